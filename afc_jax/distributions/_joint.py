@@ -1,0 +1,357 @@
+"""The joint law as a numpyro distribution."""
+
+import math
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpyro.distributions import constraints
+
+from ..margins._base import Link
+from ..margins._special import underflow_to_zero
+from . import _dependence
+from ._common import LifetimeDistribution, as_parameter, is_concrete, safe_log
+from ._law import PARAMETER_NAMES, Law, Parameters, to_lifetime
+from ._univariate import GivenValue, Lifetime, RemainingLife
+
+# Below this many points, setting up a margin's fast path costs more than it saves.
+_MANY_POINTS = 128
+
+
+def constraints_of(law: Law) -> dict[str, Any]:
+    """numpyro's `arg_constraints` for a pair of margins."""
+    tau = constraints.interval(-1.0, 1.0) if law.y.allows_positive else constraints.unit_interval
+    return {name: tau if name == "tau" else constraints.positive for name in law.parameter_names}
+
+
+def as_pairs(value: Any) -> Array:
+    """An array of (x, y) pairs."""
+    value = as_parameter(value)
+    if jnp.shape(value)[-1:] != (2,):
+        raise ValueError(
+            f"Expected (x, y) pairs along the last axis, shape (..., 2), but got shape "
+            f"{jnp.shape(value)}. Stack the columns with np.stack([x, y], axis=-1)."
+        )
+    return jnp.asarray(value)
+
+
+class AFCDistribution(LifetimeDistribution):
+    """The base of every joint distribution here: P(X > x, Y > y) = F0(x) F1(beta(x) y).
+
+    `alpha` and `lam` are X's rate and shape, `gamma` and `nu` are Y's. `tau` in (0, 1] gives
+    negative dependence, 0 independence, and [-1, 0) positive dependence where Y's margin is
+    Lomax, log-logistic or half-Cauchy. Parameters broadcast into the batch shape.
+
+    >>> from afc_jax import AFCDistribution, AFCWeibull
+    >>> isinstance(AFCWeibull(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5), AFCDistribution)
+    True
+    """
+
+    support = constraints.independent(constraints.positive, 1)
+    reparametrized_params: ClassVar[list[str]] = []  # type: ignore[misc]
+    pytree_data_fields = PARAMETER_NAMES
+    _law: Law
+
+    def __init__(
+        self, alpha: Any, lam: Any, gamma: Any, nu: Any, tau: Any, *, validate_args: bool | None
+    ) -> None:
+        self.alpha, self.lam, self.gamma, self.nu, self.tau = (
+            None if value is None else as_parameter(value) for value in (alpha, lam, gamma, nu, tau)
+        )
+        given = {name: getattr(self, name) for name in self._law.parameter_names}
+        for name, value in given.items():
+            if value is None:
+                raise ValueError(f"The {self._law.label} model needs a value for {name}.")
+            if validate_args is not False and is_concrete(value):
+                self._check(name, np.asarray(value))
+        shapes = {name: jnp.shape(value) for name, value in given.items()}
+        try:
+            batch_shape = np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            raise ValueError(
+                f"The parameters' shapes do not broadcast: {shapes}. Give each as a scalar or "
+                "with one value per row."
+            ) from None
+        super().__init__(batch_shape, (2,), validate_args=validate_args)
+
+    def _is_valid(self, name: str, value: Any) -> Any:
+        if name == "tau":
+            return (value >= (-1 if self._law.y.allows_positive else 0)) & (value <= 1)
+        return (value > 0) & (value < math.inf)
+
+    def _check(self, name: str, value: np.ndarray) -> None:
+        wrong = value[~self._is_valid(name, value)]
+        if not wrong.size:
+            return
+        if name != "tau":
+            remedy = "Rates and shapes must be positive and finite."
+        elif wrong[0] < 0 and not self._law.y.allows_positive:
+            remedy = self._law.refusal_of_positive()
+        else:
+            remedy = f"It must lie in [{-1 if self._law.y.allows_positive else 0}, 1]."
+        raise ValueError(f"{type(self).__name__} got invalid {name} = {wrong[0]}. {remedy}")
+
+    @classmethod
+    def infer_shapes(cls, *args: Any, **kwargs: Any) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The batch and event shapes that parameters of these shapes give."""
+        shapes = [shape for shape in (*args, *kwargs.values()) if isinstance(shape, tuple)]
+        return np.broadcast_shapes(*shapes), (2,)
+
+    @property
+    def family(self) -> tuple[str, str]:
+        """The names of X's and Y's margins."""
+        return self._law.x.name, self._law.y.name
+
+    def _parameters(self, *like: Any) -> Parameters:
+        dtype = jnp.result_type(float, *like, *jax.tree.leaves(self))
+        return self._law.parameters(self.alpha, self.lam, self.gamma, self.nu, self.tau, dtype)
+
+    def _checked(self, result: Array, otherwise: float = math.nan) -> Array:
+        """Traced parameters cannot raise, so an invalid one must show in the result."""
+        valid = True
+        for name in self._law.parameter_names:
+            valid &= self._is_valid(name, getattr(self, name))
+        return self._batched(jnp.where(valid, result, otherwise))
+
+    def _measure(self, value: Array) -> Array:
+        """A measure of dependence, exactly zero under independence."""
+        zero = (self.tau == 0) & ~jnp.isnan(value)
+        finite = jnp.where(jnp.isfinite(value), value, 0.0)
+        return self._checked(jnp.where(zero, finite - lax.stop_gradient(finite), value))
+
+    def _log_x(self, p: Parameters, x: Array) -> Array:
+        return safe_log(x.astype(p.lam.dtype), self._law.x.log_centre(p.lam) - p.log_alpha)
+
+    def _logs(self, p: Parameters, xy: Array) -> tuple[Array, Array]:
+        y = xy[..., 1].astype(p.nu.dtype)
+        return self._log_x(p, xy[..., 0]), safe_log(y, self._law.y.log_centre(p.nu) - p.log_gamma)
+
+    @jax.jit
+    def _log_likelihood(self, xy: Array, censored: Array | None) -> Array:
+        p = self._parameters(xy)
+        log_x, log_y = self._logs(p, xy)
+        using = None
+        if log_x.size >= _MANY_POINTS and p.lam.ndim == p.log_tau.ndim == 0:
+            u = log_x + p.log_alpha
+            using = self._law.x.link_on_range(u.min(), u.max(), p.log_tau, p.lam)
+        flags = None if censored is None else (censored[..., 0], censored[..., 1])
+        result = self._law.log_likelihood(p, log_x, log_y, flags, using)
+        inside = (xy > 0) & (xy < jnp.inf)
+        if censored is not None:
+            # Censoring at zero says nothing, which leaves the other coordinate's margin.
+            silent = censored & (xy <= 0)
+            alone = [
+                jnp.where(censored[..., k], m.log_survival(xy[..., k]), m.log_prob(xy[..., k]))
+                for k, m in enumerate((self.marginal_x, self.marginal_y))
+            ]
+            result = jnp.where(silent.any(-1), alone[0] + alone[1], result)
+            inside |= silent
+        result = jnp.where(inside.all(-1), underflow_to_zero(result), -jnp.inf)
+        return self._checked(jnp.where(jnp.isnan(xy).any(-1), jnp.nan, result), -math.inf)
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        """Log density of pairs of shape (..., 2); -inf outside the support."""
+        return self._log_likelihood(as_pairs(value), None)
+
+    @jax.jit
+    def _log_survival(self, xy: Array) -> Array:
+        p = self._parameters(xy)
+        joint = underflow_to_zero(self._law.log_survival(p, *self._logs(p, xy)))
+        edge = self.marginal_x.log_survival(xy[..., 0]) + self.marginal_y.log_survival(xy[..., 1])
+        return self._checked(jnp.where(((xy > 0) & (xy < jnp.inf)).all(-1), joint, edge))
+
+    def log_survival(self, value: Any) -> Array:
+        """log P(X > x, Y > y)."""
+        return self._log_survival(as_pairs(value))
+
+    @jax.jit
+    def _cdf(self, xy: Array) -> Array:
+        p = self._parameters(xy)
+        joint = self._law.cdf(p, *self._logs(p, xy))
+        edge = self.marginal_x.cdf(xy[..., 0]) * self.marginal_y.cdf(xy[..., 1])
+        return self._checked(jnp.where(((xy > 0) & (xy < jnp.inf)).all(-1), joint, edge))
+
+    def cdf(self, value: Any) -> Array:
+        """P(X <= x, Y <= y)."""
+        return self._cdf(as_pairs(value))
+
+    @jax.jit(static_argnums=2)
+    def _sample(self, key: Array, sample_shape: tuple[int, ...]) -> Array:
+        logs = self._law.draw(key, self._parameters(), sample_shape + self._leaf_shape())
+        return jnp.stack([self._checked(to_lifetime(value)) for value in logs], axis=-1)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        """Exact, independent draws. They are not differentiable in the parameters."""
+        return self._sample(key, tuple(sample_shape))
+
+    # Moments and dependence
+
+    @property
+    def mean(self) -> Array:
+        """(E[X], E[Y]); inf where a mean diverges."""
+        return jnp.stack([self.marginal_x.mean, self.marginal_y.mean], axis=-1)
+
+    @property
+    def variance(self) -> Array:
+        """(Var X, Var Y); inf where a variance diverges."""
+        return jnp.stack([self.marginal_x.variance, self.marginal_y.variance], axis=-1)
+
+    @property
+    def covariance_matrix(self) -> Array:
+        """Shape (..., 2, 2). The covariance is NaN without both means, inf if E[XY] diverges."""
+        cross = self._measure(_dependence.covariance(self._law, self._parameters()))
+        return jnp.where(jnp.eye(2, dtype=bool), self.variance[..., None], cross[..., None, None])
+
+    @property
+    def correlation(self) -> Array:
+        """Pearson's correlation, rho; NaN where a variance diverges."""
+        return self._measure(_dependence.correlation(self._law, self._parameters()))
+
+    @property
+    def kendall_tau(self) -> Array:
+        """Kendall's rank correlation. Its sign is opposite to the parameter tau's."""
+        return self._measure(_dependence.kendall_tau(self._law, self._parameters()))
+
+    @property
+    def spearman_rho(self) -> Array:
+        """Spearman's rank correlation."""
+        return self._measure(_dependence.spearman_rho(self._law, self._parameters()))
+
+    @property
+    def correlation_range(self) -> tuple[Array, Array]:
+        """The lowest and highest correlation that any tau gives at these shapes."""
+        lowest, highest = (
+            self._with_tau(tau).correlation for tau in (1.0, -1.0 * self._law.y.allows_positive)
+        )
+        return lowest, highest
+
+    def _with_tau(self, tau: Any) -> "AFCDistribution":
+        changed = self.expand(np.broadcast_shapes(self.batch_shape, jnp.shape(tau)))
+        changed.tau = tau
+        return changed
+
+    def tau_for_correlation(self, correlation: Any) -> Array:
+        """The tau that gives this Pearson correlation at these shapes.
+
+        Outside `correlation_range` it raises, or under jit gives NaN.
+
+        >>> from afc_jax import AFCExponential
+        >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.0)
+        >>> round(float(d.tau_for_correlation(-0.2)), 4)
+        0.25
+        """
+        law, p = self._law, self._parameters(as_parameter(correlation))
+        wanted = jnp.asarray(as_parameter(correlation), p.lam.dtype)
+        lowest, highest = self.correlation_range
+        slack = 100 * jnp.finfo(wanted.dtype).eps
+        reachable = (wanted >= lowest - slack) & (wanted <= highest + slack)
+        if is_concrete(reachable) and not reachable.all():
+            if jnp.isnan(lowest).any():
+                raise ValueError(
+                    f"This {law.label} model has an infinite variance, so no Pearson correlation. "
+                    "Describe its dependence by kendall_tau instead."
+                )
+            raise ValueError(
+                f"A correlation of {correlation} is out of reach: these shapes allow "
+                f"{np.round(np.asarray(lowest), 4)} to {np.round(np.asarray(highest), 4)}. "
+                "Choose a value in that range, or other margins."
+            )
+        target = wanted * jnp.sqrt(law.x.squared_cv(p.lam) * law.y.squared_cv(p.nu))
+        tau = _dependence.tau_for_relative_covariance(law, p.lam, p.nu, target)
+        return jnp.where(reachable, tau, jnp.nan)
+
+    # Margins, conditionals and reliability
+
+    @property
+    def marginal_x(self) -> Lifetime:
+        """The law of X, a univariate numpyro distribution."""
+        p = self._parameters()
+        return Lifetime(self._law.x, self._checked(p.log_alpha), p.lam)
+
+    @property
+    def marginal_y(self) -> Lifetime:
+        """The law of Y, a univariate numpyro distribution."""
+        p = self._parameters()
+        return Lifetime(self._law.y, self._checked(p.log_gamma), p.nu)
+
+    @jax.jit
+    def _given(self, x: Array) -> tuple[Parameters, Link, Array]:
+        """The parameters, X's link and log beta(x); x = 0 is taken as a limit."""
+        p = self._parameters(x)
+        # Far enough down that every hazard has vanished, near enough that their ratio is exact.
+        depth = (-0.45 * math.log(jnp.finfo(p.lam.dtype).tiny)) / self._law.x.lower_index(p.lam)
+        origin = lax.stop_gradient(self._law.x.log_centre(p.lam) - p.log_alpha - depth - 1)
+        link = self._law.link(p, jnp.where(x > 0, self._log_x(p, x), origin))
+        log_beta = p.log_gamma + self._law.log_speedup(p, link)
+        return p, link, self._checked(jnp.where((x >= 0) & (x < jnp.inf), log_beta, jnp.nan))
+
+    def acceleration(self, x: Any) -> Array:
+        """beta(x): Y's rate given that X has survived to x."""
+        return jnp.exp(self._given(_as_time(x, "x"))[2])
+
+    def given_survival(self, x: Any) -> Lifetime:
+        """The law of Y given that X still works at x.
+
+        >>> from afc_jax import AFCExponential
+        >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)
+        >>> round(float(d.given_survival(2.0).mean), 4)
+        0.1839
+        """
+        p, _, log_beta = self._given(_as_time(x, "x"))
+        return Lifetime(self._law.y, log_beta, p.nu)
+
+    def _given_value(self, x: Array) -> Lifetime:
+        p, link, log_beta = self._given(x)
+        log_ratio = link.log_ratio - lax.stop_gradient(
+            jnp.where(p.log_tau == 0, link.log_ratio, jnp.maximum(link.log_ratio, 0))
+        )
+        return GivenValue(self._law.y, log_beta, p.nu, log_ratio, p.positive)
+
+    def given_value(self, x: Any) -> Lifetime:
+        """The law of Y given that X failed at x.
+
+        >>> from afc_jax import AFCExponential
+        >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)
+        >>> round(float(d.given_value(2.0).mean), 4)
+        0.2759
+        """
+        return self._given_value(_as_time(x, "x"))
+
+    def remaining_life(self, x: Any, y: Any) -> Lifetime:
+        """The law of Y - y given that X has survived to x and Y to y.
+
+        >>> from afc_jax import AFCWeibull
+        >>> d = AFCWeibull(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5)
+        >>> round(float(d.remaining_life(0.4, 0.4).icdf(0.5)), 3)
+        0.112
+        """
+        age = _as_time(y, "y")
+        p, _, log_beta = self._given(_as_time(x, "x"))
+        log_beta = jnp.where(age >= 0, log_beta, jnp.nan)
+        return RemainingLife(self._law.y, log_beta, p.nu, age.astype(log_beta.dtype))
+
+    def series_reliability(self, t: Any) -> Array:
+        """P(both still work at time t)."""
+        t = jnp.asarray(as_parameter(t))
+        return jnp.exp(self.log_survival(jnp.stack([t, t], axis=-1)))
+
+    def parallel_reliability(self, t: Any) -> Array:
+        """P(at least one still works at time t)."""
+        x_works, y_works = (jnp.exp(m.log_survival(t)) for m in (self.marginal_x, self.marginal_y))
+        return jnp.minimum(x_works + y_works - self.series_reliability(t), 1.0)
+
+    def rosenblatt(self, value: Any) -> Array:
+        """(P(X <= x), P(Y <= y | X = x)): independent uniforms if the pairs follow this law."""
+        xy = as_pairs(value)
+        x, y = xy[..., 0], xy[..., 1]
+        columns = jnp.broadcast_arrays(self.marginal_x.cdf(x), self._given_value(x).cdf(y))
+        return jnp.stack(columns, axis=-1)
+
+
+def _as_time(value: Any, name: str) -> Array:
+    value = as_parameter(value)
+    if is_concrete(value) and not np.all((np.asarray(value) >= 0) & np.isfinite(np.asarray(value))):
+        raise ValueError(f"{name} is a time, so it must be finite and at least 0, not {value}.")
+    return jnp.asarray(value)

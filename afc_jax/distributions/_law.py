@@ -1,0 +1,175 @@
+"""The joint law, written once over a pair of margins.
+
+P(X > x, Y > y) = F0(x) G1(beta(x) y), with beta(x) = gamma F0(|tau| x)^-e. The distributions, the
+fits and the study all reach these functions.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..margins._base import Link, LinkFunction, Margin
+from ..margins._registry import MARGINS, margin_named
+from ..margins._special import open_uniform
+from ._mixture import hazard_increment, log_mixture, log_survival_ratio
+
+Family = str | Sequence[str]
+PARAMETER_NAMES = ("alpha", "lam", "gamma", "nu", "tau")
+
+
+class Parameters(NamedTuple):
+    """The parameters as the formulas use them. A margin without a shape is handed 1."""
+
+    log_alpha: Array
+    lam: Array
+    log_gamma: Array
+    nu: Array
+    log_tau: Array
+    positive: Array
+
+
+@dataclass(frozen=True)
+class Law:
+    """A pair of margins. Lifetimes come and go as logarithms."""
+
+    x: Margin
+    y: Margin
+
+    @classmethod
+    def of(cls, family: Family) -> "Law":
+        """From "weibull", "loglogistic,weibull" or ("loglogistic", "weibull")."""
+        names = family.split(",") if isinstance(family, str) else family
+        if not isinstance(names, list | tuple) or len(names) not in (1, 2):
+            raise ValueError(
+                f"A family is one name or a pair of names (X's, then Y's), not {family!r}. "
+                f"Choose from {', '.join(MARGINS)}."
+            )
+        return cls(margin_named(names[0]), margin_named(names[-1]))
+
+    @property
+    def name(self) -> str:
+        return self.x.name if self.x == self.y else f"{self.x.name},{self.y.name}"
+
+    @property
+    def label(self) -> str:
+        return self.x.label if self.x == self.y else f"{self.x.label} X, {self.y.label} Y"
+
+    @property
+    def used(self) -> tuple[bool, ...]:
+        """Which of PARAMETER_NAMES this pair has."""
+        return (True, self.x.has_shape, True, self.y.has_shape, True)
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(name for name, used in zip(PARAMETER_NAMES, self.used, strict=True) if used)
+
+    def refusal_of_positive(self) -> str:
+        takers = ", ".join(name for name, margin in MARGINS.items() if margin.allows_positive)
+        return (
+            f"Positive dependence (a negative tau) is impossible where Y's margin is "
+            f"{self.y.label}. Give Y one of these margins: {takers}."
+        )
+
+    def parameters(
+        self, alpha: Any, lam: Any, gamma: Any, nu: Any, tau: Any, dtype: Any = None
+    ) -> Parameters:
+        lam, nu = (lam if self.x.has_shape else 1.0), (nu if self.y.has_shape else 1.0)
+        dtype = dtype or jnp.result_type(float, alpha, lam, gamma, nu, tau)
+        alpha, lam, gamma, nu, tau = (jnp.asarray(v, dtype) for v in (alpha, lam, gamma, nu, tau))
+        # A tau too small to show in any value stands in for zero and keeps its one-sided slope.
+        zero = tau == 0
+        log_tau = jnp.log(jnp.where(zero, tau + jnp.finfo(dtype).tiny ** 0.45, jnp.abs(tau)))
+        index = lax.stop_gradient(jnp.minimum(self.x.lower_index(lam), 1))
+        log_tau = jnp.where(zero, log_tau / index, log_tau)
+        return Parameters(jnp.log(alpha), lam, jnp.log(gamma), nu, log_tau, tau < 0)
+
+    def link(self, p: Parameters, log_x: Array, using: LinkFunction | None = None) -> Link:
+        return (using or self.x.link)(log_x + p.log_alpha, p.log_tau, p.lam)
+
+    def link_on_range(self, p: Parameters, low: Array, high: Array) -> LinkFunction:
+        """A faster `using` for many log x in [low, high]; the parameters must be scalars."""
+        return self.x.link_on_range(low + p.log_alpha, high + p.log_alpha, p.log_tau, p.lam)
+
+    def log_speedup(self, p: Parameters, link: Link) -> Array:
+        """log(beta(x) / gamma)."""
+        return self.y.exponent(p.nu, p.positive) * link.slowed_hazard
+
+    def log_likelihood(
+        self,
+        p: Parameters,
+        log_x: Array,
+        log_y: Array,
+        censored: tuple[Array, Array] | None = None,
+        using: LinkFunction | None = None,
+    ) -> Array:
+        """The log density, or with `censored` whichever of the four terms a row calls for."""
+        link = self.link(p, log_x, using)
+        v = log_y + p.log_gamma + self.log_speedup(p, link)
+        x_term = self.x.log_density(log_x + p.log_alpha, p.lam) - log_x
+        y_term = self.y.log_density(v, p.nu) - log_y
+        log_tilt = self.y.log_tilt(v, p.nu, p.positive)
+        if censored is None:
+            return x_term + y_term + log_mixture(link.log_ratio, log_tilt)
+
+        x_censored, y_censored = censored
+        hazards = self.y.hazards(v, p.nu)
+        survival_tilt = log_survival_ratio(self.y, v, hazards, p.nu, p.positive)
+        x_term += log_mixture(link.log_ratio, jnp.where(y_censored, survival_tilt, log_tilt))
+        return jnp.where(x_censored, -link.hazard, x_term) + jnp.where(
+            y_censored, -hazards.cumulative, y_term
+        )
+
+    def log_survival(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
+        link = self.link(p, log_x)
+        v = log_y + p.log_gamma + self.log_speedup(p, link)
+        return -link.hazard - self.y.hazards(v, p.nu).cumulative
+
+    def cdf(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
+        """Independence plus a correction; 1 - F0 - G1 + survival would cancel in the lower tail."""
+        link, v = self.link(p, log_x), log_y + p.log_gamma
+        y_hazard = self.y.hazards(v, p.nu).cumulative
+        increment = hazard_increment(self.y, v, self.log_speedup(p, link), p.nu)
+        lower_hazard = y_hazard + jnp.where(increment < 0, increment, 0.0)
+        change = jnp.expm1(-jnp.where(increment < 0, -increment, increment))
+        correction = jnp.exp(-link.hazard - lower_hazard) * jnp.where(increment < 0, -1, 1) * change
+        total = jnp.expm1(-link.hazard) * jnp.expm1(-y_hazard) + correction
+        return jnp.where(total < 0, 0.0, jnp.where(total > 1, 1.0, total))
+
+    def draw(
+        self, key: Array, p: Parameters, size: tuple[int, ...], using: LinkFunction | None = None
+    ) -> tuple[Array, Array]:
+        """Exact, independent draws of (log X, log Y)."""
+        x_key, y_key = jax.random.split(key)
+        log_x = self.x.draw(x_key, p.lam, size) - p.log_alpha
+        link = self.link(p, log_x, using)
+        v = draw_mixture(y_key, self.y, p.nu, p.positive, link.log_ratio, size)
+        return log_x, v - p.log_gamma - self.log_speedup(p, link)
+
+
+def draw_mixture(
+    key: Array,
+    margin: Margin,
+    shape: Array,
+    positive: Array,
+    log_ratio: Array,
+    size: tuple[int, ...],
+) -> Array:
+    """Draws of log T, from the second part with probability r."""
+    first_key, choice_key = jax.random.split(key)
+    first = margin.draw(first_key, shape, size)
+    # Given U < r, U / r is a fresh uniform.
+    log_uniform = jnp.log(open_uniform(choice_key, size, shape)) - log_ratio
+    chosen = log_uniform < 0
+    second = margin.second_part(first, jnp.where(chosen, log_uniform, -1.0), shape, positive)
+    return jnp.where(chosen, second, first)
+
+
+def to_lifetime(log_value: Array) -> Array:
+    """Exponentiate a draw without leaving the support."""
+    limits = jnp.finfo(log_value.dtype)
+    return jnp.exp(jnp.clip(log_value, math.log(limits.tiny) + 1, math.log(limits.max) - 1))

@@ -1,0 +1,84 @@
+"""The two-part mixture (1 - r) g + r g m that the scaled Y follows once X is known."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..margins._base import Hazards, Margin
+from ..margins._special import capped, softpluses
+
+
+@jax.custom_jvp
+def _mixture(log_ratio: Array, log_tilt: Array) -> tuple[Array, Array, Array]:
+    """log(1 - r + r m), and the shares r m and r of that sum, which are its derivatives."""
+    log_ratio = jnp.minimum(log_ratio, 0)
+    log_second = log_ratio + log_tilt
+    second = jnp.exp(capped(log_second))
+    total = second - jnp.expm1(log_ratio)
+    # Only r = 1 lets the sum get this small, and then the second part is all of it.
+    floor = jnp.finfo(total.dtype).tiny ** (1 / 3)
+    vanishing = total < floor
+    inverse = 1 / jnp.maximum(total, floor)
+    return (
+        jnp.where(vanishing, log_second, jnp.log(total)),
+        jnp.where(vanishing, 1.0, second * inverse),
+        jnp.exp(log_ratio) * inverse,
+    )
+
+
+@_mixture.defjvp
+def _mixture_jvp(primals, tangents):  # type: ignore[no-untyped-def]
+    d_ratio, d_tilt = tangents
+    value, second_share, ratio_share = _mixture(*primals)
+    change = (second_share - ratio_share) * d_ratio + second_share * d_tilt
+    changes = (change, second_share * (d_ratio + d_tilt - change), ratio_share * (d_ratio - change))
+    return (value, second_share, ratio_share), changes
+
+
+def log_mixture(log_ratio: Array, log_tilt: Array) -> Array:
+    """log(1 - r + r m), with right derivatives at r = 1 too."""
+    return _mixture(log_ratio, log_tilt)[0]
+
+
+def log_survival_ratio(
+    margin: Margin, u: Array, hazards: Hazards, shape: Array, positive: Array
+) -> Array:
+    """log(second part's survival / G(t)) = log(1 + e t h(t)), which would cancel for e < 0."""
+    log_scale = jnp.log(margin.exponent(shape, jnp.array(False))) + margin.log_hazard_scale(shape)
+    ratio = softpluses(log_scale + hazards.log_rate)[0]
+    if margin.allows_positive:
+        return jnp.where(positive, margin.positive_log_survival_ratio(u, shape), ratio)
+    return ratio
+
+
+def mixture_hazard(
+    margin: Margin, u: Array, shape: Array, positive: Array, log_ratio: Array
+) -> Array:
+    """The mixture's cumulative hazard, to full relative precision in both tails."""
+    hazards = margin.hazards(u, shape)
+    tilt = log_survival_ratio(margin, u, hazards, shape, positive)
+    second = jnp.where(positive, hazards.cumulative - tilt, margin.second_hazard(u, shape))
+    cdf = jnp.expm1(log_ratio) * jnp.expm1(-hazards.cumulative)
+    cdf -= jnp.exp(log_ratio) * jnp.expm1(-second)
+    lower = cdf < 0.5
+    return jnp.where(
+        lower,
+        -jnp.log1p(-jnp.where(lower, cdf, 0.0)),
+        hazards.cumulative - log_mixture(log_ratio, tilt),
+    )
+
+
+def hazard_increment(margin: Margin, u: Array, step: Array, shape: Array) -> Array:
+    """The cumulative hazard at u + step less that at u; short steps integrate the hazard."""
+    u, step, shape = jnp.broadcast_arrays(u, step, shape)
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    column = (-1,) + (1,) * u.ndim
+    fractions = jnp.asarray([0, 1, *(nodes + 1) / 2], u.dtype).reshape(column)
+    cumulative, log_rate = margin.hazards(u + step * fractions, shape)
+    rates = jnp.exp(log_rate[2:] + margin.log_hazard_scale(shape))
+    integral = step * jnp.sum(jnp.asarray(weights / 2, u.dtype).reshape(column) * rates, axis=0)
+    short = (jnp.abs(log_rate[1] - log_rate[0]) < 0.01) & (
+        jnp.abs(step) < 0.01 * jnp.minimum(margin.bulk(shape)[1], 1)
+    )
+    return jnp.where(short, integral, cumulative[1] - cumulative[0])

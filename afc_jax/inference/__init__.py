@@ -1,0 +1,1 @@
+"""Internal: estimation, intervals, tests and model choice. Import them from `afc_jax`."""

@@ -1,0 +1,1 @@
+"""Internal: the unit-rate laws from which the joint law is built."""

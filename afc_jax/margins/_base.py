@@ -1,0 +1,168 @@
+"""What the joint law needs from a family.
+
+A margin is the law of a lifetime T of unit rate. Every method works with u = log T, which keeps
+both tails representable. `positive` selects the positively dependent branch (tau < 0).
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ._special import open_uniform
+
+
+class Hazards(NamedTuple):
+    """-log G(t), and log(t h(t)) less the margin's `log_hazard_scale`."""
+
+    cumulative: Array
+    log_rate: Array
+
+
+class Link(NamedTuple):
+    """All that X hands to the joint law: -log F0(x), -log F0(|tau| x) and log r(x)."""
+
+    hazard: Array
+    slowed_hazard: Array
+    log_ratio: Array
+
+
+LinkFunction = Callable[[Array, Array, Array], Link]
+
+
+class Margin(ABC):
+    """A family of lifetimes. Margins without a shape ignore the `shape` argument."""
+
+    name: ClassVar[str]
+    label: ClassVar[str]
+    has_shape: ClassVar[bool] = True
+    heavy_tailed: ClassVar[bool] = False
+    allows_positive: ClassVar[bool] = False
+    has_variance: ClassVar[bool] = True
+    #: The margin that an infinite shape gives, at rate `rate * shape`; None if there is none.
+    limit: ClassVar["Margin | None"] = None
+    #: Bounds of the coordinate in which the shape is optimised.
+    coordinate_bounds: ClassVar[tuple[float, float]] = (math.log(1e-4), math.log(1e13))
+    #: Shapes to start from as well, where the likelihood can have several peaks.
+    other_starting_shapes: ClassVar[tuple[float, ...]] = ()
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    # The law itself
+
+    @abstractmethod
+    def log_density(self, u: Array, shape: Array) -> Array:
+        """Log density of log T."""
+
+    @abstractmethod
+    def hazards(self, u: Array, shape: Array) -> Hazards:
+        """The cumulative hazard and its log derivative in u."""
+
+    def log_hazard_scale(self, shape: Array) -> Array:
+        """A constant kept out of `log_rate`, so that hazard ratios near 1 keep their digits."""
+        return jnp.zeros_like(shape)
+
+    @abstractmethod
+    def log_quantile(self, hazard: Array, shape: Array) -> Array:
+        """The u at which the cumulative hazard reaches `hazard`."""
+
+    def draw(self, key: Array, shape: Array, size: tuple[int, ...]) -> Array:
+        """Draws of log T."""
+        return self.log_quantile(-jnp.log(open_uniform(key, size, shape)), shape)
+
+    # As X's margin
+
+    def link(self, u: Array, log_tau: Array, shape: Array) -> Link:
+        """The hazards at x and at |tau| x."""
+        own, slowed = self.hazards(u, shape), self.hazards(u + log_tau, shape)
+        return Link(own.cumulative, slowed.cumulative, slowed.log_rate - own.log_rate)
+
+    def link_on_range(self, low: Array, high: Array, log_tau: Array, shape: Array) -> LinkFunction:
+        """`link` for many points, mostly in [low, high], that share one tau and shape."""
+        return self.link
+
+    # As Y's margin: given X, the scaled Y is a mixture of g and a second part g m
+
+    @abstractmethod
+    def exponent(self, shape: Any, positive: Any) -> Any:
+        """e, in beta(x) = gamma F0(|tau| x)^-e. Plain arithmetic, so that NumPy can call it."""
+
+    @abstractmethod
+    def log_tilt(self, u: Array, shape: Array, positive: Array) -> Array:
+        """log m(t)."""
+
+    @abstractmethod
+    def second_part(self, u: Array, log_uniform: Array, shape: Array, positive: Array) -> Array:
+        """Turn a draw of log T and a fresh uniform into a draw from the second part."""
+
+    @abstractmethod
+    def second_hazard(self, u: Array, shape: Array) -> Array:
+        """Cumulative hazard of the second part for tau > 0, accurate in the lower tail."""
+
+    def positive_log_survival_ratio(self, u: Array, shape: Array) -> Array:
+        """log(second part's survival / G(t)) for tau < 0."""
+        raise NotImplementedError
+
+    def positive_second_moments(self, shape: Array) -> tuple[Array, Array]:
+        """E[T] and E[T^2] of the second part for tau < 0."""
+        raise NotImplementedError
+
+    # Moments and tails
+
+    @abstractmethod
+    def log_mean(self, shape: Array) -> Array:
+        """log E[T]; inf where it diverges."""
+
+    @abstractmethod
+    def squared_cv(self, shape: Array) -> Array:
+        """Var[T] / E[T]^2; inf where the variance diverges."""
+
+    def shape_from_squared_cv(self, squared_cv: Array) -> Array:
+        """The inverse of `squared_cv`; NaN where no shape gives that value."""
+        return jnp.ones_like(squared_cv)
+
+    def lower_index(self, shape: Array) -> Array:
+        """The power at which the distribution function leaves zero."""
+        return shape if self.has_shape else jnp.ones_like(shape)
+
+    def tail_index(self, shape: Array) -> Array:
+        """Moments of lower order than this exist."""
+        return jnp.full_like(shape, jnp.inf)
+
+    @abstractmethod
+    def bulk(self, shape: Array) -> tuple[Array, Array]:
+        """Rough centre and width, in u, of t G(t): where to put quadrature nodes."""
+
+    # Coordinates for fitting
+
+    @abstractmethod
+    def log_centre(self, shape: Array) -> Array:
+        """Roughly E[log T]. Holding it at the data's centre decouples rate and shape."""
+
+    def dependence_power(self, shape: Array) -> Array:
+        """A p for which the likelihood is close to linear in |tau|^p near independence."""
+        return self.lower_index(shape)
+
+    def shape_at(self, coordinate: Array) -> Array:
+        """The shape at an optimiser's coordinate."""
+        return jnp.exp(coordinate)
+
+    def coordinate_of(self, shape: np.ndarray) -> np.ndarray:
+        """The inverse of `shape_at`."""
+        return np.log(shape)
+
+    def starting_shape(self, log_variance: np.ndarray, log_mean_ratio: np.ndarray) -> np.ndarray:
+        """A shape from the variance of the logs and log(arithmetic / geometric mean)."""
+        return np.ones_like(log_variance)
+
+    def starting_strength(self, hazard_share: np.ndarray, shape: np.ndarray) -> np.ndarray:
+        """Roughly the |tau|^p at which -log F0(|tau| x) is this share of -log F0(x) mid-law."""
+        return hazard_share

@@ -1,0 +1,20 @@
+"""The exponential margin: G(t) = exp(-t)."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ._weibull import Weibull
+
+
+class Exponential(Weibull):
+    """The Weibull margin at the shape of 1 that every shapeless margin is handed."""
+
+    name = "exponential"
+    label = "exponential"
+    has_shape = False
+
+    def squared_cv(self, shape: Array) -> Array:
+        return jnp.ones_like(shape)
+
+    def shape_from_squared_cv(self, squared_cv: Array) -> Array:
+        return jnp.ones_like(squared_cv)

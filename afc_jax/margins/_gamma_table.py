@@ -1,0 +1,87 @@
+"""The gamma tail as a checked polynomial in log z, for many points that share one shape."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.polynomial import chebyshev
+
+from ._base import Link
+from ._incomplete_gamma import GammaTail, differentiable, gamma_log_density, gamma_tail
+from ._special import horner
+
+# Nodes, and the absolute error beyond which the quadrature is used instead.
+_RULES = {"float64": (40, 2e-12), "float32": (16, 2e-5)}
+
+
+@functools.cache
+def _chebyshev_rule(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Nodes, and the matrices from values to Chebyshev coefficients and on to powers."""
+    nodes = chebyshev.chebpts1(count)
+    to_powers = np.zeros((count, count))
+    for degree in range(count):
+        to_powers[degree, : degree + 1] = chebyshev.cheb2poly([0] * degree + [1])
+    return nodes, np.linalg.inv(chebyshev.chebvander(nodes, count - 1)).T, to_powers
+
+
+@jax.custom_batching.custom_vmap
+def _everywhere(flags: Array) -> Array:
+    """`all`, across a vmap too: a batched condition would run both branches of a `cond`."""
+    return jnp.all(flags)
+
+
+@_everywhere.def_vmap
+def _everywhere_vmap(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return _everywhere(flags), False
+
+
+def _polynomial(powers: Array, x: Array) -> Array:
+    """Four interleaved Horner chains, which the processor can overlap."""
+    fourth = (x * x) ** 2
+    return horner([horner(list(powers[start::4]), fourth) for start in range(4)], x)
+
+
+class TabulatedLink:
+    """The gamma margin's `link`, interpolated over [low, high] wherever that is accurate."""
+
+    def __init__(self, low: Array, high: Array, log_tau: Array, shape: Array) -> None:
+        low, high, log_tau, shape = lax.stop_gradient((low, high, log_tau, shape))
+        count, tolerance = _RULES[low.dtype.name]
+        nodes, to_chebyshev, to_powers = (jnp.asarray(m, low.dtype) for m in _chebyshev_rule(count))
+        self._middle = (low + high) / 2
+        self._radius = 0.501 * (high - low) + 1e-6
+        u = self._middle + self._radius * nodes
+        tail = gamma_tail(jnp.stack([u, u + log_tau]), shape)
+        values = jnp.stack([tail.cumulative, tail.slope, tail.curvature], axis=1)
+        coefficients = jnp.matmul(values, to_chebyshev, precision="highest")
+        self._powers = jnp.matmul(coefficients, to_powers, precision="highest")
+        truncation = jnp.abs(coefficients[..., -3:]).max()
+        rounding = jnp.finfo(low.dtype).eps * jnp.abs(self._powers).sum(axis=-1).max()
+        self._accurate = truncation + rounding < tolerance
+
+    def __call__(self, u: Array, log_tau: Array, shape: Array) -> Link:
+        points = (u, u + log_tau)
+        fixed_points, fixed_shape = lax.stop_gradient((points, shape))
+        x = (fixed_points[0] - self._middle) / self._radius
+        usable = self._accurate & (jnp.abs(x) <= 1)
+
+        def interpolated() -> list[GammaTail]:
+            tails = []
+            for point, powers in zip(fixed_points, self._powers, strict=True):
+                cumulative, slope, curvature = (_polynomial(row, x) for row in powers)
+                log_rate = gamma_log_density(point, fixed_shape) + cumulative
+                tails.append(GammaTail(cumulative, log_rate, slope, curvature))
+            return tails
+
+        def mended(tails: list[GammaTail]) -> list[GammaTail]:
+            exact = gamma_tail(jnp.stack(fixed_points), fixed_shape)
+            return [
+                GammaTail(*(jnp.where(usable, a, b[row]) for a, b in zip(tail, exact, strict=True)))
+                for row, tail in enumerate(tails)
+            ]
+
+        tails = lax.cond(_everywhere(usable), lambda tails: tails, mended, interpolated())
+        own, slowed = (differentiable(p, shape, t) for p, t in zip(points, tails, strict=True))
+        return Link(own[0], slowed[0], slowed[1] - own[1])

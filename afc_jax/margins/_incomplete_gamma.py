@@ -1,0 +1,172 @@
+"""-log Q(a, z) and the gamma hazard: finite in both tails and twice differentiable.
+
+With D the log density of log Z, the regularised incomplete gamma functions are
+
+    Q = e^D * integral over s > 0 of exp( a s - z (e^s - 1))
+    P = e^D * integral over s > 0 of exp(-a s - z (e^-s - 1)).
+
+Gauss-Legendre quadrature takes the smaller of the two at a cost that does not depend on a, and
+the mean and variance of s under the integrand are the derivatives in a. Small z uses the power
+series of P instead.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ._special import capped, log1mexp, stirling_remainder
+
+_TERMS = {"float64": 28, "float32": 14}
+_Sums = tuple[Array, Array, Array]
+
+
+class GammaTail(NamedTuple):
+    """-log Q, log(z h(z)), and the first two derivatives of -log Q in a."""
+
+    cumulative: Array
+    log_rate: Array
+    slope: Array
+    curvature: Array
+
+
+@jax.custom_jvp
+def _log_kernel(u: Array, a: Array) -> Array:
+    """a u - z, measured from its peak at z = a so that large shapes keep their digits."""
+    v = capped(u) - jnp.log(a)
+    return -a * (jnp.expm1(v) - v)
+
+
+@_log_kernel.defjvp
+def _log_kernel_jvp(primals, tangents):  # type: ignore[no-untyped-def]
+    (u, a), (du, da) = primals, tangents
+    v = capped(u) - jnp.log(a)
+    return _log_kernel(u, a), v * da - a * jnp.expm1(v) * du
+
+
+def _log_peak(a: Array) -> Array:
+    return 0.5 * jnp.log(a / (2 * math.pi)) - stirling_remainder(a)
+
+
+@jax.jit
+def gamma_log_density(u: Array, a: Array) -> Array:
+    """Log density of u = log Z for Z gamma distributed with shape a."""
+    return _log_kernel(u, a) + _log_peak(a)
+
+
+def _log_density_in_shape(u: Array, a: Array) -> _Sums:
+    """D and its first two derivatives in a."""
+
+    def with_slope(shape: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda b: gamma_log_density(u, b), (shape,), (jnp.ones_like(shape),))
+
+    (value, slope), (_, curvature) = jax.jvp(with_slope, (a,), (jnp.ones_like(a),))
+    return value, slope, curvature
+
+
+def _integration_end(a: Array, z: Array, gap: Array, direction: Array) -> Array:
+    """The signed s at which the integrand, exp(-gap s - z (e^s - 1 - s)), is negligible."""
+    drop = 4 - math.log(jnp.finfo(z.dtype).eps)
+    slope = direction * gap
+    end = 2 * drop / (slope + jnp.sqrt(slope**2 + 2 * drop * z))
+    end = jnp.where(direction > 0, jnp.minimum(end, jnp.log1p((drop + a * end) / z)), -end)
+    for _ in range(2):
+        growth = jnp.expm1(end)
+        end -= (gap * end + z * (growth - end) - drop) / (gap + z * growth)
+    return end
+
+
+@jax.jit
+def gamma_tail(u: Array, a: Array) -> GammaTail:
+    """The tail at z = e^u, as plain numbers; `differentiable` attaches the derivatives."""
+    u, a = lax.stop_gradient((capped(u), a))
+    log_density, density_slope, density_curvature = _log_density_in_shape(u, a)
+    dtype = log_density.dtype
+    # Out here the hazard is 1 to every digit, and z squared would soon overflow.
+    near_u = jnp.minimum(u, 0.4 * math.log(jnp.finfo(dtype).max))
+    z, gap = jnp.exp(near_u), a * jnp.expm1(near_u - jnp.log(a))
+    by_series = z < 1 + a / 4
+    upper = ~by_series & (gap > -2)
+    end = _integration_end(a, z, gap, jnp.where(upper, 1, -1).astype(dtype))
+
+    def add_term(sums: _Sums, term: _Sums) -> tuple[_Sums, None]:
+        (total, first, second), (node, weight, index) = sums, term
+        s = end * node
+        mass = weight * jnp.exp(-gap * s - z * (jnp.expm1(s) - s))
+        q = 1 / (a + index)
+        return (
+            jnp.where(by_series, 1 + z * q * total, total + mass),
+            jnp.where(by_series, z * q * (first - q * total), first + mass * s),
+            jnp.where(
+                by_series, z * q * (second - 2 * q * (first - q * total)), second + mass * s * s
+            ),
+        ), None
+
+    count = _TERMS[dtype.name]
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    terms = [(nodes + 1) / 2, weights / 2, np.arange(count, 0, -1)]
+    zeros = jnp.zeros_like(log_density)
+    (total, first, second), _ = lax.scan(
+        add_term, (zeros, zeros, zeros), tuple(jnp.asarray(term, dtype) for term in terms)
+    )
+
+    # The log of Q (upper) or of P (otherwise), with its derivatives in a.
+    log_integral = jnp.log(total * jnp.where(by_series, 1 / a, jnp.abs(end))) - (u - near_u)
+    log_tail = log_density + log_integral
+    mean = first / total
+    slope = density_slope + mean - jnp.where(by_series, 1 / a, 0.0)
+    curvature = density_curvature + second / total - mean**2 + jnp.where(by_series, a**-2, 0.0)
+
+    from_cdf = -log1mexp(-log_tail)
+    odds = jnp.exp(log_tail + from_cdf)
+    cdf_slope = odds * slope
+    return GammaTail(
+        jnp.where(upper, -log_tail, from_cdf),
+        jnp.where(upper, -log_integral, log_density + from_cdf),
+        jnp.where(upper, -slope, cdf_slope),
+        jnp.where(upper, -curvature, odds * curvature + cdf_slope * (slope + cdf_slope)),
+    )
+
+
+@jax.custom_jvp
+def differentiable(u: Array, a: Array, tail: GammaTail) -> tuple[Array, Array]:
+    """The cumulative hazard and log rate in `tail`, as functions of u and a."""
+    return tail.cumulative, tail.log_rate
+
+
+@differentiable.defjvp
+def _differentiable_jvp(primals, tangents):  # type: ignore[no-untyped-def]
+    (u, a, tail), (du, da, _) = primals, tangents
+    cumulative, log_rate = differentiable(u, a, tail)
+    change = jnp.exp(log_rate) * du + _slope(u, a, tail) * da
+    density_change = jax.jvp(gamma_log_density, (u, a), (du, da))[1]
+    return (cumulative, log_rate), (change, density_change + change)
+
+
+@jax.custom_jvp
+def _slope(u: Array, a: Array, tail: GammaTail) -> Array:
+    return tail.slope
+
+
+@_slope.defjvp
+def _slope_jvp(primals, tangents):  # type: ignore[no-untyped-def]
+    (u, a, tail), (du, da, _) = primals, tangents
+    density_slope = jax.jvp(lambda b: gamma_log_density(u, b), (a,), (jnp.ones_like(a),))[1]
+    mixed = jnp.exp(tail.log_rate) * (density_slope + tail.slope)
+    return tail.slope, mixed * du + _curvature(u, a, tail) * da
+
+
+@jax.custom_jvp
+def _curvature(u: Array, a: Array, tail: GammaTail) -> Array:
+    return tail.curvature
+
+
+@_curvature.defjvp
+def _curvature_jvp(primals, tangents):  # type: ignore[no-untyped-def]
+    raise NotImplementedError(
+        "A gamma margin has first and second derivatives only. For higher orders, take finite "
+        "differences of the Hessian."
+    )

@@ -1,0 +1,120 @@
+"""Elementary functions whose values and derivatives stay accurate in the tails."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+LOG_2 = math.log(2)
+EULER = 0.5772156649015329
+
+
+def log_ceiling(like: Array) -> float:
+    """Log of the largest hazard carried; the headroom above it keeps gradients finite."""
+    return 0.9 * math.log(jnp.finfo(jnp.result_type(like)).max)
+
+
+def capped(exponent: Array) -> Array:
+    """Limit an exponent so that its exponential stays finite."""
+    ceiling = log_ceiling(exponent)
+    return jnp.where(exponent > ceiling, ceiling, exponent)
+
+
+def underflow_to_zero(log_probability: Array) -> Array:
+    """Turn a log probability that met the ceiling into -inf."""
+    floor = -0.25 * math.exp(log_ceiling(log_probability))
+    return jnp.where(log_probability < floor, -jnp.inf, log_probability)
+
+
+@jax.custom_jvp
+def sigmoids(u: Array) -> tuple[Array, Array]:
+    """The logistic function and its complement, each to full relative precision."""
+    small = jnp.exp(-jnp.abs(u))
+    large = 1 / (1 + small)
+    return jnp.where(u > 0, large, small * large), jnp.where(u > 0, small * large, large)
+
+
+@sigmoids.defjvp
+def _sigmoids_jvp(primals, tangents):  # type: ignore[no-untyped-def]
+    rising, falling = sigmoids(*primals)
+    change = rising * falling * tangents[0]
+    return (rising, falling), (change, -change)
+
+
+@jax.custom_jvp
+def softpluses(u: Array) -> tuple[Array, Array]:
+    """log(1 + e^u) and log(1 + e^-u), from one logarithm."""
+    excess = jnp.log1p(jnp.exp(-jnp.abs(u)))
+    return jnp.maximum(u, 0) + excess, jnp.maximum(-u, 0) + excess
+
+
+@softpluses.defjvp
+def _softpluses_jvp(primals, tangents):  # type: ignore[no-untyped-def]
+    rising, falling = sigmoids(*primals)
+    return softpluses(*primals), (rising * tangents[0], -falling * tangents[0])
+
+
+def log1mexp(x: Array) -> Array:
+    """log(1 - e^-x) for x > 0."""
+    small = x < LOG_2
+    return jnp.where(
+        small,
+        jnp.log(-jnp.expm1(-jnp.where(small, x, 1.0))),
+        jnp.log1p(-jnp.exp(-jnp.where(small, 1.0, x))),
+    )
+
+
+def log_expm1(x: Array) -> Array:
+    """log(e^x - 1) for x > 0."""
+    return x + jnp.log(-jnp.expm1(-x))
+
+
+def horner(coefficients: list, x: Array) -> Array:
+    """A polynomial, constant term first."""
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+def exp_remainder(x: Array) -> Array:
+    """e^x - 1 - x."""
+    small = jnp.abs(x) < 0.1
+    near = jnp.where(small, x, 0.0)
+    series = near**2 * horner([1 / math.factorial(k) for k in range(2, 12)], near)
+    return jnp.where(small, series, jnp.expm1(x) - x)
+
+
+def stirling_remainder(a: Array) -> Array:
+    """log Gamma(a) - ((a - 1/2) log a - a + log(2 pi) / 2), from elementary operations.
+
+    Subtracting from lgamma loses the result at large a, and its derivatives compile slowly.
+    """
+    shift = 10
+    small = a < shift
+    low = jnp.where(small, a, 1.0)
+    high = jnp.where(small, a + shift, a)
+    bernoulli = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+    series = horner(bernoulli, high**-2) / high
+    # (a + k)(a + 10 - k) = a (a + 10) + k (10 - k) halves the rising factorial.
+    paired = low * (low + shift)
+    rising = (paired + 9) * (paired + 16) * (paired + 21) * (paired + 24) * (low + 5)
+    recurrence = (
+        (low + shift - 0.5) * jnp.log(low + shift)
+        - (low + 0.5) * jnp.log(low)
+        - jnp.log(rising)
+        - shift
+    )
+    return series + jnp.where(small, recurrence, 0.0)
+
+
+def rough_digamma(a: Array) -> Array:
+    """The digamma function to about 0.01: enough to centre coordinates."""
+    return jnp.log(a + 0.5) - 1 / a + 1 / (24 * (a + 0.5) ** 2 + 4)
+
+
+def open_uniform(key: Array, size: tuple[int, ...], like: Array) -> Array:
+    """Uniform draws that are never 0 or 1."""
+    dtype = jnp.result_type(like)
+    return jax.random.uniform(key, size, dtype) + float(jnp.finfo(dtype).eps) / 2
