@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array
 
 from ..distributions._law import Law, Parameters
-from ._batch import Batch, Rows, device_sizing, fold_blocks, in_lanes, map_lanes
+from ..margins._special import underflow_to_zero
+from ._batch import BLOCK, Batch, Rows, device_sizing, fold_blocks, in_lanes, map_lanes
 from ._statistics import Statistics
 
 STRENGTH = 4
@@ -133,3 +134,16 @@ def _log_parameters_kernel(law: Law, tasks: Any) -> tuple[Array, Array]:
 def log_parameters(law: Law, points: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
     """`log_parameters_at` each point, and its Jacobian."""
     return in_lanes(lambda tasks, _: _log_parameters_kernel(law, tasks), (points, frame))
+
+
+@jax.jit(static_argnums=0)
+def _log_density_kernel(law: Law, logs: Array, values: Array) -> Array:
+    return underflow_to_zero(law.log_likelihood(law.parameters(*values), logs[:, 0], logs[:, 1]))
+
+
+def loglik_at(law: Law, xy: np.ndarray, values: np.ndarray) -> float:
+    """The log-likelihood of uncensored pairs at (alpha, lam, gamma, nu, tau)."""
+    rows = 16 * BLOCK
+    logs = np.resize(np.log(xy), (-(-len(xy) // rows), rows, 2))
+    densities = np.concatenate([_log_density_kernel(law, part, values) for part in logs])
+    return float(densities[: len(xy)].sum())

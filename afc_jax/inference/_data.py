@@ -1,0 +1,121 @@
+"""A user's pairs, checked."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..distributions._flags import censoring_flags
+from ._batch import Batch, Rows, pack, take
+
+MIN_ROWS = 4
+
+
+class Sample(NamedTuple):
+    """Valid pairs of shape (n, 2), their flags if any are censored, and the columns' names."""
+
+    xy: np.ndarray
+    censored: np.ndarray | None
+    names: tuple[str, str]
+
+    def batch(self) -> Batch:
+        """As a batch of one. Needs float64."""
+        flags = None if self.censored is None else (self.censored[:, 0], self.censored[:, 1])
+        return pack(take(Rows(np.log(self.xy[:, 0]), np.log(self.xy[:, 1]), flags), None))
+
+    def kendall(self) -> tuple[float, float]:
+        """Kendall's tau-b and its standard error under independence.
+
+        It uses up to 1500 evenly spaced rows, and under censoring the pairs whose order is known.
+        """
+        stride = math.ceil(len(self.xy) / 1500)
+        xy = self.xy[::stride]
+        seen = np.ones(xy.shape, bool) if self.censored is None else ~self.censored[::stride]
+        orders, known = [], np.ones((len(xy), len(xy)), bool)
+        for values, events in zip(xy.T, seen.T, strict=True):
+            first = (values[:, None] <= values) & events[:, None]
+            orders.append(first.astype(np.int8) - first.T)
+            known &= first | first.T
+        x, y = (order[known] for order in orders)
+        pairs = math.sqrt(int(np.count_nonzero(x)) * int(np.count_nonzero(y)))
+        if not pairs:
+            return 0.0, 1.0
+        rows = max(len(xy) * math.sqrt(known.mean()), 2.0)
+        return float((x * y).sum() / pairs), math.sqrt(2 * (2 * rows + 5) / (9 * rows * (rows - 1)))
+
+
+def _name_rows(wrong: np.ndarray, labels: Any) -> str:
+    rows = np.flatnonzero(wrong)
+    shown = ", ".join(str(row if labels is None else labels[row]) for row in rows[:10])
+    more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
+    return f"row{'s' * (len(rows) > 1)} {shown}{more}" + " (counting from 0)" * (labels is None)
+
+
+def _as_numbers(xy: Any) -> np.ndarray:
+    try:
+        if hasattr(xy, "iloc"):
+            if any(dtype.kind in "mMc" for dtype in np.atleast_1d(xy.dtypes)):
+                raise TypeError("dates, durations and complex values have no plain unit")
+            return xy.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        if np.asarray(xy).dtype.kind in "mMc":
+            raise TypeError("dates, durations and complex values have no plain unit")
+        return np.ma.filled(np.ma.array(xy, dtype=float, copy=True), np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"The data must be two columns of numbers ({error}). Select the two columns and "
+            "convert them to numbers."
+        ) from None
+
+
+def as_sample(xy: Any, censored: Any = None, observed: Any = None) -> Sample:
+    """From an array, a list of pairs or a data frame."""
+    values = _as_numbers(xy)
+    if values.ndim != 2 or values.shape[1] != 2:
+        raise ValueError(
+            f"The data must have one (x, y) pair per row, shape (n, 2), but have shape "
+            f"{values.shape}. Use np.column_stack([x, y]), or select two columns."
+        )
+    x_name, y_name = (str(name) for name in getattr(xy, "columns", ("x", "y")))
+    labels = xy.index if hasattr(xy, "iloc") else None
+    finite = np.isfinite(values)
+    faults = [
+        f"Column {name!r} has {what} in {_name_rows(wrong[:, k], labels)}. {remedy}"
+        for wrong, what, remedy in (
+            (np.isnan(values), "missing values (NaN)", "Drop those rows."),
+            (np.isinf(values), "infinite values", "Drop them, or censor them at a finite time."),
+            (
+                finite & (values <= 0),
+                "zero or negative values",
+                "Lifetimes must be positive: drop those rows or correct them.",
+            ),
+        )
+        for k, name in enumerate((x_name, y_name))
+        if wrong[:, k].any()
+    ]
+    if faults:
+        raise ValueError(" ".join(faults))
+    if len(values) < MIN_ROWS:
+        raise ValueError(
+            f"Too few rows: {len(values)}. A fit needs more rows than parameters, so at least "
+            f"{MIN_ROWS}; collect more data."
+        )
+
+    flags = censoring_flags(censored, observed)
+    if flags is not None and flags.shape not in ((2,), values.shape):
+        raise ValueError(
+            f"The flags have shape {flags.shape} but the data {values.shape}. Give one pair of "
+            "flags per row."
+        )
+    flags = np.broadcast_to(False if flags is None else flags, values.shape)
+    for column, hidden, name in zip(values.T, flags.T, (x_name, y_name), strict=True):
+        if hidden.all():
+            raise ValueError(
+                f"Column {name!r} has no events: every row is censored, so no estimate exists. "
+                "Check the flags: censored=True means censored, observed=True a failure seen."
+            )
+        if column.max() - column.min() <= 1e-13 * column.max():
+            raise ValueError(
+                f"Column {name!r} is constant: all rows hold {column[0]:g}, so no estimate "
+                "exists. Choose a column that varies."
+            )
+    return Sample(values, flags.copy() if flags.any() else None, (x_name, y_name))
