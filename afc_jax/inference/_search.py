@@ -22,7 +22,7 @@ from ._statistics import Statistics, describe
 
 # Tolerances on the last Newton step, in standard errors; what is left is about its square.
 _TOLERANCE = 1e-4
-_DIRECT_TOLERANCE = 0.05
+_DIRECT_TOLERANCE = 0.1  # at 1000 rows; what is left also falls as 1 / sqrt(n)
 # One climb is trusted only in a sample this large whose dependence is this many errors from none.
 _DIRECT_ROWS = 500
 _DIRECT_SCORE = 2.5
@@ -162,7 +162,8 @@ class Search:
         starts = self._starts(shapes)
         starts[:, STRENGTH] = strength
         frame = frames(statistics, 1)._replace(side=side)
-        peaks = self.climb(starts, frame, _DIRECT_TOLERANCE, max_iterations=15)
+        tolerance = _DIRECT_TOLERANCE * min((self.batch.n / 1000) ** 0.25, 2.0)
+        peaks = self.climb(starts, frame, tolerance, max_iterations=15)
         strength, variance = peaks.point[:, STRENGTH], peaks.covariance[:, STRENGTH, STRENGTH]
         clear = (strength == 1) | ((variance > 0) & (strength**2 > _DIRECT_SCORE**2 * variance))
         return peaks._replace(converged=peaks.converged & clear)

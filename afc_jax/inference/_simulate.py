@@ -32,7 +32,7 @@ def dataset_key(stream: Array, index: Array) -> Array:
 
 def typical_link(law: Law, p: Parameters) -> Any:
     """The law's fast link over the range that holds all but a few draws in a million."""
-    low, high = law.x.log_quantile(jnp.array([1e-6, 14.0]), p.lam)
+    low, high = law.x.log_quantile(jnp.array([5e-6, 13.0]), p.lam)
     return law.x.link_on_range(low, high, p.log_tau, p.lam)
 
 

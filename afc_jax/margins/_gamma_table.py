@@ -13,7 +13,9 @@ from ._incomplete_gamma import GammaTail, differentiable, gamma_log_density, gam
 from ._special import horner
 
 # Nodes, and the absolute error beyond which the quadrature is used instead.
-_RULES = {"float64": (40, 2e-12), "float32": (16, 2e-5)}
+_RULES = {"float64": (48, 2e-12), "float32": (16, 2e-5)}
+# The same for the derivatives in the shape, as multiples of that error.
+_ALLOWANCES = {"float64": (1.0, 50.0, 5000.0), "float32": (1.0, 2.0, 10.0)}
 
 
 @functools.cache
@@ -57,9 +59,10 @@ class TabulatedLink:
         values = jnp.stack([tail.cumulative, tail.slope, tail.curvature], axis=1)
         coefficients = jnp.matmul(values, to_chebyshev, precision="highest")
         self._powers = jnp.matmul(coefficients, to_powers, precision="highest")
-        truncation = jnp.abs(coefficients[..., -3:]).max()
-        rounding = jnp.finfo(low.dtype).eps * jnp.abs(self._powers).sum(axis=-1).max()
-        self._accurate = truncation + rounding < tolerance
+        truncation = jnp.abs(coefficients[..., -3:]).max(axis=-1)
+        rounding = jnp.finfo(low.dtype).eps * jnp.abs(self._powers).sum(axis=-1)
+        allowed = tolerance * jnp.asarray(_ALLOWANCES[low.dtype.name], low.dtype)
+        self._accurate = jnp.all(truncation + rounding < allowed)
 
     def __call__(self, u: Array, log_tau: Array, shape: Array) -> Link:
         points = (u, u + log_tau)
