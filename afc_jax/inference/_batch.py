@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 BLOCK = 256
-_P, _R = ParamSpec("_P"), TypeVar("_R")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 class Sizing(NamedTuple):
@@ -33,7 +34,7 @@ ACCELERATOR_SIZING = Sizing(capacity=2**16, lanes=2**10, width=2**10, draw_width
 
 def device_sizing() -> Sizing:
     """The sizing for the device that this thread computes on."""
-    device = jax.config.jax_default_device or jax.local_devices()[0]
+    device = jax.default_device.value or jax.local_devices()[0]
     if getattr(device, "platform", device) == "cpu":
         return CPU_SIZING
     memory = (device.memory_stats() or {}).get("bytes_limit", 0) if hasattr(device, "id") else 0

@@ -71,7 +71,9 @@ def moment_covariance(
 
 @jax.jit(static_argnums=(0, 1))
 def _correlation_kernel(law: Law, width: int, log_values: Array, count: Array) -> Array:
-    return map_lanes(lambda row: correlation(law, law_parameters(law, row)), log_values, count, width)
+    return map_lanes(
+        lambda row: correlation(law, law_parameters(law, row)), log_values, count, width
+    )
 
 
 def correlations(law: Law, estimates: Estimates, with_se: bool = True) -> tuple[Any, Any]:
@@ -79,7 +81,9 @@ def correlations(law: Law, estimates: Estimates, with_se: bool = True) -> tuple[
     width = max(device_sizing().width, 4)
 
     def rho_at(log_values: np.ndarray) -> np.ndarray:
-        return in_lanes(lambda rows, count: _correlation_kernel(law, width, rows, count), log_values)
+        return in_lanes(
+            lambda rows, count: _correlation_kernel(law, width, rows, count), log_values
+        )
 
     values = estimates.log_values
     rho = np.where(values[:, 4] == 0, 0.0, 1.0) * rho_at(values) + 0.0

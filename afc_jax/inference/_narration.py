@@ -26,7 +26,9 @@ def warnings_about(result: "FitResult") -> tuple[str, ...]:
             f"The {law.label} fit did not converge: the likelihood may have no finite maximum for "
             "these data. Do not rely on the estimates; try a family with fewer parameters."
         )
-    if result.dependence == "negative" or (result.dependence == "any" and not law.y.allows_positive):
+    if result.dependence == "negative" or (
+        result.dependence == "any" and not law.y.allows_positive
+    ):
         kendall, se = result._sample.kendall()
         if kendall > (0 if tau == 0 else 1.645 * se):
             remedy = "Use dependence='any'." if law.y.allows_positive else law.refusal_of_positive()

@@ -51,7 +51,9 @@ class FitResult:
         self.bic = math.log(self.n) * free - 2 * self.loglik
 
     def _by_name(self, values: np.ndarray) -> dict[str, float]:
-        return {name: float(values[PARAMETER_NAMES.index(name)]) for name in self._law.parameter_names}
+        return {
+            name: float(values[PARAMETER_NAMES.index(name)]) for name in self._law.parameter_names
+        }
 
     @cached_property
     def distribution(self) -> "AFCDistribution":

@@ -26,7 +26,7 @@ _DIRECT_TOLERANCE = 0.1  # at 1000 rows; what is left also falls as 1 / sqrt(n)
 # One climb is trusted only in a sample this large whose dependence is this many errors from none.
 _DIRECT_ROWS = 500
 _DIRECT_SCORE = 2.5
-_STARTING_STRENGTHS = (0.04, 0.3, 0.9)
+_STARTING_STRENGTHS = (0.03, 0.15, 0.55, 1.0)
 # Peaks closer than this in log-likelihood are one peak.
 _TIE = 1e-6
 

@@ -91,6 +91,15 @@ def simulate(
     blocks, size = blocks_for(n), len(indices)
     capacity = capacity_for(blocks * size)
     rows = sampling_kernel(
-        sampler, law, capacity, device_sizing().draw_width, values, setting, stream, indices.start, size, blocks
+        sampler,
+        law,
+        capacity,
+        device_sizing().draw_width,
+        values,
+        setting,
+        stream,
+        indices.start,
+        size,
+        blocks,
     )
     return Batch(rows, n, size)

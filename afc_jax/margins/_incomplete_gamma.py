@@ -92,7 +92,7 @@ def gamma_tail(u: Array, a: Array) -> GammaTail:
     upper = ~by_series & (gap > -2)
     end = _integration_end(a, z, gap, jnp.where(upper, 1, -1).astype(dtype))
 
-    def add_term(sums: _Sums, term: _Sums) -> tuple[_Sums, None]:
+    def add_term(sums: _Sums, term: tuple[Array, ...]) -> tuple[_Sums, None]:
         (total, first, second), (node, weight, index) = sums, term
         s = end * node
         mass = weight * jnp.exp(-gap * s - z * (jnp.expm1(s) - s))
