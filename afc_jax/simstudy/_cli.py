@@ -1,0 +1,67 @@
+"""The study's command line. Heavy imports wait until the options have been read."""
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._cache import enable_compilation_cache
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "python -m afc_jax.simstudy", description="Run a simulation study; by default the paper's."
+    )
+    many: dict = {"nargs": "+", "action": "extend"}
+    add = parser.add_argument
+    add("--family", dest="families", metavar="F", help="a name or X,Y (default: all six)", **many)
+    add("--n", dest="sizes", metavar="N", type=int, help="default: 1000 5000 10000", **many)
+    add("--replicates", type=int, help="default: 10000")
+    for name, default in {"alpha": 1, "lam": 3, "gamma": 2, "nu": 4, "tau": 0.5}.items():
+        add(f"--{name}", type=float, help=f"true value (default: {default})")
+    add("--censoring", type=float, help="share of each coordinate censored (default: 0)")
+    add("--sampler", choices=["exact", "paper"], help="default: exact")
+    add("--seed", type=int, help="default: 0")
+    add("--quick", action="store_true", help="a first look: 200 replicates at n = 1000")
+    add("--out", type=Path, help="folder (default: afc-studies/ and a hash of the design)")
+    add("--workers", type=int, help="threads (default: one per core or device)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    return parser
+
+
+def _run(options: dict) -> None:
+    from ._design import Design
+    from ._run import run_study
+    from ._tables import format_tables
+
+    if options.pop("quick"):
+        options = {"replicates": 200, "sizes": [1000]} | options
+    out, scheduler = options.pop("out", None), options.pop("scheduler", None)
+    running = {name: options.pop(name) for name in ("replicates", "workers") if name in options}
+    design = Design(**options)
+    out = out or Path("afc-studies") / design._digest()
+    enable_compilation_cache()
+    with contextlib.ExitStack() as stack:
+        if scheduler:
+            try:
+                from distributed import Client
+            except ImportError:
+                raise ValueError("--scheduler needs Dask: install the extra 'cluster'.") from None
+            running["client"] = stack.enter_context(Client(scheduler))
+        print(format_tables(run_study(design, out, **running)))
+    print(f"Results are in {out}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    options = vars(_parser().parse_args(arguments))
+    resume = "Finished chunks are kept; run the same command to go on."
+    try:
+        _run({name: value for name, value in options.items() if value is not None})
+    except ValueError as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        sys.exit(f"Error: {error}. {resume}")
+    except KeyboardInterrupt:
+        print(f"Interrupted. {resume}", file=sys.stderr)
+        sys.exit(130)

@@ -1,0 +1,61 @@
+"""The study's data as the paper draws them."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from ..distributions._law import Law, Parameters
+from ..distributions._paper_samplers import (
+    draw_lambert_w,
+    draw_metropolis,
+    draw_t_copula,
+    solve_latent,
+)
+from ..inference._batch import BLOCK, Batch, Rows, pack
+from ..inference._simulate import dataset_key, simulate, typical_link
+
+_DEGREES_OF_FREEDOM = 4
+
+
+def _lambert_sampler(law: Law, p: Parameters, setting: Any) -> Callable[[Array], Rows]:
+    return lambda key: Rows(*draw_lambert_w(law, p, key, (BLOCK,)))
+
+
+def _copula_sampler(law: Law, p: Parameters, latent: Array) -> Callable[[Array], Rows]:
+    return lambda key: Rows(*draw_t_copula(law, p, key, (BLOCK,), latent, _DEGREES_OF_FREEDOM))
+
+
+@functools.cache
+def _latent(law: Law, values: tuple[float, ...]) -> float:
+    latent = float(solve_latent(law, law.parameters(*values), _DEGREES_OF_FREEDOM))
+    if np.isnan(latent):
+        raise ValueError(
+            f"No t copula has this {law.label} model's correlation. Use --sampler exact."
+        )
+    return latent
+
+
+@jax.jit(static_argnums=(0, 1))
+def _chain(law: Law, n: int, values: Array, stream: Array, index: Array) -> Rows:
+    p = law.parameters(*values)
+    return Rows(
+        *draw_metropolis(law, p, dataset_key(stream, index), (n,), typical_link(law, p))[:2]
+    )
+
+
+def draw_as_the_paper(
+    law: Law, values: np.ndarray, n: int, stream: np.ndarray, indices: range, estimator: str
+) -> Batch:
+    """Lambert W for the exponential; else a copula for moments and a Markov chain for MLEs."""
+    if law == Law.of("exponential"):
+        return simulate(law, values, n, stream, indices, _lambert_sampler)
+    if estimator == "mme":
+        return simulate(
+            law, values, n, stream, indices, _copula_sampler, _latent(law, tuple(values))
+        )
+    chains = [_chain(law, n, values, stream, index) for index in indices]
+    return pack(jax.tree.map(lambda *parts: np.stack(parts), *chains))

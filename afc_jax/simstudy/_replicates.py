@@ -1,0 +1,83 @@
+"""Drawing and fitting a range of replicates of one design cell."""
+
+import numpy as np
+
+from ..distributions._law import PARAMETER_NAMES, Law
+from ..inference._batch import Batch, batch_size, concatenate, in_float64
+from ..inference._estimates import Estimates, reported_values, standard_errors
+from ..inference._moments import correlations, moment_estimates
+from ..inference._search import Search, sides_for
+from ..inference._simulate import censored_sampler, simulate, stream_key
+from ..inference._statistics import Statistics, describe
+from ._design import Design
+
+Columns = dict[str, np.ndarray]
+
+
+def estimators(design: Design, law: Law) -> tuple[str, ...]:
+    """Moment estimates need uncensored data from a model with variances."""
+    truth = design._truth
+    has_moments = law.x.tail_index(truth[1]) > 2 and law.y.tail_index(truth[3]) > 2
+    return ("mle", "mme") if has_moments and not design.censoring else ("mle",)
+
+
+def _draw(design: Design, law: Law, n: int, indices: range, estimator: str) -> Batch:
+    stream = stream_key(design.seed, f"{law.name}/{n}")
+    if design.sampler == "paper":
+        from ._paper import draw_as_the_paper
+
+        return draw_as_the_paper(law, design._truth, n, stream, indices, estimator)
+    if design.censoring:
+        return simulate(law, design._truth, n, stream, indices, censored_sampler, design.censoring)
+    return simulate(law, design._truth, n, stream, indices)
+
+
+@in_float64
+def replicate_data(
+    design: Design, family: str, n: int, index: int, estimator: str = "mle"
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The pairs that one replicate's estimator saw, and their censoring flags if any.
+
+    >>> xy, censored = replicate_data(Design(), "exponential", 1000, 17)
+    >>> xy.shape, censored
+    ((1000, 2), None)
+    """
+    if index < 0 or estimator not in ("mle", "mme"):
+        raise ValueError("Replicates count from 0, and the estimator is 'mle' or 'mme'.")
+    rows = _draw(design, Law.of(family), n, range(index, index + 1), estimator).unpack()
+    flags = None if rows.censored is None else np.concatenate(rows.censored).T
+    return np.exp(np.concatenate([rows.log_x, rows.log_y]).T), flags
+
+
+def _columns(law: Law, estimates: Estimates, statistics: Statistics, estimator: str) -> Columns:
+    values, errors = reported_values(estimates.log_values), standard_errors(estimates)
+    with np.errstate(all="ignore"):
+        pearson = statistics.relative_covariance / np.sqrt(statistics.squared_cv.prod(axis=1))
+    columns = {
+        "failed": ~estimates.converged,
+        "at_boundary": estimates.at_boundary.any(axis=1),
+        "loglik": estimates.loglik,
+        "pearson": pearson,
+    }
+    for name in law.parameter_names:
+        k = PARAMETER_NAMES.index(name)
+        columns |= {name: values[:, k], f"se_{name}": errors[:, k]}
+    if law.x.has_variance and law.y.has_variance:
+        columns["rho"], columns["se_rho"] = correlations(law, estimates, estimator == "mle")
+    return {f"{estimator}.{name}": column for name, column in columns.items()}
+
+
+@in_float64
+def run_chunk(design: Design, family: str, n: int, indices: range) -> Columns:
+    """Every estimator's results for these replicates, as "estimator.column" arrays."""
+    law, step = Law.of(family), batch_size(n)
+    sides = sides_for(law, "any")
+    parts = [indices[start : start + step] for start in range(0, len(indices), step)]
+    searches = (Search(law, _draw(design, law, n, part, "mle")) for part in parts)
+    estimates, statistics = concatenate([(s.maximise(sides), s.statistics) for s in searches])
+    columns = _columns(law, estimates, statistics, "mle")
+    if "mme" in estimators(design, law):
+        if design.sampler == "paper":
+            statistics = concatenate([describe(_draw(design, law, n, p, "mme")) for p in parts])
+        columns |= _columns(law, moment_estimates(law, statistics, sides), statistics, "mme")
+    return columns

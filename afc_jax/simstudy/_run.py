@@ -1,0 +1,135 @@
+"""Running a study's missing chunks on threads or a Dask cluster."""
+
+import itertools
+import os
+import queue
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+from typing import Any
+
+import filelock
+import jax
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from ..inference._batch import batch_size
+from ._design import Design
+from ._folder import StudyFolder, write_atomically
+from ._replicates import Columns, run_chunk
+from ._summary import estimates_table, summarise
+from ._tables import write_tables
+
+Chunk = tuple[str, int, range]
+_BATCHES_PER_CHUNK = 8
+
+
+def _missing_chunks(folder: StudyFolder, design: Design, replicates: int) -> list[Chunk]:
+    by_cell = []
+    for family, n in sorted(design.cells, key=lambda cell: cell[1]):
+        done = [index for chunk in folder.load(family, n) for index in chunk["replicate"]]
+        missing = np.setdiff1d(np.arange(replicates), done)
+        step = min(batch_size(n) * _BATCHES_PER_CHUNK, max(batch_size(n), 1024))
+        runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
+        parts = [run[start : start + step] for run in runs for start in range(0, len(run), step)]
+        by_cell.append([(family, n, range(part[0], part[-1] + 1)) for part in parts])
+    # Taking turns lets the workers compile different families at the same time.
+    return [chunk for turn in itertools.zip_longest(*by_cell) for chunk in turn if chunk]
+
+
+def _on_threads(
+    design: Design, chunks: list[Chunk], workers: int | None
+) -> Iterator[tuple[Chunk, Columns]]:
+    """One XLA loop keeps one core busy, so each core or accelerator gets its own chunks."""
+    devices = jax.local_devices()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = workers or max(len(devices), (cores or 1) if devices[0].platform == "cpu" else 1)
+    idle: queue.SimpleQueue = queue.SimpleQueue()
+    for device in itertools.islice(itertools.cycle(devices), workers):
+        idle.put(device)
+
+    def work(chunk: Chunk) -> tuple[Chunk, Columns]:
+        device = idle.get()
+        try:
+            with jax.default_device(device):
+                return chunk, run_chunk(design, *chunk)
+        finally:
+            idle.put(device)
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for future in as_completed(pool.submit(work, chunk) for chunk in chunks):
+            yield future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(
+    design: Design, chunks: list[Chunk], client: Any
+) -> Iterator[tuple[Chunk, Columns]]:
+    import distributed
+
+    pending = {client.submit(run_chunk, design, *chunk, pure=False): chunk for chunk in chunks}
+    try:
+        for future in distributed.as_completed(list(pending), loop=client.loop):
+            columns = future.result()
+            yield pending.pop(future), columns
+    finally:
+        client.cancel(list(pending))
+
+
+def run_study(
+    design: Design,
+    out: str | os.PathLike[str],
+    *,
+    replicates: int = 10_000,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run, resume or extend a study in the folder `out`, and return its summary.
+
+    With a Dask `client` the chunks run on its workers; otherwise on `workers` threads.
+
+    >>> import tempfile
+    >>> design = Design(families=["exponential"], sizes=[600])
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     int(run_study(design, out, replicates=20, progress=False).failed.sum())
+    0
+    """
+    if replicates < 1 or (workers is not None and workers < 1):
+        raise ValueError("The numbers of replicates and of workers must be at least 1.")
+    path = Path(out)
+    path.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(path / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise ValueError(
+            f"Another study is running in {path}. Wait, or use another folder."
+        ) from None
+    with lock:
+        folder = StudyFolder(path, design)
+        chunks = _missing_chunks(folder, design, replicates)
+        total = replicates * sum(n for _, n in design.cells)
+        done = total - sum(n * len(indices) for _, n, indices in chunks)
+        results = (
+            _on_cluster(design, chunks, client) if client else _on_threads(design, chunks, workers)
+        )
+        with tqdm(
+            total=total,
+            initial=done,
+            unit=" rows",
+            unit_scale=True,
+            mininterval=1,
+            disable=not progress,
+        ) as bar:
+            for (family, n, indices), columns in results:
+                folder.save(family, n, indices, columns)
+                bar.update(n * len(indices))
+        estimates = estimates_table(folder, design, replicates)
+        summary = summarise(estimates, design)
+        for name, table in (("estimates.csv", estimates), ("summary.csv", summary)):
+            write_atomically(path / name, table.to_csv(index=False).encode())
+        write_tables(summary, path)
+    return summary

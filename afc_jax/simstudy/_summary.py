@@ -1,0 +1,81 @@
+"""From every replicate's estimates to means, spreads, coverage and their Monte Carlo errors."""
+
+import numpy as np
+import pandas as pd
+
+from ..distributions._law import Law
+from ..inference._batch import in_float64
+from ..inference._estimates import Estimates
+from ..inference._moments import correlations
+from ._design import Design
+from ._folder import StudyFolder
+
+
+def estimates_table(folder: StudyFolder, design: Design, replicates: int) -> pd.DataFrame:
+    """One row per family, n, estimator and replicate."""
+    tables = []
+    for family, n in design.cells:
+        cell = pd.concat(map(pd.DataFrame, folder.load(family, n))).drop_duplicates("replicate")
+        cell = cell[cell.replicate < replicates].sort_values("replicate")
+        for estimator in ("mle", "mme"):
+            own = {
+                name[4:]: cell[name] for name in cell.columns if name.startswith(f"{estimator}.")
+            }
+            if own:
+                labels = {"family": family, "n": n, "estimator": estimator}
+                tables.append(pd.DataFrame(labels | {"replicate": cell.replicate} | own))
+    return pd.concat(tables, ignore_index=True)
+
+
+@in_float64
+def _truths(design: Design, law: Law) -> dict[str, float]:
+    truths = {name: float(getattr(design, name)) for name in law.parameter_names}
+    if law.x.has_variance and law.y.has_variance:
+        log_values = np.append(np.log(design._truth[:4]), design.tau)[None]
+        rho = correlations(law, Estimates(log_values, None, None, None, None), False)[0][0]
+        truths |= {} if np.isnan(rho) else {"rho": float(rho)}
+    return truths
+
+
+def _describe(estimate: pd.Series, se: pd.Series, truth: float) -> dict[str, float]:
+    finite = estimate[np.isfinite(estimate)]
+    count, mean, sd = np.float64(len(finite)), finite.mean(), finite.std()
+    squared_error = (finite - truth) ** 2
+    rmse = np.sqrt(squared_error.mean())
+    covered = ((estimate - truth).abs() <= 1.96 * se)[se.notna()].astype(float)
+    with np.errstate(all="ignore"):
+        return {
+            "truth": truth,
+            "mean": mean,
+            "sd": sd,
+            "lower": mean - 1.96 * sd,
+            "upper": mean + 1.96 * sd,
+            "bias": mean - truth,
+            "rmse": rmse,
+            "coverage": covered.mean(),
+            "mcse_mean": sd / np.sqrt(count),
+            "mcse_bias": sd / np.sqrt(count),
+            "mcse_sd": ((finite - mean) ** 2).std() / (2 * sd * np.sqrt(count)),
+            "mcse_rmse": squared_error.std() / (2 * rmse * np.sqrt(count)),
+            "mcse_coverage": covered.sem(),
+            "not_finite": len(estimate) - len(finite),
+            "intervals": len(covered),
+        }
+
+
+def summarise(estimates: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """One row per family, n, estimator and parameter, over the replicates that did not fail."""
+    rows = []
+    for (family, n, estimator), cell in estimates.groupby(["family", "n", "estimator"], sort=False):
+        good = cell[~cell.failed]
+        shared = {
+            "pearson": cell.pearson.mean(),
+            "mcse_pearson": cell.pearson.sem(),
+            "replicates": len(cell),
+            "failed": int(cell.failed.sum()),
+            "at_boundary": int(good.at_boundary.sum()),
+        }
+        for name, truth in _truths(design, Law.of(str(family))).items():
+            labels = {"family": family, "n": n, "estimator": estimator, "parameter": name}
+            rows.append(labels | _describe(good[name], good[f"se_{name}"], truth) | shared)
+    return pd.DataFrame(rows)

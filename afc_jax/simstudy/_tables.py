@@ -1,0 +1,67 @@
+"""A study's summary as text, Markdown, LaTeX and a figure."""
+
+import io
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+from tabulate import tabulate
+
+from ._folder import write_atomically
+
+_SHOWN = "n estimator parameter truth mean sd lower upper bias rmse coverage pearson failed".split()
+_HEADINGS = {"sd": "SE", "lower": "mean-1.96SE", "upper": "mean+1.96SE", "pearson": "PC"}
+_STYLES = {
+    "text": ("simple", "{}"),
+    "markdown": ("pipe", "## {}\n"),
+    "latex": ("latex", "\\subsection*{{{}}}"),
+}
+
+
+def format_tables(summary: pd.DataFrame, style: str = "text") -> str:
+    """One table per family, laid out like the paper's."""
+    table_format, title = _STYLES[style]
+    parts = []
+    for family, rows in summary.groupby("family", sort=False):
+        shown = rows[_SHOWN + ["not_finite"] * bool(rows.not_finite.any())]
+        cells = shown.astype(object).where(shown.notna(), None).to_numpy().tolist()
+        headings = [_HEADINGS.get(name, name) for name in shown.columns]
+        table = tabulate(cells, headings, table_format, floatfmt=".4f", missingval="-")
+        parts.append(f"{title.format(f'{family}: {rows.replicates.max()} replicates')}\n{table}\n")
+    return "\n".join(parts)
+
+
+def _figure(summary: pd.DataFrame) -> Figure:
+    families = summary.groupby("family", sort=False)
+    figure = Figure(figsize=(12, 0.8 + 2.2 * len(families)), layout="constrained")
+    colours = {name: f"C{k}" for k, name in enumerate(summary.parameter.unique())}
+    panels = (
+        ("bias", "bias", 0),
+        ("sd", "empirical SE", None),
+        ("coverage", "Wald coverage", 0.95),
+    )
+    for axes, (family, rows) in zip(
+        figure.subplots(len(families), 3, squeeze=False), families, strict=True
+    ):
+        for ax, (column, label, target) in zip(axes, panels, strict=True):
+            for (estimator, name), line in rows.groupby(["estimator", "parameter"], sort=False):
+                style = "o-" if estimator == "mle" else "x--"
+                ax.plot(
+                    line.n, line[column], style, color=colours[name], label=f"{name}, {estimator}"
+                )
+            if target is not None:
+                ax.axhline(target, color="grey", linewidth=0.7)
+            ax.set(xlabel="n", title=f"{family}: {label}")
+    lines = {
+        line.get_label(): line for ax in figure.axes for line in ax.get_legend_handles_labels()[0]
+    }
+    figure.legend(handles=list(lines.values()), loc="outside lower center", ncols=6)
+    return figure
+
+
+def write_tables(summary: pd.DataFrame, folder: Path) -> None:
+    write_atomically(folder / "tables.md", format_tables(summary, "markdown").encode())
+    write_atomically(folder / "tables.tex", format_tables(summary, "latex").encode())
+    image = io.BytesIO()
+    _figure(summary).savefig(image, format="png")
+    write_atomically(folder / "figure.png", image.getvalue())
