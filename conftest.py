@@ -9,6 +9,13 @@ import pytest
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+@pytest.fixture(autouse=True, scope="module")
+def release_compiled_programs():
+    """Thousands of them in one process would exhaust its memory maps."""
+    yield
+    jax.clear_caches()
+
+
 @pytest.fixture
 def float64():
     with jax.enable_x64(True):

@@ -1,4 +1,3 @@
-from . import plots as plots
 from . import simstudy as simstudy
 from .distributions._censored import Censored as Censored
 from .distributions._families import AFCExponential as AFCExponential
@@ -13,19 +12,9 @@ from .distributions._paper_samplers import latent_correlation as latent_correlat
 from .distributions._paper_samplers import sample_lambert_w as sample_lambert_w
 from .distributions._paper_samplers import sample_metropolis as sample_metropolis
 from .distributions._paper_samplers import sample_t_copula as sample_t_copula
-from .inference._bayes import BayesResult as BayesResult
-from .inference._bayes import fit_bayes as fit_bayes
-from .inference._bayes_model import afc_model as afc_model
-from .inference._bayes_model import default_priors as default_priors
-from .inference._compare import compare as compare
 from .inference._fit import fit as fit
-from .inference._hypotheses import HypothesisTest as HypothesisTest
-from .inference._hypotheses import goodness_of_fit as goodness_of_fit
-from .inference._hypotheses import independence_test as independence_test
-from .inference._intervals import Interval as Interval
 from .inference._result import FitResult as FitResult
 from .inference._result import load_fit as load_fit
 from .inference._warning import FitWarning as FitWarning
-from .tables._read import read_pairs as read_pairs
 
 __version__: str

@@ -18,8 +18,6 @@ def data(n):
 FIRST_CALLS = (
     "afc_jax.fit(data(280), 'weibull')",
     "afc_jax.fit(data(280), 'gamma')",
-    "afc_jax.compare(data(280))",
-    "afc_jax.compare(data(280), 'all')",
 )
 GROWTH = """
 afc_jax.fit(data(280), "weibull")

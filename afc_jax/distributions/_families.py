@@ -17,13 +17,22 @@ class _SingleFamily(AFCDistribution):
 
 class _WithShapes(_SingleFamily):
     def __init__(
-        self, alpha: Any, lam: Any, gamma: Any, nu: Any, tau: Any, *, validate_args: bool | None = None
+        self,
+        alpha: Any,
+        lam: Any,
+        gamma: Any,
+        nu: Any,
+        tau: Any,
+        *,
+        validate_args: bool | None = None,
     ) -> None:
         super().__init__(alpha, lam, gamma, nu, tau, validate_args=validate_args)
 
 
 class _WithoutShapes(_SingleFamily):
-    def __init__(self, alpha: Any, gamma: Any, tau: Any, *, validate_args: bool | None = None) -> None:
+    def __init__(
+        self, alpha: Any, gamma: Any, tau: Any, *, validate_args: bool | None = None
+    ) -> None:
         super().__init__(alpha, None, gamma, None, tau, validate_args=validate_args)
 
 

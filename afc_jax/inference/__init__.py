@@ -1,1 +1,1 @@
-"""Internal: estimation, intervals, tests and model choice. Import them from `afc_jax`."""
+"""Internal: estimation. Import `fit` from `afc_jax`."""

@@ -51,10 +51,7 @@ def boundary_notes(result: "FitResult") -> tuple[str, ...]:
         if tau:
             kind = "negative" if tau > 0 else "positive"
             meaning = f"the strongest {kind} dependence that this model can express"
-        notes.append(
-            f"tau = {tau:g} is on the boundary: {meaning}. It has no Wald standard error; use a "
-            "profile interval."
-        )
+        notes.append(f"tau = {tau:g} is on the boundary: {meaning}. It has no Wald standard error.")
     values = computable_values(result._estimates.log_values)
     for k, (rate, shape, margin) in enumerate(
         (("alpha", "lam", result._law.x), ("gamma", "nu", result._law.y))

@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +15,7 @@ from ._data import Sample
 from ._estimates import Estimates, at_limit, computable_values, reported_values, standard_errors
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from ..distributions._joint import AFCDistribution
-    from ._intervals import Interval
 
 
 class FitResult:
@@ -94,28 +90,6 @@ class FitResult:
 
     def __repr__(self) -> str:
         return self.summary()
-
-    def interval(
-        self,
-        target: str | Callable[["AFCDistribution"], Any],
-        method: str = "wald",
-        level: float = 0.95,
-        replicates: int = 999,
-        seed: int = 0,
-    ) -> "Interval":
-        """A "wald", "profile" or "bootstrap" confidence interval.
-
-        `target` is a parameter's name, "rho", "kendall_tau" or a function of the distribution.
-        """
-        from ._intervals import interval
-
-        return interval(self, target, method, level, replicates, seed)
-
-    def profile_tau(self, taus: Any = None) -> "pd.DataFrame":
-        """The profile log-likelihood of tau, as columns `tau` and `loglik`."""
-        from ._intervals import profile_tau
-
-        return profile_tau(self, taus)
 
     def to_dict(self) -> dict[str, Any]:
         """The findings as strict JSON values: "inf" for an infinity and None for NaN."""
