@@ -1,6 +1,6 @@
 """The default study as a process, against the paper's recipe in R given the same cores.
 
-    python benchmarks/study.py [--replicates R] [--baselines]
+    python benchmarks/study.py [--replicates R]
 
 R is timed on a few replicates per cell and scaled up as if it used every core perfectly. The
 study starts with an empty compilation cache. Needs Rscript and a Unix.
@@ -45,7 +45,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=10_000)
     parser.add_argument("--out", type=Path, help="a new folder in which to keep the study")
-    parser.add_argument("--baselines", action="store_true", help="also compare family by family")
     options = parser.parse_args()
     if not shutil.which("Rscript"):
         parser.error("Rscript was not found. Install R (Debian: r-base-core).")
@@ -61,16 +60,6 @@ def main() -> None:
     peak_gb = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
     print(f"{options.replicates} replicates on {cores} cores: R {r_total:.0f} s, ours {ours:.1f} s")
     print(f"{r_total / ours:.1f} times faster; peak memory {peak_gb:.2f} GB", flush=True)
-
-    if options.baselines:
-        from per_family import microseconds_per_row
-
-        table = pd.DataFrame({family: microseconds_per_row(family) for family in FAMILIES}).T
-        table["R"] = r[10_000] * 100
-        print("\nMicroseconds of one core per row at n = 10000, compilation excluded:")
-        print(table.round(3).to_markdown())
-        print("\nAs multiples of ours:")
-        print(table.div(table["ours"], axis=0).round(2).to_markdown())
 
 
 if __name__ == "__main__":

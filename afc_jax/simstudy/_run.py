@@ -27,7 +27,8 @@ _BATCHES_PER_CHUNK = 8
 
 def _missing_chunks(folder: StudyFolder, design: Design, replicates: int) -> list[Chunk]:
     by_cell = []
-    for family, n in sorted(design.cells, key=lambda cell: cell[1]):
+    # Backwards, the default design starts with gamma, which takes longest to compile.
+    for family, n in sorted(reversed(design.cells), key=lambda cell: cell[1]):
         done = [index for chunk in folder.load(family, n) for index in chunk["replicate"]]
         missing = np.setdiff1d(np.arange(replicates), done)
         step = min(batch_size(n) * _BATCHES_PER_CHUNK, max(batch_size(n), 1024))
