@@ -12,7 +12,13 @@ from .distributions._paper_samplers import latent_correlation as latent_correlat
 from .distributions._paper_samplers import sample_lambert_w as sample_lambert_w
 from .distributions._paper_samplers import sample_metropolis as sample_metropolis
 from .distributions._paper_samplers import sample_t_copula as sample_t_copula
+from .inference._bayes import BayesResult as BayesResult
+from .inference._bayes import fit_bayes as fit_bayes
+from .inference._compare import compare as compare
 from .inference._fit import fit as fit
+from .inference._hypotheses import HypothesisTest as HypothesisTest
+from .inference._intervals import Interval as Interval
+from .inference._model import afc_model as afc_model
 from .inference._result import FitResult as FitResult
 from .inference._result import load_fit as load_fit
 from .inference._warning import FitWarning as FitWarning

@@ -5,6 +5,7 @@ lanes, and loop over however many lanes and blocks are in use.
 """
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -40,6 +41,11 @@ def device_sizing() -> Sizing:
     memory = (device.memory_stats() or {}).get("bytes_limit", 0) if hasattr(device, "id") else 0
     share = 2 ** int(np.clip(np.log2(max(memory, 1) / 2**33), -2, 2))
     return Sizing(*(int(size * share) for size in ACCELERATOR_SIZING))
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:

@@ -1,6 +1,5 @@
 """A user's pairs, checked."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,25 +22,9 @@ class Sample(NamedTuple):
         flags = None if self.censored is None else (self.censored[:, 0], self.censored[:, 1])
         return pack(take(Rows(np.log(self.xy[:, 0]), np.log(self.xy[:, 1]), flags), None))
 
-    def kendall(self) -> tuple[float, float]:
-        """Kendall's tau-b and its standard error under independence.
-
-        It uses up to 1500 evenly spaced rows, and under censoring the pairs whose order is known.
-        """
-        stride = math.ceil(len(self.xy) / 1500)
-        xy = self.xy[::stride]
-        seen = np.ones(xy.shape, bool) if self.censored is None else ~self.censored[::stride]
-        orders, known = [], np.ones((len(xy), len(xy)), bool)
-        for values, events in zip(xy.T, seen.T, strict=True):
-            first = (values[:, None] <= values) & events[:, None]
-            orders.append(first.astype(np.int8) - first.T)
-            known &= first | first.T
-        x, y = (order[known] for order in orders)
-        pairs = math.sqrt(int(np.count_nonzero(x)) * int(np.count_nonzero(y)))
-        if not pairs:
-            return 0.0, 1.0
-        rows = max(len(xy) * math.sqrt(known.mean()), 2.0)
-        return float((x * y).sum() / pairs), math.sqrt(2 * (2 * rows + 5) / (9 * rows * (rows - 1)))
+    def swapped(self) -> "Sample":
+        flags = None if self.censored is None else self.censored[:, ::-1]
+        return Sample(self.xy[:, ::-1], flags, self.names[::-1])
 
 
 def _name_rows(wrong: np.ndarray, labels: Any) -> str:

@@ -1,6 +1,5 @@
 """Fitting one model to a user's data."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ._moments import moment_covariance, moment_estimates
 from ._objective import loglik_at
 from ._result import FitResult
 from ._search import Search, sides_for
-from ._warning import FitWarning
+from ._warning import warn
 
 
 def fit(
@@ -37,8 +36,7 @@ def fit(
     0.25
     """
     result = fit_sample(as_sample(xy, censored, observed), Law.of(family), method, dependence)
-    for message in result._warnings:
-        warnings.warn(message, FitWarning, stacklevel=2)
+    warn(result._warnings)
     return result
 
 

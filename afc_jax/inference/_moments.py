@@ -1,4 +1,4 @@
-"""Method-of-moments estimates, and the correlation that any estimate implies."""
+"""Method-of-moments estimates."""
 
 from typing import Any
 
@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..distributions._dependence import correlation, tau_for_relative_covariance
+from ..distributions._dependence import tau_for_relative_covariance
 from ..distributions._law import Law
-from ._batch import device_sizing, in_lanes, map_lanes, take
-from ._estimates import Estimates, law_parameters
+from ._batch import device_sizing, in_lanes, map_lanes
+from ._estimates import Estimates
 from ._statistics import Statistics
 
 
@@ -67,38 +67,3 @@ def moment_covariance(
     solved = _match_moments(law, moments + np.vstack([np.diag(steps), -np.diag(steps)]), sides)
     jacobian = (solved[:5] - solved[5:]).T / (2 * steps)
     return jacobian @ np.cov(influence.T, bias=True) @ jacobian.T / len(xy)
-
-
-@jax.jit(static_argnums=(0, 1))
-def _correlation_kernel(law: Law, width: int, log_values: Array, count: Array) -> Array:
-    return map_lanes(
-        lambda row: correlation(law, law_parameters(law, row)), log_values, count, width
-    )
-
-
-def correlations(law: Law, estimates: Estimates, with_se: bool = True) -> tuple[Any, Any]:
-    """Pearson's rho at each estimate, and its delta-method standard error."""
-    width = max(device_sizing().width, 4)
-
-    def rho_at(log_values: np.ndarray) -> np.ndarray:
-        return in_lanes(
-            lambda rows, count: _correlation_kernel(law, width, rows, count), log_values
-        )
-
-    values = estimates.log_values
-    rho = np.where(values[:, 4] == 0, 0.0, 1.0) * rho_at(values) + 0.0
-    if not with_se:
-        return rho, np.full_like(rho, np.nan)
-    # Rho ignores the rates. Differences reuse the kernel, which is cheaper than compiling its
-    # gradient, and good to five digits.
-    moving = [k for k in (1, 3, 4) if law.used[k]]
-    slopes = np.zeros((len(values), len(moving)))
-    for column, k in enumerate(moving):
-        step = np.where(values[:, 4] == 0, 1e-7, -1e-6 * values[:, 4]) if k == 4 else 1e-6
-        shifted = values.copy()
-        shifted[:, k] += step
-        slopes[:, column] = (rho_at(shifted) - rho) / step
-    covariance = take(estimates.covariance, np.ix_(range(len(values)), moving, moving))
-    variance = np.einsum("ri,rij,rj->r", slopes, covariance, slopes)
-    valid = (variance > 0) & estimates.converged & ~estimates.at_boundary[:, 4]
-    return rho, np.sqrt(np.where(valid, variance, np.nan))

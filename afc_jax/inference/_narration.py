@@ -4,6 +4,10 @@ import math
 import textwrap
 from typing import TYPE_CHECKING
 
+import jax.numpy as jnp
+
+from ..distributions._dependence import kendall_reach
+from ._batch import in_float64
 from ._estimates import computable_values
 
 if TYPE_CHECKING:
@@ -29,7 +33,7 @@ def warnings_about(result: "FitResult") -> tuple[str, ...]:
     if result.dependence == "negative" or (
         result.dependence == "any" and not law.y.allows_positive
     ):
-        kendall, se = result._sample.kendall()
+        kendall, se = result._sample_kendall
         if kendall > (0 if tau == 0 else 1.645 * se):
             remedy = "Use dependence='any'." if law.y.allows_positive else law.refusal_of_positive()
             messages.append(
@@ -41,6 +45,23 @@ def warnings_about(result: "FitResult") -> tuple[str, ...]:
             f"The sample correlation is out of this model's reach; tau = {tau:g} is the nearest."
         )
     return tuple(messages)
+
+
+@in_float64
+def reach_notes(result: "FitResult") -> tuple[str, ...]:
+    """Whether the data's rank correlation is clearly beyond what any tau gives."""
+    kendall, se = result._sample_kendall
+    if (-1 if kendall > 0 else 1) not in result._sides or not result.converged:
+        return ()
+    nu = computable_values(result._estimates.log_values)[3]
+    reach = float(kendall_reach(result._law.y, jnp.asarray(nu), jnp.asarray(kendall > 0)))
+    if abs(kendall) - abs(reach) <= 1.645 * se * math.sqrt(max(1 - kendall**2, 0)):
+        return ()
+    return (
+        f"The data's dependence (Kendall's tau {kendall:.2f}) is stronger than the "
+        f"{result._law.label} model can express ({reach:.2f} at most), so it understates how "
+        "closely the columns move together. A copula model may suit these data better.",
+    )
 
 
 def boundary_notes(result: "FitResult") -> tuple[str, ...]:

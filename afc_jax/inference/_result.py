@@ -2,19 +2,26 @@
 
 import math
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..distributions import _dependence
 from ..distributions._law import PARAMETER_NAMES, Law
-from . import _narration, _storage
+from . import _hypotheses, _intervals, _narration, _storage
 from ._batch import in_float64
 from ._data import Sample
-from ._estimates import Estimates, at_limit, computable_values, reported_values, standard_errors
+from ._estimates import Estimates, reported_values, standard_errors
+from ._measures import kendall_taus
+from ._nonparametric import sample_kendall
+from ._search import sides_for
+from ._targets import TargetLike, distribution_at
+from ._warning import warn
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..distributions._joint import AFCDistribution
 
 
@@ -37,6 +44,7 @@ class FitResult:
         self._law, self._sample, self._estimates = law, sample, estimates
         self.family, self.method, self.dependence = law.name, method, dependence
         self.xy, self.censored, self.names = sample
+        self._sides = sides_for(law, dependence)
         self.n = len(sample.xy)
         self.params = self._by_name(reported_values(estimates.log_values))
         self.se = self._by_name(standard_errors(estimates))
@@ -54,35 +62,123 @@ class FitResult:
     @cached_property
     def distribution(self) -> "AFCDistribution":
         """The fitted numpyro distribution."""
-        from ..distributions._families import distribution_of
-
-        margins, params = [self._law.x, self._law.y], dict(self.params)
-        values = computable_values(self._estimates.log_values)
-        for k in np.flatnonzero(at_limit(self._estimates.log_values)):
-            margins[k] = margins[k].limit or margins[k]
-            params[PARAMETER_NAMES[2 * k]] = float(values[2 * k] * values[2 * k + 1])
-            del params[PARAMETER_NAMES[2 * k + 1]]
-        if not margins[1].allows_positive:
-            params["tau"] = max(params["tau"], 0.0)  # the limit of a negative tau is independence
-        return distribution_of(Law(*margins), params)
+        return distribution_at(self._law, self._estimates.log_values)
 
     @cached_property
     @in_float64
     def kendall_tau(self) -> float:
         """Kendall's rank correlation of the fitted model."""
-        if self.params["tau"] == 0:
-            return 0.0
-        p = self._law.parameters(*computable_values(self._estimates.log_values))
-        return float(_dependence.kendall_tau(self._law, p))
+        return float(kendall_taus(self._law, self._estimates.log_values[None])[0])
+
+    @cached_property
+    def _sample_kendall(self) -> tuple[float, float]:
+        return sample_kendall(self.xy, self.censored)
 
     @cached_property
     def _warnings(self) -> tuple[str, ...]:
         return _narration.warnings_about(self)
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """Warnings and boundaries, in plain words."""
-        return self._warnings + _narration.boundary_notes(self)
+        return self._warnings + _narration.reach_notes(self) + _narration.boundary_notes(self)
+
+    def interval(
+        self,
+        target: TargetLike,
+        *,
+        method: str | None = None,
+        level: float = 0.95,
+        replicates: int = 999,
+        seed: int = 0,
+    ) -> _intervals.Interval:
+        """A confidence interval for a parameter, "rho", "kendall_tau", "spearman_rho", or any
+        function from the distribution to a number.
+
+        `method` is "profile" (the default), "wald" or "bootstrap" (the default for moment fits).
+
+        >>> from afc_jax import fit
+        >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+        >>> both_last = result.interval(lambda d: d.series_reliability(2.0))
+        >>> 0 < both_last.lower < both_last.estimate < both_last.upper < 1
+        True
+        """
+        found, doubts = _intervals.intervals(self, [target], method, level, replicates, seed)
+        warn(doubts)
+        return found[0][1]
+
+    def intervals(
+        self,
+        targets: Sequence[TargetLike] | None = None,
+        *,
+        method: str | None = None,
+        level: float = 0.95,
+        replicates: int = 999,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """`interval` for several targets at once, by default the parameters.
+
+        >>> from afc_jax import fit
+        >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+        >>> list(result.intervals())
+        ['estimate', 'lower', 'upper']
+        """
+        import pandas as pd
+
+        if isinstance(targets, str) or callable(targets):
+            targets = [targets]
+        wanted = targets or list(self.params)
+        found, doubts = _intervals.intervals(self, wanted, method, level, replicates, seed)
+        warn(doubts)
+        return pd.DataFrame([interval for _, interval in found], [name for name, _ in found])
+
+    @in_float64
+    def profile_tau(self, taus: Any) -> np.ndarray:
+        """The log-likelihood at each tau, maximised over the other parameters.
+
+        >>> from afc_jax import fit
+        >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+        >>> result.profile_tau([0.0, 1.0]).round(1)
+        array([-28.6, -26.8])
+        """
+        taus, lowest = np.asarray(taus, float), -1 if self._law.y.allows_positive else 0
+        if not (taus.size and ((taus >= lowest) & (taus <= 1)).all()):
+            raise ValueError(f"Give values of tau in [{lowest}, 1] for this model.")
+        return _intervals.profile_of(self).at_tau(taus.ravel()).loglik.reshape(taus.shape)
+
+    def test_independence(
+        self, *, replicates: int = 499, seed: int = 0
+    ) -> _hypotheses.HypothesisTest:
+        """The likelihood ratio test of tau = 0 against the dependence that this fit allows.
+
+        >>> from afc_jax import fit
+        >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+        >>> round(result.test_independence(replicates=99).statistic, 1)
+        3.6
+        """
+        return _hypotheses.independence(self, replicates, seed)
+
+    def test_margins(
+        self, *, replicates: int = 499, seed: int = 0
+    ) -> list[_hypotheses.HypothesisTest]:
+        """Anderson-Darling tests of X's and of Y's family, each fitted alone. No censoring.
+
+        >>> from afc_jax import fit
+        >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+        >>> [test.hypothesis for test in result.test_margins(replicates=99)]
+        ['x is exponential', 'y is exponential']
+        """
+        return _hypotheses.margins(self, replicates, seed)
+
+    def test_joint(self, *, replicates: int = 499, seed: int = 0) -> _hypotheses.HypothesisTest:
+        """A test of the whole model, through the Rosenblatt transform. No censoring.
+
+        >>> from afc_jax import fit
+        >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+        >>> result.test_joint(replicates=99).replicates
+        99
+        """
+        return _hypotheses.joint(self, replicates, seed)
 
     def summary(self) -> str:
         """The estimates, the dependence and the notes as text."""

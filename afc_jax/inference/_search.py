@@ -28,7 +28,7 @@ _DIRECT_ROWS = 500
 _DIRECT_SCORE = 2.5
 _STARTING_STRENGTHS = (0.03, 0.15, 0.55, 1.0)
 # Peaks closer than this in log-likelihood are one peak.
-_TIE = 1e-6
+TIE = 1e-6
 
 
 class Peaks(NamedTuple):
@@ -210,6 +210,6 @@ class Search:
 def highest(candidates: list[Peaks]) -> Peaks:
     """Row by row the highest peak; ties go to a converged one, then to the earliest."""
     logliks = np.nan_to_num([peaks.loglik for peaks in candidates], nan=-np.inf, neginf=-np.inf)
-    tied = logliks >= logliks.max(axis=0) - _TIE
+    tied = logliks >= logliks.max(axis=0) - TIE
     choice = np.argmax(tied * (1 + np.array([peaks.converged for peaks in candidates])), axis=0)
     return take(concatenate(candidates), choice * len(choice) + np.arange(len(choice)))

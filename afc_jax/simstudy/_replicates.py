@@ -5,7 +5,8 @@ import numpy as np
 from ..distributions._law import PARAMETER_NAMES, Law
 from ..inference._batch import Batch, batch_size, concatenate, in_float64
 from ..inference._estimates import Estimates, reported_values, standard_errors
-from ..inference._moments import correlations, moment_estimates
+from ..inference._measures import pearson_errors, pearson_rhos
+from ..inference._moments import moment_estimates
 from ..inference._search import Search, sides_for
 from ..inference._simulate import censored_sampler, simulate, stream_key
 from ..inference._statistics import Statistics, describe
@@ -63,7 +64,10 @@ def _columns(law: Law, estimates: Estimates, statistics: Statistics, estimator: 
         k = PARAMETER_NAMES.index(name)
         columns |= {name: values[:, k], f"se_{name}": errors[:, k]}
     if law.x.has_variance and law.y.has_variance:
-        columns["rho"], columns["se_rho"] = correlations(law, estimates, estimator == "mle")
+        rho = columns["rho"] = pearson_rhos(law, estimates.log_values)
+        columns["se_rho"] = (
+            pearson_errors(law, estimates, rho) if estimator == "mle" else rho * np.nan
+        )
     return {f"{estimator}.{name}": column for name, column in columns.items()}
 
 

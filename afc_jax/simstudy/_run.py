@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..inference._batch import batch_size
+from ..inference._batch import batch_size, core_count
 from ._design import Design
 from ._folder import StudyFolder, write_atomically
 from ._replicates import Columns, run_chunk
@@ -44,8 +44,7 @@ def _on_threads(
 ) -> Iterator[tuple[Chunk, Columns]]:
     """One XLA loop keeps one core busy, so each core or accelerator gets its own chunks."""
     devices = jax.local_devices()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = workers or max(len(devices), (cores or 1) if devices[0].platform == "cpu" else 1)
+    workers = workers or max(len(devices), core_count() if devices[0].platform == "cpu" else 1)
     idle: queue.SimpleQueue = queue.SimpleQueue()
     for device in itertools.islice(itertools.cycle(devices), workers):
         idle.put(device)

@@ -5,8 +5,7 @@ import pandas as pd
 
 from ..distributions._law import Law
 from ..inference._batch import in_float64
-from ..inference._estimates import Estimates
-from ..inference._moments import correlations
+from ..inference._measures import pearson_rhos
 from ._design import Design
 from ._folder import StudyFolder
 
@@ -30,11 +29,8 @@ def estimates_table(folder: StudyFolder, design: Design, replicates: int) -> pd.
 @in_float64
 def _truths(design: Design, law: Law) -> dict[str, float]:
     truths = {name: float(getattr(design, name)) for name in law.parameter_names}
-    if law.x.has_variance and law.y.has_variance:
-        log_values = np.append(np.log(design._truth[:4]), design.tau)[None]
-        rho = correlations(law, Estimates(log_values, None, None, None, None), False)[0][0]
-        truths |= {} if np.isnan(rho) else {"rho": float(rho)}
-    return truths
+    rho = pearson_rhos(law, np.append(np.log(design._truth[:4]), design.tau)[None])[0]
+    return truths | ({} if np.isnan(rho) else {"rho": float(rho)})
 
 
 def _describe(estimate: pd.Series, se: pd.Series, truth: float) -> dict[str, float]:

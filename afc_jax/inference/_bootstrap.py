@@ -1,0 +1,74 @@
+"""Parametric bootstrap samples, in batches for the fitting engine."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..distributions._law import Law
+from ._batch import Batch, Rows, batch_size, concatenate, pack
+from ._data import Sample
+from ._estimates import Estimates, computable_values
+from ._moments import moment_estimates
+from ._nonparametric import kaplan_meier
+from ._search import Search
+from ._simulate import simulate, stream_key
+
+MIN_REPLICATES = 19
+
+
+def _censoring_times(times: np.ndarray, censored: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    """A row's own censoring time if it is known, else a later one from their Kaplan-Meier law."""
+    steps, survival = kaplan_meier(times, censored)
+    reached = np.append(1.0, survival)[np.searchsorted(steps, times, side="left")]
+    later = np.append(steps, np.inf)[np.searchsorted(-survival, -reached * uniforms, side="right")]
+    return np.where(censored, times, later)
+
+
+def censor_like(sample: Sample, rows: Rows, generators: list[np.random.Generator]) -> Rows:
+    """Censor simulated rows, of shape (size, n), as the sample was censored."""
+    assert sample.censored is not None
+    logs, flags = np.log(sample.xy), sample.censored
+    uniforms = np.stack([generator.random((2, len(logs))) for generator in generators], axis=1)
+    last = logs.max(axis=1)
+    if flags.any(axis=0).all() and (logs == last[:, None])[flags].all():
+        # Follow-up ended for both members of a pair at once.
+        limits = [_censoring_times(last, flags.any(axis=1), uniforms[0])] * 2
+    else:
+        limits = [_censoring_times(logs[:, k], flags[:, k], uniforms[k]) for k in range(2)]
+    censored = (rows.log_x > limits[0], rows.log_y > limits[1])
+    return Rows(np.minimum(rows.log_x, limits[0]), np.minimum(rows.log_y, limits[1]), censored)
+
+
+def bootstrap(
+    statistic: Callable[[Search], Any],
+    law: Law,
+    log_values: np.ndarray,
+    sample: Sample,
+    replicates: int,
+    seed: int,
+) -> Any:
+    """`statistic` of data sets like `sample`, drawn from the model at `log_values`."""
+    if not isinstance(replicates, int | np.integer) or replicates < MIN_REPLICATES:
+        raise ValueError(
+            f"replicates must be a whole number of at least {MIN_REPLICATES}, not {replicates!r}."
+        )
+    n, stream = len(sample.xy), stream_key(seed, "bootstrap")
+
+    def draw(indices: range) -> Batch:
+        batch = simulate(law, computable_values(log_values), n, stream, indices)
+        if sample.censored is None:
+            return batch
+        generators = [np.random.default_rng([seed, index]) for index in indices]
+        return pack(censor_like(sample, batch.unpack(), generators))
+
+    step = batch_size(n)
+    parts = (range(replicates)[start : start + step] for start in range(0, replicates, step))
+    return concatenate([statistic(Search(law, draw(indices))) for indices in parts])
+
+
+def estimator(method: str, sides: tuple[int, ...]) -> Callable[[Search], Estimates]:
+    """What `fit` does, for a batch."""
+    if method == "mme":
+        return lambda search: moment_estimates(search.law, search.statistics, sides)
+    return lambda search: search.maximise(sides)

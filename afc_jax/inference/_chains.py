@@ -1,0 +1,124 @@
+"""numpyro's NUTS kernel, run a chain to a thread.
+
+numpyro's own MCMC class runs chains in parallel only across devices, compiles anew for each call,
+and its parallel progress bar fails where float64 is enabled for one thread alone.
+"""
+
+import functools
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array, lax
+from numpyro.infer import NUTS, Predictive
+from numpyro.infer.util import constrain_fn, potential_energy
+from tqdm import tqdm
+
+from ..distributions._law import Law
+from ._batch import concatenate, core_count, in_float64, take
+from ._model import afc_model
+
+Draws = dict[str, Any]
+_STEPS_PER_CALL = 50
+_PRIOR_DRAWS = 500
+
+
+class Model(NamedTuple):
+    """All of `afc_model` but its data, so that new data of the same size compile nothing."""
+
+    law: Law
+    dependence: str
+    priors: tuple[tuple[str, Any], ...]
+
+    def given(self, xy: Any, censored: Any) -> Any:
+        options = {"censored": censored, "dependence": self.dependence, "priors": dict(self.priors)}
+        return functools.partial(afc_model, xy, self.law.name, **options)
+
+
+class Tuning(NamedTuple):
+    num_warmup: int
+    target_accept_prob: float
+
+
+def _initialised(model: Model, tuning: Tuning, data: Any, key: Array, start: Draws) -> Any:
+    kernel = NUTS(
+        potential_fn=functools.partial(potential_energy, model.given(*data), (), {}),
+        target_accept_prob=tuning.target_accept_prob,
+        dense_mass=True,
+        regularize_mass_matrix=False,  # its floor is far wider than a large sample's posterior
+    )
+    return kernel, kernel.init(key, tuning.num_warmup, start)
+
+
+@jax.jit(static_argnums=(0, 1))
+def _first_state(model: Model, tuning: Tuning, data: Any, key: Array, start: Draws) -> Any:
+    return _initialised(model, tuning, data, key, start)[1]
+
+
+@jax.jit(static_argnums=(0, 1))
+def _advance(model: Model, tuning: Tuning, data: Any, state: Any) -> Any:
+    kernel = _initialised(model, tuning, data, state.rng_key, state.z)[0]
+
+    def step(state: Any, _: None) -> Any:
+        state = kernel.sample(state, (), {})
+        statistics = {
+            "diverging": state.diverging,
+            "energy": state.energy,
+            "lp": -state.potential_energy,
+            "n_steps": state.num_steps,
+            "acceptance_rate": state.accept_prob,
+            "step_size": state.adapt_state.step_size,
+        }
+        values = constrain_fn(model.given(*data), (), {}, state.z, return_deterministic=True)
+        return state, (values, statistics)
+
+    return lax.scan(step, state, length=_STEPS_PER_CALL)
+
+
+@jax.jit(static_argnums=0)
+def prior_draws(model: Model, data: Any, key: Array) -> Draws:
+    sites = model.law.parameter_names
+    return Predictive(model.given(*data), num_samples=_PRIOR_DRAWS, return_sites=sites)(key)
+
+
+def run_chains(
+    model: Model,
+    tuning: Tuning,
+    data: Any,
+    key: Array,
+    starts: list[Draws],
+    num_samples: int,
+    progress_bar: bool,
+) -> tuple[Draws, Draws]:
+    """The draws and the sampler's statistics, under ArviZ's names, of shape (chain, draw)."""
+    chosen, devices = jax.default_device.value, jax.local_devices()
+    # Threads already fill a processor, and each further device would compile again.
+    devices = [chosen] if chosen or devices[0].platform == "cpu" else devices
+    workers = max(len(devices), core_count() if jax.default_backend() == "cpu" else 1)
+    steps, abandoned = tuning.num_warmup + num_samples, threading.Event()
+
+    @in_float64
+    def chain(index: int) -> Any:
+        with jax.default_device(devices[index % len(devices)]):
+            state = _first_state(model, tuning, data, jax.random.fold_in(key, index), starts[index])
+            if not np.isfinite(state.potential_energy):
+                raise ValueError("The priors rule out every model that fits the data. Widen them.")
+            parts = []
+            for done in range(0, steps, _STEPS_PER_CALL):
+                if abandoned.is_set():
+                    return None
+                state, part = _advance(model, tuning, data, state)
+                parts.append(jax.device_get(part))
+                bar.update(min(_STEPS_PER_CALL, steps - done))
+        return take(concatenate(parts), (None, slice(tuning.num_warmup, steps)))
+
+    with (
+        tqdm(total=steps * len(starts), desc="NUTS", disable=not progress_bar) as bar,
+        ThreadPoolExecutor(workers) as pool,
+    ):
+        try:
+            return concatenate(list(pool.map(chain, range(len(starts)))))
+        finally:
+            abandoned.set()
