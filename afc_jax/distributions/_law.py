@@ -19,6 +19,8 @@ from ..margins._special import open_uniform
 from ._mixture import hazard_increment, log_mixture, log_survival_ratio
 
 Family = str | Sequence[str]
+#: Whether X and whether Y is censored, if any row is.
+Flags = tuple[Array, Array] | None
 PARAMETER_NAMES = ("alpha", "lam", "gamma", "nu", "tau")
 
 
@@ -104,25 +106,14 @@ class Law:
         p: Parameters,
         log_x: Array,
         log_y: Array,
-        censored: tuple[Array, Array] | None = None,
+        censored: Flags = None,
         using: LinkFunction | None = None,
     ) -> Array:
         """The log density, or with `censored` whichever of the four terms a row calls for."""
-        link = self.link(p, log_x, using)
-        v = log_y + p.log_gamma + self.log_speedup(p, link)
-        x_term = self.x.log_density(log_x + p.log_alpha, p.lam) - log_x
-        y_term = self.y.log_density(v, p.nu) - log_y
-        log_tilt = self.y.log_tilt(v, p.nu, p.positive)
-        if censored is None:
-            return x_term + y_term + log_mixture(link.log_ratio, log_tilt)
-
-        x_censored, y_censored = censored
-        hazards = self.y.hazards(v, p.nu)
-        survival_tilt = log_survival_ratio(self.y, v, hazards, p.nu, p.positive)
-        x_term += log_mixture(link.log_ratio, jnp.where(y_censored, survival_tilt, log_tilt))
-        return jnp.where(x_censored, -link.hazard, x_term) + jnp.where(
-            y_censored, -hazards.cumulative, y_term
-        )
+        u = log_x + p.log_alpha
+        term, hazard, log_ratio = x_terms(self.x, log_x, u, p.lam, p.log_tau, censored, using)
+        v = log_y + p.log_gamma + self.y.exponent(p.nu, p.positive) * hazard
+        return term + y_term(self.y, log_y, v, log_ratio, p.nu, p.positive, censored)
 
     def log_survival(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
         link = self.link(p, log_x)
@@ -149,6 +140,43 @@ class Law:
         link = self.link(p, log_x, using)
         v = draw_mixture(y_key, self.y, p.nu, p.positive, link.log_ratio, size)
         return log_x, v - p.log_gamma - self.log_speedup(p, link)
+
+
+def x_terms(
+    margin: Margin,
+    log_x: Array,
+    u: Array,
+    lam: Array,
+    log_tau: Array,
+    censored: Flags,
+    using: LinkFunction | None,
+) -> tuple[Array, Array, Array]:
+    """X's part of the log-likelihood at u = log(alpha x), then the two values that Y's needs."""
+    link = (using or margin.link)(u, log_tau, lam)
+    term = margin.log_density(u, lam) - log_x
+    if censored is not None:
+        term = jnp.where(censored[0], -link.hazard, term)
+    return term, link.slowed_hazard, link.log_ratio
+
+
+def y_term(
+    margin: Margin,
+    log_y: Array,
+    v: Array,
+    log_ratio: Array,
+    nu: Array,
+    positive: Array,
+    censored: Flags,
+) -> Array:
+    """The rest of the log-likelihood, at v = log(beta(x) y)."""
+    term, log_tilt = margin.log_density(v, nu) - log_y, margin.log_tilt(v, nu, positive)
+    if censored is None:
+        return term + log_mixture(log_ratio, log_tilt)
+    x_censored, y_censored = censored
+    hazards = margin.hazards(v, nu)
+    log_tilt = jnp.where(y_censored, log_survival_ratio(margin, v, hazards, nu, positive), log_tilt)
+    term = jnp.where(y_censored, -hazards.cumulative, term)
+    return term + jnp.where(x_censored, 0.0, log_mixture(log_ratio, log_tilt))
 
 
 def draw_mixture(

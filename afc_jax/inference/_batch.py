@@ -14,6 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ._scheduling import KEEP_BARRIERS, scheduled
+
 BLOCK = 256
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -29,7 +31,7 @@ class Sizing(NamedTuple):
 
 
 # A processor wants its working set in cache; an accelerator wants all it can hold.
-CPU_SIZING = Sizing(capacity=2**11, lanes=64, width=2, draw_width=4)
+CPU_SIZING = Sizing(capacity=2**11, lanes=64, width=1, draw_width=1)
 ACCELERATOR_SIZING = Sizing(capacity=2**16, lanes=2**10, width=2**10, draw_width=2**13)
 
 
@@ -59,6 +61,10 @@ def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return wrapped
 
 
+#: `jax.jit` for a function that calls `map_blocks` or `fold_blocks`.
+kernel = functools.partial(jax.jit, compiler_options=KEEP_BARRIERS)
+
+
 class Rows(NamedTuple):
     """Log lifetimes and, if any are censored, the flags of X and of Y."""
 
@@ -68,11 +74,15 @@ class Rows(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """`size` data sets of `n` rows each, in arrays of shape (capacity, BLOCK)."""
+    """`size` data sets of `n` rows each, in arrays of shape (capacity, BLOCK).
+
+    A `one_off` batch is so little work that compiling matters more than running.
+    """
 
     rows: Rows
     n: int
     size: int
+    one_off: bool = False
 
     def unpack(self) -> Rows:
         """NumPy arrays of shape (size, n)."""
@@ -117,49 +127,79 @@ def concatenate(trees: list[Any]) -> Any:
     return jax.tree.map(lambda *parts: np.concatenate(parts), *trees)
 
 
-def in_lanes(kernel: Callable[[Any, int], Any], tasks: Any) -> Any:
-    """Call `kernel(tasks, count)` on NumPy tasks, a fixed number of lanes at a time."""
-    lanes, total = device_sizing().lanes, len(jax.tree.leaves(tasks)[0])
-    parts = []
-    for start in range(0, total, lanes):
-        count = min(lanes, total - start)
-        output = kernel(take(tasks, start + np.minimum(np.arange(lanes), count - 1)), count)
-        parts.append(take(jax.tree.map(np.asarray, output), slice(count)))
-    return concatenate(parts)
+def in_lanes(call: Callable[[Any, int], Any], tasks: Any, lanes: int | None = None) -> Any:
+    """`call(tasks, count)` on NumPy tasks, a fixed number of lanes at a time."""
+    lanes, total = lanes or device_sizing().lanes, len(jax.tree.leaves(tasks)[0])
+    # Every call is under way before the first result is awaited.
+    parts = [
+        call(
+            take(tasks, np.minimum(np.arange(start, start + lanes), total - 1)),
+            min(lanes, total - start),
+        )
+        for start in range(0, total, lanes)
+    ]
+    return take(concatenate(parts), slice(total))
 
 
 def map_lanes(function: Callable[[Any], Any], tasks: Any, count: Array, width: int) -> Any:
     """Inside a kernel: `function` of the first `count` tasks, `width` at a time under vmap."""
-    lanes = len(jax.tree.leaves(tasks)[0])
-    groups = jax.tree.map(lambda a: a.reshape(lanes // width, width, *a.shape[1:]), tasks)
-    run = jax.jit(jax.vmap(function))
+    lanes, group = len(jax.tree.leaves(tasks)[0]), () if width == 1 else (width,)
+    groups = jax.tree.map(lambda a: a.reshape(lanes // width, *group, *a.shape[1:]), tasks)
+    run = jax.jit(function if width == 1 else jax.vmap(function))
     shapes = run.eval_shape(take(groups, 0))
     empty = jax.tree.map(lambda s: jnp.zeros((lanes // width, *s.shape), s.dtype), shapes)
 
-    def fill(group: Array, outputs: Any) -> Any:
-        return jax.tree.map(lambda a, b: a.at[group].set(b), outputs, run(take(groups, group)))
+    def fill(index: Array, outputs: Any) -> Any:
+        put = functools.partial(
+            lax.dynamic_update_index_in_dim, index=index, axis=0, allow_negative_indices=False
+        )
+        return jax.tree.map(put, outputs, lax.optimization_barrier(run(_entry(groups, index))))
 
-    outputs = lax.fori_loop(0, (count + width - 1) // width, fill, empty)
-    return jax.tree.map(lambda a: a.reshape(lanes, *a.shape[2:]), outputs)
+    outputs = lax.fori_loop(0, lax.div(count + width - 1, width), fill, empty)
+    return jax.tree.map(lambda a: a.reshape(lanes, *a.shape[1 + len(group) :]), outputs)
 
 
-def fold_blocks(
-    function: Callable[[Any, Rows, Array], Any], initial: Any, rows: Rows, dataset: Array, n: Array
-) -> Any:
-    """Inside a kernel: fold `function(total, block, is_data)` over one data set's blocks.
+def map_blocks(function: Callable[[Any], Any], tasks: Any, count: Array, width: int) -> Any:
+    """`map_lanes` for a function whose work is one block of rows."""
+    return map_lanes(_for_width(function, width), tasks, count, width)
+
+
+def _for_width(function: Callable[..., Any], width: int) -> Callable[..., Any]:
+    """A width of 1 means a processor."""
+    return scheduled(function) if width == 1 else function
+
+
+def _entry(tree: Any, index: Array) -> Any:
+    """`take` without the index checks, each of which XLA would compile."""
+    return jax.tree.map(
+        lambda a: lax.dynamic_index_in_dim(a, index, keepdims=False, allow_negative_indices=False),
+        tree,
+    )
+
+
+def read_block(rows: Rows, dataset: Array, block: Array, n: Array) -> tuple[Rows, Array]:
+    """Inside a kernel: a block of a data set, and weights of 1 for data and 0 for padding.
 
     Padding repeats the block's first row, so it is as harmless as the data are.
     """
-    blocks = blocks_for(n)
+    is_data = jnp.arange(BLOCK) < n - block * BLOCK
+    values = _entry(rows, dataset * lax.div(n + BLOCK - 1, BLOCK) + block)
+    values = jax.tree.map(lambda a: jnp.where(is_data, a, a[0]), values)
+    # The barrier keeps the reading out of the arithmetic, which then vectorises.
+    return lax.optimization_barrier((values, is_data * 1.0))
 
-    def read(block: Array) -> tuple[Rows, Array]:
-        is_data = block * BLOCK + jnp.arange(BLOCK) < n
-        values = take(rows, dataset * blocks + jnp.minimum(block, blocks - 1))
-        return jax.tree.map(lambda a: jnp.where(is_data, a, a[0]), values), is_data
 
-    def step(block: Array, carry: Any) -> Any:
-        # Reading one block ahead keeps the gather out of the arithmetic, which then vectorises.
-        total, current = carry
-        return function(total, *current), read(block + 1)
+def fold_blocks(
+    function: Callable[[Any, Rows, Array], Any],
+    initial: Any,
+    rows: Rows,
+    dataset: Array,
+    n: Array,
+    width: int,
+) -> Any:
+    """Inside a kernel: fold `function(total, block, is_data)` over one data set's blocks."""
 
-    return lax.fori_loop(0, blocks, step, (initial, read(jnp.zeros_like(blocks))))[0]
+    def step(block: Array, total: Any) -> Any:
+        return _for_width(function, width)(total, *read_block(rows, dataset, block, n))
+
+    return lax.fori_loop(0, lax.div(n + BLOCK - 1, BLOCK), step, initial)

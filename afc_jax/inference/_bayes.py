@@ -151,8 +151,8 @@ def fit_bayes(
     """Sample the posterior of `afc_model` by NUTS, in float64. The data are given as in `fit`.
 
     `priors` replaces default priors one by one. Chains run in parallel, one to a core or
-    accelerator. `pointwise` says whether to keep the log-likelihood and predictive draws of every row; by
-    default they are kept up to 40 million draws times rows.
+    accelerator. `pointwise` says whether to keep the log-likelihood and predictive draws of every
+    row; by default they are kept up to 40 million draws times rows.
 
     >>> import numpyro.distributions as dist
     >>> fit_bayes(xy, "weibull", priors={"tau": dist.Beta(2, 2)}).idata  # doctest: +SKIP

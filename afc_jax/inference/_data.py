@@ -8,6 +8,7 @@ from ..distributions._flags import censoring_flags
 from ._batch import Batch, Rows, pack, take
 
 MIN_ROWS = 4
+_ONE_OFF_ROWS = 2**14
 
 
 class Sample(NamedTuple):
@@ -20,7 +21,8 @@ class Sample(NamedTuple):
     def batch(self) -> Batch:
         """As a batch of one. Needs float64."""
         flags = None if self.censored is None else (self.censored[:, 0], self.censored[:, 1])
-        return pack(take(Rows(np.log(self.xy[:, 0]), np.log(self.xy[:, 1]), flags), None))
+        batch = pack(take(Rows(np.log(self.xy[:, 0]), np.log(self.xy[:, 1]), flags), None))
+        return batch._replace(one_off=batch.n <= _ONE_OFF_ROWS)
 
     def swapped(self) -> "Sample":
         flags = None if self.censored is None else self.censored[:, ::-1]

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import optimize
 
 from ._batch import take
-from ._objective import STRENGTH, Evaluation, coordinate_bounds, evaluate, log_parameters
+from ._derivatives import Evaluation
+from ._objective import STRENGTH, coordinate_bounds, evaluate, log_parameters
 from ._search import Peaks, Search
 from ._targets import Target
 

@@ -9,6 +9,7 @@ from ._batch import in_float64, take
 from ._data import Sample, as_sample
 from ._estimates import Estimates, computable_values
 from ._moments import moment_covariance, moment_estimates
+from ._newton import compile_in_background
 from ._objective import loglik_at
 from ._result import FitResult
 from ._search import Search, sides_for
@@ -52,6 +53,8 @@ def fit_sample(sample: Sample, law: Law, method: str = "mle", dependence: str = 
             f"Too few rows: {len(sample.xy)}. The {law.label} model needs at least {needed}; "
             "collect more data or choose a family without shapes."
         )
+    if method == "mle":
+        compile_in_background()
     search = Search(law, sample.batch())
     if method == "mme":
         estimates = _by_moments(sample, search, sides)

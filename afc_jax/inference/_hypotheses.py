@@ -4,14 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 from jax import Array
 from numpy.polynomial import legendre
 
 from ..distributions._law import Law
 from ..distributions._mixture import mixture_hazard
-from ._batch import Rows, blocks_for, device_sizing, in_float64, map_lanes
+from ._batch import Rows, blocks_for, device_sizing, in_float64, kernel, map_blocks
 from ._bootstrap import bootstrap, estimator
 from ._estimates import law_parameters
 from ._search import TIE, Search, highest, sides_for
@@ -43,7 +42,7 @@ class HypothesisTest:
     replicates: int
 
 
-@jax.jit(static_argnums=(0, 1))
+@kernel(static_argnums=(0, 1))
 def _rosenblatt_kernel(law: Law, width: int, rows: Rows, log_values: Array, count: Array) -> Any:
     def hazards(task: tuple[Rows, Array]) -> Rows:
         block, p = task[0], law_parameters(law, task[1])
@@ -51,7 +50,7 @@ def _rosenblatt_kernel(law: Law, width: int, rows: Rows, log_values: Array, coun
         v = block.log_y + p.log_gamma + law.log_speedup(p, link)
         return Rows(link.hazard, mixture_hazard(law.y, v, p.nu, p.positive, link.log_ratio))
 
-    return map_lanes(hazards, (rows, log_values), count, width)
+    return map_blocks(hazards, (rows, log_values), count, width)
 
 
 def _rosenblatt_hazards(search: Search, log_values: np.ndarray) -> np.ndarray:

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
+from statistics import NormalDist
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ._batch import in_float64
 from ._bootstrap import bootstrap, estimator
@@ -42,7 +42,7 @@ def _wald(result: "FitResult", target: Target, level: float) -> _Ends:
     centre, covariance, z = (
         estimates.log_values,
         estimates.covariance,
-        special.ndtri(0.5 + level / 2),
+        NormalDist().inv_cdf(0.5 + level / 2),
     )
     errors = standard_errors(estimates)
     if k is None:
@@ -57,9 +57,11 @@ def _wald(result: "FitResult", target: Target, level: float) -> _Ends:
         return math.nan, math.nan, f"no Wald interval exists, as {cause}. Use the {other} method"
     low, high = min(0, *result._sides, 0), max(0, *result._sides, 0)
     if k == STRENGTH:
-        share = (centre[k] - low) / (high - low)
-        reach = z * errors[k] / (high - low) / (share * (1 - share))
-        ends = low + (high - low) * special.expit(special.logit(share) + np.array([-reach, reach]))
+        # Fisher's z transform of tau's place in its range, which is the logit.
+        middle, half = (high + low) / 2, (high - low) / 2
+        place = (centre[k] - middle) / half
+        reach = z * errors[k] / half / (1 - place**2)
+        ends = middle + half * np.tanh(np.arctanh(place) + np.array([-reach, reach]))
         return ends[0], ends[1], ""
     # The target is read off at the ends of the parameters' own interval along its gradient. That
     # is the delta method on a scale where it is linear in them, so it cannot leave its range.

@@ -4,6 +4,8 @@ The compiled step knows nothing of families or data: it is told the likelihood a
 asked for, and asks for the next. So it compiles once, and finished problems drop out.
 """
 
+import functools
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,8 +15,9 @@ import numpy as np
 import optax
 from jax import Array, lax
 
-from ._batch import device_sizing, in_lanes, map_lanes, take
-from ._objective import STRENGTH, Evaluation
+from ._batch import device_sizing, in_float64, in_lanes, map_lanes, take
+from ._derivatives import Evaluation
+from ._objective import STRENGTH
 
 RUNNING, CONVERGED, STALLED = 0, 1, 2
 MAX_ITERATIONS = 200
@@ -155,3 +158,16 @@ def ascend(
         for stored, new in zip(jax.tree.leaves(ascent), jax.tree.leaves(advanced), strict=True):
             stored[which] = new
     return ascent
+
+
+@functools.cache
+def compile_in_background() -> None:
+    """Have the step compiled on a spare core while the caller compiles its likelihood."""
+
+    @in_float64
+    def climb_nothing() -> None:
+        zeros = np.zeros((1, 5))
+        flat = Evaluation(np.zeros(1), zeros, np.zeros((1, 5, 5)))
+        ascend(lambda *_: flat, zeros, Problem(zeros, zeros, np.ones(1), np.ones(1)), 1)
+
+    threading.Thread(target=climb_nothing).start()

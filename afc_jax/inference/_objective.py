@@ -14,8 +14,11 @@ import numpy as np
 from jax import Array
 
 from ..distributions._law import Law, Parameters
+from ..margins._base import Margin
 from ..margins._special import underflow_to_zero
-from ._batch import BLOCK, Batch, Rows, device_sizing, fold_blocks, in_lanes, map_lanes
+from ._batch import BLOCK, Batch, in_lanes
+from ._derivatives import Evaluation, differentiate
+from ._jets import chain
 from ._statistics import Statistics
 
 STRENGTH = 4
@@ -34,12 +37,6 @@ class Frame(NamedTuple):
     x_range: Any
     side: Any  # the sign of tau
     held_log_tau: Any  # NaN unless |tau| is held fixed
-
-
-class Evaluation(NamedTuple):
-    value: Any
-    gradient: Any
-    hessian: Any
 
 
 def frames(statistics: Statistics, side: int) -> Frame:
@@ -62,78 +59,66 @@ def coordinate_bounds(law: Law) -> tuple[np.ndarray, np.ndarray]:
     return lower, upper
 
 
-def parameters_at(law: Law, point: Any, frame: Frame) -> Parameters:
-    rates_and_shapes = []
-    for k, margin in enumerate((law.x, law.y)):
-        shape = margin.shape_at(point[2 * k + 1]) if margin.has_shape else jnp.ones(())
-        log_rate = frame.spread[k] * point[2 * k] + margin.log_centre(shape) - frame.centre[k]
-        rates_and_shapes += [log_rate, shape]
-    log_alpha, lam, log_gamma, nu = rates_and_shapes
-    log_tau = jnp.log(point[STRENGTH]) / law.x.dependence_power(lam)
-    log_tau = jnp.where(jnp.isnan(frame.held_log_tau), log_tau, frame.held_log_tau)
-    return Parameters(log_alpha, lam, log_gamma, nu, log_tau, frame.side < 0)
+@jax.jit(static_argnums=0)
+def _shape_kernel(margin: Margin, coordinates: Array) -> Array:
+    def functions(coordinate: Array) -> tuple[Array]:
+        shape = margin.shape_at(coordinate)
+        return (jnp.stack([shape, margin.log_centre(shape), 1 / margin.dependence_power(shape)]),)
+
+    (jet,) = chain(functions, {(): coordinates, (0,): 1.0})
+    return jnp.stack(list(jet.values())).T
 
 
-def _evaluate(law: Law, rows: Rows, n: Array, point: Array, frame: Frame) -> Evaluation:
-    used = np.flatnonzero(law.used)
-
-    def parameters(free: Array) -> Parameters:
-        return parameters_at(law, dict(zip(used, free, strict=True)), frame)
-
-    using = law.link_on_range(parameters(point[used]), *frame.x_range)
-
-    def add_block(total: Evaluation, block: Rows, is_data: Array) -> Evaluation:
-        def log_likelihood(free: Array) -> Array:
-            return jnp.sum(law.log_likelihood(parameters(free), *block, using) * is_data)
-
-        def gradient(free: Array) -> tuple[Array, tuple[Array, Array]]:
-            value, slope = jax.value_and_grad(log_likelihood)(free)
-            return slope, (value, slope)
-
-        hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(point[used])
-        return Evaluation(total.value + value, total.gradient + slope, total.hessian + hessian)
-
-    zero = Evaluation(jnp.zeros(()), jnp.zeros(len(used)), jnp.zeros((len(used), len(used))))
-    return fold_blocks(add_block, zero, rows, frame.dataset, n)
+def _shape_functions(margin: Margin, coordinates: np.ndarray) -> np.ndarray:
+    """Axes: (shape, log centre, 1 / dependence power), (value, slope, curvature), point."""
+    if not margin.has_shape:
+        coordinates = margin.coordinate_of(np.ones_like(coordinates))
+    found = in_lanes(lambda lanes, _: _shape_kernel(margin, lanes), coordinates)
+    found[..., 1:] *= margin.has_shape
+    return np.moveaxis(found, 0, -1)
 
 
-@jax.jit(static_argnums=(0, 1))
-def likelihood_kernel(law: Law, width: int, rows: Rows, n: Array, tasks: Any, count: Array) -> Any:
-    return map_lanes(lambda task: _evaluate(law, rows, n, *task), tasks, count, width)
+@np.errstate(all="ignore")
+def _parameters_at(law: Law, points: np.ndarray, frame: Frame) -> Evaluation:
+    """(log alpha, lam, log gamma, nu, log |tau|), with their derivatives in the coordinates."""
+    size = len(points)
+    values, slopes, bends = (np.zeros((size, *[5] * order)) for order in (1, 2, 3))
+    for k, margin in ((1, law.y), (0, law.x)):
+        shape, centre, root = _shape_functions(margin, points[:, 2 * k + 1])
+        rate, at = 2 * k, 2 * k + 1
+        values[:, at], slopes[:, at, at], bends[:, at, at, at] = shape
+        values[:, rate], slopes[:, rate, at], bends[:, rate, at, at] = centre
+        values[:, rate] += frame.spread[:, k] * points[:, rate] - frame.centre[:, k]
+        slopes[:, rate, rate] = frame.spread[:, k]
+    # log |tau| = log(strength) * root, with X's root, unless it is held.
+    free, strength = np.isnan(frame.held_log_tau), points[:, STRENGTH]
+    root = root * free
+    log_tau, slopes[:, 4, 1], bends[:, 4, 1, 1] = np.log(strength) * root
+    values[:, 4] = np.where(free, log_tau, frame.held_log_tau)
+    slopes[:, 4, 4], bends[:, 4, 4, 4] = root[0] / strength, -root[0] / strength**2
+    bends[:, 4, 1, 4] = bends[:, 4, 4, 1] = root[1] / strength
+    return Evaluation(values, slopes, bends)
 
 
+@np.errstate(all="ignore")
 def evaluate(law: Law, batch: Batch, points: np.ndarray, frame: Frame) -> Evaluation:
     """One evaluation per point; a coordinate that the law lacks has zero derivatives."""
-    width = device_sizing().width
-    value, gradient, hessian = in_lanes(
-        lambda tasks, count: likelihood_kernel(law, width, batch.rows, batch.n, tasks, count),
-        (points, frame),
-    )
-    used = np.flatnonzero(law.used)
-    full = Evaluation(value, np.zeros_like(points), np.zeros((len(points), 5, 5)))
-    full.gradient[:, used], full.hessian[:, used[:, None], used] = gradient, hessian
-    return full
+    values, slopes, bends = _parameters_at(law, points, frame)
+    p = Parameters(*values.T, frame.side < 0)
+    value, gradient, hessian = differentiate(law, batch, p, frame.dataset, frame.x_range)
+    hessian = slopes.mT @ hessian @ slopes + (gradient[..., None, None] * bends).sum(axis=1)
+    return Evaluation(value, (gradient[..., None] * slopes).sum(axis=1), hessian)
 
 
-def log_parameters_at(law: Law, point: Array, frame: Frame) -> Array:
-    """(log alpha, log lam, log gamma, log nu, tau): the scale on which estimates are kept."""
-    p = parameters_at(law, point, frame)
-    tau = frame.side * jnp.exp(p.log_tau)
-    return jnp.stack([p.log_alpha, jnp.log(p.lam), p.log_gamma, jnp.log(p.nu), tau])
-
-
-@jax.jit(static_argnums=0)
-def _log_parameters_kernel(law: Law, tasks: Any) -> tuple[Array, Array]:
-    def with_jacobian(point: Array, frame: Frame) -> tuple[Array, Array]:
-        twice = lambda at: (log_parameters_at(law, at, frame),) * 2  # noqa: E731
-        return jax.jacfwd(twice, has_aux=True)(point)[::-1]
-
-    return jax.vmap(with_jacobian)(*tasks)
-
-
+@np.errstate(all="ignore")
 def log_parameters(law: Law, points: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
-    """`log_parameters_at` each point, and its Jacobian."""
-    return in_lanes(lambda tasks, _: _log_parameters_kernel(law, tasks), (points, frame))
+    """(log alpha, log lam, log gamma, log nu, tau), the estimates' scale, and its Jacobian."""
+    values, slopes, _ = _parameters_at(law, points, frame)
+    slopes[:, SHAPES] /= values[:, SHAPES, None]
+    values[:, SHAPES] = np.log(values[:, SHAPES])
+    values[:, 4] = frame.side * np.exp(values[:, 4])
+    slopes[:, 4] *= values[:, 4, None]
+    return values, slopes
 
 
 @jax.jit(static_argnums=0)

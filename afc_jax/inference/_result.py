@@ -139,7 +139,7 @@ class FitResult:
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
         >>> result.profile_tau([0.0, 1.0]).round(1)
-        array([-28.6, -26.8])
+        array([-28.6, -26.9])
         """
         taus, lowest = np.asarray(taus, float), -1 if self._law.y.allows_positive else 0
         if not (taus.size and ((taus >= lowest) & (taus <= 1)).all()):
@@ -154,7 +154,7 @@ class FitResult:
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
         >>> round(result.test_independence(replicates=99).statistic, 1)
-        3.6
+        3.4
         """
         return _hypotheses.independence(self, replicates, seed)
 

@@ -10,7 +10,16 @@ import numpy as np
 from jax import Array
 
 from ..distributions._law import Law, Parameters
-from ._batch import BLOCK, Batch, Rows, blocks_for, capacity_for, device_sizing, map_lanes
+from ._batch import (
+    BLOCK,
+    Batch,
+    Rows,
+    blocks_for,
+    capacity_for,
+    device_sizing,
+    kernel,
+    map_blocks,
+)
 
 # Counter-based like JAX's default, at about half its cost on a processor.
 _GENERATOR = "philox4x32"
@@ -57,7 +66,7 @@ def censored_sampler(law: Law, p: Parameters, share: Array) -> Callable[[Array],
     return draw_censored
 
 
-@jax.jit(static_argnums=(0, 1, 2, 3))
+@kernel(static_argnums=(0, 1, 2, 3))
 def sampling_kernel(
     sampler: Sampler,
     law: Law,
@@ -75,7 +84,7 @@ def sampling_kernel(
     keys = jax.vmap(lambda i, block: jax.random.fold_in(dataset_key(stream, i), block))(
         first + slots // blocks, slots % blocks
     )
-    return map_lanes(draw, keys, size * blocks, width)
+    return map_blocks(draw, keys, size * blocks, width)
 
 
 def simulate(

@@ -41,6 +41,7 @@ def _everywhere_vmap(size: int, batched: list[bool], flags: Array) -> tuple[Arra
 
 def _polynomial(powers: Array, x: Array) -> Array:
     """Four interleaved Horner chains, which the processor can overlap."""
+    powers = jnp.moveaxis(powers, -1, 0).reshape(-1, *powers.shape[:-1], *[1] * x.ndim)
     fourth = (x * x) ** 2
     return horner([horner(list(powers[start::4]), fourth) for start in range(4)], x)
 
@@ -72,8 +73,9 @@ class TabulatedLink:
 
         def interpolated() -> list[GammaTail]:
             tails = []
-            for point, powers in zip(fixed_points, self._powers, strict=True):
-                cumulative, slope, curvature = (_polynomial(row, x) for row in powers)
+            for point, (cumulative, slope, curvature) in zip(
+                fixed_points, _polynomial(self._powers, x), strict=True
+            ):
                 log_rate = gamma_log_density(point, fixed_shape) + cumulative
                 tails.append(GammaTail(cumulative, log_rate, slope, curvature))
             return tails

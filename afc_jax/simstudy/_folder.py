@@ -1,29 +1,31 @@
 """A study's folder: its design record and its finished chunks."""
 
+import contextlib
 import io
 import json
 import os
 import warnings
 import zipfile
-from importlib.metadata import version
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
-from .. import __version__
 from ._design import Design
-from ._replicates import Columns
+from ._replicates import Columns, library_versions
 
 FORMAT, VERSION = "afc_jax.study", 1
 _OUTPUTS = ("summary.csv", "estimates.csv", "tables.md", "tables.tex", "figure.png", "chunks")
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Either the whole file appears or none of it does."""
+@contextlib.contextmanager
+def atomically(path: Path) -> Iterator[BinaryIO]:
+    """A file to write, which appears whole or not at all."""
     partial = path.with_name(path.name + ".partial")
     try:
         with partial.open("wb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
@@ -36,8 +38,7 @@ class StudyFolder:
 
     def __init__(self, path: Path, design: Design) -> None:
         self.path = path
-        libraries = {name: version(name) for name in ("jax", "jaxlib", "numpy", "optax")}
-        self._versions = {"afc_jax": __version__, **libraries}
+        self._versions = library_versions()
         record = {"format": FORMAT, "version": VERSION, "design": design._record()}
         if (path / "study.json").exists():
             self._check(record["design"])
@@ -45,7 +46,8 @@ class StudyFolder:
             raise ValueError(f"{path} holds results but no study.json. Choose another folder.")
         else:
             content = json.dumps(record | {"libraries": self._versions}, indent=1)
-            write_atomically(path / "study.json", content.encode())
+            with atomically(path / "study.json") as file:
+                file.write(content.encode())
         (path / "chunks").mkdir(exist_ok=True)
 
     def _check(self, design: object) -> None:
@@ -69,11 +71,9 @@ class StudyFolder:
             )
 
     def save(self, family: str, n: int, indices: range, columns: Columns) -> None:
-        buffer = io.BytesIO()
-        arrays = {"replicate": np.array(indices), "libraries": json.dumps(self._versions)}
-        np.savez(buffer, **(arrays | columns))  # type: ignore[arg-type]
         name = f"{family}_{n}_{indices.start}-{indices.stop}.npz"
-        write_atomically(self.path / "chunks" / name, buffer.getvalue())
+        with atomically(self.path / "chunks" / name) as file:
+            np.savez(file, replicate=np.array(indices), **columns)  # type: ignore[arg-type]
 
     def load(self, family: str, n: int) -> list[Columns]:
         """A cell's chunks. A damaged one counts as missing, and so is computed again."""

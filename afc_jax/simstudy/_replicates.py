@@ -1,7 +1,12 @@
 """Drawing and fitting a range of replicates of one design cell."""
 
+import functools
+import json
+from importlib.metadata import version
+
 import numpy as np
 
+from .. import __version__
 from ..distributions._law import PARAMETER_NAMES, Law
 from ..inference._batch import Batch, batch_size, concatenate, in_float64
 from ..inference._estimates import Estimates, reported_values, standard_errors
@@ -13,6 +18,13 @@ from ..inference._statistics import Statistics, describe
 from ._design import Design
 
 Columns = dict[str, np.ndarray]
+
+
+@functools.cache
+def library_versions() -> dict[str, str]:
+    """Those that a replicate's values can depend on."""
+    libraries = {name: version(name) for name in ("jax", "jaxlib", "numpy", "optax")}
+    return {"afc_jax": __version__, **libraries}
 
 
 def estimators(design: Design, law: Law) -> tuple[str, ...]:
@@ -73,7 +85,7 @@ def _columns(law: Law, estimates: Estimates, statistics: Statistics, estimator: 
 
 @in_float64
 def run_chunk(design: Design, family: str, n: int, indices: range) -> Columns:
-    """Every estimator's results for these replicates, as "estimator.column" arrays."""
+    """Every estimator's results for these replicates, as "estimator.column", and "libraries"."""
     law, step = Law.of(family), batch_size(n)
     sides = sides_for(law, "any")
     parts = [indices[start : start + step] for start in range(0, len(indices), step)]
@@ -84,4 +96,4 @@ def run_chunk(design: Design, family: str, n: int, indices: range) -> Columns:
         if design.sampler == "paper":
             statistics = concatenate([describe(_draw(design, law, n, p, "mme")) for p in parts])
         columns |= _columns(law, moment_estimates(law, statistics, sides), statistics, "mme")
-    return columns
+    return columns | {"libraries": np.array(json.dumps(library_versions()))}

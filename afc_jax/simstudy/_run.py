@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from ..inference._batch import batch_size, core_count
 from ._design import Design
-from ._folder import StudyFolder, write_atomically
+from ._folder import StudyFolder, atomically
 from ._replicates import Columns, run_chunk
 from ._summary import estimates_table, summarise
 from ._tables import write_tables
@@ -79,6 +79,18 @@ def _on_cluster(
         client.cancel(list(pending))
 
 
+def _write_estimates(folder: StudyFolder, design: Design, replicates: int) -> pd.DataFrame:
+    """Write estimates.csv, holding one cell in memory at a time, and return the summary."""
+    firsts = [estimates_table(folder, family, design.sizes[0], 1) for family in design.families]
+    columns, summaries = pd.concat(firsts).columns, []
+    with atomically(folder.path / "estimates.csv") as file:
+        for family, n in design.cells:
+            cell = estimates_table(folder, family, n, replicates)
+            cell.reindex(columns=columns).to_csv(file, index=False, header=not summaries)
+            summaries.append(summarise(cell, design))
+    return pd.concat(summaries, ignore_index=True)
+
+
 def run_study(
     design: Design,
     out: str | os.PathLike[str],
@@ -127,9 +139,6 @@ def run_study(
             for (family, n, indices), columns in results:
                 folder.save(family, n, indices, columns)
                 bar.update(n * len(indices))
-        estimates = estimates_table(folder, design, replicates)
-        summary = summarise(estimates, design)
-        for name, table in (("estimates.csv", estimates), ("summary.csv", summary)):
-            write_atomically(path / name, table.to_csv(index=False).encode())
+        summary = _write_estimates(folder, design, replicates)
         write_tables(summary, path)
     return summary

@@ -10,19 +10,16 @@ from ._design import Design
 from ._folder import StudyFolder
 
 
-def estimates_table(folder: StudyFolder, design: Design, replicates: int) -> pd.DataFrame:
-    """One row per family, n, estimator and replicate."""
+def estimates_table(folder: StudyFolder, family: str, n: int, replicates: int) -> pd.DataFrame:
+    """A cell's estimates, one row per estimator and replicate."""
+    cell = pd.concat(map(pd.DataFrame, folder.load(family, n))).drop_duplicates("replicate")
+    cell = cell[cell.replicate < replicates].sort_values("replicate")
     tables = []
-    for family, n in design.cells:
-        cell = pd.concat(map(pd.DataFrame, folder.load(family, n))).drop_duplicates("replicate")
-        cell = cell[cell.replicate < replicates].sort_values("replicate")
-        for estimator in ("mle", "mme"):
-            own = {
-                name[4:]: cell[name] for name in cell.columns if name.startswith(f"{estimator}.")
-            }
-            if own:
-                labels = {"family": family, "n": n, "estimator": estimator}
-                tables.append(pd.DataFrame(labels | {"replicate": cell.replicate} | own))
+    for estimator in ("mle", "mme"):
+        own = {name[4:]: cell[name] for name in cell.columns if name.startswith(f"{estimator}.")}
+        if own:
+            labels = {"family": family, "n": n, "estimator": estimator}
+            tables.append(pd.DataFrame(labels | {"replicate": cell.replicate} | own))
     return pd.concat(tables, ignore_index=True)
 
 

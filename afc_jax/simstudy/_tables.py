@@ -1,13 +1,12 @@
 """A study's summary as text, Markdown, LaTeX and a figure."""
 
-import io
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 from tabulate import tabulate
 
-from ._folder import write_atomically
+from ._folder import atomically
 
 _SHOWN = "n estimator parameter truth mean sd lower upper bias rmse coverage pearson failed".split()
 _HEADINGS = {"sd": "SE", "lower": "mean-1.96SE", "upper": "mean+1.96SE", "pearson": "PC"}
@@ -60,8 +59,13 @@ def _figure(summary: pd.DataFrame) -> Figure:
 
 
 def write_tables(summary: pd.DataFrame, folder: Path) -> None:
-    write_atomically(folder / "tables.md", format_tables(summary, "markdown").encode())
-    write_atomically(folder / "tables.tex", format_tables(summary, "latex").encode())
-    image = io.BytesIO()
-    _figure(summary).savefig(image, format="png")
-    write_atomically(folder / "figure.png", image.getvalue())
+    texts = {
+        "summary.csv": summary.to_csv(index=False),
+        "tables.md": format_tables(summary, "markdown"),
+        "tables.tex": format_tables(summary, "latex"),
+    }
+    for name, text in texts.items():
+        with atomically(folder / name) as file:
+            file.write(text.encode())
+    with atomically(folder / "figure.png") as file:
+        _figure(summary).savefig(file, format="png")
