@@ -1,9 +1,10 @@
 """The default study as a process, against the paper's recipe in R given the same cores.
 
-    python benchmarks/study.py [--replicates R]
+    python benchmarks/study.py [--replicates R] [--study-only]
 
-R is timed on a few replicates per cell and scaled up as if it used every core perfectly. The
-study starts with an empty compilation cache. Needs Rscript and a Unix.
+R runs a few replicates per cell on every core at once, before and after the study, and is scaled
+up. The study starts with an empty compilation cache. Then come each family's costs beside the
+SciPy and optax baselines, and the one-off timings. Needs Rscript and Linux.
 """
 
 import argparse
@@ -14,8 +15,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import one_off
 import pandas as pd
 
 FAMILIES = ("exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma")
@@ -23,11 +26,16 @@ SIZES = (1000, 5000, 10000)
 HERE = Path(__file__).parent
 
 
-def r_seconds(family: str, n: int) -> float:
-    """Seconds per replicate on one core, over enough replicates to dilute R's warm-up."""
-    rows = 40_000 if family == "gamma" else 150_000
-    command = ["Rscript", str(HERE / "baseline.R"), family, str(n), str(rows // n)]
-    return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
+def r_seconds(processes: int) -> pd.DataFrame:
+    """Seconds per replicate of each cell, over enough replicates to dilute R's warm-up."""
+
+    def cell(family: str, n: int) -> float:
+        rows = 20_000 if family == "gamma" else 100_000
+        command = ["Rscript", str(HERE / "baseline.R"), family, str(n), str(rows // n)]
+        with ThreadPoolExecutor(processes) as pool:
+            return sum(map(float, pool.map(subprocess.check_output, [command] * processes)))
+
+    return pd.DataFrame({n: {f: cell(f, n) / processes for f in FAMILIES} for n in SIZES})
 
 
 def study_seconds(replicates: int, out: Path) -> float:
@@ -41,25 +49,44 @@ def study_seconds(replicates: int, out: Path) -> float:
         return time.perf_counter() - start
 
 
+def print_families(r: pd.Series) -> None:
+    import per_family
+
+    costs = pd.DataFrame({f: per_family.microseconds_per_row(f) for f in FAMILIES}).T
+    costs.insert(0, "R", r * 1e6 / per_family.N)
+    print(f"\nMicroseconds per row on one core, n = {per_family.N}, compilation left out")
+    print(costs.round(3).to_string())
+    print("\nTimes faster than R")
+    print(costs.rdiv(costs.R, axis=0).iloc[:, 2:].round(1).to_string(), end="\n\n", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=10_000)
     parser.add_argument("--out", type=Path, help="a new folder in which to keep the study")
+    parser.add_argument("--study-only", action="store_true")
     options = parser.parse_args()
     if not shutil.which("Rscript"):
         parser.error("Rscript was not found. Install R (Debian: r-base-core).")
     if options.out and options.out.exists():
         parser.error("--out exists, and a resumed study would flatter us. Name a new folder.")
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    r = pd.DataFrame({n: {family: r_seconds(family, n) for family in FAMILIES} for n in SIZES})
-    r_total = r.to_numpy().sum() * options.replicates / cores
+    cores = os.sched_getaffinity(0)
+    before = r_seconds(len(cores))
     with tempfile.TemporaryDirectory() as scratch:
         ours = study_seconds(options.replicates, options.out or Path(scratch) / "study")
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    peak_gb = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    print(f"{options.replicates} replicates on {cores} cores: R {r_total:.0f} s, ours {ours:.1f} s")
-    print(f"{r_total / ours:.1f} times faster; peak memory {peak_gb:.2f} GB", flush=True)
+    r = (before + r_seconds(len(cores))) / 2
+    r_total = r.to_numpy().sum() * options.replicates / len(cores)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
+    print(
+        f"{options.replicates} replicates, {len(cores)} cores: R {r_total:.0f} s, ours {ours:.1f} s"
+    )
+    print(f"{r_total / ours:.1f} times faster; peak memory {peak:.2f} GB", flush=True)
+    if not options.study_only:
+        print()
+        one_off.main()
+        os.sched_setaffinity(0, {min(cores)})
+        print_families(r[max(SIZES)])
 
 
 if __name__ == "__main__":

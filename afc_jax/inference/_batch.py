@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._scheduling import KEEP_BARRIERS, scheduled
+from ._scheduling import COMPILER_OPTIONS, scheduled
 
 BLOCK = 256
 _P = ParamSpec("_P")
@@ -62,7 +62,7 @@ def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 #: `jax.jit` for a function that calls `map_blocks` or `fold_blocks`.
-kernel = functools.partial(jax.jit, compiler_options=KEEP_BARRIERS)
+kernel = functools.partial(jax.jit, compiler_options=COMPILER_OPTIONS)
 
 
 class Rows(NamedTuple):
@@ -160,7 +160,7 @@ def map_lanes(function: Callable[[Any], Any], tasks: Any, count: Array, width: i
 
 
 def map_blocks(function: Callable[[Any], Any], tasks: Any, count: Array, width: int) -> Any:
-    """`map_lanes` for a function whose work is one block of rows."""
+    """`map_lanes` for a function whose work is on arrays of about a block."""
     return map_lanes(_for_width(function, width), tasks, count, width)
 
 

@@ -26,7 +26,10 @@ from ._batch import (
 )
 from ._jets import Jet, add, chain
 
-_KEYS = [(), *((i,) for i in range(5)), *itertools.combinations_with_replacement(range(5), 2)]
+Keys = tuple[tuple[int, ...], ...]
+_KEYS: Keys = tuple(
+    key for order in range(3) for key in itertools.combinations_with_replacement(range(5), order)
+)
 _X_KEYS = [key for key in _KEYS if not {2, 3}.intersection(key)]
 _ONE_OFF_LANES = 16
 
@@ -62,8 +65,12 @@ def _row_jets(margin: Margin, p: Parameters, block: Rows, from_x: list[Jet]) -> 
     return add(x_term, *chain(term, v, log_ratio, nu))
 
 
-@kernel(static_argnums=(0, 1))
-def likelihood_kernel(law: Law, width: int, rows: Rows, n: Array, tasks: Any, count: Array) -> Any:
+@kernel(static_argnums=(0, 1, 2))
+def likelihood_kernel(
+    law: Law, keys: Keys, width: int, rows: Rows, n: Array, tasks: Any, count: Array
+) -> Array:
+    """For each task of (parameters, data set, range of log x), the derivatives `keys`."""
+
     def totals(task: tuple[Parameters, Array, Array]) -> Array:
         p, dataset, x_range = task
         using = law.link_on_range(p, *x_range)
@@ -75,12 +82,11 @@ def likelihood_kernel(law: Law, width: int, rows: Rows, n: Array, tasks: Any, co
         zeros = [jnp.zeros(BLOCK)] * len(keys)
         return jnp.stack(fold_blocks(add_block, zeros, rows, dataset, n, width)) @ jnp.ones(BLOCK)
 
-    keys = _keys_of(law)
     return map_lanes(totals, tasks, count, width)
 
 
-def _keys_of(law: Law) -> list[tuple[int, ...]]:
-    return [key for key in _KEYS if all(law.used[index] for index in key)]
+def keys_of(law: Law) -> Keys:
+    return tuple(key for key in _KEYS if all(law.used[index] for index in key))
 
 
 # For a one-off fit the two margins compile apart: 12 small programs serve all 36 pairs.
@@ -127,8 +133,9 @@ def differentiate(
     if batch.one_off:
         keys, sums = _KEYS, _by_margins(law, batch, p)
     else:
-        call = functools.partial(likelihood_kernel, law, device_sizing().width, batch.rows, batch.n)
-        keys, sums = _keys_of(law), in_lanes(call, (p, dataset, x_range))
+        keys, width = keys_of(law), device_sizing().width
+        call = functools.partial(likelihood_kernel, law, keys, width, batch.rows, batch.n)
+        sums = in_lanes(call, (p, dataset, x_range))
     found = Evaluation(sums[:, 0], np.zeros((len(sums), 5)), np.zeros((len(sums), 5, 5)))
     for key, column in zip(keys, sums.T, strict=True):
         if key:

@@ -6,13 +6,13 @@ from jax import Array
 
 from ..distributions._dependence import correlation, kendall_tau
 from ..distributions._law import Law
-from ._batch import device_sizing, in_lanes, map_lanes, take
+from ._batch import device_sizing, in_lanes, kernel, map_blocks, take
 from ._estimates import Estimates, law_parameters
 
 
-@jax.jit(static_argnums=(0, 1))
+@kernel(static_argnums=(0, 1))
 def _correlation_kernel(law: Law, width: int, log_values: Array, count: Array) -> Array:
-    return map_lanes(
+    return map_blocks(
         lambda row: correlation(law, law_parameters(law, row)), log_values, count, width
     )
 
@@ -21,7 +21,7 @@ def pearson_rhos(law: Law, log_values: np.ndarray) -> np.ndarray:
     """NaN where a variance is infinite."""
     if not (law.x.has_variance and law.y.has_variance):
         return np.full(len(log_values), np.nan)
-    width = max(device_sizing().width, 4)
+    width = device_sizing().width
     rho = in_lanes(lambda rows, count: _correlation_kernel(law, width, rows, count), log_values)
     return (log_values[:, 4] != 0) * rho + 0.0
 

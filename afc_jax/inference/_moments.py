@@ -2,19 +2,18 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..distributions._dependence import tau_for_relative_covariance
 from ..distributions._law import Law
-from ._batch import device_sizing, in_lanes, map_lanes
+from ._batch import device_sizing, in_lanes, kernel, map_blocks
 from ._estimates import Estimates
 from ._statistics import Statistics
 
 
-@jax.jit(static_argnums=(0, 1))
+@kernel(static_argnums=(0, 1))
 def moments_kernel(law: Law, width: int, tasks: Any, count: Array) -> Array:
     def solve(task: tuple[Array, Array, Array]) -> Array:
         log_mean, squared_cv, relative_covariance = task
@@ -24,14 +23,14 @@ def moments_kernel(law: Law, width: int, tasks: Any, count: Array) -> Array:
         tau = tau_for_relative_covariance(law, lam, nu, relative_covariance)
         return jnp.stack([log_alpha, jnp.log(lam), log_gamma, jnp.log(nu), tau])
 
-    return map_lanes(solve, tasks, count, width)
+    return map_blocks(solve, tasks, count, width)
 
 
 def _match_moments(law: Law, moments: np.ndarray, sides: tuple[int, ...]) -> np.ndarray:
     """From rows of (log means, squared CVs, relative covariance)."""
     low, high = (-np.inf if 1 in sides else 0.0), (np.inf if -1 in sides else 0.0)
     tasks = (moments[:, :2], moments[:, 2:4], np.clip(moments[:, 4], low, high))
-    width = max(device_sizing().width, 4)
+    width = device_sizing().width
     return in_lanes(lambda tasks, count: moments_kernel(law, width, tasks, count), tasks) + 0.0
 
 

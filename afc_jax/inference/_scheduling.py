@@ -14,13 +14,14 @@ import numpy as np
 from jax import lax
 from jax.extend import core
 
-from ._logarithm import SUBSTITUTES
+from ._elementary import SUBSTITUTES
 
-#: JAX 0.10 would drop the barriers before it forms its loops.
-KEEP_BARRIERS = (
-    {"xla_disable_hlo_passes": "cse_barrier_expander"} if jax.__version_info__ < (0, 12) else {}
-)
+#: Two vectors a step hide more of the waiting. JAX 0.10 would drop the barriers too early.
+COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+if jax.__version_info__ < (0, 12):
+    COMPILER_OPTIONS["xla_disable_hlo_passes"] = "cse_barrier_expander"
 _INLINED = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
+_LOOPS = {"while": "body_jaxpr", "scan": "jaxpr"}
 # These always end a loop: a long chain of dependent steps leaves the processor waiting.
 _SLOW = {"div", "exp", "expm1", "log", "log1p", "atan", "tan", "sqrt", "erf_inv", "random_bits"}
 _FREE = {"broadcast_in_dim", "reshape", "squeeze"}
@@ -121,10 +122,10 @@ def _apply(equation: Any, arguments: list[Any]) -> list[Any]:
     primitive, params = equation.primitive, equation.params
     if primitive.name in SUBSTITUTES and np.size(arguments[0]) >= _LEAST_SIZE:
         return [SUBSTITUTES[primitive.name](*arguments)]
-    if primitive.name == "while":
-        body = params["body_jaxpr"]
+    if primitive.name in _LOOPS:
+        body = params[_LOOPS[primitive.name]]
         body = jax.make_jaxpr(scheduled(core.jaxpr_as_fun(body)))(*body.in_avals)
-        params = params | {"body_jaxpr": body}
+        params = params | {_LOOPS[primitive.name]: body}
     results = primitive.bind(*arguments, **params)
     return results if primitive.multiple_results else [results]
 

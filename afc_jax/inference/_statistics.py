@@ -26,15 +26,17 @@ class Statistics(NamedTuple):
 
 def _sums(rows: Rows, dataset: Array, n: Array, width: int) -> tuple[Array, ...]:
     # Totals stay one per row of a block until the end: XLA's reductions are slow to start.
-    def first_pass(total: Any, block: Rows, is_data: Array) -> Any:
-        logs = jnp.stack([block.log_x, block.log_y])
-        seen = is_data if block.censored is None else is_data * ~jnp.stack(block.censored)
-        low, high = jnp.minimum(total[1], logs), jnp.maximum(total[2], logs)
-        return total[0] + logs * is_data, low, high, total[3] + seen
+    def first_pass(totals: Any, block: Rows, is_data: Array) -> Any:
+        seen = [is_data] * 2 if block.censored is None else [is_data * ~k for k in block.censored]
+        return [
+            (total + logs * is_data, jnp.minimum(low, logs), jnp.maximum(high, logs), events + new)
+            for (total, low, high, events), logs, new in zip(totals, block[:2], seen, strict=True)
+        ]
 
-    zeros, ones = jnp.zeros((2, BLOCK)), jnp.ones(BLOCK)
-    initial = (zeros, zeros + jnp.inf, zeros - jnp.inf, zeros)
-    log_sum, low, high, events = fold_blocks(first_pass, initial, rows, dataset, n, width)
+    zeros, ones = jnp.zeros(BLOCK), jnp.ones(BLOCK)
+    initial = [(zeros, zeros + jnp.inf, zeros - jnp.inf, zeros)] * 2
+    totals = fold_blocks(first_pass, initial, rows, dataset, n, width)
+    log_sum, low, high, events = map(jnp.stack, zip(*totals, strict=True))
     centre = log_sum @ ones / n
 
     def second_pass(total: Any, block: Rows, is_data: Array) -> Any:
@@ -43,7 +45,7 @@ def _sums(rows: Rows, dataset: Array, n: Array, width: int) -> tuple[Array, ...]
         terms = (u * u, v * v, x, y, x * x, y * y, x * y, (u > 0) * 1.0, (u > 0) * v)
         return [a + b for a, b in zip(total, terms, strict=True)]
 
-    sums = fold_blocks(second_pass, [zeros[0]] * 9, rows, dataset, n, width)
+    sums = fold_blocks(second_pass, [zeros] * 9, rows, dataset, n, width)
     return centre, low, high, events @ ones, jnp.stack(sums) @ ones / n
 
 

@@ -59,12 +59,8 @@ def gamma_log_density(u: Array, a: Array) -> Array:
 
 def _log_density_in_shape(u: Array, a: Array) -> _Sums:
     """D and its first two derivatives in a."""
-
-    def with_slope(shape: Array) -> tuple[Array, Array]:
-        return jax.jvp(lambda b: gamma_log_density(u, b), (shape,), (jnp.ones_like(shape),))
-
-    (value, slope), (_, curvature) = jax.jvp(with_slope, (a,), (jnp.ones_like(a),))
-    return value, slope, curvature
+    slope = capped(u) - jnp.log(a) + 0.5 / a - stirling_remainder(a, 1)
+    return gamma_log_density(u, a), slope, -(1 + 0.5 / a) / a - stirling_remainder(a, 2)
 
 
 def _integration_end(a: Array, z: Array, gap: Array, direction: Array) -> Array:
@@ -154,7 +150,7 @@ def _slope(u: Array, a: Array, tail: GammaTail) -> Array:
 @_slope.defjvp
 def _slope_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     (u, a, tail), (du, da, _) = primals, tangents
-    density_slope = jax.jvp(lambda b: gamma_log_density(u, b), (a,), (jnp.ones_like(a),))[1]
+    density_slope = _log_density_in_shape(u, a)[1]
     mixed = jnp.exp(tail.log_rate) * (density_slope + tail.slope)
     return tail.slope, mixed * du + _curvature(u, a, tail) * da
 

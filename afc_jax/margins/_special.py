@@ -1,5 +1,6 @@
 """Elementary functions whose values and derivatives stay accurate in the tails."""
 
+import functools
 import math
 
 import jax
@@ -86,27 +87,41 @@ def exp_remainder(x: Array) -> Array:
     return jnp.where(small, series, jnp.expm1(x) - x)
 
 
-def stirling_remainder(a: Array) -> Array:
-    """log Gamma(a) - ((a - 1/2) log a - a + log(2 pi) / 2), from elementary operations.
+_BERNOULLI_TERMS = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def stirling_remainder(a: Array, order: int = 0) -> Array:
+    """log Gamma(a) - ((a - 1/2) log a - a + log(2 pi) / 2), or its derivative of some order.
 
     Subtracting from lgamma loses the result at large a, and its derivatives compile slowly.
     """
     shift = 10
     small = a < shift
-    low = jnp.where(small, a, 1.0)
-    high = jnp.where(small, a + shift, a)
-    bernoulli = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
-    series = horner(bernoulli, high**-2) / high
-    # (a + k)(a + 10 - k) = a (a + 10) + k (10 - k) halves the rising factorial.
-    paired = low * (low + shift)
-    rising = (paired + 9) * (paired + 16) * (paired + 21) * (paired + 24) * (low + 5)
-    recurrence = (
-        (low + shift - 0.5) * jnp.log(low + shift)
-        - (low + 0.5) * jnp.log(low)
-        - jnp.log(rising)
-        - shift
-    )
+    low, inverse = jnp.where(small, a, 1.0), 1 / jnp.where(small, a + shift, a)
+    terms = [c * math.perm(2 * k + order, order) for k, c in enumerate(_BERNOULLI_TERMS)]
+    series = (-1) ** order * horner(terms, inverse**2) * inverse ** (order + 1)
+    if order == 0:
+        # (a + k)(a + 10 - k) = a (a + 10) + k (10 - k) halves the rising factorial.
+        paired = low * (low + shift)
+        rising = (paired + 9) * (paired + 16) * (paired + 21) * (paired + 24) * (low + 5)
+        ends = (low + shift - 0.5) * jnp.log(low + shift) - (low + 0.5) * jnp.log(low)
+        return series + jnp.where(small, ends - jnp.log(rising) - shift, 0.0)
+    # What is left is the error of the trapezium rule for x^-order between a and a + 10.
+    powers = [(low + k) ** -order for k in range(shift + 1)]
+    trapezium = sum(powers[1:-1]) + (powers[0] + powers[-1]) / 2
+    if order == 1:
+        integral = jnp.log1p(shift / low)
+    else:
+        integral = (low ** (1 - order) - (low + shift) ** (1 - order)) / (order - 1)
+    recurrence = (-1) ** order * math.factorial(order - 1) * (trapezium - integral)
     return series + jnp.where(small, recurrence, 0.0)
+
+
+@stirling_remainder.defjvp
+def _stirling_remainder_jvp(order, primals, tangents):  # type: ignore[no-untyped-def]
+    (a,), (da,) = primals, tangents
+    return stirling_remainder(a, order), stirling_remainder(a, order + 1) * da
 
 
 def rough_digamma(a: Array) -> Array:

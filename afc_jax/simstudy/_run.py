@@ -1,5 +1,7 @@
 """Running a study's missing chunks on threads or a Dask cluster."""
 
+import csv
+import io
 import itertools
 import os
 import queue
@@ -79,6 +81,13 @@ def _on_cluster(
         client.cancel(list(pending))
 
 
+def _csv(table: pd.DataFrame, header: bool) -> bytes:
+    """As `to_csv`, which takes three times as long."""
+    text, rows = io.StringIO(), table.astype(object).where(table.notna(), None).to_numpy().tolist()
+    csv.writer(text, lineterminator="\n").writerows([list(table)] * header + rows)
+    return text.getvalue().encode()
+
+
 def _write_estimates(folder: StudyFolder, design: Design, replicates: int) -> pd.DataFrame:
     """Write estimates.csv, holding one cell in memory at a time, and return the summary."""
     firsts = [estimates_table(folder, family, design.sizes[0], 1) for family in design.families]
@@ -86,7 +95,7 @@ def _write_estimates(folder: StudyFolder, design: Design, replicates: int) -> pd
     with atomically(folder.path / "estimates.csv") as file:
         for family, n in design.cells:
             cell = estimates_table(folder, family, n, replicates)
-            cell.reindex(columns=columns).to_csv(file, index=False, header=not summaries)
+            file.write(_csv(cell.reindex(columns=columns), header=not summaries))
             summaries.append(summarise(cell, design))
     return pd.concat(summaries, ignore_index=True)
 

@@ -1,0 +1,93 @@
+"""One family's drawing and fitting, beside the obvious JAX and SciPy programs."""
+
+import functools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from scipy.optimize import minimize
+
+from afc_jax.distributions._law import Law
+from afc_jax.inference._batch import batch_size, in_float64, in_lanes
+from afc_jax.inference._derivatives import keys_of, likelihood_kernel
+from afc_jax.inference._objective import frames
+from afc_jax.inference._search import Search, sides_for
+from afc_jax.inference._simulate import simulate, stream_key
+
+N = 10_000
+TRUTH = np.array([1.0, 3.0, 2.0, 4.0, 0.5])
+BASELINE_REPLICATES = 4
+
+
+def cost(work: Callable[[], Any], replicates: int) -> float:
+    """Processor microseconds per row, on the second run."""
+    jax.block_until_ready(work())
+    start = time.process_time()
+    jax.block_until_ready(work())
+    return (time.process_time() - start) / (replicates * N) * 1e6
+
+
+@in_float64
+def microseconds_per_row(family: str) -> dict[str, float]:
+    """Each entry includes drawing the data. The floor adds one gradient pass.
+
+    The baselines use our likelihood and start, as R does, 5% from the truth.
+    """
+    law, size = Law.of(family), batch_size(N)
+
+    def draw() -> Any:
+        return simulate(law, TRUTH, N, stream_key(0, family), range(size))
+
+    def loss(free: jax.Array, logs: jax.Array) -> jax.Array:
+        p = law.parameters(*jnp.exp(free[:4]), jax.nn.sigmoid(free[4]))
+        using = law.link_on_range(p, logs[0].min(), logs[0].max())
+        return -law.log_likelihood(p, logs[0], logs[1], None, using).mean()
+
+    def by_optax(logs: jax.Array) -> jax.Array:
+        optimiser, objective = optax.lbfgs(), lambda free: loss(free, logs)
+
+        def step(carry: Any) -> Any:
+            free, state = carry
+            value, slope = optax.value_and_grad_from_state(objective)(free, state=state)
+            change, state = optimiser.update(
+                slope, state, free, value=value, grad=slope, value_fn=objective
+            )
+            return optax.apply_updates(free, change), state
+
+        def unfinished(carry: Any) -> jax.Array:
+            count, slope = (optax.tree.get(carry[1], name) for name in ("count", "grad"))
+            return (count == 0) | ((count < 200) & (jnp.linalg.norm(slope) > 1e-6))
+
+        return jax.lax.while_loop(unfinished, step, (start, optimiser.init(start)))[0]
+
+    start = jnp.append(jnp.log(1.05 * TRUTH[:4]), 0.1)
+    data = jnp.stack(draw().unpack()[:2], axis=1)[:BASELINE_REPLICATES]
+    gradient, vmapped = jax.jit(jax.value_and_grad(loss)), jax.jit(jax.vmap(by_optax))
+    others = {
+        "SciPy L-BFGS-B": lambda: [
+            minimize(gradient, start, (logs,), "L-BFGS-B", jac=True).x for logs in data
+        ],
+        "vmapped optax.lbfgs": lambda: vmapped(data),
+    }
+    batch = draw()
+    search = Search(law, batch)
+    at_truth = jax.tree.map(lambda value: np.full(size, value), law.parameters(*TRUTH))
+    tasks = (at_truth, np.arange(size), frames(search.statistics, 1).x_range)
+
+    def one_pass(order: int) -> float:
+        keys = tuple(key for key in keys_of(law) if len(key) <= order)
+        call = functools.partial(likelihood_kernel, law, keys, 1, batch.rows, N)
+        return cost(lambda: in_lanes(call, tasks), size)
+
+    drawing = cost(lambda: draw().rows, size)
+    return {
+        "drawing": drawing,
+        "floor": drawing + one_pass(1),
+        "one Hessian": drawing + one_pass(2),
+        "afc_jax": cost(lambda: Search(law, draw()).maximise(sides_for(law, "any")), size),
+        **{name: drawing + cost(work, BASELINE_REPLICATES) for name, work in others.items()},
+    }
