@@ -11,5 +11,5 @@ import lazy_loader
 
 __version__ = "0.1.0"
 
-# Names load on first use, so that the study's --help never waits for JAX. __init__.pyi lists them.
+# Names load on first use, so that --help never waits for JAX. __init__.pyi lists them.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,3 +1,4 @@
+from . import plots as plots
 from . import simstudy as simstudy
 from .distributions._censored import Censored as Censored
 from .distributions._families import AFCExponential as AFCExponential

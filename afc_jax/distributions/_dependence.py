@@ -97,26 +97,35 @@ def tau_for_relative_covariance(law: Law, lam: Array, nu: Array, target: Array) 
 
 
 @_per_law
-def _second_part_weight(margin: Margin, shape: Array, log_tau: Array) -> Array:
-    """E[F0(X) r(X)]."""
-    shape, log_tau = jnp.broadcast_arrays(shape, log_tau)
-    hazards, weights = probability_rule(shape.ndim, shape.dtype)
-    link = margin.link(margin.log_quantile(hazards, shape), log_tau, shape)
-    return jnp.sum(weights * jnp.exp(link.log_ratio - hazards), axis=0)
+def _nodes(margin: Margin, shape: Array) -> Array:
+    """The logs of the quantiles that `probability_rule` calls for."""
+    return margin.log_quantile(probability_rule(shape.ndim, shape.dtype)[0], shape)
 
 
 @_per_law
+def _second_part_weight(margin: Margin, u: Array, shape: Array, log_tau: Array) -> Array:
+    """E[F0(X) r(X)]."""
+    hazards, weights = probability_rule(shape.ndim, shape.dtype)
+    return jnp.sum(weights * jnp.exp(margin.link(u, log_tau, shape).log_ratio - hazards), axis=0)
+
+
+@_per_law
+def _reach(margin: Margin, u: Array, shape: Array, positive: Array) -> Array:
+    weights = probability_rule(shape.ndim, shape.dtype)[1]
+    density = jnp.exp(margin.log_density(u, shape))
+    return -2 * margin.exponent(shape, positive) * jnp.sum(weights * density, axis=0)
+
+
 def kendall_reach(margin: Margin, shape: Array, positive: Array) -> Array:
     """Kendall's tau at |tau| = 1, which only Y's margin decides: -2 e E[T g(T)]."""
-    hazards, weights = probability_rule(shape.ndim, shape.dtype)
-    density = jnp.exp(margin.log_density(margin.log_quantile(hazards, shape), shape))
-    return -2 * margin.exponent(shape, positive) * jnp.sum(weights * density, axis=0)
+    return _reach(margin, _nodes(margin, shape), shape, positive)
 
 
 def kendall_tau(law: Law, p: Parameters) -> Array:
     """4 E[S(X, Y)] - 1, which splits into a factor from each margin, compiled apart."""
-    reach = kendall_reach(law.y, p.nu, p.positive)
-    return 2 * reach * _second_part_weight(law.x, p.lam, p.log_tau)
+    lam, log_tau = jnp.broadcast_arrays(p.lam, p.log_tau)
+    weight = _second_part_weight(law.x, _nodes(law.x, lam), lam, log_tau)
+    return 2 * kendall_reach(law.y, p.nu, p.positive) * weight
 
 
 @_per_law

@@ -127,9 +127,9 @@ def concatenate(trees: list[Any]) -> Any:
     return jax.tree.map(lambda *parts: np.concatenate(parts), *trees)
 
 
-def in_lanes(call: Callable[[Any, int], Any], tasks: Any, lanes: int | None = None) -> Any:
+def in_lanes(call: Callable[[Any, int], Any], tasks: Any) -> Any:
     """`call(tasks, count)` on NumPy tasks, a fixed number of lanes at a time."""
-    lanes, total = lanes or device_sizing().lanes, len(jax.tree.leaves(tasks)[0])
+    lanes, total = device_sizing().lanes, len(jax.tree.leaves(tasks)[0])
     # Every call is under way before the first result is awaited.
     parts = [
         call(
@@ -177,8 +177,8 @@ def _entry(tree: Any, index: Array) -> Any:
     )
 
 
-def read_block(rows: Rows, dataset: Array, block: Array, n: Array) -> tuple[Rows, Array]:
-    """Inside a kernel: a block of a data set, and weights of 1 for data and 0 for padding.
+def _read_block(rows: Rows, dataset: Array, block: Array, n: Array) -> tuple[Rows, Array]:
+    """A block of a data set, and weights of 1 for data and 0 for padding.
 
     Padding repeats the block's first row, so it is as harmless as the data are.
     """
@@ -200,6 +200,6 @@ def fold_blocks(
     """Inside a kernel: fold `function(total, block, is_data)` over one data set's blocks."""
 
     def step(block: Array, total: Any) -> Any:
-        return _for_width(function, width)(total, *read_block(rows, dataset, block, n))
+        return _for_width(function, width)(total, *_read_block(rows, dataset, block, n))
 
     return lax.fori_loop(0, lax.div(n + BLOCK - 1, BLOCK), step, initial)

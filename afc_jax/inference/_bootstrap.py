@@ -33,7 +33,7 @@ def censor_like(sample: Sample, rows: Rows, generators: list[np.random.Generator
     last = logs.max(axis=1)
     if flags.any(axis=0).all() and (logs == last[:, None])[flags].all():
         # Follow-up ended for both members of a pair at once.
-        limits = [_censoring_times(last, flags.any(axis=1), uniforms[0])] * 2
+        limits = [_censoring_times(last, flags[:, 0] | flags[:, 1], uniforms[0])] * 2
     else:
         limits = [_censoring_times(logs[:, k], flags[:, k], uniforms[k]) for k in range(2)]
     censored = (rows.log_x > limits[0], rows.log_y > limits[1])

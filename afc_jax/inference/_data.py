@@ -8,7 +8,7 @@ from ..distributions._flags import censoring_flags
 from ._batch import Batch, Rows, pack, take
 
 MIN_ROWS = 4
-_ONE_OFF_ROWS = 2**14
+_ONE_OFF_ROWS = 2**13
 
 
 class Sample(NamedTuple):
@@ -52,7 +52,7 @@ def _as_numbers(xy: Any) -> np.ndarray:
         ) from None
 
 
-def as_sample(xy: Any, censored: Any = None, observed: Any = None) -> Sample:
+def as_sample(xy: Any, censored: Any = None, observed: Any = None, names: Any = None) -> Sample:
     """From an array, a list of pairs or a data frame."""
     values = _as_numbers(xy)
     if values.ndim != 2 or values.shape[1] != 2:
@@ -60,7 +60,7 @@ def as_sample(xy: Any, censored: Any = None, observed: Any = None) -> Sample:
             f"The data must have one (x, y) pair per row, shape (n, 2), but have shape "
             f"{values.shape}. Use np.column_stack([x, y]), or select two columns."
         )
-    x_name, y_name = (str(name) for name in getattr(xy, "columns", ("x", "y")))
+    x_name, y_name = (str(name) for name in names or getattr(xy, "columns", ("x", "y")))
     labels = xy.index if hasattr(xy, "iloc") else None
     finite = np.isfinite(values)
     faults = [

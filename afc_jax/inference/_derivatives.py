@@ -4,6 +4,7 @@ import functools
 import itertools
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,24 +15,17 @@ from ._batch import (
     BLOCK,
     Batch,
     Rows,
-    blocks_for,
     device_sizing,
     fold_blocks,
     in_lanes,
     kernel,
-    map_blocks,
     map_lanes,
-    read_block,
     take,
 )
-from ._jets import Jet, add, chain
+from ._jets import Jet, add, chain, partials
 
 Keys = tuple[tuple[int, ...], ...]
-_KEYS: Keys = tuple(
-    key for order in range(3) for key in itertools.combinations_with_replacement(range(5), order)
-)
-_X_KEYS = [key for key in _KEYS if not {2, 3}.intersection(key)]
-_ONE_OFF_LANES = 16
+_ONE_OFF_STEP = 2048
 
 
 class Evaluation(NamedTuple):
@@ -40,29 +34,45 @@ class Evaluation(NamedTuple):
     hessian: Any
 
 
-def _variable(p: Parameters, index: int, moves: bool = True) -> Jet:
-    return {(): p[index], (index,): 1.0} if moves else {(): jnp.ones(())}
+class _Fixed(NamedTuple):
+    """What the stages need besides the values that they are differentiated in."""
+
+    rows: Rows
+    positive: Any
+    using: Any
 
 
-def _x_jets(margin: Margin, p: Parameters, block: Rows, using: Any) -> list[Jet]:
-    def terms(u: Array, lam: Array, log_tau: Array) -> tuple[Array, ...]:
-        return x_terms(margin, block.log_x, u, lam, log_tau, block.censored, using)
-
-    u = add(_variable(p, 0), {(): block.log_x})
-    return chain(terms, u, _variable(p, 1, margin.has_shape), _variable(p, 4))
+def _x_stage(margin: Margin, fixed: _Fixed, u: Array, lam: Array, log_tau: Array) -> Any:
+    return x_terms(margin, fixed.rows.log_x, u, lam, log_tau, fixed.rows.censored, fixed.using)
 
 
-def _row_jets(margin: Margin, p: Parameters, block: Rows, from_x: list[Jet]) -> Jet:
-    (x_term, hazard, log_ratio), nu = from_x, _variable(p, 3, margin.has_shape)
+def _speedup_stage(margin: Margin, fixed: _Fixed, hazard: Array, nu: Array) -> Any:
+    return (margin.exponent(nu, fixed.positive) * hazard,)
 
-    def speedup(hazard: Array, nu: Array) -> tuple[Array]:
-        return (margin.exponent(nu, p.positive) * hazard,)
 
-    def term(v: Array, log_ratio: Array, nu: Array) -> tuple[Array]:
-        return (y_term(margin, block.log_y, v, log_ratio, nu, p.positive, block.censored),)
+def _y_stage(margin: Margin, fixed: _Fixed, v: Array, nu: Array, log_ratio: Array) -> Any:
+    rows = fixed.rows
+    return (y_term(margin, rows.log_y, v, log_ratio, nu, fixed.positive, rows.censored),)
 
-    v = add(_variable(p, 2), {(): block.log_y}, *chain(speedup, hazard, nu))
-    return add(x_term, *chain(term, v, log_ratio, nu))
+
+def _stage_partials(stage: Any, margin: Margin, fixed: _Fixed, values: list[Any]) -> Jet:
+    """Every stage takes its margin's shape second."""
+    moving = tuple(k for k in range(len(values)) if k != 1 or margin.has_shape)
+    values = [value if k in moving else jnp.ones(()) for k, value in enumerate(values)]
+    return partials(functools.partial(stage, margin, fixed), moving, *values)
+
+
+def _row_jets(law: Law, p: Parameters, rows: Rows, using: Any, find: Any = _stage_partials) -> Jet:
+    """`Law.log_likelihood`, stage by stage."""
+    log_alpha, lam, log_gamma, nu, log_tau = ({(): p[k], (k,): 1.0} for k in range(5))
+
+    def run(stage: Any, margin: Margin, *inputs: Jet) -> list[Jet]:
+        values = [jet[()] for jet in inputs]
+        return chain(find(stage, margin, _Fixed(rows, p.positive, using), values), inputs)
+
+    x_term, hazard, log_ratio = run(_x_stage, law.x, add(log_alpha, {(): rows.log_x}), lam, log_tau)
+    v = add(log_gamma, {(): rows.log_y}, *run(_speedup_stage, law.y, hazard, nu))
+    return add(x_term, *run(_y_stage, law.y, v, nu, log_ratio))
 
 
 @kernel(static_argnums=(0, 1, 2))
@@ -76,7 +86,7 @@ def likelihood_kernel(
         using = law.link_on_range(p, *x_range)
 
         def add_block(sums: list[Array], block: Rows, is_data: Array) -> list[Array]:
-            jet = _row_jets(law.y, p, block, _x_jets(law.x, p, block, using))
+            jet = _row_jets(law, p, block, using)
             return [total + jet[key] * is_data for key, total in zip(keys, sums, strict=True)]
 
         zeros = [jnp.zeros(BLOCK)] * len(keys)
@@ -86,56 +96,35 @@ def likelihood_kernel(
 
 
 def keys_of(law: Law) -> Keys:
-    return tuple(key for key in _KEYS if all(law.used[index] for index in key))
+    """Those of the value, the gradient and the Hessian's upper triangle."""
+    used = [k for k in range(5) if law.used[k]]
+    return tuple(key for k in range(3) for key in itertools.combinations_with_replacement(used, k))
 
 
-# For a one-off fit the two margins compile apart: 12 small programs serve all 36 pairs.
+_compiled_partials = jax.jit(_stage_partials, static_argnums=(0, 1))
 
 
-@kernel(static_argnums=(0, 1))
-def _x_kernel(margin: Margin, width: int, rows: Rows, n: Array, tasks: Any, count: Array) -> Any:
-    def jets(task: tuple[Parameters, Array]) -> Any:
-        block, is_data = read_block(rows, 0, task[1], n)
-        found = _x_jets(margin, task[0], block, None)
-        dense = [{key: jet.get(key, 0.0) + jnp.zeros(BLOCK) for key in _X_KEYS} for jet in found]
-        return block, is_data, jnp.stack([term for jet in dense for term in jet.values()])
-
-    return map_blocks(jets, tasks, count, width)
-
-
-@kernel(static_argnums=(0, 1))
-def _y_kernel(margin: Margin, width: int, tasks: Any, count: Array) -> Array:
-    def totals(task: tuple[Parameters, Rows, Array, Array]) -> Array:
-        p, block, is_data, terms = task
-        from_x = [dict(zip(_X_KEYS, part, strict=True)) for part in terms.reshape(3, -1, BLOCK)]
-        jet = _row_jets(margin, p, block, from_x)
-        return jnp.stack([jet.get(key, 0.0) + jnp.zeros(BLOCK) for key in _KEYS]) @ is_data
-
-    return map_blocks(totals, tasks, count, width)
-
-
-def _by_margins(law: Law, batch: Batch, p: Parameters) -> np.ndarray:
-    width, blocks = min(device_sizing().width, _ONE_OFF_LANES), blocks_for(batch.n)
-
-    def call(tasks: tuple[Parameters, np.ndarray], count: int) -> Array:
-        from_x = _x_kernel(law.x, width, batch.rows, batch.n, tasks, count)
-        return _y_kernel(law.y, width, (tasks[0], *from_x), count)
-
-    point, block = np.divmod(np.arange(len(p.lam) * blocks), blocks)
-    sums = in_lanes(call, (take(p, point), block), _ONE_OFF_LANES)
-    return sums.reshape(-1, blocks, len(_KEYS)).sum(axis=1)
+def _by_stages(law: Law, batch: Batch, p: Parameters) -> np.ndarray:
+    """For a one-off fit the stages compile apart, so all 36 pairs share a few small programs."""
+    data, keys = take(batch.unpack(), 0), keys_of(law)
+    sums, total = np.zeros((len(p.lam), len(keys))), len(p.lam) * batch.n
+    for start in range(0, total, _ONE_OFF_STEP):
+        point, row = np.divmod(np.minimum(start + np.arange(_ONE_OFF_STEP), total - 1), batch.n)
+        find = lambda *stage: jax.tree.map(np.asarray, _compiled_partials(*stage))  # noqa: E731
+        jet = _row_jets(law, take(p, point), take(data, row), None, find)
+        terms = np.stack([jet[key][: total - start] for key in keys])
+        points, firsts = np.unique(point, return_index=True)
+        sums[points] += np.add.reduceat(terms, firsts, axis=1).T
+    return sums
 
 
 def differentiate(
     law: Law, batch: Batch, p: Parameters, dataset: np.ndarray, x_range: np.ndarray
 ) -> Evaluation:
     """One evaluation per row of `p`; a parameter that the law lacks has zero derivatives."""
-    if batch.one_off:
-        keys, sums = _KEYS, _by_margins(law, batch, p)
-    else:
-        keys, width = keys_of(law), device_sizing().width
-        call = functools.partial(likelihood_kernel, law, keys, width, batch.rows, batch.n)
-        sums = in_lanes(call, (p, dataset, x_range))
+    keys, width = keys_of(law), device_sizing().width
+    call = functools.partial(likelihood_kernel, law, keys, width, batch.rows, batch.n)
+    sums = _by_stages(law, batch, p) if batch.one_off else in_lanes(call, (p, dataset, x_range))
     found = Evaluation(sums[:, 0], np.zeros((len(sums), 5)), np.zeros((len(sums), 5, 5)))
     for key, column in zip(keys, sums.T, strict=True):
         if key:

@@ -83,6 +83,11 @@ def _wald(result: "FitResult", target: Target, level: float) -> _Ends:
     return np.nanmin(values), np.nanmax(values), ""
 
 
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+
+
 def profile_of(result: "FitResult", level: float = 0.95) -> "Profile":
     from ._profile import Profile
 
@@ -142,8 +147,7 @@ def intervals(
     method = method or ("profile" if result.method == "mle" else "bootstrap")
     if method not in METHODS:
         raise ValueError(f"Unknown interval method {method!r}. Choose from {', '.join(METHODS)}.")
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+    check_level(level)
     if not result.converged:
         raise ValueError("The fit did not converge, so it has no intervals. Try another family.")
     targets = [as_target(result._law, target) for target in wanted]

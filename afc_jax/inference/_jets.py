@@ -5,7 +5,7 @@ at most three inputs, so differentiating the stages alone and chaining them cost
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -34,7 +34,7 @@ def add(*jets: Jet) -> Jet:
 
 def _outer(factor: Any, first: Jet, second: Jet) -> Jet:
     """factor * (the slopes' outer product, plus its transpose unless the jets are one)."""
-    terms = []
+    terms: list[Jet] = []
     for (p, u), (q, w) in itertools.product(first.items(), second.items()):
         if len(p) == len(q) == 1 and (first is not second or p <= q):
             term = factor * u * w
@@ -42,16 +42,26 @@ def _outer(factor: Any, first: Jet, second: Jet) -> Jet:
     return add(*terms)
 
 
-def chain(function: Callable[..., tuple[Any, ...]], *inputs: Jet) -> list[Jet]:
-    """The jets of an elementwise function's outputs."""
-    function, values = jax.jit(function), [jet[()] for jet in inputs]
-    terms = [[{(): value}] for value in function(*values)]
-    moving = [index for index, jet in enumerate(inputs) if len(jet) > 1]
+def partials(function: Callable[..., Any], moving: tuple[int, ...], *values: Any) -> Jet:
+    """An elementwise function's outputs, with their derivatives in the arguments `moving`."""
+    function = jax.jit(function)
+    found: Jet = {(): function(*values)}
     for count, i in enumerate(moving, start=1):
         slope = _partial(function, i)
-        for output, factor in zip(terms, slope(*values), strict=True):
-            output.append({key: factor * term for key, term in inputs[i].items() if key})
-        for j in moving[:count]:
-            for output, factor in zip(terms, _partial(slope, j)(*values), strict=True):
-                output.append(_outer(factor, inputs[i], inputs[j]))
-    return [add(*output) for output in terms]
+        found[i,] = slope(*values)
+        found |= {(j, i): _partial(slope, j)(*values) for j in moving[:count]}
+    return found
+
+
+def chain(found: Jet, inputs: Sequence[Jet]) -> list[Jet]:
+    """The jets of the outputs whose `partials` were found at these inputs. NumPy or JAX."""
+
+    def term(key: tuple[int, ...], factor: Any) -> Jet:
+        if len(key) == 2:
+            return _outer(factor, inputs[key[1]], inputs[key[0]])
+        return {k: factor * value for k, value in inputs[key[0]].items() if k}
+
+    return [
+        add({(): value}, *(term(key, factors[k]) for key, factors in found.items() if key))
+        for k, value in enumerate(found[()])
+    ]

@@ -1,11 +1,12 @@
 """The correlations that rows of estimates imply."""
 
-import jax
+from typing import Any
+
 import numpy as np
 from jax import Array
 
 from ..distributions._dependence import correlation, kendall_tau
-from ..distributions._law import Law
+from ..distributions._law import Law, Parameters
 from ._batch import device_sizing, in_lanes, kernel, map_blocks, take
 from ._estimates import Estimates, law_parameters
 
@@ -43,11 +44,13 @@ def pearson_errors(law: Law, estimates: Estimates, rho: np.ndarray) -> np.ndarra
     return np.sqrt(np.where(valid, variance, np.nan))
 
 
-_parameters = jax.jit(law_parameters, static_argnums=0)
-
-
 def kendall_taus(law: Law, log_values: np.ndarray) -> np.ndarray:
     """Row by row, so that each margin's factor compiles once for all its pairings."""
-    return np.array(
-        [float(kendall_tau(law, _parameters(law, row))) if row[4] else 0.0 for row in log_values]
-    )
+
+    def at(log_alpha: Any, log_lam: Any, log_gamma: Any, log_nu: Any, tau: Any) -> float:
+        p = Parameters(
+            log_alpha, np.exp(log_lam), log_gamma, np.exp(log_nu), np.log(abs(tau)), tau < 0
+        )
+        return float(kendall_tau(law, p))
+
+    return np.array([at(*row) if row[4] else 0.0 for row in log_values])

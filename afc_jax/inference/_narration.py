@@ -13,7 +13,7 @@ from ._estimates import computable_values
 if TYPE_CHECKING:
     from ._result import FitResult
 
-_MEANINGS = {
+MEANINGS = {
     "alpha": "rate of {x}",
     "lam": "shape of {x}",
     "gamma": "rate of {y}",
@@ -97,7 +97,7 @@ def summary(result: "FitResult") -> str:
     lines.append(f"{'':6}{'estimate':>13}{'std. error':>13}")
     for name, value in result.params.items():
         se = "-" if math.isnan(result.se[name]) else f"{result.se[name]:.4g}"
-        meaning = _MEANINGS[name].format(x=result.names[0], y=result.names[1])
+        meaning = MEANINGS[name].format(x=result.names[0], y=result.names[1])
         lines.append(f"{name:6}{value:13.6g}{se:>13}   {meaning}")
     tau = result.params["tau"]
     kind = "negative dependence" if tau > 0 else "positive dependence" if tau else "independence"

@@ -18,7 +18,7 @@ from ..margins._base import Margin
 from ..margins._special import underflow_to_zero
 from ._batch import BLOCK, Batch, in_lanes
 from ._derivatives import Evaluation, differentiate
-from ._jets import chain
+from ._jets import partials
 from ._statistics import Statistics
 
 STRENGTH = 4
@@ -61,12 +61,11 @@ def coordinate_bounds(law: Law) -> tuple[np.ndarray, np.ndarray]:
 
 @jax.jit(static_argnums=0)
 def _shape_kernel(margin: Margin, coordinates: Array) -> Array:
-    def functions(coordinate: Array) -> tuple[Array]:
+    def functions(coordinate: Array) -> Array:
         shape = margin.shape_at(coordinate)
-        return (jnp.stack([shape, margin.log_centre(shape), 1 / margin.dependence_power(shape)]),)
+        return jnp.stack([shape, margin.log_centre(shape), 1 / margin.dependence_power(shape)])
 
-    (jet,) = chain(functions, {(): coordinates, (0,): 1.0})
-    return jnp.stack(list(jet.values())).T
+    return jnp.stack(list(partials(functions, (0,), coordinates).values())).T
 
 
 def _shape_functions(margin: Margin, coordinates: np.ndarray) -> np.ndarray:
@@ -104,7 +103,7 @@ def _parameters_at(law: Law, points: np.ndarray, frame: Frame) -> Evaluation:
 def evaluate(law: Law, batch: Batch, points: np.ndarray, frame: Frame) -> Evaluation:
     """One evaluation per point; a coordinate that the law lacks has zero derivatives."""
     values, slopes, bends = _parameters_at(law, points, frame)
-    p = Parameters(*values.T, frame.side < 0)
+    p = Parameters._make([*values.T, frame.side < 0])
     value, gradient, hessian = differentiate(law, batch, p, frame.dataset, frame.x_range)
     hessian = slopes.mT @ hessian @ slopes + (gradient[..., None, None] * bends).sum(axis=1)
     return Evaluation(value, (gradient[..., None] * slopes).sum(axis=1), hessian)

@@ -47,8 +47,8 @@ class Profile:
     def _likely_taus(self) -> np.ndarray:
         """Sorted values of tau inside the region, both its ends among them."""
         peaks = concatenate([self.independent, *self.peaks])
-        taus = [self._log_values(peaks.point, peaks.frame)[:, 4]]
-        taus = np.unique(np.concatenate(taus + [side * _GRID for side in self.sides]))
+        at_peaks = self._log_values(peaks.point, peaks.frame)[:, 4]
+        taus = np.unique(np.concatenate([at_peaks, *(side * _GRID for side in self.sides)]))
         on_grid = self.at_tau(taus)
         inside = np.flatnonzero(on_grid.loglik >= self.cutoff)
 

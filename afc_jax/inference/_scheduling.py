@@ -7,7 +7,7 @@ shared array computed once and held behind an optimisation barrier. The arithmet
 
 import collections
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
@@ -63,7 +63,7 @@ class _Program:
                 return names[variable]
             if np.ndim(variable.val):
                 return self.given(variable.val)
-            name = _Literal(np.asarray(variable.val).item(), variable.aval.dtype)
+            name = _Literal(np.asarray(variable.val).item(), cast(Any, variable.aval).dtype)
             self.values[name] = np.asarray(*name)
             if name.value == 1:
                 self._ones.add(name)

@@ -1,12 +1,24 @@
 """The sample statistics that starting values and moment estimates are made from."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._batch import BLOCK, Batch, Rows, device_sizing, fold_blocks, in_lanes, kernel, map_lanes
+from ._batch import (
+    BLOCK,
+    Batch,
+    Rows,
+    device_sizing,
+    fold_blocks,
+    in_lanes,
+    kernel,
+    map_lanes,
+    take,
+)
 
 
 class Statistics(NamedTuple):
@@ -24,44 +36,49 @@ class Statistics(NamedTuple):
     upper_shift: Any  # how far log Y's mean over those rows lies from its overall mean
 
 
-def _sums(rows: Rows, dataset: Array, n: Array, width: int) -> tuple[Array, ...]:
-    # Totals stay one per row of a block until the end: XLA's reductions are slow to start.
-    def first_pass(totals: Any, block: Rows, is_data: Array) -> Any:
+def _sums(fold: Callable[[Any, Any], Any], zeros: Any, n: Any) -> tuple[Any, ...]:
+    """In NumPy or JAX. Totals stay one per row until the end: XLA's reductions start slowly."""
+    xp = zeros.__array_namespace__()
+
+    def first_pass(totals: Any, block: Rows, is_data: Any) -> Any:
         seen = [is_data] * 2 if block.censored is None else [is_data * ~k for k in block.censored]
         return [
-            (total + logs * is_data, jnp.minimum(low, logs), jnp.maximum(high, logs), events + new)
+            (total + logs * is_data, xp.minimum(low, logs), xp.maximum(high, logs), events + new)
             for (total, low, high, events), logs, new in zip(totals, block[:2], seen, strict=True)
         ]
 
-    zeros, ones = jnp.zeros(BLOCK), jnp.ones(BLOCK)
-    initial = [(zeros, zeros + jnp.inf, zeros - jnp.inf, zeros)] * 2
-    totals = fold_blocks(first_pass, initial, rows, dataset, n, width)
-    log_sum, low, high, events = map(jnp.stack, zip(*totals, strict=True))
+    totals, ones = fold(first_pass, [(zeros, zeros + np.inf, zeros - np.inf, zeros)] * 2), zeros + 1
+    log_sum, low, high, events = map(xp.stack, zip(*totals, strict=True))
     centre = log_sum @ ones / n
 
-    def second_pass(total: Any, block: Rows, is_data: Array) -> Any:
+    def second_pass(total: Any, block: Rows, is_data: Any) -> Any:
         u, v = (block.log_x - centre[0]) * is_data, (block.log_y - centre[1]) * is_data
-        x, y = jnp.exp(u) - 1, jnp.exp(v) - 1
+        x, y = xp.exp(u) - 1, xp.exp(v) - 1
         terms = (u * u, v * v, x, y, x * x, y * y, x * y, (u > 0) * 1.0, (u > 0) * v)
         return [a + b for a, b in zip(total, terms, strict=True)]
 
-    sums = fold_blocks(second_pass, [zeros] * 9, rows, dataset, n, width)
-    return centre, low, high, events @ ones, jnp.stack(sums) @ ones / n
+    return centre, low, high, events @ ones, xp.stack(fold(second_pass, [zeros] * 9)) @ ones / n
 
 
 @kernel(static_argnums=0)
 def statistics_kernel(width: int, rows: Rows, n: Array, datasets: Array, count: Array) -> Any:
-    return map_lanes(lambda dataset: _sums(rows, dataset, n, width), datasets, count, width)
+    def sums(dataset: Array) -> Any:
+        fold = functools.partial(fold_blocks, rows=rows, dataset=dataset, n=n, width=width)
+        return _sums(fold, jnp.zeros(BLOCK), n)
+
+    return map_lanes(sums, datasets, count, width)
 
 
 @np.errstate(all="ignore")
 def describe(batch: Batch) -> Statistics:
     """The statistics of every data set in a batch."""
-    width = device_sizing().width
-    centre, low, high, events, means = in_lanes(
-        lambda datasets, count: statistics_kernel(width, batch.rows, batch.n, datasets, count),
-        np.arange(batch.size),
-    )
+    if batch.one_off:
+        rows, zeros = take(batch.unpack(), 0), np.zeros(batch.n)
+        sums = take(_sums(lambda step, start: step(start, rows, zeros + 1), zeros, batch.n), None)
+    else:
+        call = functools.partial(statistics_kernel, device_sizing().width, batch.rows, batch.n)
+        sums = in_lanes(call, np.arange(batch.size))
+    centre, low, high, events, means = sums
     excess = means[:, 2:4]
     return Statistics(
         centre,

@@ -66,7 +66,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Law, Sample, Estimates, str, str
             np.array(record["estimates"][name], kind).reshape(shape)
             for name, shape, kind in zip(Estimates._fields, shapes, kinds, strict=True)
         )
-        sample = as_sample(record["xy"], record["censored"])._replace(names=tuple(record["names"]))
+        sample = as_sample(record["xy"], record["censored"], names=record["names"])
         return Law.of(record["family"]), sample, estimates, record["method"], record["dependence"]
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged ({error!r}). Fit the data and save again.") from None

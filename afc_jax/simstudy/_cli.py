@@ -5,14 +5,18 @@ import contextlib
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from .._cache import enable_compilation_cache
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        "python -m afc_jax.simstudy", description="Run a simulation study; by default the paper's."
-    )
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"Error: {message}. See --help.\n")
+
+
+def _parser(program: str) -> argparse.ArgumentParser:
+    parser = _Parser(program, description="Run a simulation study; by default the paper's.")
     many: dict = {"nargs": "+", "action": "extend"}
     add = parser.add_argument
     add("--family", dest="families", metavar="F", help="a name or X,Y (default: all six)", **many)
@@ -53,8 +57,10 @@ def _run(options: dict) -> None:
     print(f"Results are in {out}", file=sys.stderr)
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    options = vars(_parser().parse_args(arguments))
+def main(
+    arguments: Sequence[str] | None = None, program: str = "python -m afc_jax.simstudy"
+) -> None:
+    options = vars(_parser(program).parse_args(arguments))
     resume = "Finished chunks are kept; run the same command to go on."
     try:
         _run({name: value for name, value in options.items() if value is not None})

@@ -91,7 +91,8 @@ def _csv(table: pd.DataFrame, header: bool) -> bytes:
 def _write_estimates(folder: StudyFolder, design: Design, replicates: int) -> pd.DataFrame:
     """Write estimates.csv, holding one cell in memory at a time, and return the summary."""
     firsts = [estimates_table(folder, family, design.sizes[0], 1) for family in design.families]
-    columns, summaries = pd.concat(firsts).columns, []
+    columns = pd.concat(firsts).columns
+    summaries: list[pd.DataFrame] = []
     with atomically(folder.path / "estimates.csv") as file:
         for family, n in design.cells:
             cell = estimates_table(folder, family, n, replicates)

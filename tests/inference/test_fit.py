@@ -11,7 +11,7 @@ from lifelines import LogLogisticFitter, WeibullFitter
 from scipy import optimize
 
 from afc_jax import AFCExponential, AFCLogLogistic, FitWarning, fit, load_fit
-from afc_jax.inference import _objective, _search
+from afc_jax.inference import _search
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 MAXIMA = json.loads((Path(__file__).parents[1] / "reference" / "fits.json").read_text())
@@ -209,8 +209,27 @@ def test_bad_input_names_its_cause(xy, options, message):
         fit(xy, "weibull", **options)
 
 
-def test_new_data_compile_nothing_and_precision_stays_local(monkeypatch):
-    fit(GOOD, "exponential")
-    monkeypatch.setattr(_objective, "_evaluate", lambda *args: pytest.fail("traced again"))
-    assert fit(np.random.default_rng(3).exponential(size=(3000, 2)), "exponential").converged
+def test_new_data_compile_nothing_and_precision_stays_local():
+    def count_traces(n):
+        traces = []
+
+        def listen(event, *args, **kwargs):
+            traces.append(event.endswith("jaxpr_trace_duration"))
+
+        jax.monitoring.register_event_duration_secs_listener(listen)
+        str(fit(np.random.default_rng(n).dirichlet([2, 2, 2], n)[:, :2], "gamma,weibull"))
+        jax.monitoring.unregister_event_duration_listener(listen)
+        return sum(traces)
+
+    jax.clear_caches()
+    assert count_traces(280) > 0
+    assert [count_traces(n) for n in (281, 50, 3000)] == [0, 0, 0]
     assert not jax.config.jax_enable_x64
+
+
+def test_a_fit_of_format_1_opens_whole():
+    path = Path(__file__).parents[1] / "reference" / "fit_v1.json"
+    stored, loaded = json.loads(path.read_text()), load_fit(path)
+    assert loaded.censored.tolist() == stored["censored"]
+    for name in ("params", "se", "at_boundary", "aic", "kendall_tau"):
+        assert loaded.to_dict()[name] == pytest.approx(stored[name])

@@ -1,9 +1,13 @@
+import errno
 import json
 import os
 import re
+import shutil
+import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import jax
@@ -12,13 +16,15 @@ import pandas as pd
 import pytest
 
 from afc_jax import fit
-from afc_jax.distributions._law import Law
-from afc_jax.inference import _batch, _objective, _simulate
+from afc_jax.distributions._law import Law, Parameters
+from afc_jax.inference import _batch, _derivatives, _moments, _newton, _simulate, _statistics
 from afc_jax.simstudy import Design, _cli, replicate_data, run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 SMALL = Design(families=["exponential"], sizes=[10_000])
-SD = json.loads((Path(__file__).parents[1] / "reference" / "asymptotic_sd.json").read_text())
+SMALL_FLAGS = ["--family", "exponential", "--n", "10000"]
+REFERENCE = Path(__file__).parents[1] / "reference"
+SD = json.loads((REFERENCE / "asymptotic_sd.json").read_text())
 
 
 def run(design, out, replicates, **options):
@@ -31,6 +37,7 @@ def run(design, out, replicates, **options):
     [
         *(Design(families=[family], sizes=[60, 1000]) for family in SD),
         Design(families=["loglogistic"], sizes=[1000], tau=-0.7, censoring=0.3),
+        Design(families=["weibull,halfcauchy"], sizes=[1000], tau=-0.9),
     ],
     ids=lambda design: f"{design.families[0]}-{design.censoring}",
 )
@@ -63,21 +70,53 @@ def test_failures_are_counted(tmp_path):
     assert set(summary.query("estimator == 'mme'").failed) == {moments.failed.sum()} != {0}
 
 
-def test_a_killed_study_resumes_on_other_devices_with_the_same_results(tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_study_resumes_on_other_devices_with_the_same_results(tmp_path, stop):
     out = tmp_path / "killed"
-    options = ["--family", "exponential", "--n", "10000", "--out", str(out), "--replicates"]
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "XDG_CACHE_HOME": str(tmp_path)}
+    options = [*SMALL_FLAGS, "--out", str(out), "--replicates"]
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
     command = [sys.executable, "-m", "afc_jax.simstudy", *options, "100000"]
+    # A shell's background jobs ignore Ctrl-C, and their children inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and len(list(out.glob("chunks/*.npz"))) < 2:
             time.sleep(0.05)
-        process.kill()
+        process.send_signal(stop)
+    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
     assert not (out / "summary.csv").exists()
     run(SMALL, tmp_path / "whole", 7)
     whole = run(SMALL, tmp_path / "whole", 1500, workers=1)[1]
     pd.testing.assert_frame_equal(run(SMALL, out, 1500)[1], whole, check_exact=True)
     with pytest.raises(SystemExit, match="different design"):
         _cli.main([*options, "5", "--seed", "1"])
+
+
+def test_a_full_disk_or_a_damaged_chunk_loses_nothing(tmp_path, monkeypatch):
+    def fill_up(descriptor):
+        if list(out.glob("chunks/*.npz")):
+            os.ftruncate(descriptor, 100)
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    out = tmp_path / "full"
+    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="No space.*same command"):
+        patch.setattr(os, "fsync", fill_up)
+        _cli.main([*SMALL_FLAGS, "--replicates", "900", "--out", str(out)])
+    (kept,) = (out / "chunks").iterdir()
+    whole = run(SMALL, tmp_path / "whole", 900)[1]
+    pd.testing.assert_frame_equal(run(SMALL, out, 900)[1], whole, check_exact=True)
+    kept.write_bytes(kept.read_bytes()[:500])
+    with pytest.warns(UserWarning, match="damaged"):
+        pd.testing.assert_frame_equal(run(SMALL, out, 900)[1], whole, check_exact=True)
+
+
+def test_a_folder_of_format_1_is_extended(tmp_path):
+    shutil.copytree(REFERENCE / "study_v1", tmp_path, dirs_exist_ok=True)
+    with np.load(next(tmp_path.glob("chunks/*.npz"))) as chunk:
+        stored = chunk["mle.tau"]
+    with warnings.catch_warnings(action="ignore"):
+        estimates = run(Design(families=["exponential"], sizes=[1000]), tmp_path, 8)[1]
+    assert len(estimates) == 16
+    np.testing.assert_allclose(estimates.tau[:4], stored, rtol=1e-15)
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
@@ -100,7 +139,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
     with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
         victims = list(client.run(os.getpid).values())[:1]
         remote = run(SMALL, tmp_path / "remote", 1500, client=Saboteur())[1]
+        flags = ["--replicates", "1600", "--out", str(tmp_path / "remote")]
+        _cli.main([*SMALL_FLAGS, *flags, "--scheduler", cluster.scheduler_address])
     pd.testing.assert_frame_equal(remote, run(SMALL, tmp_path / "local", 1500)[1], check_exact=True)
+    extended = pd.read_csv(tmp_path / "remote" / "estimates.csv")
+    pd.testing.assert_frame_equal(
+        extended, run(SMALL, tmp_path / "local", 1600)[1], check_exact=True
+    )
 
 
 def test_the_papers_samplers_give_its_weibull_errors(tmp_path):
@@ -111,18 +156,37 @@ def test_the_papers_samplers_give_its_weibull_errors(tmp_path):
 
 def test_kernels_lower_for_cuda_without_host_callbacks(float64):
     law, lanes, block = Law.of("gamma"), np.ones(64), np.zeros((64, _batch.BLOCK))
-    pairs = np.ones((64, 2))
-    frame = _objective.Frame(lanes.astype(int), pairs, pairs, pairs, lanes, lanes)
-    stream = _simulate.stream_key(0, "")
-    for kernel, arguments in (
-        (
-            _objective.likelihood_kernel,
-            (law, 64, _batch.Rows(block, block), 9, (np.ones((64, 5)), frame), 1),
-        ),
+    rows, datasets, pairs = _batch.Rows(block, block), np.zeros(64, int), np.ones((64, 2))
+    tasks = (Parameters(*[lanes] * 5, lanes < 0), datasets, pairs)
+    stream, square = _simulate.stream_key(0, ""), np.ones((64, 5, 5))
+    at = _derivatives.Evaluation(lanes, square[:, 0], square)
+    ascent = _newton.Ascent(at.gradient, at, at.gradient, lanes, square, datasets)
+    problem = _newton.Problem(at.gradient, at.gradient, lanes, lanes)
+    for kernel, *arguments in (
         (
             _simulate.sampling_kernel,
-            (_simulate.exact_sampler, law, 64, 64, np.ones(5), 0.0, stream, 0, 1, 1),
+            _simulate.exact_sampler,
+            law,
+            64,
+            64,
+            np.ones(5),
+            0.0,
+            stream,
+            0,
+            1,
+            1,
         ),
+        (_statistics.statistics_kernel, 64, rows, 9, datasets, 1),
+        (_derivatives.likelihood_kernel, law, _derivatives.keys_of(law), 64, rows, 9, tasks, 1),
+        (_newton.newton_kernel, 64, (ascent, problem, at), 1),
+        (_moments.moments_kernel, law, 64, (pairs, pairs, lanes), 1),
     ):
         module = jax.export.export(kernel, platforms=["cuda"])(*arguments).mlir_module()
         assert not re.search(r"custom_call @\w*callback", module)
+
+
+def test_an_accelerators_layout_gives_the_same_estimates(tmp_path, monkeypatch):
+    design = Design(families=["exponential"], sizes=[1000])
+    usual = run(design, tmp_path / "usual", 20)[1]
+    monkeypatch.setattr(_batch, "CPU_SIZING", _batch.Sizing(64, lanes=32, width=16, draw_width=16))
+    pd.testing.assert_frame_equal(run(design, tmp_path / "wide", 20)[1], usual, rtol=1e-8)

@@ -1,0 +1,145 @@
+"""The work of `fit` and `compare`."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .._cache import enable_compilation_cache
+from ..distributions._law import Law
+from ..inference._compare import Candidate, laws_for, rank, ranking_warnings
+from ..inference._data import Sample, as_sample
+from ..inference._fit import fit_sample
+from ..inference._narration import reach_notes
+from ..inference._result import FitResult
+from ..tables._read import Pairs
+from . import _display
+from ._findings import Findings, ranking_records
+from ._terminal import printable, tell
+
+
+def _start(pairs: Pairs) -> Sample:
+    enable_compilation_cache()
+    for remark in pairs.remarks:
+        tell(remark)
+    x, y = map(printable, pairs.names)
+    return as_sample(pairs.xy, pairs.censored, names=(x, y))
+
+
+def _rank(sample: Sample, laws: list[Law], both_orders: bool, dependence: str) -> list[Candidate]:
+    tell(f"Fitting {len(laws) * (1 + both_orders)} models to {len(sample.xy):,} rows...")
+    return rank(sample, laws, both_orders, dependence)
+
+
+def _best(candidates: list[Candidate], dependence: str) -> FitResult:
+    """The independent yardstick is not what was asked for, so it is passed over."""
+    asked = [each for each in candidates if each.dependence == dependence]
+    if asked[0].result is None:
+        raise ValueError(f"No model could be fitted. {asked[0].failure}")
+    return asked[0].result
+
+
+def _best_by_moments(sample: Sample, dependence: str) -> FitResult:
+    results, refusals = [], []
+    for law in laws_for(None):
+        try:
+            results.append(fit_sample(sample, law, "mme", dependence))
+        except ValueError as error:
+            refusals.append(error)
+    if not results:
+        raise refusals[0]
+    return min(results, key=lambda result: result.aic)
+
+
+def _warn(messages: Sequence[str]) -> None:
+    for message in messages:
+        tell(f"Warning: {message}")
+
+
+def _write_report(findings: Findings, path: Path) -> None:
+    from ._report import render
+
+    tell("Drawing the plots...")
+    path.write_text(render(findings), encoding="utf-8")
+    tell(f"The report is in {path}")
+
+
+def run_fit(
+    title: str,
+    pairs: Pairs,
+    family: str | None,
+    method: str,
+    dependence: str,
+    check: bool,
+    intervals: str | None,
+    report: Path | None,
+    save: Path | None,
+    as_json: bool,
+    replicates: int,
+    nuts: dict[str, Any],
+    seed: int,
+) -> None:
+    law = None if family is None else Law.of(family)
+    sample, candidates = _start(pairs), []
+    result = law and fit_sample(sample, law, "mme" if method == "mme" else "mle", dependence)
+    if result is None and method == "mme":
+        result = _best_by_moments(sample, dependence)
+    if result is None or report:
+        laws = list(dict.fromkeys(laws_for(None) + ([law] if law else [])))
+        candidates = _rank(sample, laws, False, dependence)
+    result = result or _best(candidates, dependence)
+    findings = Findings(title, pairs, result, candidates)
+
+    if method == "nuts":
+        from ..inference._bayes import sample_posterior
+
+        findings.bayes, warnings = sample_posterior(
+            sample, result._law, dependence, seed=seed, **nuts
+        )
+        _warn(warnings)
+        if save:
+            findings.bayes.idata.to_netcdf(str(save))
+    else:
+        _warn(result._warnings + reach_notes(result))
+        if save:
+            result.save(save)
+    if result.converged and (check or report or intervals):
+        findings.add_intervals(intervals, replicates, seed)
+    if result.converged and (check or report):
+        findings.add_tests(replicates, seed)
+    _warn(findings.caveats)
+    print(
+        json.dumps(findings.to_dict(), allow_nan=False) if as_json else _display.fit_text(findings)
+    )
+    if report:
+        _write_report(findings, report)
+    elif not (check or as_json):
+        tell("Whether the model fits is untested: add --check, or --report report.html.")
+
+
+def run_compare(
+    title: str,
+    pairs: Pairs,
+    families: str | list[str] | None,
+    both_orders: bool,
+    dependence: str,
+    report: Path | None,
+    as_json: bool,
+    replicates: int,
+    seed: int,
+) -> None:
+    laws = laws_for(families)
+    sample = _start(pairs)
+    candidates = _rank(sample, laws, both_orders, dependence)
+    best, warnings = _best(candidates, dependence), ranking_warnings(candidates)
+    _warn(warnings)
+    if as_json:
+        record = {"n": len(sample.xy), "names": sample.names, "left_out": pairs.left_out}
+        print(json.dumps(record | {"ranking": ranking_records(candidates), "notes": warnings}))
+    else:
+        print(_display.ranking(candidates))
+    if report:
+        findings = Findings(title, pairs, best, candidates)
+        findings.add_intervals(None, replicates, seed)
+        findings.add_tests(replicates, seed)
+        _write_report(findings, report)

@@ -1,0 +1,58 @@
+"""The `sample` command."""
+
+import contextlib
+import csv
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from .._cache import enable_compilation_cache
+from ..distributions._families import distribution_of
+from ..distributions._joint import AFCDistribution
+from ..distributions._law import Law
+from ..inference._batch import in_float64
+from ..inference._result import load_fit
+from ._terminal import printable, tell
+
+_ROWS_AT_ONCE = 2**14
+
+
+def _from_parameters(family: str, params: dict[str, float]) -> AFCDistribution:
+    law = Law.of(family)
+    if set(params) != set(law.parameter_names):
+        options = " ".join(f"--{name}" for name in law.parameter_names)
+        raise ValueError(f"The {law.label} model takes exactly these parameters: {options}.")
+    return distribution_of(law, params)
+
+
+@in_float64
+def run_sample(
+    model: Path | tuple[str, dict[str, float]], n: int, seed: int, out: Path | None, as_json: bool
+) -> None:
+    enable_compilation_cache()
+    if isinstance(model, Path):
+        result = load_fit(model)
+        d, names = result.distribution, [printable(name) for name in result.names]
+        if not result.converged:
+            tell("Warning: the saved fit did not converge.")
+    else:
+        d, names = _from_parameters(*model), ["x", "y"]
+
+    def parts() -> Iterator[list[list[float]]]:
+        for start in range(0, n, _ROWS_AT_ONCE):
+            key = jax.random.fold_in(jax.random.key(seed), start // _ROWS_AT_ONCE)
+            yield np.asarray(d.sample(key, (_ROWS_AT_ONCE,)))[: n - start].tolist()
+
+    with out.open("w", encoding="utf-8") if out else contextlib.nullcontext(sys.stdout) as file:
+        if as_json:
+            rows = [row for part in parts() for row in part]
+            print(json.dumps({"n": n, "names": names, "xy": rows}), file=file)
+        else:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(names)
+            for part in parts():
+                writer.writerows(part)

@@ -1,0 +1,13 @@
+"""Plots of a fit. Each takes a matplotlib `ax`, or makes one, and returns it.
+
+>>> from afc_jax import fit, plots
+>>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+>>> plots.density(result).get_xlabel()
+'x'
+"""
+
+from ._density import density, gallery
+from ._margins import conditional_survival, marginal, qq
+from ._profile import profile
+
+__all__ = ["conditional_survival", "density", "gallery", "marginal", "profile", "qq"]

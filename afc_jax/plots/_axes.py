@@ -1,0 +1,84 @@
+"""What the plots share: scales that suit the data, and labels that stay text."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
+
+from ..inference._nonparametric import kaplan_meier
+from ..inference._result import FitResult
+
+MODEL, DATA, CENSORED = "#c4442d", "#2f6690", "#d98e04"
+MAX_POINTS = 5000
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
+
+
+def require_fit(result: Any) -> FitResult:
+    if not isinstance(result, FitResult):
+        raise TypeError(
+            f"This plot needs the result of `fit`, not {type(result).__name__}. For a result of "
+            "`fit_bayes`, pass its `mle`."
+        )
+    return result
+
+
+def label(ax: Axes, x: str, y: str, title: str = "") -> None:
+    """A column named "$ in" or "a_b" is not mathematics."""
+    ax.set_xlabel(textwrap.fill(x, 55, max_lines=2), **_LITERAL)
+    ax.set_ylabel(textwrap.fill(y, 45, max_lines=2), **_LITERAL)
+    ax.set_title(textwrap.fill(title, 55, max_lines=2), fontsize="medium", **_LITERAL)
+
+
+def wants_log(values: np.ndarray, choice: bool | None) -> bool:
+    """A linear axis would crowd half of these values into a tenth of its length."""
+    return bool(values.max() > 10 * np.median(values)) if choice is None else choice
+
+
+def span(values: np.ndarray, log: bool, count: int = 200) -> np.ndarray:
+    """Evenly spaced points on the axis, a little past the values."""
+    low, high = np.log([values.min(), values.max()]) if log else (values.min(), values.max())
+    margin = 0.06 * (high - low)
+    if log:
+        return np.exp(np.linspace(low - margin, high + margin, count))
+    return np.linspace(max(low - margin, min(low, margin / 50)), high + margin, count)
+
+
+def set_scale(ax: Axes, which: str, points: np.ndarray, log: bool) -> None:
+    ax.set(**{f"{which}scale": "log" if log else "linear", f"{which}lim": points[[0, -1]]})
+    axis = getattr(ax, f"{which}axis")
+    if not log:
+        axis.set_major_locator(MaxNLocator(6))
+    elif 1e-4 < points[0] and points[-1] < 1e6:
+        axis.set_major_formatter("{x:g}")
+        narrow = points[-1] < 20 * points[0]
+        axis.set_minor_formatter(LogFormatter() if narrow else NullFormatter())
+
+
+def thinned(size: int) -> np.ndarray:
+    """Indices of at most MAX_POINTS sorted values, keeping every one in the two tails."""
+    if size <= MAX_POINTS:
+        return np.arange(size)
+    half = np.geomspace(1, size / 2, MAX_POINTS // 2).astype(int) - 1
+    return np.unique([half, size - 1 - half])
+
+
+def draw_kaplan_meier(ax: Axes, times: np.ndarray, events: np.ndarray, **style: Any) -> None:
+    steps, survival = kaplan_meier(times, events)
+    shown = thinned(len(steps))
+    levels = np.append(1.0, survival[shown])
+    ends = [times.min() * 1e-3, *steps[shown], times.max()]
+    ax.step(ends, np.append(levels, levels[-1]), where="post", **style)
+
+
+def events_of(result: FitResult) -> np.ndarray:
+    return np.ones(result.xy.shape, bool) if result.censored is None else ~result.censored

@@ -1,0 +1,135 @@
+"""Contours of the joint density."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..distributions._families import distribution_of
+from ..distributions._joint import AFCDistribution
+from ..inference._batch import in_float64
+from ..inference._compare import laws_for, rank
+from ..inference._data import as_sample
+from ..inference._result import FitResult
+from . import _axes
+
+_MASSES = (0.99, 0.95, 0.8, 0.5, 0.2)
+_GRID = 150
+_PAPER = {"alpha": 1.0, "lam": 3.0, "gamma": 2.0, "nu": 4.0, "tau": 0.5}
+_KINDS = {
+    (False, False): ("o", "both seen"),
+    (True, False): (">", "X censored"),
+    (False, True): ("^", "Y censored"),
+    (True, True): ("x", "both censored"),
+}
+
+
+def _draw_data(ax: Axes, result: FitResult) -> None:
+    shown = np.random.default_rng(0).permutation(result.n)[: _axes.MAX_POINTS]
+    xy, censored = result.xy[shown], ~_axes.events_of(result)[shown]
+    size = np.clip(400 / np.sqrt(len(xy)), 4, 22)
+    for kind, (marker, name) in _KINDS.items():
+        rows = xy[(censored == kind).all(axis=1)]
+        if len(rows):
+            style: dict[str, Any] = {"marker": marker, "linewidths": 0.9 * (marker == "x")}
+            colour = _axes.CENSORED if any(kind) else _axes.DATA
+            ax.scatter(
+                rows[:, 0],
+                rows[:, 1],
+                s=size,
+                c=colour,
+                alpha=0.65,
+                label=name,
+                rasterized=True,
+                **style,
+            )
+    if result.censored is not None:
+        ax.legend(fontsize="x-small", framealpha=0.7)
+
+
+@in_float64
+def density(
+    model: FitResult | AFCDistribution,
+    ax: Axes | None = None,
+    *,
+    log: bool | tuple[bool, bool] | None = None,
+) -> Axes:
+    """Contours that enclose 20% to 99% of the probability, over the data if `model` is a fit.
+
+    An axis is logarithmic if its data have a long tail, or as `log` says; the density is then that
+    of the logarithm.
+
+    >>> from afc_jax import AFCExponential
+    >>> density(AFCExponential(alpha=1.0, gamma=2.0, tau=0.5), log=True).get_xscale()
+    'log'
+    """
+    result = None if isinstance(model, AFCDistribution) else _axes.require_fit(model)
+    d: Any = result.distribution if result else model
+    if d.batch_shape:
+        raise ValueError("Only one distribution can be drawn: give it scalar parameters.")
+    ax, draws = _axes.axes_or_new(ax), np.asarray(d.sample(jax.random.key(0), (_GRID**2,)))
+    seen = result.xy if result else np.quantile(draws, [0.003, 0.5, 0.997], axis=0)
+    choices = log if isinstance(log, tuple) else (log, log)
+    logs = [_axes.wants_log(seen[:, k], choices[k]) for k in range(2)]
+    in_view = np.vstack([seen, np.quantile(draws, [0.1, 0.9], axis=0)])
+    xs, ys = (_axes.span(in_view[:, k], logs[k], _GRID) for k in range(2))
+
+    def heights(points: np.ndarray) -> np.ndarray:
+        return np.asarray(d.log_prob(points)) + np.log(points) @ logs
+
+    levels, first = np.unique(np.quantile(heights(draws), 1 - np.array(_MASSES)), return_index=True)
+    grid = heights(np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)).reshape(_GRID, _GRID)
+    if result:
+        _draw_data(ax, result)
+    _axes.set_scale(ax, "x", xs, logs[0])
+    _axes.set_scale(ax, "y", ys, logs[1])
+    grid = np.maximum(grid, levels[0] - 20)
+    lines = ax.contour(xs, ys, grid, levels, colors=_axes.MODEL, linewidths=1.1, linestyles="-")
+    names = {level: f"{_MASSES[k]:.0%}" for level, k in zip(levels, first, strict=True)}
+    ax.clabel(lines, fmt=names, fontsize="x-small")
+    title = d._law.label
+    if result:
+        title = f"{result._law.label}, AIC {result.aic:.1f}"
+        title += f" ({_axes.MAX_POINTS:,} of {result.n:,} rows)" * (result.n > _axes.MAX_POINTS)
+    _axes.label(ax, *(result.names if result else ("x", "y")), title)
+    return ax
+
+
+def gallery(
+    xy: Any = None,
+    ax: Any = None,
+    *,
+    censored: Any = None,
+    observed: Any = None,
+    log: bool | tuple[bool, bool] | None = None,
+) -> Any:
+    """`density` for each family: fitted to `xy`, or without data at the paper's parameters.
+
+    `ax` is an array of six axes.
+
+    >>> gallery().shape  # doctest: +SKIP
+    (2, 3)
+    """
+    laws = laws_for(None)
+    if ax is not None and np.size(ax) != len(laws):
+        raise ValueError(f"The gallery needs {len(laws)} axes, as from plt.subplots(2, 3).")
+    models: dict[Any, Any]
+    if xy is None:
+        models = {
+            law: distribution_of(law, {name: _PAPER[name] for name in law.parameter_names})
+            for law in laws
+        }
+    else:
+        ranked = rank(as_sample(xy, censored, observed), laws, False, "any")
+        models = {each.law: each.result for each in ranked if each.dependence == "any"}
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(2, -(-len(laws) // 2), figsize=(12, 7.5), layout="constrained")[1]
+    for panel, law in zip(np.ravel(ax), laws, strict=False):
+        if models[law] is None:
+            _axes.label(panel, "", "", f"{law.label}: no fit")
+        else:
+            density(models[law], panel, log=log)
+    return ax

@@ -1,0 +1,1 @@
+"""Reading pairs from the files that people save."""
