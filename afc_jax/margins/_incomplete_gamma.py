@@ -48,7 +48,7 @@ def _log_kernel_jvp(primals, tangents):  # type: ignore[no-untyped-def]
 
 
 def _log_peak(a: Array) -> Array:
-    return 0.5 * jnp.log(a / (2 * math.pi)) - stirling_remainder(a)
+    return 0.5 * jnp.log(a / (2 * math.pi)) - stirling_remainder(a, 0)
 
 
 @jax.jit
@@ -57,6 +57,7 @@ def gamma_log_density(u: Array, a: Array) -> Array:
     return _log_kernel(u, a) + _log_peak(a)
 
 
+@jax.jit
 def _log_density_in_shape(u: Array, a: Array) -> _Sums:
     """D and its first two derivatives in a."""
     slope = capped(u) - jnp.log(a) + 0.5 / a - stirling_remainder(a, 1)

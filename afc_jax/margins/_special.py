@@ -91,7 +91,8 @@ _BERNOULLI_TERMS = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 3603
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def stirling_remainder(a: Array, order: int = 0) -> Array:
+@jax.jit(static_argnums=1)
+def stirling_remainder(a: Array, order: int) -> Array:
     """log Gamma(a) - ((a - 1/2) log a - a + log(2 pi) / 2), or its derivative of some order.
 
     Subtracting from lgamma loses the result at large a, and its derivatives compile slowly.

@@ -56,6 +56,14 @@ def _find_header(
     return header, start or 0
 
 
+def _has_row_numbers(body: list[list[str]], headings: int) -> bool:
+    """As R's write.table adds, under no heading."""
+    return len(body) > 1 and all(
+        cells[0] == str(k) and len(cells) == headings + 1 and cells[-1]
+        for k, cells in enumerate(body, start=1)
+    )
+
+
 def find_layout(head: list[Row], wanted: Sequence[str], header_line: int | None) -> Layout:
     """From the first rows that are not blank."""
     numeric = _numeric_columns(head)
@@ -73,15 +81,8 @@ def find_layout(head: list[Row], wanted: Sequence[str], header_line: int | None)
     body = [cells for line, cells in head if line > start]
     width = collections.Counter(map(len, body)).most_common(1)[0][0] if body else 0
     given = [" ".join(name.split()) for name in header[1]] if header else [""] * width
-    if (
-        header
-        and all(
-            cells[:1] == [str(k)] and len(cells) == len(given) + 1 and cells[-1]
-            for k, cells in enumerate(body, 1)
-        )
-        and body
-    ):
-        given.insert(0, "")  # R's write.table gives its row numbers no heading
+    if header and _has_row_numbers(body, len(given)):
+        given, numeric = ["", *given], numeric[1:]
     names = [name or f"column {k}" for k, name in enumerate(given, start=1)]
     return Layout(names, header is not None, start, [k for k in numeric if k < len(names)])
 

@@ -1,6 +1,7 @@
 """From a file's bytes to rows of text cells."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
@@ -60,7 +61,7 @@ def read_bytes(file: str) -> bytes:
             )
         _require_within_limits(Path(file).stat().st_size)
     content, lines = io.BytesIO(), 0
-    with open(sys.stdin.fileno() if file == "-" else file, "rb", closefd=file != "-") as stream:
+    with contextlib.nullcontext(sys.stdin.buffer) if file == "-" else open(file, "rb") as stream:
         while part := stream.read(2**24):
             content.write(part)
             lines += max(part.count(b"\n"), part.count(b"\r"))
