@@ -1,20 +1,34 @@
 import re
+import shlex
 from pathlib import Path
 
 import pytest
 
+from afc_jax.cli._app import main
+
 ROOT = Path(__file__).parents[1]
-EXAMPLES = {
-    page.name: re.findall(
-        r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
-    )
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", [page for page, blocks in EXAMPLES.items() if blocks])
-def test_examples_run(page, tmp_path, monkeypatch):
+def pages_with(pattern, flags):
+    found = {page.name: re.findall(pattern, page.read_text("utf-8"), flags) for page in PAGES}
+    return [pytest.param(examples, id=name) for name, examples in found.items() if examples]
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("blocks", pages_with(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE))
+def test_python_examples_run(blocks):
     namespace = {"__name__": "example"}
-    for block in EXAMPLES[page]:
-        exec(compile(block, page, "exec"), namespace)
+    for block in blocks:
+        exec(block, namespace)
+
+
+@pytest.mark.parametrize("blocks", pages_with(r"^```sh\n((?:afc .*\n)+)```", re.MULTILINE))
+def test_commands_run(blocks, capsys):
+    for line in "".join(blocks).splitlines():
+        main(shlex.split(line)[1:])
+        assert "--out" in line or capsys.readouterr().out

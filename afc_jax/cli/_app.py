@@ -47,11 +47,8 @@ def _require_writable(*paths: Path | None, source: str | Path | None) -> None:
     """Before the work, so that none is lost."""
     taken = [Path(source).resolve()] if source else []
     for path in filter(None, paths):
-        if (
-            path.is_dir()
-            or not path.parent.is_dir()
-            or not os.access(path if path.exists() else path.parent, os.W_OK)
-        ):
+        holder = path if path.exists() else path.parent
+        if path.is_dir() or not path.parent.is_dir() or not os.access(holder, os.W_OK):
             raise ValueError(
                 f"Cannot write {str(path)!r}. Name a file in an existing, writable folder."
             )
@@ -97,12 +94,26 @@ def fit(
     _require_writable(report, save, source=source.file)
     if method == "nuts" and intervals:
         raise ValueError("NUTS gives posterior intervals of its own. Leave out --intervals.")
+    if method == "nuts" and save and save.suffix == ".json":
+        raise ValueError("A NUTS fit is saved as netCDF, not JSON. Name a .nc file.")
     title, pairs = source.read()
     from ._commands import run_fit
 
-    request = (family, "mme" if method == "moments" else method, dependence, check, intervals)
-    nuts = {"num_samples": draws, "num_warmup": warmup, "num_chains": chains}
-    run_fit(title, pairs, *request, report, save, as_json, replicates, nuts, seed)
+    run_fit(
+        title,
+        pairs,
+        family,
+        method="mme" if method == "moments" else method,
+        dependence=dependence,
+        check=check,
+        intervals=intervals,
+        report=report,
+        save=save,
+        as_json=as_json,
+        replicates=replicates,
+        nuts=(warmup, draws, chains),
+        seed=seed,
+    )
 
 
 @app.command()

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from .._cache import enable_compilation_cache
 from ..distributions._law import Law
@@ -76,7 +75,7 @@ def run_fit(
     save: Path | None,
     as_json: bool,
     replicates: int,
-    nuts: dict[str, Any],
+    nuts: tuple[int, int, int],
     seed: int,
 ) -> None:
     law = None if family is None else Law.of(family)
@@ -92,10 +91,10 @@ def run_fit(
 
     if method == "nuts":
         from ..inference._bayes import sample_posterior
+        from ..inference._chains import Model, Run
 
-        findings.bayes, warnings = sample_posterior(
-            sample, result._law, dependence, seed=seed, **nuts
-        )
+        model = Model(result._law, dependence, ())
+        findings.bayes, warnings = sample_posterior(sample, model, Run(*nuts, seed))
         _warn(warnings)
         if save:
             findings.bayes.idata.to_netcdf(str(save))

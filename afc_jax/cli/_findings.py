@@ -18,7 +18,7 @@ from ._terminal import tell
 
 # Beyond these sizes a bootstrap, or a profile, would take many minutes.
 TEST_ROWS, PROFILE_ROWS = 5000, 100_000
-_SIZE = 0.05
+_SIZE, _FEW_ROWS = 0.05, 50
 _POSTERIOR = {"median": "estimate", "lower": "lower", "upper": "upper"}
 
 
@@ -109,6 +109,8 @@ class Findings:
             )
         elif self.goodness:
             lines.append(f"The tests find no clear evidence against the {label} model.")
+            if self.result.n < _FEW_ROWS:
+                lines[-1] += f" With only {self.result.n} rows they would miss many a wrong one."
         else:
             lines.append(
                 f"The fit of the {label} model is untested, as those tests need uncensored data. "
@@ -116,7 +118,7 @@ class Findings:
             )
         p_value, kendall = self.independence.p_value, self.result.kendall_tau
         if p_value > _SIZE:
-            lines.append(f"It finds no clear dependence that it can express (p = {p_value:.2g}).")
+            lines.append(f"No dependence of this model's kind is evident (p = {p_value:.2g}).")
         else:
             kind = "negative " if kendall < 0 else "positive " if kendall else ""
             lines.append(f"There is {kind}dependence between the columns (p = {p_value:.2g}).")

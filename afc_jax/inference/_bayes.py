@@ -14,7 +14,7 @@ from numpyro.distributions.transforms import biject_to
 
 from ..distributions._law import Family, Law
 from ._batch import in_float64, take
-from ._chains import Draws, Model, Tuning, prior_draws, run_chains
+from ._chains import Draws, Model, Run, prior_draws, run_chains
 from ._data import Sample, as_sample
 from ._estimates import at_limit
 from ._fit import fit_sample
@@ -92,36 +92,20 @@ def _starts(model: Any, mle: FitResult, seed: int, chains: int) -> list[Draws]:
 
 @in_float64
 def sample_posterior(
-    sample: Sample,
-    law: Law,
-    dependence: str = "any",
-    priors: Priors | None = None,
-    num_warmup: int = 1000,
-    num_samples: int = 1000,
-    num_chains: int = 4,
-    target_accept_prob: float = 0.9,
-    seed: int = 0,
-    progress_bar: bool = True,
-    pointwise: bool | None = None,
+    sample: Sample, model: Model, run: Run, pointwise: bool | None = None
 ) -> tuple[BayesResult, tuple[str, ...]]:
     """`fit_bayes` on checked data, and its warnings."""
-    if num_warmup < 0 or num_samples < 4 or num_chains < 1 or not 0 < target_accept_prob < 1:
-        raise ValueError(
-            "NUTS needs num_warmup >= 0, num_samples >= 4, num_chains >= 1 and a "
-            "target_accept_prob between 0 and 1."
-        )
-    check_priors(law, sides_for(law, dependence), priors or {})
-    mle = fit_sample(sample, law, dependence=dependence)
-    model, data = Model(law, dependence, tuple((priors or {}).items())), sample[:2]
-    keys = jax.random.split(jax.random.key(seed), 3)
-    starts = _starts(model.given(*data), mle, seed, num_chains)
-    tuning = Tuning(num_warmup, target_accept_prob)
-    posterior, fields = run_chains(model, tuning, data, keys[0], starts, num_samples, progress_bar)
+    law, dependence, priors = model
+    check_priors(law, sides_for(law, dependence), dict(priors))
+    mle, data = fit_sample(sample, law, dependence=dependence), sample[:2]
+    keys = jax.random.split(jax.random.key(run.seed), 3)
+    starts = _starts(model.given(*data), mle, run.seed, run.num_chains)
+    posterior, fields = run_chains(model, run, data, keys[0], starts)
     prior = prior_draws(model, data, keys[1])
 
     warnings = mle._warnings + reach_notes(mle)
     if pointwise is None:
-        pointwise = num_chains * num_samples * mle.n <= _POINTWISE_LIMIT
+        pointwise = run.num_chains * run.num_samples * mle.n <= _POINTWISE_LIMIT
         warnings += (
             "The pointwise log-likelihood and the predictive draws would take over a gigabyte, so "
             "they were left out. Pass pointwise=True to keep them.",
@@ -143,7 +127,7 @@ def fit_bayes(
     num_warmup: int = 1000,
     num_samples: int = 1000,
     num_chains: int = 4,
-    target_accept_prob: float = 0.9,
+    target_accept_prob: float = Run.target_accept_prob,
     seed: int = 0,
     progress_bar: bool = True,
     pointwise: bool | None = None,
@@ -157,18 +141,8 @@ def fit_bayes(
     >>> import numpyro.distributions as dist
     >>> fit_bayes(xy, "weibull", priors={"tau": dist.Beta(2, 2)}).idata  # doctest: +SKIP
     """
-    result, warnings = sample_posterior(
-        as_sample(xy, censored, observed),
-        Law.of(family),
-        dependence,
-        priors,
-        num_warmup,
-        num_samples,
-        num_chains,
-        target_accept_prob,
-        seed,
-        progress_bar,
-        pointwise,
-    )
+    run = Run(num_warmup, num_samples, num_chains, seed, target_accept_prob, progress_bar)
+    model = Model(Law.of(family), dependence, tuple((priors or {}).items()))
+    result, warnings = sample_posterior(as_sample(xy, censored, observed), model, run, pointwise)
     warn(warnings)
     return result

@@ -7,6 +7,7 @@ and its parallel progress bar fails where float64 is enabled for one thread alon
 import functools
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -37,7 +38,27 @@ class Model(NamedTuple):
         return functools.partial(afc_model, xy, self.law.name, **options)
 
 
+@dataclass(frozen=True)
+class Run:
+    num_warmup: int
+    num_samples: int
+    num_chains: int
+    seed: int
+    target_accept_prob: float = 0.9
+    progress_bar: bool = True
+
+    def __post_init__(self) -> None:
+        enough = min(self.num_warmup, self.num_samples - 4, self.num_chains - 1, self.seed) >= 0
+        if not (enough and 0 < self.target_accept_prob < 1):
+            raise ValueError(
+                "NUTS needs num_warmup >= 0, num_samples >= 4, num_chains >= 1, seed >= 0 and a "
+                "target_accept_prob between 0 and 1."
+            )
+
+
 class Tuning(NamedTuple):
+    """The part of a `Run` that is compiled in."""
+
     num_warmup: int
     target_accept_prob: float
 
@@ -84,27 +105,22 @@ def prior_draws(model: Model, data: Any, key: Array) -> Draws:
 
 
 def run_chains(
-    model: Model,
-    tuning: Tuning,
-    data: Any,
-    key: Array,
-    starts: list[Draws],
-    num_samples: int,
-    progress_bar: bool,
+    model: Model, run: Run, data: Any, key: Array, starts: list[Draws]
 ) -> tuple[Draws, Draws]:
     """The draws and the sampler's statistics, under ArviZ's names, of shape (chain, draw)."""
     chosen, devices = jax.default_device.value, jax.local_devices()
     # Threads already fill a processor, and each further device would compile again.
     devices = [chosen] if chosen or devices[0].platform == "cpu" else devices
     workers = max(len(devices), core_count() if jax.default_backend() == "cpu" else 1)
-    steps, abandoned = tuning.num_warmup + num_samples, threading.Event()
+    tuning = Tuning(run.num_warmup, run.target_accept_prob)
+    steps, abandoned = run.num_warmup + run.num_samples, threading.Event()
 
     @in_float64
     def chain(index: int) -> Any:
         with jax.default_device(devices[index % len(devices)]):
             state = _first_state(model, tuning, data, jax.random.fold_in(key, index), starts[index])
             if not np.isfinite(state.potential_energy):
-                raise ValueError("The priors rule out every model that fits the data. Widen them.")
+                raise ValueError("The posterior is zero where the chains start. Widen the priors.")
             parts = []
             for done in range(0, steps, _STEPS_PER_CALL):
                 if abandoned.is_set():
@@ -115,7 +131,7 @@ def run_chains(
         return take(concatenate(parts), (None, slice(tuning.num_warmup, steps)))
 
     with (
-        tqdm(total=steps * len(starts), desc="NUTS", disable=not progress_bar) as bar,
+        tqdm(total=steps * len(starts), desc="NUTS", disable=not run.progress_bar) as bar,
         ThreadPoolExecutor(workers) as pool,
     ):
         try:

@@ -71,8 +71,13 @@ def density(
     ax, draws = _axes.axes_or_new(ax), np.asarray(d.sample(jax.random.key(0), (_GRID**2,)))
     seen = result.xy if result else np.quantile(draws, [0.003, 0.5, 0.997], axis=0)
     choices = log if isinstance(log, tuple) else (log, log)
-    logs = [_axes.wants_log(seen[:, k], choices[k]) for k in range(2)]
     in_view = np.vstack([seen, np.quantile(draws, [0.1, 0.9], axis=0)])
+    if result and result.censored is not None:
+        # Most of the model may lie far beyond the end of follow-up.
+        logs = [_axes.wants_log(in_view[:, k], choices[k]) for k in range(2)]
+        in_view = np.minimum(in_view, seen.max(axis=0) * np.where(logs, 10, 1.5))
+    else:
+        logs = [_axes.wants_log(seen[:, k], choices[k]) for k in range(2)]
     xs, ys = (_axes.span(in_view[:, k], logs[k], _GRID) for k in range(2))
 
     def heights(points: np.ndarray) -> np.ndarray:

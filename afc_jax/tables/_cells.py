@@ -10,8 +10,8 @@ MISSING = frozenset(
     "|na|n/a|n.a.|n.a|nan|-nan|null|(null)|none|nil|missing|<na>|\\n|.|..|...|-|--|---|\u2013|\u2014|?"
     "|#n/a|#na|#nv|#null!|#num!|#div/0!|#value!|#ref!".split("|")
 )
-_FLAGS = dict.fromkeys("1 1.0 1,0 yes y true t ja wahr oui vrai si sí".split(), 1.0)
-_FLAGS |= dict.fromkeys("0 0.0 0,0 no n false f nein falsch non faux".split(), 0.0)
+_FLAGS = dict.fromkeys("yes y true t ja wahr oui vrai si sí".split(), 1.0)
+_FLAGS |= dict.fromkeys("no n false f nein falsch non faux".split(), 0.0)
 _GROUPERS = " '\u2019\u00a0\u2009\u202f"
 
 
@@ -103,13 +103,17 @@ def numbers(column: Column, decimal: str, extra_missing: Iterable[str]) -> np.nd
 
 def flags(column: Column, extra_missing: Iterable[str]) -> np.ndarray:
     """1 for yes, 0 for no and NaN where missing."""
-    meanings = {}
+    meanings: dict[str, float | None] = {}
     for cell in dict.fromkeys(column.cells):
-        word = re.sub(r"(?<=\d[.,]0)0+$", "", cell.strip().lower())
-        if word not in _FLAGS and not is_missing(cell, extra_missing):
+        if is_missing(cell, extra_missing):
+            meanings[cell] = np.nan
+        elif re.fullmatch(r"\s*[01]([.,]0*)?([eE][-+]?0+)?\s*", cell):
+            meanings[cell] = float(cell.strip()[0])
+        else:
+            meanings[cell] = _FLAGS.get(cell.strip().lower())
+        if meanings[cell] is None:
             raise ValueError(
                 f"{column.quote(column.cells.index(cell))}, which is not a flag. Recode the column "
                 "as 1/0, yes/no or true/false."
             )
-        meanings[cell] = np.nan if is_missing(cell, extra_missing) else _FLAGS[word]
     return np.fromiter(map(meanings.__getitem__, column.cells), float, len(column.cells))

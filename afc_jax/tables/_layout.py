@@ -21,6 +21,7 @@ class Layout(NamedTuple):
 
 def _key(name: str) -> str:
     """A name without its case, stray spaces and invisible characters."""
+    name = name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")  # in a C locale
     visible = (c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")
     return " ".join("".join(visible).casefold().split())
 
@@ -67,7 +68,7 @@ def _has_row_numbers(body: list[list[str]], headings: int) -> bool:
 def find_layout(head: list[Row], wanted: Sequence[str], header_line: int | None) -> Layout:
     """From the first rows that are not blank."""
     numeric = _numeric_columns(head)
-    if not numeric and not wanted:
+    if not numeric:
         raise ValueError(
             "No column of numbers was found. Check that the file holds data, or name its "
             "separator with --delimiter."

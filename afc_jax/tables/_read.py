@@ -191,6 +191,8 @@ def read_pairs(
     left_out["zero or negative"] = lines[nonpositive.any(axis=1)].tolist()
     left_out = {reason: found for reason, found in left_out.items() if found}
     remarks = [choice.reading.remark] * bool(choice.reading.remark)
+    if not all(each.column for each in coordinates):
+        remarks.append(f"X is {chosen[0].name!r} and Y is {chosen[1].name!r}.")
     remarks += ["The file has no header."] * (not choice.layout.has_header)
     remarks += [
         f"Left out {len(found):,} row{'s' * (len(found) > 1)} ({reason}): {_name_lines(found)}."

@@ -134,13 +134,17 @@ def _encodings(data: bytes, given: str | None) -> Iterator[tuple[str, bool]]:
                 f"Unknown --encoding {known!r}. Try utf-8, utf-16 or cp1252."
             ) from None
         yield known, False
-    elif b"\0" in head.rstrip(b"\0"):
+    elif b"\0" in head and re.search(rb"[\x01-\x08]", head):
         raise ValueError(
             "The file is not text or a workbook. Unpack it, or save it as CSV or xlsx."
         )
     elif data.isascii() or _decodes(data, "utf-8"):
         yield "utf-8", False
     else:
+        # A stray byte in a UTF-8 file becomes U+FFFD, which no number holds.
+        sample = data[: 2**20].decode("utf-8", "replace")
+        if len(re.findall("[^\0-\x7f\ufffd]", sample)) >= sample.count("\ufffd") > 0:
+            yield "utf-8", True
         words = b" ".join(
             m[0] for m in itertools.islice(re.finditer(rb"[A-z\x80-\xff]+", data), 5000)
         )
@@ -196,13 +200,13 @@ def _likeliest_delimiter(head: list[str]) -> str:
 
 def _text(data: bytes, encoding: str, guessed: bool, delimiter: str | None) -> Reading:
     def lines() -> Iterator[str]:
-        text = io.TextIOWrapper(io.BytesIO(data), encoding)
+        text = io.TextIOWrapper(io.BytesIO(data), encoding, "replace")
         return itertools.chain([text.readline().lstrip("\ufeff")], text)
 
     head = list(itertools.islice(filter(str.strip, lines()), HEAD_ROWS))
     declared = re.fullmatch(r'"?sep=(.)"?\n', head[0], re.IGNORECASE) if head else None
     chosen = delimiter or (declared[1] if declared else _likeliest_delimiter(head))
-    remark = f"The file is not UTF-8 and was read as {encoding}; --encoding chooses another."
+    remark = f"The file is not valid UTF-8 and was read as {encoding}; --encoding chooses another."
     return Reading(lambda: _split(lines(), chosen), chosen, remark * guessed)
 
 

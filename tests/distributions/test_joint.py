@@ -84,7 +84,12 @@ def test_draws_follow_the_law(family, float64):
 
 
 @pytest.mark.parametrize(
-    ("family", "tau"), [("weibull", 1.0), ("lomax", -0.9), ("exponential,gamma", 0.7)]
+    ("family", "tau"),
+    [
+        ("weibull", 1.0),
+        ("lomax", -0.9),
+        pytest.param("exponential,gamma", 0.7, marks=pytest.mark.slow),
+    ],
 )
 def test_conditionals_agree_with_simulation(family, tau, float64):
     d = model_of(family, tau)

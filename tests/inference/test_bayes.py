@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from numpyro.infer.util import log_density
 from scipy import stats
 
-from afc_jax import AFCExponential, AFCLomax, FitWarning, afc_model, fit_bayes
+from afc_jax import AFCExponential, AFCLomax, AFCMixed, FitWarning, afc_model, fit_bayes
 
 QUIET = {"progress_bar": False}
 
@@ -145,8 +145,6 @@ def test_the_tiktok_reference_posterior(tiktok):
 @pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize(("family", "lowest"), [("weibull", 0.0), ("loglogistic", -1.0)])
 def test_simulation_based_calibration(family, lowest):
-    from afc_jax import AFCMixed
-
     priors = dict.fromkeys(["alpha", "lam", "gamma", "nu"], dist.LogNormal(0.5, 0.5))
     priors["tau"] = dist.Uniform(lowest, 1.0)
     options = {"num_warmup": 300, "num_samples": 990, "num_chains": 1, "pointwise": False}

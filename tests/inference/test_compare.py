@@ -1,3 +1,5 @@
+import math
+
 import jax
 import numpy as np
 import pytest
@@ -59,3 +61,17 @@ def test_a_failing_family_keeps_its_row():
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         compare(CARS, **options)
+
+
+def test_the_reach_of_each_margin_is_as_documented(float64):
+    reaches = {
+        ("weibull", 1.0): -1 / 2,
+        ("lomax", 1.0): -4 / 9,
+        ("lomax", -1.0): 1 / 9,
+        ("halfcauchy", -1.0): 4 / np.pi**2,
+        ("gamma", 1.0): -math.gamma(4.5) / (np.pi**0.5 * math.gamma(5)),
+    }
+    for (y, tau), reach in reaches.items():
+        shape = {} if y == "halfcauchy" else {"nu": 4.0}
+        d = AFCMixed("exponential", y, alpha=1.0, gamma=1.0, tau=tau, **shape)
+        assert d.kendall_tau == pytest.approx(reach)

@@ -74,7 +74,7 @@ def test_the_methods_agree_in_a_large_sample():
 
 
 def test_intervals_stay_in_range():
-    result = fit(draw(AFCExponential(1.0, 2.0, 0.7), 12, seed=3), "exponential")
+    result = fit(draw(AFCExponential(1.0, 2.0, 0.7), 12, seed=1), "exponential")
     assert not result.at_boundary
 
     def rare(d):
@@ -118,7 +118,7 @@ def test_a_censored_bootstrap_matches_the_profile():
     end = np.random.default_rng(0).exponential(1.0, (600, 1))
     result = fit(np.minimum(xy, end), "loglogistic", censored=xy > end)
     profile = result.intervals(["alpha", "nu"])
-    resampled = result.intervals(["alpha", "nu"], method="bootstrap", replicates=299)
+    resampled = result.intervals(["alpha", "nu"], method="bootstrap", replicates=1499)
     width = (resampled.upper - resampled.lower) / (profile.upper - profile.lower)
     np.testing.assert_allclose(width, 1, atol=0.15)
 

@@ -29,7 +29,9 @@ def with_derivatives(point):
     return hazard(point), jax.grad(hazard)(point)[0], jax.hessian(hazard)(point)[0]
 
 
-@pytest.mark.parametrize("a", [0.01, 0.7, 4.1, 40.0, 1255.0, 1e6])
+@pytest.mark.parametrize(
+    "a", [0.01, 4.1, 1255.0, *(pytest.param(a, marks=pytest.mark.slow) for a in (0.7, 40.0, 1e6))]
+)
 def test_log_q_and_its_derivatives_match_mpmath(a, float64):
     for z in (1e-8 * a, 1.01 + a / 4, max(a - 3 * a**0.5, a / 2), a + 2 * a**0.5, 800 + 2 * a):
         with mp.workdps(25):

@@ -55,6 +55,7 @@ def test_censoring_is_marked_and_scales_suit_the_data():
     result = fit(np.minimum(xy, limits), "loglogistic", censored=xy > limits)
     ax = plots.density(result)
     assert (ax.get_xscale(), ax.get_yscale(), ax.get_ylim()[0] > 0.4) == ("log", "linear", True)
+    assert ax.get_xlim()[1] < 1000
     assert "both censored" in ax.get_legend_handles_labels()[1]
     assert "Kaplan-Meier" in plots.marginal(result).get_legend_handles_labels()[1]
 

@@ -55,6 +55,7 @@ SAME = {
     "header again": PLAIN.replace("17,3", "a,b\n17,3"),
     "total": 'id,a,b\n"p, q\nr",1234.5,0.25\ns,17,3\nt,2.125,1000000\nTotal,1253.625,1000003.25',
     "write.table": '"a" "b"\n"1" 1234.5 0.25\n"2" 17 3\n"3" 2.125 1e+06\n',
+    "stray bytes": "a,b,né\n1234.5,0.25,é\0\n17,3,".encode() + b"\xff\n2.125,1000000,z",
     "xlsx": workbook(
         notes=[["read me"]], data=[["Trial"], [], [None, "a", "b"], *([None, *r] for r in CLEAN)]
     ),
@@ -100,7 +101,7 @@ def test_every_row_left_out_is_counted():
 
 
 def test_flags_and_transforms():
-    text = "a,b,c,e\n10,1,yes,1\n20,2,No,0\n30,3,FALSE,1.00\n40,4,,1\n0.5,5,no,1"
+    text = "a,b,c,e\n10,1,yes,1\n20,2,No,0.0e+00\n30,3,FALSE,1.00\n40,4,,1\n0.5,5,no,1"
     pairs = read(
         text, Coordinate(censored="c", scale=2, log=True), Coordinate(event="e"), drop=True
     )
@@ -129,6 +130,7 @@ def test_flags_and_transforms():
         (PLAIN, {"y": "A"}, "two roles"),
         ("a,b,s\n1,2,1\n3,4,2", {"x": Coordinate("a", event="s")}, "Line 3 has '2'.*not a flag"),
         ("", {}, "empty"),
+        ("a,b\n", {}, "No column of numbers"),
         (b"\x1f\x8b\x08\x00\x00\x00 binary", {}, "not text"),
         (b"PK\x03\x04 cut short", {}, "not a readable workbook"),
         (SAME["xlsx"], {"sheet": "other"}, "no sheet 'other'"),
