@@ -11,18 +11,9 @@ from jax import Array
 
 from ..distributions._law import Law, Parameters, x_terms, y_term
 from ..margins._base import Margin
-from ._batch import (
-    BLOCK,
-    Batch,
-    Rows,
-    device_sizing,
-    fold_blocks,
-    in_lanes,
-    kernel,
-    map_lanes,
-    take,
-)
+from ._batch import BLOCK, Batch, Rows, device_sizing, take
 from ._jets import Jet, add, chain, partials
+from ._loops import fold_blocks, in_lanes, kernel, map_lanes
 
 Keys = tuple[tuple[int, ...], ...]
 _ONE_OFF_STEP = 2048

@@ -10,9 +10,10 @@ from numpy.polynomial import legendre
 
 from ..distributions._law import Law
 from ..distributions._mixture import mixture_hazard
-from ._batch import Rows, blocks_for, device_sizing, in_float64, kernel, map_blocks
+from ._batch import Rows, blocks_for, device_sizing, in_float64
 from ._bootstrap import bootstrap, estimator
 from ._estimates import law_parameters
+from ._loops import kernel, map_blocks
 from ._search import TIE, Search, highest, sides_for
 
 if TYPE_CHECKING:

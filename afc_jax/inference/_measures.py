@@ -7,8 +7,9 @@ from jax import Array
 
 from ..distributions._dependence import correlation, kendall_tau
 from ..distributions._law import Law, Parameters
-from ._batch import device_sizing, in_lanes, kernel, map_blocks, take
+from ._batch import device_sizing, take
 from ._estimates import Estimates, law_parameters
+from ._loops import in_lanes, kernel, map_blocks
 
 
 @kernel(static_argnums=(0, 1))

@@ -8,8 +8,9 @@ from jax import Array
 
 from ..distributions._dependence import tau_for_relative_covariance
 from ..distributions._law import Law
-from ._batch import device_sizing, in_lanes, kernel, map_blocks
+from ._batch import device_sizing
 from ._estimates import Estimates
+from ._loops import in_lanes, kernel, map_blocks
 from ._statistics import Statistics
 
 

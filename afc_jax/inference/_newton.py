@@ -15,8 +15,9 @@ import numpy as np
 import optax
 from jax import Array, lax
 
-from ._batch import device_sizing, in_float64, in_lanes, map_lanes, take
+from ._batch import device_sizing, in_float64, take
 from ._derivatives import Evaluation
+from ._loops import in_lanes, map_lanes
 from ._objective import STRENGTH
 
 RUNNING, CONVERGED, STALLED = 0, 1, 2

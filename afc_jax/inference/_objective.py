@@ -16,9 +16,10 @@ from jax import Array
 from ..distributions._law import Law, Parameters
 from ..margins._base import Margin
 from ..margins._special import underflow_to_zero
-from ._batch import BLOCK, Batch, in_lanes
+from ._batch import BLOCK, Batch
 from ._derivatives import Evaluation, differentiate
 from ._jets import partials
+from ._loops import in_lanes
 from ._statistics import Statistics
 
 STRENGTH = 4

@@ -2,7 +2,7 @@
 
 It gives each output a loop of its own, and recomputes in every loop all that the output depends
 on. For the 21 outputs of a Hessian that triples the work. `scheduled` replays a function with each
-shared array computed once and held behind an optimisation barrier. The arithmetic is unchanged.
+shared array computed once and held behind an optimisation barrier.
 """
 
 import collections

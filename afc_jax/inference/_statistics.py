@@ -8,17 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._batch import (
-    BLOCK,
-    Batch,
-    Rows,
-    device_sizing,
-    fold_blocks,
-    in_lanes,
-    kernel,
-    map_lanes,
-    take,
-)
+from ._batch import BLOCK, Batch, Rows, device_sizing, take
+from ._loops import fold_blocks, in_lanes, kernel, map_lanes
 
 
 class Statistics(NamedTuple):

@@ -15,7 +15,8 @@ from ._cells import Column
 from ._layout import Layout, find_column, find_layout, lifetime_columns
 from ._source import HEAD_ROWS, Reading, Row, readings
 
-_TOTAL = re.compile(r"(grand |sub)?totals?|sum(me)?|gesamt|mean|average", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand |sub)?totals?|sum(me)?|gesamt|mean|average|median|sd", re.IGNORECASE)
+_MOST_TOTALS = 5
 
 
 class Coordinate(NamedTuple):
@@ -78,32 +79,43 @@ def _choose(data: bytes, coordinates: Sequence[Coordinate], form: Format) -> _Ch
     raise refusal or ValueError("The file is empty. Give a table with two columns of numbers.")
 
 
-def _collect(choice: _Choice, left_out: dict[str, list[int]]) -> dict[int, Column]:
-    """The chosen columns' cells, from the rows that are data."""
+def _collect(
+    choice: _Choice, left_out: dict[str, list[int]]
+) -> tuple[dict[int, Column], list[int]]:
+    """The chosen columns' cells from the rows that are data, and the lines that end early."""
     layout, (x, y) = choice.layout, choice.lifetimes
-    width, lines = len(layout.names), array.array("q")
+    width, lines, short = len(layout.names), array.array("q"), []
     kept: dict[int, list[str]] = {k: [] for k in (x, y, *choice.flags) if k is not None}
-    last: list[str] = []
+    last: collections.deque[list[str]] = collections.deque(maxlen=_MOST_TOTALS)
     for line, cells in choice.reading.rows():
-        if len(cells) < width:
-            cells += [""] * (width - len(cells))
-        if line > layout.start and cells[x][:1].isdigit() and len(cells) == width:
-            reason = ""
-        else:
+        reason, length = "", len(cells)
+        if line <= layout.start or length != width or not cells[x][:1].isdigit():
+            cells += [""] * (width - length)
             after_gap = bool(lines) and line > lines[-1] + 1
             reason = _reason_to_skip(line, cells, choice, after_gap)
         if not reason:
             lines.append(line)
-            last = cells
+            last.append(cells)
+            if length < width:
+                short.append(line)
             for k, column in kept.items():
                 column.append(cells[k])
         elif reason != "header":
             left_out[reason].append(line)
-    if any(_TOTAL.fullmatch(cell.strip(" :")) for cell in last):
-        left_out["a total"].append(lines.pop())
+    totals = len(list(itertools.takewhile(_is_total, reversed(last))))
+    # "Average" may also be an ordinary value of some column.
+    if totals and not any(
+        _is_total(c) for k, c in choice.head if layout.start < k < lines[-totals]
+    ):
+        left_out["a total"] = list(lines[-totals:])
+        del lines[-totals:]
         for column in kept.values():
-            column.pop()
-    return {k: Column(layout.names[k], column, lines) for k, column in kept.items()}
+            del column[-totals:]
+    return {k: Column(layout.names[k], column, lines) for k, column in kept.items()}, short
+
+
+def _is_total(cells: list[str]) -> bool:
+    return any(_TOTAL.fullmatch(cell.strip(" :")) for cell in cells)
 
 
 def _reason_to_skip(line: int, cells: list[str], choice: _Choice, after_gap: bool) -> str:
@@ -159,7 +171,7 @@ def read_pairs(
     _check(coordinates, form)
     choice, missing = _choose(data, coordinates, form), {word.strip().lower() for word in form.na}
     left_out: dict[str, list[int]] = collections.defaultdict(list)
-    columns = _collect(choice, left_out)
+    columns, short = _collect(choice, left_out)
     chosen = [columns[k] for k in choice.lifetimes]
     shown = [form.decimal or _cells.decimal_shown(column.cells) for column in chosen]
     body = (cell for line, cells in choice.head if line > choice.layout.start for cell in cells)
@@ -198,6 +210,8 @@ def read_pairs(
         f"Left out {len(found):,} row{'s' * (len(found) > 1)} ({reason}): {_name_lines(found)}."
         for reason, found in left_out.items()
     ]
+    if short:
+        remarks.append(f"Check {_name_lines(short)}: fewer cells than the table has columns.")
     keep = ~incomplete & ~nonpositive.any(axis=1)
     counts = {reason: len(found) for reason, found in left_out.items()}
     flagged = censored[keep] == 1

@@ -180,3 +180,9 @@ def test_numbers_are_read_rightly_or_refused(rows, delimiter, style, european, h
 def test_ten_million_rows():
     pairs = read(b"a;b\n" + b"1,5;2\n3;4,25\n" * 5_000_000)
     assert (len(pairs.xy), pairs.xy.mean(axis=0).tolist()) == (10**7, [2.25, 3.125])
+
+
+def test_totals_are_told_from_data_and_short_rows_are_reported():
+    assert read("n,a,b\np,1,2\nq,3,4\nSum,4,6\nMean:,2,3").left_out == {"a total": 2}
+    assert read("n,a,b\naverage,1,2\ngood,3,4\naverage,4,6").left_out == {}
+    assert "Check line 3" in read("a,b,c\n1,2,3\n4,5").remarks[-1]
