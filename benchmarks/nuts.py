@@ -1,10 +1,11 @@
 """Effective samples per second of `fit_bayes`, beside a plain numpyro model of the same data.
 
-    python benchmarks/nuts.py
+    python benchmarks/nuts.py [FAMILY ...]
 
 Both run 4 chains of 1000 + 1000 steps in float64, and count the least bulk ESS of any parameter.
 """
 
+import sys
 import time
 
 import arviz as az
@@ -43,7 +44,8 @@ def ours(xy: np.ndarray, family: str) -> dict[str, np.ndarray]:
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
     rows = {}
-    for family, truth in TRUTHS.items():
+    for family in sys.argv[1:] or TRUTHS:
+        truth = TRUTHS[family]
         xy = np.asarray(AFCMixed(family, family, **truth).sample(jax.random.key(0), (N,)))
         rows[family] = {}
         for name, run in (("first call", ours), ("next call", ours), ("plain numpyro", plain)):
