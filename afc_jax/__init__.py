@@ -9,7 +9,10 @@ True
 
 import lazy_loader
 
+from ._fork import watch_for_forks as _watch_for_forks
+
 __version__ = "0.1.0"
 
 # Names load on first use, so that --help never waits for JAX. __init__.pyi lists them.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_watch_for_forks()

@@ -18,6 +18,7 @@ from .inference._bayes import fit_bayes as fit_bayes
 from .inference._compare import compare as compare
 from .inference._fit import fit as fit
 from .inference._hypotheses import HypothesisTest as HypothesisTest
+from .inference._initial import init_to_data as init_to_data
 from .inference._intervals import Interval as Interval
 from .inference._model import afc_model as afc_model
 from .inference._result import FitResult as FitResult

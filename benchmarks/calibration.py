@@ -1,6 +1,6 @@
-"""How often the intervals cover the truth, and how often the tests reject, by simulation.
+"""How often the intervals cover, the tests reject and the notes speak, by simulation.
 
-python benchmarks/calibration.py coverage|tests [--datasets N]
+python benchmarks/calibration.py coverage|tests|notes|extrapolation [--datasets N]
 """
 
 import argparse
@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from afc_jax import AFCLogLogistic, AFCWeibull, FitWarning, fit
+from afc_jax import AFCLogLogistic, AFCMixed, AFCWeibull, FitWarning, fit
 
 METHODS = ("wald", "profile", "bootstrap")
 
@@ -83,11 +83,72 @@ def tests(datasets: int) -> None:
         print(f"{setting}, fitted as {family}: {rates}", flush=True)
 
 
+NOTES = ("correlated", "stronger than")
+#: By name, the end of follow-up for each pair or member, from the lifetimes and a generator.
+FOLLOW_UP = {
+    "complete": lambda xy, _: np.inf,
+    "shared, random": lambda xy, random: random.exponential(2 * np.median(xy), (len(xy), 1)),
+    "apart, random": lambda xy, random: random.exponential(np.median(xy, axis=0), xy.shape),
+    "90% at one time": lambda xy, _: np.quantile(xy, 0.1, axis=0),
+    "99% at one time": lambda xy, _: np.quantile(xy, 0.01, axis=0),
+}
+
+
+def notes(datasets: int) -> None:
+    """Under the true model every note on the data is a false alarm; the last two rows are not."""
+    for source, tau, family, options in (
+        ("weibull", 0.0, "weibull", {}),
+        ("weibull", 0.0, "weibull", {"dependence": "none"}),
+        ("weibull", 1.0, "weibull", {}),
+        ("gamma", 1.0, "gamma", {}),
+        ("loglogistic", -1.0, "loglogistic", {}),
+        ("lomax", -1.0, "lomax", {}),
+        ("loglogistic", -1.0, "weibull", {}),
+        ("weibull", 1.0, "loglogistic", {}),
+    ):
+        truth, rates = AFCMixed(source, source, 1.0, 3.0, 2.0, 4.0, tau), {}
+        settings = [("complete", 30), *((name, 300) for name in list(FOLLOW_UP)[:4])]
+        for name, n in [*settings, ("99% at one time", 4000)]:
+            spoke = 0
+            for index in range(datasets):
+                xy = np.asarray(truth.sample(jax.random.key(index), (n,)))
+                end = FOLLOW_UP[name](xy, np.random.default_rng(index))
+                result = fit(np.minimum(xy, end), family, censored=xy > end, **options)
+                spoke += any(words in note for words in NOTES for note in result.notes)
+            rates[f"{name}, n {n}"] = round(100 * spoke / datasets, 1)
+        print(f"{source} data, tau {tau}, fitted as {family} {options}: {rates}", flush=True)
+
+
+def extrapolation(datasets: int) -> None:
+    """Wald intervals far beyond follow-up, from about five failures of X among 1,700 rows."""
+    for family in ("weibull", "loglogistic", "gamma"):
+        truth = AFCMixed(family, "weibull", 1 / 1900, 1.8, 1 / 60, 1.5, 0.0)
+        last = float(truth.marginal_x.icdf(0.003))
+        targets = {
+            "survival": lambda d, t=10 * last: np.exp(d.marginal_x.log_survival(t)),
+            "failure": lambda d, t=10 * last: d.marginal_x.cdf(t),
+            "B10": lambda d: d.marginal_x.icdf(0.1),
+        }
+        values, covered = np.array([float(each(truth)) for each in targets.values()]), []
+        for index in range(datasets):
+            xy = np.asarray(truth.sample(jax.random.key(index), (1700,)))
+            end = last * np.random.default_rng(index).uniform(0.8, 1.2, (1700, 1))
+            if (xy <= end)[:, 0].sum() < 2:
+                continue
+            result = fit(np.minimum(xy, end), truth.family, censored=xy > end, dependence="none")
+            if result.converged:
+                found = result.intervals(list(targets.values()), method="wald")
+                covered.append(((found.lower <= values) & (values <= found.upper)).to_numpy())
+        rates = dict(zip(targets, (100 * np.mean(covered, axis=0)).round(1).tolist(), strict=True))
+        print(f"{family}, {len(covered)} data sets: {rates}", flush=True)
+
+
 if __name__ == "__main__":
+    studies = {study.__name__: study for study in (coverage, tests, notes, extrapolation)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["coverage", "tests"])
+    parser.add_argument("what", choices=studies)
     parser.add_argument("--datasets", type=int, default=400)
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", FitWarning)
-    {"coverage": coverage, "tests": tests}[arguments.what](arguments.datasets)
+    studies[arguments.what](arguments.datasets)

@@ -12,8 +12,9 @@ import optax
 from scipy.optimize import minimize
 
 from afc_jax.distributions._law import Law
-from afc_jax.inference._batch import batch_size, in_float64
+from afc_jax.inference._batch import batch_size
 from afc_jax.inference._derivatives import keys_of, likelihood_kernel
+from afc_jax.inference._devices import in_float64
 from afc_jax.inference._loops import in_lanes
 from afc_jax.inference._objective import frames
 from afc_jax.inference._search import Search, sides_for

@@ -193,7 +193,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             status = app(arguments, prog_name="afc", standalone_mode=False)
     except typer.Abort:
         status = 130
-    except (ValueError, OSError, MemoryError) as error:
+    except (ValueError, OSError, MemoryError, ImportError) as error:
         tell(f"Error: {str(error) or 'Out of memory. Use fewer rows.'}")
         status = 1
     except typer.TyperException as error:

@@ -1,15 +1,17 @@
 """The work of `fit` and `compare`."""
 
+import contextlib
 import json
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from .._cache import enable_compilation_cache
+from .._output import write_text
 from ..distributions._law import Law
 from ..inference._compare import Candidate, laws_for, rank, ranking_warnings
 from ..inference._data import Sample, as_sample
 from ..inference._fit import fit_sample
-from ..inference._narration import reach_notes
 from ..inference._result import FitResult
 from ..tables._read import Pairs
 from . import _display
@@ -55,11 +57,20 @@ def _warn(messages: Sequence[str]) -> None:
         tell(f"Warning: {message}")
 
 
+@contextlib.contextmanager
+def _deferred(failures: list[BaseException]) -> Iterator[None]:
+    """Keep a failure, or Ctrl-C, until the finished fit has been shown."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as failure:
+        failures.append(failure)
+
+
 def _write_report(findings: Findings, path: Path) -> None:
     from ._report import render
 
     tell("Drawing the plots...")
-    path.write_text(render(findings), encoding="utf-8")
+    write_text(path, render(findings))
     tell(f"The report is in {path}")
 
 
@@ -83,10 +94,10 @@ def run_fit(
     result = law and fit_sample(sample, law, "mme" if method == "mme" else "mle", dependence)
     if result is None and method == "mme":
         result = _best_by_moments(sample, dependence)
-    if result is None or report:
-        laws = list(dict.fromkeys(laws_for(None) + ([law] if law else [])))
+    laws = list(dict.fromkeys(laws_for(None) + ([law] if law else [])))
+    if result is None:
         candidates = _rank(sample, laws, False, dependence)
-    result = result or _best(candidates, dependence)
+        result = _best(candidates, dependence)
     findings = Findings(title, pairs, result, candidates)
 
     if method == "nuts":
@@ -96,23 +107,32 @@ def run_fit(
         model = Model(result._law, dependence, ())
         findings.bayes, warnings = sample_posterior(sample, model, Run(*nuts, seed))
         _warn(warnings)
-        if save:
-            findings.bayes.idata.to_netcdf(str(save))
     else:
-        _warn(result._warnings + reach_notes(result))
-        if save:
-            result.save(save)
-    if result.converged and (check or report or intervals):
-        findings.add_intervals(intervals, replicates, seed)
-    if result.converged and (check or report):
-        findings.add_tests(replicates, seed)
+        _warn(result._warnings + result._reach_notes)
+    unsaved: list[BaseException] = []
+    unfinished: list[BaseException] = []
+    if save:
+        with _deferred(unsaved):
+            (findings.bayes or result).save(save)
+    with _deferred(unfinished):
+        if report and not candidates:
+            findings.candidates = _rank(sample, laws, False, dependence)
+        if result.converged and (check or report or intervals):
+            findings.add_intervals(intervals, replicates, seed)
+        if result.converged and (check or report):
+            findings.add_tests(replicates, seed)
     _warn(findings.caveats)
-    print(
+    shown = (
         json.dumps(findings.to_dict(), allow_nan=False) if as_json else _display.fit_text(findings)
     )
-    if report:
-        _write_report(findings, report)
-    elif not (check or as_json):
+    print(shown, flush=True)
+    if report and not unfinished:
+        with _deferred(unfinished):
+            _write_report(findings, report)
+    if failures := unsaved + unfinished:
+        _warn([str(failure) for failure in failures[:-1]])
+        raise failures[-1]
+    if not (report or check or as_json):
         tell("Whether the model fits is untested: add --check, or --report report.html.")
 
 
@@ -137,6 +157,7 @@ def run_compare(
         print(json.dumps(record | {"ranking": ranking_records(candidates), "notes": warnings}))
     else:
         print(_display.ranking(candidates))
+    sys.stdout.flush()
     if report:
         findings = Findings(title, pairs, best, candidates)
         findings.add_intervals(None, replicates, seed)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..inference._compare import Candidate, ranking_table
-from ..inference._data import Sample
 from ..inference._fit import fit_sample
-from ..inference._hypotheses import HypothesisTest
+from ..inference._hypotheses import HypothesisTest, independence
 from ..inference._intervals import intervals
+from ..inference._narration import blind_spot
 from ..inference._result import FitResult
 from ..inference._storage import to_json_values
 from ..tables._read import Pairs
@@ -63,11 +63,10 @@ class Findings:
         try:
             if result.n > TEST_ROWS:
                 rows = np.random.default_rng(seed).choice(result.n, TEST_ROWS, replace=False)
-                flags = None if result.censored is None else result.censored[rows]
-                part = Sample(result.xy[rows], flags, result.names)
+                part = result._sample.rows(rows)
                 result = fit_sample(part, result._law, result.method, result.dependence)
                 self.caveats.append(f"The tests use a random {TEST_ROWS:,} of the rows.")
-            self.independence = result.test_independence(replicates=replicates, seed=seed)
+            self.independence = independence(result, replicates, seed)
             if result.censored is None:
                 self.goodness = [
                     *result.test_margins(replicates=replicates, seed=seed),
@@ -117,7 +116,9 @@ class Findings:
                 "Judge it against the Kaplan-Meier curves in the report."
             )
         p_value, kendall = self.independence.p_value, self.result.kendall_tau
-        if p_value > _SIZE:
+        if unseen := blind_spot(self.result):
+            lines += unseen
+        elif p_value > _SIZE:
             lines.append(f"No dependence of this model's kind is evident (p = {p_value:.2g}).")
         else:
             kind = "negative " if kendall < 0 else "positive " if kendall else ""

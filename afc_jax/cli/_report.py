@@ -75,7 +75,7 @@ def render(findings: Findings) -> str:
         else "good"
         if findings.goodness
         else "open",
-        kendall=result._sample_kendall[0],
+        kendall=result._sample_kendall,
         data=_display.data_table(result),
         ranking=_display.ranking(findings.candidates),
         estimates=_display.estimates(findings),

@@ -1,20 +1,23 @@
 """The `sample` command."""
 
+import codecs
 import contextlib
 import csv
 import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
 from .._cache import enable_compilation_cache
+from .._output import writing
 from ..distributions._families import distribution_of
 from ..distributions._joint import AFCDistribution
 from ..distributions._law import Law
-from ..inference._batch import in_float64
+from ..inference._devices import in_float64
 from ..inference._result import load_fit
 from ._terminal import printable, tell
 
@@ -47,7 +50,10 @@ def run_sample(
             key = jax.random.fold_in(jax.random.key(seed), start // _ROWS_AT_ONCE)
             yield np.asarray(d.sample(key, (_ROWS_AT_ONCE,)))[: n - start].tolist()
 
-    with out.open("w", encoding="utf-8") if out else contextlib.nullcontext(sys.stdout) as file:
+    with contextlib.ExitStack() as stack:
+        file: Any = (
+            codecs.getwriter("utf-8")(stack.enter_context(writing(out))) if out else sys.stdout
+        )
         if as_json:
             rows = [row for part in parts() for row in part]
             print(json.dumps({"n": n, "names": names, "xy": rows}), file=file)

@@ -7,9 +7,12 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 
-from ._common import LifetimeDistribution
-from ._flags import censoring_flags
-from ._joint import AFCDistribution, as_pairs
+from .._promotion import with_standard_promotion
+from ..data._flags import given_flags
+from ..data._labels import labels_of_pairs, merged_labels
+from ._common import LifetimeDistribution, public
+from ._inputs import as_flags, is_concrete
+from ._joint import AFCDistribution
 
 
 class Censored(LifetimeDistribution):
@@ -17,7 +20,8 @@ class Censored(LifetimeDistribution):
 
     Give flags of shape (..., 2) as `censored` (True means censored, as in numpyro) or as
     `observed` (True means the failure was seen, as in lifelines and R). As with numpyro's own
-    censored distributions, `sample` draws the lifetimes themselves, uncensored.
+    censored distributions, `sample` draws the lifetimes themselves, uncensored. A member
+    censored at time zero is one of which nothing is known.
 
     >>> from afc_jax import AFCExponential
     >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.0)
@@ -27,7 +31,9 @@ class Censored(LifetimeDistribution):
 
     support = constraints.independent(constraints.positive, 1)
     pytree_data_fields = ("base_dist", "censored")
+    _paired_fields = ("censored",)
 
+    @with_standard_promotion
     def __init__(
         self,
         base_dist: AFCDistribution,
@@ -41,9 +47,12 @@ class Censored(LifetimeDistribution):
                 f"Censored wraps one of the AFC distributions, not {type(base_dist).__name__}. "
                 "Apply mask() or to_event() to the Censored distribution instead."
             )
-        self.base_dist, self.censored = base_dist, censoring_flags(censored, observed)
-        if self.censored is None:
+        name, flags = given_flags(censored, observed)
+        if flags is None:
             raise ValueError("Censored needs flags: pass censored= or observed=.")
+        base_dist = base_dist._promoted()
+        self.base_dist, self.censored = base_dist, as_flags(flags, name)
+        self._labels = merged_labels(base_dist._labels, labels_of_pairs(flags), name)
         try:
             batch_shape = np.broadcast_shapes(base_dist.batch_shape, self.censored.shape[:-1])
         except ValueError:
@@ -51,13 +60,24 @@ class Censored(LifetimeDistribution):
                 f"Flags of shape {self.censored.shape} do not fit the batch shape "
                 f"{base_dist.batch_shape}. Give one pair of flags per row."
             ) from None
-        super().__init__(batch_shape, (2,), validate_args=validate_args)
+        if validate_args is None:
+            validate_args = vars(base_dist).get("_validate_args")
+        super().__init__(batch_shape, (2,), validate_args)
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+    def validate_args(self, strict: bool = True) -> None:
+        """Raise if a parameter is out of range; if `strict`, also if one is traced."""
+        self.base_dist.validate_args(strict)
+
+    def _in_support(self, value: np.ndarray) -> np.ndarray:
+        censored = np.asarray(self.censored) if is_concrete(self.censored) else True
+        return super()._in_support(np.where(censored & (value == 0), 1.0, value))
+
+    def _log_prob(self, value: Array) -> Array:
         """The log density, a singly censored term or the log survival, row by row."""
         base = self.base_dist.expand(self.batch_shape)
-        return base._log_likelihood(as_pairs(value), jnp.asarray(self.censored))
+        return base._log_likelihood(value, jnp.asarray(self.censored))
 
+    @public
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         """Draws of the uncensored lifetimes."""
         return self.base_dist.expand(self.batch_shape).sample(key, sample_shape)

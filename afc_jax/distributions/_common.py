@@ -1,26 +1,26 @@
-"""What the package's numpyro distributions share."""
+"""numpyro's contract, as every distribution here keeps it."""
 
-from collections.abc import Sequence
-from typing import Any, Self
+import copy
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Concatenate, ParamSpec, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from numpyro.distributions import Distribution
+from numpyro.distributions.batch_util import promote_batch_shape
 from numpyro.distributions.distribution import MaskedDistribution
 
+from .._promotion import with_standard_promotion
+from ..data._labels import Labels, labels_of_column, labels_of_pairs, merged_labels
+from ._inputs import as_float_array, as_pairs, is_concrete
 
-def is_concrete(*values: Any) -> bool:
-    """Whether the values can be inspected, as they cannot under jit, grad or vmap."""
-    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
-
-
-def as_parameter(value: Any) -> Any:
-    """Arrays and numbers as they are, so that they follow the caller's precision."""
-    if isinstance(value, Array | np.ndarray | float | int):
-        return value
-    return np.asarray(value, dtype=float) if is_concrete(value) else jnp.asarray(value)
+_D = TypeVar("_D", bound="LifetimeDistribution")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 def safe_log(value: Array, log_stand_in: Array) -> Array:
@@ -30,24 +30,87 @@ def safe_log(value: Array, log_stand_in: Array) -> Array:
     return jnp.where(inside, log_value, lax.stop_gradient(log_stand_in))
 
 
-class _Masked(MaskedDistribution):
-    """numpyro's mask, with the wrapped distribution's own methods still in view."""
+def public(method: Callable[Concatenate[_D, _P], _R]) -> Callable[Concatenate[_D, _P], _R]:
+    """For a distribution's public methods: they see it `_promoted`, under standard promotion."""
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name == "base_dist":
-            raise AttributeError(name)
-        return getattr(self.base_dist, name)
+    @with_standard_promotion
+    @functools.wraps(method)
+    def wrapped(self: _D, /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+        return method(self._promoted(), *args, **kwargs)
 
-    def cdf(self, value: Any) -> Array:
-        return self.base_dist.cdf(value)
-
-    def icdf(self, q: Any) -> Array:
-        return self.base_dist.icdf(q)
+    return wrapped
 
 
-class LifetimeDistribution(Distribution):
-    """A distribution whose `expand` and `mask` keep its methods."""
+class _OrderedFields(Distribution):
+    """numpyro orders fields through a set, so compiled programs would differ between processes."""
 
+    @classmethod
+    def gather_pytree_data_fields(cls) -> tuple[str, ...]:
+        return tuple(sorted(super().gather_pytree_data_fields()))
+
+    @classmethod
+    def gather_pytree_aux_fields(cls) -> tuple[str, ...]:
+        return tuple(sorted(super().gather_pytree_aux_fields()))
+
+
+class LifetimeDistribution(_OrderedFields):
+    """A distribution that keeps its methods, and its fields' shapes, under `expand` and `mask`.
+
+    Shared parameters stay scalars, which is what makes a large plate fast. So an axis that vmap
+    or scan stacks onto the fields lands at a different depth in each, and `_promoted` lines them
+    up from the ranks that they had before.
+    """
+
+    pytree_aux_fields: tuple[str, ...] = ("_batch_rank", "_field_ranks")
+    #: The fields that hold a value for each member of a pair.
+    _paired_fields: ClassVar[tuple[str, ...]] = ()
+    #: Those of the tables that the fields came from. They do not pass through jit.
+    _labels = Labels()
+
+    def __init__(
+        self, batch_shape: tuple[int, ...], event_shape: tuple[int, ...], validate_args: bool | None
+    ) -> None:
+        self._set_batch_shape(batch_shape)
+        super().__init__(batch_shape, event_shape, validate_args=validate_args)
+
+    def _own_batch_shape(self, name: str) -> tuple[int, ...]:
+        field = getattr(self, name)
+        if isinstance(field, LifetimeDistribution):
+            return field._promoted().batch_shape
+        return np.shape(field)[:-1] if name in self._paired_fields else np.shape(field)
+
+    def _set_batch_shape(self, shape: tuple[int, ...]) -> None:
+        self._batch_shape, self._batch_rank = shape, len(shape)
+        self._field_ranks = tuple(
+            (name, len(self._own_batch_shape(name))) for name in self.gather_pytree_data_fields()
+        )
+
+    def _promoted(self, rank: int | None = None) -> Self:
+        """With the axes that vmap or scan stacked onto the fields leading the batch shape.
+
+        `rank` batch axes follow them: its own number, or that of a distribution that wraps it.
+        """
+        shapes = {name: self._own_batch_shape(name) for name, _ in self._field_ranks}
+        gained = {name: len(shapes[name]) - before for name, before in self._field_ranks}
+        if not any(gained.values()):
+            return self
+        promoted = copy.copy(self)
+        if min(gained.values()) < 0:  # vmap or scan is running over its batch
+            promoted._set_batch_shape(np.broadcast_shapes(*shapes.values()))
+            return promoted
+        rank = self._batch_rank if rank is None else rank
+        for name, before in self._field_ranks:
+            field, stacked = getattr(self, name), gained[name]
+            if isinstance(field, LifetimeDistribution):
+                setattr(promoted, name, field._promoted(rank))
+            elif stacked:
+                gap = range(stacked, stacked + rank - before)
+                setattr(promoted, name, jnp.expand_dims(field, tuple(gap)))
+        own = self.batch_shape[len(self.batch_shape) - self._batch_rank :]
+        promoted._set_batch_shape(np.broadcast_shapes(own, *map(promoted._own_batch_shape, shapes)))
+        return promoted
+
+    @public
     def expand(self, batch_shape: Sequence[int]) -> Self:
         """The same distribution over a larger batch."""
         try:
@@ -59,22 +122,108 @@ class LifetimeDistribution(Distribution):
                 f"Cannot broadcast distribution of shape {self.batch_shape} to shape "
                 f"{tuple(batch_shape)}."
             )
-        # The parameters keep their shapes: shared ones are what makes a large plate fast.
-        expanded = object.__new__(type(self))
-        expanded.__dict__.update(self.__dict__, _batch_shape=shape)
+        expanded = copy.copy(self)
+        expanded._set_batch_shape(shape)
         return expanded
 
+    @public
     def mask(self, mask: Any) -> Any:
         """The same distribution with `log_prob` zero wherever `mask` is false."""
-        return self if mask is True else _Masked(self, mask)
+        if isinstance(mask, bool):
+            return self if mask else _Masked(self, mask)
+        labelled = copy.copy(self)
+        labelled._labels = merged_labels(self._labels, labels_of_column(mask), "the mask")
+        return _Masked(labelled, mask if isinstance(mask, Array) else np.asarray(mask, bool))
 
     @property
     def has_rsample(self) -> bool:
         return False
 
-    def _leaf_shape(self) -> tuple[int, ...]:
-        """The batch shape, counting axes that vmap or scan have stacked onto the parameters."""
-        return jnp.broadcast_shapes(self.batch_shape, *map(jnp.shape, jax.tree.leaves(self)))
-
     def _batched(self, values: Array) -> Array:
-        return jnp.broadcast_to(values, jnp.broadcast_shapes(values.shape, self._leaf_shape()))
+        return jnp.broadcast_to(values, jnp.broadcast_shapes(values.shape, self.batch_shape))
+
+    # Values, and numpyro's validation of them
+
+    def _column(self, value: Any, name: str) -> Array:
+        merged_labels(self._labels, labels_of_column(value), name)
+        return as_float_array(value, name)
+
+    def _event(self, value: Any) -> Array:
+        """A value of this distribution: pairs, or single lifetimes."""
+        if not self.event_shape:
+            return self._column(value, "The times")
+        pairs = as_pairs(value)
+        merged_labels(self._labels, labels_of_pairs(value), "The pairs")
+        return pairs
+
+    def _log_prob(self, value: Array) -> Array:
+        raise NotImplementedError
+
+    def _in_support(self, value: np.ndarray) -> np.ndarray:
+        inside = (value > 0) & (value < np.inf)
+        return inside.all(axis=-1) if self.event_shape else inside
+
+    def _warn_outside_support(self, value: Array) -> np.ndarray:
+        inside = self._in_support(np.asarray(value))
+        if not inside.all():
+            warnings.warn(
+                "Out-of-support values provided to log prob method. Lifetimes must be positive "
+                "and finite.",
+                stacklevel=5,
+            )
+        return inside
+
+    @public
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        """The log density; -inf outside the support, with a warning while validation is on."""
+        value = self._event(value)
+        if self._validate_args and is_concrete(value):
+            self._warn_outside_support(value)
+        return self._log_prob(value)
+
+    @public
+    def _validate_sample(self, value: Any) -> Any:
+        """numpyro calls this, and shows its warnings, when it cannot find initial parameters."""
+        value = self._event(value)
+        if not is_concrete(self, value):
+            return super()._validate_sample(value)
+        inside = self._warn_outside_support(value)
+        if (inside & np.isneginf(self._log_prob(value))).any():
+            warnings.warn(
+                "The density of these lifetimes underflows at the starting values, which are far "
+                "from their scale. Pass init_strategy=afc_jax.init_to_data(model, *args) to NUTS.",
+                stacklevel=2,
+            )
+        return inside
+
+
+@promote_batch_shape.register
+def _promote(distribution: LifetimeDistribution) -> LifetimeDistribution:
+    return distribution._promoted()
+
+
+class _Masked(_OrderedFields, MaskedDistribution):
+    """numpyro's mask, with the wrapped distribution's own methods still in view."""
+
+    base_dist: LifetimeDistribution
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "base_dist":
+            raise AttributeError(name)
+        return getattr(self.base_dist, name)
+
+    @with_standard_promotion
+    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+        return super().log_prob(self.base_dist._event(value))
+
+    def _validate_sample(self, value: Any) -> Any:
+        kept = jnp.reshape(self._mask, np.shape(self._mask) + (1,) * self.event_dim)
+        with jax.numpy_rank_promotion("allow"):
+            value = jnp.where(kept, self.base_dist._event(value), 1.0)
+        return self.base_dist._validate_sample(value)
+
+    def cdf(self, value: Any) -> Array:
+        return self.base_dist.cdf(value)
+
+    def icdf(self, q: Any) -> Array:
+        return self.base_dist.icdf(q)

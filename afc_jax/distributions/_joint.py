@@ -1,5 +1,6 @@
 """The joint law as a numpyro distribution."""
 
+import copy
 import math
 from typing import Any, ClassVar
 
@@ -9,11 +10,14 @@ import numpy as np
 from jax import Array, lax
 from numpyro.distributions import constraints
 
+from .._promotion import with_standard_promotion
+from ..data._labels import labels_of_column, merged_labels
 from ..margins._base import Link
-from ..margins._special import underflow_to_zero
+from ..margins._special import finite_exp, underflow_to_zero
 from . import _dependence
-from ._common import LifetimeDistribution, as_parameter, is_concrete, safe_log
-from ._law import PARAMETER_NAMES, Law, Parameters, to_lifetime
+from ._common import LifetimeDistribution, public, safe_log
+from ._inputs import as_real, is_concrete
+from ._law import PARAMETER_NAMES, Law, Parameters
 from ._univariate import GivenValue, Lifetime, RemainingLife
 
 # Below this many points, setting up a margin's fast path costs more than it saves.
@@ -24,17 +28,6 @@ def constraints_of(law: Law) -> dict[str, Any]:
     """numpyro's `arg_constraints` for a pair of margins."""
     tau = constraints.interval(-1.0, 1.0) if law.y.allows_positive else constraints.unit_interval
     return {name: tau if name == "tau" else constraints.positive for name in law.parameter_names}
-
-
-def as_pairs(value: Any) -> Array:
-    """An array of (x, y) pairs."""
-    value = as_parameter(value)
-    if jnp.shape(value)[-1:] != (2,):
-        raise ValueError(
-            f"Expected (x, y) pairs along the last axis, shape (..., 2), but got shape "
-            f"{jnp.shape(value)}. Stack the columns with np.stack([x, y], axis=-1)."
-        )
-    return jnp.asarray(value)
 
 
 class AFCDistribution(LifetimeDistribution):
@@ -54,19 +47,16 @@ class AFCDistribution(LifetimeDistribution):
     pytree_data_fields = PARAMETER_NAMES
     _law: Law
 
+    @with_standard_promotion
     def __init__(
         self, alpha: Any, lam: Any, gamma: Any, nu: Any, tau: Any, *, validate_args: bool | None
     ) -> None:
-        self.alpha, self.lam, self.gamma, self.nu, self.tau = (
-            None if value is None else as_parameter(value) for value in (alpha, lam, gamma, nu, tau)
-        )
-        given = {name: getattr(self, name) for name in self._law.parameter_names}
-        for name, value in given.items():
-            if value is None:
+        for name, value in zip(PARAMETER_NAMES, (alpha, lam, gamma, nu, tau), strict=True):
+            if value is None and name in self._law.parameter_names:
                 raise ValueError(f"The {self._law.label} model needs a value for {name}.")
-            if validate_args is not False and is_concrete(value):
-                self._check(name, np.asarray(value))
-        shapes = {name: jnp.shape(value) for name, value in given.items()}
+            setattr(self, name, None if value is None else as_real(value, name))
+            self._labels = merged_labels(self._labels, labels_of_column(value), name)
+        shapes = {name: jnp.shape(getattr(self, name)) for name in self._law.parameter_names}
         try:
             batch_shape = np.broadcast_shapes(*shapes.values())
         except ValueError:
@@ -74,7 +64,15 @@ class AFCDistribution(LifetimeDistribution):
                 f"The parameters' shapes do not broadcast: {shapes}. Give each as a scalar or "
                 "with one value per row."
             ) from None
-        super().__init__(batch_shape, (2,), validate_args=validate_args)
+        super().__init__(batch_shape, (2,), validate_args)
+
+    def validate_args(self, strict: bool = True) -> None:
+        """Raise if a parameter is out of range; if `strict`, also if one is traced."""
+        for name in self._law.parameter_names:
+            if is_concrete(value := getattr(self, name)):
+                self._check(name, np.asarray(value))
+            elif strict:
+                raise RuntimeError("Cannot validate arguments inside jitted code.")
 
     def _is_valid(self, name: str, value: Any) -> Any:
         if name == "tau":
@@ -143,7 +141,7 @@ class AFCDistribution(LifetimeDistribution):
             # Censoring at zero says nothing, which leaves the other coordinate's margin.
             silent = censored & (xy <= 0)
             alone = [
-                jnp.where(censored[..., k], m.log_survival(xy[..., k]), m.log_prob(xy[..., k]))
+                jnp.where(censored[..., k], m._log_survival(xy[..., k]), m._log_prob(xy[..., k]))
                 for k, m in enumerate((self.marginal_x, self.marginal_y))
             ]
             result = jnp.where(silent.any(-1), alone[0] + alone[1], result)
@@ -151,9 +149,8 @@ class AFCDistribution(LifetimeDistribution):
         result = jnp.where(inside.all(-1), underflow_to_zero(result), -jnp.inf)
         return self._checked(jnp.where(jnp.isnan(xy).any(-1), jnp.nan, result), -math.inf)
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        """Log density of pairs of shape (..., 2); -inf outside the support."""
-        return self._log_likelihood(as_pairs(value), None)
+    def _log_prob(self, value: Array) -> Array:
+        return self._log_likelihood(value, None)
 
     @jax.jit
     def _log_survival(self, xy: Array) -> Array:
@@ -162,9 +159,10 @@ class AFCDistribution(LifetimeDistribution):
         edge = self.marginal_x.log_survival(xy[..., 0]) + self.marginal_y.log_survival(xy[..., 1])
         return self._checked(jnp.where(((xy > 0) & (xy < jnp.inf)).all(-1), joint, edge))
 
+    @public
     def log_survival(self, value: Any) -> Array:
         """log P(X > x, Y > y)."""
-        return self._log_survival(as_pairs(value))
+        return self._log_survival(self._event(value))
 
     @jax.jit
     def _cdf(self, xy: Array) -> Array:
@@ -173,15 +171,17 @@ class AFCDistribution(LifetimeDistribution):
         edge = self.marginal_x.cdf(xy[..., 0]) * self.marginal_y.cdf(xy[..., 1])
         return self._checked(jnp.where(((xy > 0) & (xy < jnp.inf)).all(-1), joint, edge))
 
+    @public
     def cdf(self, value: Any) -> Array:
         """P(X <= x, Y <= y)."""
-        return self._cdf(as_pairs(value))
+        return self._cdf(self._event(value))
 
     @jax.jit(static_argnums=2)
     def _sample(self, key: Array, sample_shape: tuple[int, ...]) -> Array:
-        logs = self._law.draw(key, self._parameters(), sample_shape + self._leaf_shape())
-        return jnp.stack([self._checked(to_lifetime(value)) for value in logs], axis=-1)
+        logs = self._law.draw(key, self._parameters(), sample_shape + self.batch_shape)
+        return jnp.stack([self._checked(finite_exp(value)) for value in logs], axis=-1)
 
+    @public
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         """Exact, independent draws. They are not differentiable in the parameters."""
         return self._sample(key, tuple(sample_shape))
@@ -189,49 +189,58 @@ class AFCDistribution(LifetimeDistribution):
     # Moments and dependence
 
     @property
+    @public
     def mean(self) -> Array:
         """(E[X], E[Y]); inf where a mean diverges."""
         return jnp.stack([self.marginal_x.mean, self.marginal_y.mean], axis=-1)
 
     @property
+    @public
     def variance(self) -> Array:
         """(Var X, Var Y); inf where a variance diverges."""
         return jnp.stack([self.marginal_x.variance, self.marginal_y.variance], axis=-1)
 
     @property
+    @public
     def covariance_matrix(self) -> Array:
         """Shape (..., 2, 2). The covariance is NaN without both means, inf if E[XY] diverges."""
         cross = self._measure(_dependence.covariance(self._law, self._parameters()))
         return jnp.where(jnp.eye(2, dtype=bool), self.variance[..., None], cross[..., None, None])
 
     @property
+    @public
     def correlation(self) -> Array:
         """Pearson's correlation, rho; NaN where a variance diverges."""
         return self._measure(_dependence.correlation(self._law, self._parameters()))
 
     @property
+    @public
     def kendall_tau(self) -> Array:
         """Kendall's rank correlation. Its sign is opposite to the parameter tau's."""
         return self._measure(_dependence.kendall_tau(self._law, self._parameters()))
 
     @property
+    @public
     def spearman_rho(self) -> Array:
         """Spearman's rank correlation."""
         return self._measure(_dependence.spearman_rho(self._law, self._parameters()))
 
     @property
+    @public
     def correlation_range(self) -> tuple[Array, Array]:
         """The lowest and highest correlation that any tau gives at these shapes."""
         lowest, highest = (
-            self._with_tau(tau).correlation for tau in (1.0, -1.0 * self._law.y.allows_positive)
+            self._with(tau=tau).correlation for tau in (1.0, -1.0 * self._law.y.allows_positive)
         )
         return lowest, highest
 
-    def _with_tau(self, tau: Any) -> "AFCDistribution":
-        changed = self.expand(np.broadcast_shapes(self.batch_shape, jnp.shape(tau)))
-        changed.tau = tau
+    def _with(self, **parameters: float) -> "AFCDistribution":
+        changed = copy.copy(self._promoted())
+        vars(changed).update(parameters)
+        changed._set_batch_shape(changed.batch_shape)
         return changed
 
+    @public
     def tau_for_correlation(self, correlation: Any) -> Array:
         """The tau that gives this Pearson correlation at these shapes.
 
@@ -242,8 +251,9 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.tau_for_correlation(-0.2)), 4)
         0.25
         """
-        law, p = self._law, self._parameters(as_parameter(correlation))
-        wanted = jnp.asarray(as_parameter(correlation), p.lam.dtype)
+        wanted = self._column(correlation, "The correlation")
+        law, p = self._law, self._parameters(wanted)
+        wanted = wanted.astype(p.lam.dtype)
         lowest, highest = self.correlation_range
         slack = 100 * jnp.finfo(wanted.dtype).eps
         reachable = (wanted >= lowest - slack) & (wanted <= highest + slack)
@@ -264,17 +274,37 @@ class AFCDistribution(LifetimeDistribution):
 
     # Margins, conditionals and reliability
 
+    def _age(self, value: Any, name: str) -> Array:
+        age = self._column(value, name)
+        if self._validate_args and is_concrete(age):
+            if not np.all((np.asarray(age) >= 0) & np.isfinite(np.asarray(age))):
+                raise ValueError(
+                    f"{name} is a time, so it must be finite and at least 0, not {value}."
+                )
+        return age
+
+    def _derived(self, lifetime: Lifetime, **ages: Any) -> Lifetime:
+        """A margin or a conditional law keeps these rows' labels, and this choice of validation."""
+        lifetime._labels = self._labels
+        for name, age in ages.items():
+            lifetime._labels = merged_labels(lifetime._labels, labels_of_column(age), name)
+        if "_validate_args" in vars(self):
+            lifetime._validate_args = self._validate_args
+        return lifetime
+
     @property
+    @public
     def marginal_x(self) -> Lifetime:
         """The law of X, a univariate numpyro distribution."""
         p = self._parameters()
-        return Lifetime(self._law.x, self._checked(p.log_alpha), p.lam)
+        return self._derived(Lifetime(self._law.x, self._checked(p.log_alpha), p.lam))
 
     @property
+    @public
     def marginal_y(self) -> Lifetime:
         """The law of Y, a univariate numpyro distribution."""
         p = self._parameters()
-        return Lifetime(self._law.y, self._checked(p.log_gamma), p.nu)
+        return self._derived(Lifetime(self._law.y, self._checked(p.log_gamma), p.nu))
 
     @jax.jit
     def _given(self, x: Array) -> tuple[Parameters, Link, Array]:
@@ -287,10 +317,12 @@ class AFCDistribution(LifetimeDistribution):
         log_beta = p.log_gamma + self._law.log_speedup(p, link)
         return p, link, self._checked(jnp.where((x >= 0) & (x < jnp.inf), log_beta, jnp.nan))
 
+    @public
     def acceleration(self, x: Any) -> Array:
         """beta(x): Y's rate given that X has survived to x."""
-        return jnp.exp(self._given(_as_time(x, "x"))[2])
+        return jnp.exp(self._given(self._age(x, "x"))[2])
 
+    @public
     def given_survival(self, x: Any) -> Lifetime:
         """The law of Y given that X still works at x.
 
@@ -299,8 +331,8 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.given_survival(2.0).mean), 4)
         0.1839
         """
-        p, _, log_beta = self._given(_as_time(x, "x"))
-        return Lifetime(self._law.y, log_beta, p.nu)
+        p, _, log_beta = self._given(self._age(x, "x"))
+        return self._derived(Lifetime(self._law.y, log_beta, p.nu), x=x)
 
     def _given_value(self, x: Array) -> Lifetime:
         p, link, log_beta = self._given(x)
@@ -309,6 +341,7 @@ class AFCDistribution(LifetimeDistribution):
         )
         return GivenValue(self._law.y, log_beta, p.nu, log_ratio, p.positive)
 
+    @public
     def given_value(self, x: Any) -> Lifetime:
         """The law of Y given that X failed at x.
 
@@ -317,8 +350,9 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.given_value(2.0).mean), 4)
         0.2759
         """
-        return self._given_value(_as_time(x, "x"))
+        return self._derived(self._given_value(self._age(x, "x")), x=x)
 
+    @public
     def remaining_life(self, x: Any, y: Any) -> Lifetime:
         """The law of Y - y given that X has survived to x and Y to y.
 
@@ -327,31 +361,28 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.remaining_life(0.4, 0.4).icdf(0.5)), 3)
         0.112
         """
-        age = _as_time(y, "y")
-        p, _, log_beta = self._given(_as_time(x, "x"))
+        age = self._age(y, "y")
+        p, _, log_beta = self._given(self._age(x, "x"))
         log_beta = jnp.where(age >= 0, log_beta, jnp.nan)
-        return RemainingLife(self._law.y, log_beta, p.nu, age.astype(log_beta.dtype))
+        remaining = RemainingLife(self._law.y, log_beta, p.nu, age.astype(log_beta.dtype))
+        return self._derived(remaining, x=x, y=y)
 
+    @public
     def series_reliability(self, t: Any) -> Array:
         """P(both still work at time t)."""
-        t = jnp.asarray(as_parameter(t))
+        t = self._column(t, "t")
         return jnp.exp(self.log_survival(jnp.stack([t, t], axis=-1)))
 
+    @public
     def parallel_reliability(self, t: Any) -> Array:
         """P(at least one still works at time t)."""
         x_works, y_works = (jnp.exp(m.log_survival(t)) for m in (self.marginal_x, self.marginal_y))
         return jnp.minimum(x_works + y_works - self.series_reliability(t), 1.0)
 
+    @public
     def rosenblatt(self, value: Any) -> Array:
         """(P(X <= x), P(Y <= y | X = x)): independent uniforms if the pairs follow this law."""
-        xy = as_pairs(value)
+        xy = self._event(value)
         x, y = xy[..., 0], xy[..., 1]
         columns = jnp.broadcast_arrays(self.marginal_x.cdf(x), self._given_value(x).cdf(y))
         return jnp.stack(columns, axis=-1)
-
-
-def _as_time(value: Any, name: str) -> Array:
-    value = as_parameter(value)
-    if is_concrete(value) and not np.all((np.asarray(value) >= 0) & np.isfinite(np.asarray(value))):
-        raise ValueError(f"{name} is a time, so it must be finite and at least 0, not {value}.")
-    return jnp.asarray(value)

@@ -4,7 +4,6 @@ P(X > x, Y > y) = F0(x) G1(beta(x) y), with beta(x) = gamma F0(|tau| x)^-e. The 
 fits and the study all reach these functions.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -195,9 +194,3 @@ def draw_mixture(
     chosen = log_uniform < 0
     second = margin.second_part(first, jnp.where(chosen, log_uniform, -1.0), shape, positive)
     return jnp.where(chosen, second, first)
-
-
-def to_lifetime(log_value: Array) -> Array:
-    """Exponentiate a draw without leaving the support."""
-    limits = jnp.finfo(log_value.dtype)
-    return jnp.exp(jnp.clip(log_value, math.log(limits.tiny) + 1, math.log(limits.max) - 1))

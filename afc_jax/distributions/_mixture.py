@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._promotion import with_standard_promotion
 from ..margins._base import Hazards, Margin
 from ..margins._special import capped, softpluses
 
@@ -28,6 +29,7 @@ def _mixture(log_ratio: Array, log_tilt: Array) -> tuple[Array, Array, Array]:
 
 
 @_mixture.defjvp
+@with_standard_promotion
 def _mixture_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     d_ratio, d_tilt = tangents
     value, second_share, ratio_share = _mixture(*primals)

@@ -8,14 +8,15 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import betainc
 
+from .._promotion import with_standard_promotion
 from ..margins._base import LinkFunction
 from ..margins._gamma import Gamma
 from ..margins._roots import solve_increasing
-from ..margins._special import open_uniform
+from ..margins._special import finite_exp, open_uniform
 from . import _dependence
-from ._common import is_concrete
+from ._inputs import is_concrete
 from ._joint import AFCDistribution
-from ._law import Law, Parameters, to_lifetime
+from ._law import Law, Parameters
 
 _Logs = tuple[Array, Array]
 
@@ -125,9 +126,10 @@ def solve_latent(law: Law, p: Parameters, df: float) -> Array:
 
 
 def _pairs(distribution: AFCDistribution, logs: _Logs) -> Array:
-    return jnp.stack([distribution._checked(to_lifetime(value)) for value in logs], axis=-1)
+    return jnp.stack([distribution._checked(finite_exp(value)) for value in logs], axis=-1)
 
 
+@with_standard_promotion
 def latent_correlation(distribution: AFCDistribution, df: float = 4) -> Array:
     """The t copula's correlation parameter that reproduces the model's Pearson correlation.
 
@@ -135,6 +137,7 @@ def latent_correlation(distribution: AFCDistribution, df: float = 4) -> Array:
     >>> bool(latent_correlation(AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)) < -1 / 3)
     True
     """
+    distribution = distribution._promoted()
     if not 0 < df < math.inf:
         raise ValueError(f"The degrees of freedom must be positive and finite, not {df}.")
     latent = solve_latent(distribution._law, distribution._parameters(), df)
@@ -146,6 +149,7 @@ def latent_correlation(distribution: AFCDistribution, df: float = 4) -> Array:
     return distribution._batched(latent)
 
 
+@with_standard_promotion
 def sample_t_copula(key: Array, distribution: AFCDistribution, n: int, df: float = 4) -> Array:
     """n pairs with the model's margins and Pearson correlation, but not its joint law.
 
@@ -153,12 +157,14 @@ def sample_t_copula(key: Array, distribution: AFCDistribution, n: int, df: float
     >>> sample_t_copula(jax.random.key(0), AFCExponential(1.0, 2.0, 0.5), 5).shape
     (5, 2)
     """
+    distribution = distribution._promoted()
     latent, p = latent_correlation(distribution, df), distribution._parameters()
     return _pairs(
         distribution, draw_t_copula(distribution._law, p, key, (n, *latent.shape), latent, df)
     )
 
 
+@with_standard_promotion
 def sample_metropolis(key: Array, distribution: AFCDistribution, n: int) -> tuple[Array, Array]:
     """n states of an independence Metropolis-Hastings chain, and its acceptance rate.
 
@@ -169,11 +175,13 @@ def sample_metropolis(key: Array, distribution: AFCDistribution, n: int) -> tupl
     >>> xy.shape, float(rate)
     ((5, 2), 1.0)
     """
-    draw, size = jax.jit(draw_metropolis, static_argnums=(0, 3)), (n, *distribution._leaf_shape())
+    distribution = distribution._promoted()
+    draw, size = jax.jit(draw_metropolis, static_argnums=(0, 3)), (n, *distribution.batch_shape)
     log_x, log_y, rate = draw(distribution._law, distribution._parameters(), key, size)
     return _pairs(distribution, (log_x, log_y)), rate
 
 
+@with_standard_promotion
 def sample_lambert_w(key: Array, distribution: AFCDistribution, n: int) -> Array:
     """n exact pairs from the exponential model, by inverting Y's conditional distribution.
 
@@ -183,7 +191,8 @@ def sample_lambert_w(key: Array, distribution: AFCDistribution, n: int) -> Array
     """
     if distribution._law != Law.of("exponential"):
         raise ValueError("The Lambert W sampler is for AFCExponential only. Use `sample`.")
-    size = (n, *distribution._leaf_shape())
+    distribution = distribution._promoted()
+    size = (n, *distribution.batch_shape)
     return _pairs(
         distribution, draw_lambert_w(distribution._law, distribution._parameters(), key, size)
     )

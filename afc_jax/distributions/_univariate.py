@@ -9,10 +9,10 @@ from numpyro.distributions import constraints
 
 from ..margins._base import Margin
 from ..margins._roots import solve_increasing
-from ..margins._special import capped, open_uniform, softpluses, underflow_to_zero
-from ._common import LifetimeDistribution, as_parameter, safe_log
+from ..margins._special import capped, finite_exp, open_uniform, softpluses, underflow_to_zero
+from ._common import LifetimeDistribution, public, safe_log
 from ._dependence import lifetime_mean, lifetime_variance
-from ._law import draw_mixture, to_lifetime
+from ._law import draw_mixture
 from ._mixture import hazard_increment, log_mixture, mixture_hazard
 from ._quadrature import line_rule
 
@@ -26,7 +26,7 @@ class Lifetime(LifetimeDistribution):
 
     def __init__(self, margin: Margin, log_rate: Array, shape: Array) -> None:
         self._margin, self._log_rate, self._shape = margin, log_rate, shape
-        super().__init__(jnp.broadcast_shapes(log_rate.shape, shape.shape), validate_args=False)
+        super().__init__(jnp.broadcast_shapes(log_rate.shape, shape.shape), (), None)
 
     def _log_density(self, u: Array) -> Array:
         return self._margin.log_density(u, self._shape)
@@ -67,46 +67,43 @@ class Lifetime(LifetimeDistribution):
         edges = jnp.where(q == 0, 0.0, jnp.where(q == 1, jnp.inf, jnp.nan))
         return self._finish(q, jnp.where(inside, jnp.exp(u - self._log_rate), edges))
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        """Log density; -inf outside the support."""
-        return self._log_prob(_as_float(value))
-
+    @public
     def log_survival(self, value: Any) -> Array:
         """log P(lifetime > value)."""
-        return self._log_survival(_as_float(value))
+        return self._log_survival(self._event(value))
 
+    @public
     def cdf(self, value: Any) -> Array:
         """P(lifetime <= value)."""
         return 0.0 - jnp.expm1(self.log_survival(value))
 
+    @public
     def icdf(self, q: Any) -> Array:
         """The quantile function."""
-        return self._icdf(_as_float(q))
+        return self._icdf(self._column(q, "q"))
 
+    @public
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         """Exact, independent draws."""
         return _sample(self, key, tuple(sample_shape))
 
     @property
+    @public
     def mean(self) -> Array:
         """The mean; inf where it diverges."""
         return self._batched(lifetime_mean(self._margin, self._log_rate, self._shape))
 
     @property
+    @public
     def variance(self) -> Array:
         """The variance; inf where it diverges."""
         return self._batched(lifetime_variance(self._margin, self._log_rate, self._shape))
 
 
-def _as_float(value: Any) -> Array:
-    value = jnp.asarray(as_parameter(value))
-    return value.astype(jnp.result_type(float, value))
-
-
 @jax.jit(static_argnums=2)
 def _sample(lifetime: Lifetime, key: Array, sample_shape: tuple[int, ...]) -> Array:
-    u = lifetime._draw(key, sample_shape + lifetime._leaf_shape())
-    return to_lifetime(u - lifetime._log_rate)
+    u = lifetime._draw(key, sample_shape + lifetime.batch_shape)
+    return finite_exp(u - lifetime._log_rate)
 
 
 class GivenValue(Lifetime):
@@ -158,11 +155,13 @@ class GivenValue(Lifetime):
         return jnp.where(alone, scaled, moment)
 
     @property
+    @public
     def mean(self) -> Array:
         """The mean; inf where it diverges."""
         return self._moment(1)
 
     @property
+    @public
     def variance(self) -> Array:
         """The variance; inf where it diverges."""
         margin, shape, second = self._margin, self._shape, self._moment(2)
@@ -239,11 +238,13 @@ class RemainingLife(Lifetime):
         )
 
     @property
+    @public
     def mean(self) -> Array:
         """The mean residual life; inf where it diverges."""
         return self._batched(self._moments()[0])
 
     @property
+    @public
     def variance(self) -> Array:
         """The variance; inf where it diverges."""
         return self._batched(self._moments()[1])

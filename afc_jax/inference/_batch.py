@@ -4,18 +4,17 @@ Each data set fills whole blocks of a buffer of fixed capacity. Kernels take a f
 lanes, and loop over however many lanes and blocks are in use.
 """
 
-import functools
-import os
-from collections.abc import Callable
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 
+from ._devices import is_processor, usable_devices
+
 BLOCK = 256
-_P = ParamSpec("_P")
-_R = TypeVar("_R")
+#: Stands in for log 0 and keeps every derivative finite.
+LOG_ZERO = -1e20
 
 
 class Sizing(NamedTuple):
@@ -32,30 +31,18 @@ CPU_SIZING = Sizing(capacity=2**11, lanes=64, width=1, draw_width=1)
 ACCELERATOR_SIZING = Sizing(capacity=2**16, lanes=2**10, width=2**10, draw_width=2**13)
 
 
-def device_sizing() -> Sizing:
-    """The sizing for the device that this thread computes on."""
-    device = jax.default_device.value or jax.local_devices()[0]
-    if getattr(device, "platform", device) == "cpu":
-        return CPU_SIZING
-    memory = (device.memory_stats() or {}).get("bytes_limit", 0) if hasattr(device, "id") else 0
-    share = 2 ** int(np.clip(np.log2(max(memory, 1) / 2**33), -2, 2))
+def accelerator_sizing(memory: int) -> Sizing:
+    """For a device with this many bytes; `ACCELERATOR_SIZING` is for 8 GiB."""
+    share = 2 ** int(np.clip(np.floor(np.log2(max(memory, 1) / 2**33)), -2, 2))
     return Sizing(*(int(size * share) for size in ACCELERATOR_SIZING))
 
 
-def core_count() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Run `function` in double precision without touching the caller's setting."""
-
-    @functools.wraps(function)
-    def wrapped(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        with jax.enable_x64(True):
-            return function(*args, **kwargs)
-
-    return wrapped
+def device_sizing() -> Sizing:
+    """The sizing for the device that this thread computes on."""
+    device = usable_devices()[0]
+    if is_processor(device):
+        return CPU_SIZING
+    return accelerator_sizing((device.memory_stats() or {}).get("bytes_limit", 0))
 
 
 class Rows(NamedTuple):

@@ -1,6 +1,9 @@
 """Bayesian fits by NUTS."""
 
 import math
+import os
+import shutil
+import tempfile
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -12,22 +15,24 @@ import pandas as pd
 from numpyro import handlers
 from numpyro.distributions.transforms import biject_to
 
+from .._output import writing
 from ..distributions._law import Family, Law
-from ._batch import in_float64, take
-from ._chains import Draws, Model, Run, prior_draws, run_chains
+from ._arviz import arviz
+from ._batch import take
+from ._chains import HANDLER_STACK, Draws, Model, Run, run_chains
+from ._convergence import diagnose
 from ._data import Sample, as_sample
-from ._estimates import at_limit
+from ._devices import in_float64
+from ._estimates import starting_model
 from ._fit import fit_sample
-from ._inference_data import diagnose, inference_data
+from ._inference_data import inference_data, one_lifetime
 from ._model import RATES_AND_SHAPES, Priors, check_priors
-from ._narration import reach_notes
 from ._result import FitResult
 from ._search import sides_for
 from ._warning import warn
 
 # Above this many draws times rows the row-wise groups would take more than a gigabyte.
 _POINTWISE_LIMIT = 40_000_000
-_SHAPE_NEAR_LIMIT = 50.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,20 +59,37 @@ class BayesResult:
         notes = [textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in self.notes]
         return "\n".join([title, "", self.table.to_string(float_format="{:.5g}".format), *notes])
 
+    def for_lifetime(self, column: int | str) -> Any:
+        """`idata` with one column as its only observed variable, for any of ArviZ's checks.
+
+        `column` is a column's name, "x", "y", 0 or 1. Leaving one out leaves out its whole pair.
+
+        >>> az.plot_loo_pit(result.for_lifetime("pump"))  # doctest: +SKIP
+        """
+        return one_lifetime(self.idata, self.mle.names, self.mle._sample.column_number(column))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `idata` as netCDF, for `arviz.from_netcdf`. A failure leaves an earlier file whole.
+
+        >>> result.save("posterior.nc")  # doctest: +SKIP
+        """
+        with tempfile.TemporaryDirectory() as folder:
+            self.idata.to_netcdf(finished := os.path.join(folder, "posterior.nc"))
+            with open(finished, "rb") as source, writing(path) as file:
+                shutil.copyfileobj(source, file)
+
     def __repr__(self) -> str:
         return self.summary()
 
 
 def _starting_values(mle: FitResult) -> dict[str, float]:
     """The MLE on every site that the model may have, moved off its boundaries."""
-    law, log_values = mle._law, mle._estimates.log_values
-    values = {"tau": mle.params["tau"] * (1 - 1 / mle.n) or sum(mle._sides) / mle.n}
-    for k, (margin, (rate, name)) in enumerate(zip((law.x, law.y), RATES_AND_SHAPES, strict=True)):
-        logs, shape = np.log(mle.xy[:, k]), jnp.exp(log_values[2 * k + 1])
-        typical = float(margin.log_centre(shape)) - log_values[2 * k]
-        shape = jnp.array(_SHAPE_NEAR_LIMIT) if at_limit(log_values)[k] else shape
-        values[name], values[rate] = float(shape), math.exp(margin.log_centre(shape) - typical)
-        values[f"{rate}_offset"] = (logs.mean() - typical) / logs.std()
+    law = mle._law
+    values = starting_model(law, mle._estimates.log_values)
+    values["tau"] = values["tau"] * (1 - 1 / mle.n) or sum(mle._sides) / mle.n
+    for margin, (rate, shape) in zip((law.x, law.y), RATES_AND_SHAPES, strict=True):
+        centre = float(margin.log_centre(jnp.array(values.get(shape, 1.0))))
+        values[f"{rate}_location"] = centre - math.log(values[rate])
     return values
 
 
@@ -86,7 +108,8 @@ def _starts(model: Any, mle: FitResult, seed: int, chains: int) -> list[Draws]:
         starts[name] = free + spread * generator.uniform(-1, 1, chains)
         return biject_to(support)(free)
 
-    handlers.substitute(model, substitute_fn=start)()
+    with HANDLER_STACK:
+        handlers.substitute(model, substitute_fn=start)()
     return [take(starts, chain) for chain in range(chains)]
 
 
@@ -98,20 +121,21 @@ def sample_posterior(
     law, dependence, priors = model
     check_priors(law, sides_for(law, dependence), dict(priors))
     mle, data = fit_sample(sample, law, dependence=dependence), sample[:2]
-    keys = jax.random.split(jax.random.key(run.seed), 3)
+    warnings = mle._warnings + mle._reach_notes
+    arviz()  # if it cannot be imported, say so before the chains run
+    # The generator is named, so that a seed means the same under any default.
+    keys = jax.random.split(jax.random.key(run.seed, impl="threefry2x32"), 3)
     starts = _starts(model.given(*data), mle, run.seed, run.num_chains)
     posterior, fields = run_chains(model, run, data, keys[0], starts)
-    prior = prior_draws(model, data, keys[1])
 
-    warnings = mle._warnings + reach_notes(mle)
     if pointwise is None:
         pointwise = run.num_chains * run.num_samples * mle.n <= _POINTWISE_LIMIT
         warnings += (
             "The pointwise log-likelihood and the predictive draws would take over a gigabyte, so "
             "they were left out. Pass pointwise=True to keep them.",
         ) * (not pointwise)
-    key = keys[2] if pointwise else None
-    idata, notes = inference_data(law, sample, posterior, fields, prior, key)
+    idata, notes, losses = inference_data(model, sample, posterior, fields, keys[1:], pointwise)
+    warnings += losses
     table, faults = diagnose(idata)
     return BayesResult(idata, table, not faults, faults + warnings + notes, mle), faults + warnings
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..distributions._law import Law
-from ._batch import Batch, Rows, batch_size, concatenate, pack
+from ._batch import LOG_ZERO, Batch, Rows, batch_size, concatenate, pack
 from ._data import Sample
 from ._estimates import Estimates, computable_values
 from ._moments import moment_estimates
@@ -28,14 +28,15 @@ def _censoring_times(times: np.ndarray, censored: np.ndarray, uniforms: np.ndarr
 def censor_like(sample: Sample, rows: Rows, generators: list[np.random.Generator]) -> Rows:
     """Censor simulated rows, of shape (size, n), as the sample was censored."""
     assert sample.censored is not None
-    logs, flags = np.log(sample.xy), sample.censored
+    logs, flags, unknown = sample.logs(), sample.censored, sample.xy == 0
     uniforms = np.stack([generator.random((2, len(logs))) for generator in generators], axis=1)
-    last = logs.max(axis=1)
-    if flags.any(axis=0).all() and (logs == last[:, None])[flags].all():
+    last, ended = logs.max(axis=1), flags & ~unknown
+    if ended.any(axis=0).all() and (logs == last[:, None])[ended].all():
         # Follow-up ended for both members of a pair at once.
-        limits = [_censoring_times(last, flags[:, 0] | flags[:, 1], uniforms[0])] * 2
+        limits = [_censoring_times(last, ended.any(axis=1), uniforms[0])] * 2
     else:
-        limits = [_censoring_times(logs[:, k], flags[:, k], uniforms[k]) for k in range(2)]
+        limits = [_censoring_times(logs[:, k], ended[:, k], uniforms[k]) for k in range(2)]
+    limits = [np.where(unknown[:, k], LOG_ZERO, limits[k]) for k in range(2)]
     censored = (rows.log_x > limits[0], rows.log_y > limits[1])
     return Rows(np.minimum(rows.log_x, limits[0]), np.minimum(rows.log_y, limits[1]), censored)
 

@@ -18,12 +18,15 @@ from numpyro.infer.util import constrain_fn, potential_energy
 from tqdm import tqdm
 
 from ..distributions._law import Law
-from ._batch import concatenate, core_count, in_float64, take
+from ._batch import concatenate, take
+from ._devices import is_processor, on_device, usable_devices, worker_count
 from ._model import afc_model
 
 Draws = dict[str, Any]
 _STEPS_PER_CALL = 50
 _PRIOR_DRAWS = 500
+#: Held while a model runs in Python: numpyro has one stack of handlers for all threads.
+HANDLER_STACK = threading.RLock()
 
 
 class Model(NamedTuple):
@@ -75,13 +78,12 @@ def _initialised(model: Model, tuning: Tuning, data: Any, key: Array, start: Dra
 
 @jax.jit(static_argnums=(0, 1))
 def _first_state(model: Model, tuning: Tuning, data: Any, key: Array, start: Draws) -> Any:
-    return _initialised(model, tuning, data, key, start)[1]
+    with HANDLER_STACK:
+        return _initialised(model, tuning, data, key, start)[1]
 
 
 @jax.jit(static_argnums=(0, 1))
 def _advance(model: Model, tuning: Tuning, data: Any, state: Any) -> Any:
-    kernel = _initialised(model, tuning, data, state.rng_key, state.z)[0]
-
     def step(state: Any, _: None) -> Any:
         state = kernel.sample(state, (), {})
         statistics = {
@@ -95,46 +97,50 @@ def _advance(model: Model, tuning: Tuning, data: Any, state: Any) -> Any:
         values = constrain_fn(model.given(*data), (), {}, state.z, return_deterministic=True)
         return state, (values, statistics)
 
-    return lax.scan(step, state, length=_STEPS_PER_CALL)
+    with HANDLER_STACK:
+        kernel = _initialised(model, tuning, data, state.rng_key, state.z)[0]
+        return lax.scan(step, state, length=_STEPS_PER_CALL)
 
 
 @jax.jit(static_argnums=0)
 def prior_draws(model: Model, data: Any, key: Array) -> Draws:
     sites = model.law.parameter_names
-    return Predictive(model.given(*data), num_samples=_PRIOR_DRAWS, return_sites=sites)(key)
+    with HANDLER_STACK:
+        return Predictive(model.given(*data), num_samples=_PRIOR_DRAWS, return_sites=sites)(key)
 
 
 def run_chains(
     model: Model, run: Run, data: Any, key: Array, starts: list[Draws]
 ) -> tuple[Draws, Draws]:
     """The draws and the sampler's statistics, under ArviZ's names, of shape (chain, draw)."""
-    chosen, devices = jax.default_device.value, jax.local_devices()
+    devices = usable_devices()
     # Threads already fill a processor, and each further device would compile again.
-    devices = [chosen] if chosen or devices[0].platform == "cpu" else devices
-    workers = max(len(devices), core_count() if jax.default_backend() == "cpu" else 1)
+    devices = devices[:1] if is_processor(devices[0]) else devices
     tuning = Tuning(run.num_warmup, run.target_accept_prob)
     steps, abandoned = run.num_warmup + run.num_samples, threading.Event()
 
-    @in_float64
     def chain(index: int) -> Any:
-        with jax.default_device(devices[index % len(devices)]):
-            state = _first_state(model, tuning, data, jax.random.fold_in(key, index), starts[index])
-            if not np.isfinite(state.potential_energy):
-                raise ValueError("The posterior is zero where the chains start. Widen the priors.")
-            parts = []
-            for done in range(0, steps, _STEPS_PER_CALL):
-                if abandoned.is_set():
-                    return None
-                state, part = _advance(model, tuning, data, state)
-                parts.append(jax.device_get(part))
-                bar.update(min(_STEPS_PER_CALL, steps - done))
+        state = _first_state(model, tuning, data, jax.random.fold_in(key, index), starts[index])
+        if not np.isfinite(state.potential_energy):
+            raise ValueError("The posterior is zero where the chains start. Widen the priors.")
+        parts = []
+        for done in range(0, steps, _STEPS_PER_CALL):
+            if abandoned.is_set():
+                return None
+            state, part = _advance(model, tuning, data, state)
+            parts.append(jax.device_get(part))
+            bar.update(min(_STEPS_PER_CALL, steps - done))
         return take(concatenate(parts), (None, slice(tuning.num_warmup, steps)))
 
     with (
         tqdm(total=steps * len(starts), desc="NUTS", disable=not run.progress_bar) as bar,
-        ThreadPoolExecutor(workers) as pool,
+        ThreadPoolExecutor(worker_count(devices)) as pool,
     ):
         try:
-            return concatenate(list(pool.map(chain, range(len(starts)))))
+            running = [
+                pool.submit(on_device(devices[index % len(devices)], chain), index)
+                for index in range(len(starts))
+            ]
+            return concatenate([future.result() for future in running])
         finally:
             abandoned.set()

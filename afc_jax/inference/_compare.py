@@ -5,16 +5,14 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
 from ..distributions._law import Family, Law
 from ..margins._registry import MARGINS
-from ._batch import core_count
 from ._data import Sample, as_sample
+from ._devices import core_count, in_float64, on_device, usable_devices
 from ._fit import fit_sample
-from ._narration import reach_notes
 from ._result import FitResult
 from ._search import sides_for
 from ._warning import warn
@@ -64,21 +62,21 @@ def _attempt(sample: Sample, law: Law, swapped: bool, dependence: str) -> Candid
     return Candidate(law, swapped, dependence, None, failure)
 
 
+@in_float64
 def rank(sample: Sample, laws: list[Law], both_orders: bool, dependence: str) -> list[Candidate]:
     """Every model and the best independent one, best first."""
     if dependence != "positive":
         sides_for(laws[0], dependence)
     orders = (False, True) if both_orders else (False,)
-    device = jax.default_device.value
 
     def attempts(law: Law) -> list[Candidate]:
-        with jax.default_device(device):
-            choices = itertools.product(orders, dict.fromkeys((dependence, "none")))
-            return [_attempt(sample, law, *choice) for choice in choices]
+        choices = itertools.product(orders, dict.fromkeys((dependence, "none")))
+        return [_attempt(sample, law, *choice) for choice in choices]
 
     # Most of the time goes to compiling, which threads share. The slowest, gamma, goes first.
     with ThreadPoolExecutor(min(core_count(), 8)) as pool:
-        tried = [each for group in list(pool.map(attempts, laws[::-1]))[::-1] for each in group]
+        groups = list(pool.map(on_device(usable_devices()[0], attempts), laws[::-1]))
+    tried = [each for group in groups[::-1] for each in group]
     candidates = [each for each in tried if each.dependence == dependence]
     if dependence != "none":
         independent = [each for each in tried if each.dependence == "none"]
@@ -93,7 +91,7 @@ def ranking_warnings(candidates: list[Candidate]) -> tuple[str, ...]:
         return (f"No model could be fitted. {candidates[0].failure}",)
     best = next((each for each in fitted if each.dependence != "none"), fitted[0]).result
     assert best is not None
-    return best._warnings + reach_notes(best)
+    return best._warnings + best._reach_notes
 
 
 def ranking_table(candidates: list[Candidate]) -> pd.DataFrame:

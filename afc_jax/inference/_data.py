@@ -4,8 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..distributions._flags import censoring_flags
-from ._batch import Batch, Rows, pack, take
+from ..data._flags import censoring_flags, given_flags
+from ..data._labels import labels_of_pairs
+from ..data._numbers import as_numbers
+from ._batch import LOG_ZERO, Batch, Rows, pack, take
 
 MIN_ROWS = 4
 _ONE_OFF_ROWS = 2**13
@@ -18,11 +20,29 @@ class Sample(NamedTuple):
     censored: np.ndarray | None
     names: tuple[str, str]
 
+    def logs(self) -> np.ndarray:
+        """The log times, with LOG_ZERO for a member that is censored at time zero."""
+        return np.log(self.xy, out=np.full(self.xy.shape, LOG_ZERO), where=self.xy > 0)
+
     def batch(self) -> Batch:
         """As a batch of one. Needs float64."""
         flags = None if self.censored is None else (self.censored[:, 0], self.censored[:, 1])
-        batch = pack(take(Rows(np.log(self.xy[:, 0]), np.log(self.xy[:, 1]), flags), None))
+        batch = pack(take(Rows(*self.logs().T, flags), None))
         return batch._replace(one_off=batch.n <= _ONE_OFF_ROWS)
+
+    def column_number(self, column: int | str) -> int:
+        """0 or 1, from a column's name, "x", "y" or the number itself."""
+        x, y = self.names
+        places: dict[int | str, int] = {0: 0, 1: 1, "x": 0, "y": 1, y: 1, x: 0}
+        if column not in places:
+            raise ValueError(
+                f"There is no column {column!r}. Choose 'x', 'y', 0, 1 or one of {self.names}."
+            )
+        return places[column]
+
+    def rows(self, which: Any) -> "Sample":
+        flags = None if self.censored is None else self.censored[which]
+        return Sample(self.xy[which], flags, self.names)
 
     def swapped(self) -> "Sample":
         flags = None if self.censored is None else self.censored[:, ::-1]
@@ -36,42 +56,32 @@ def _name_rows(wrong: np.ndarray, labels: Any) -> str:
     return f"row{'s' * (len(rows) > 1)} {shown}{more}" + " (counting from 0)" * (labels is None)
 
 
-def _as_numbers(xy: Any) -> np.ndarray:
-    try:
-        if hasattr(xy, "iloc"):
-            if any(dtype.kind in "mMc" for dtype in np.atleast_1d(xy.dtypes)):
-                raise TypeError("dates, durations and complex values have no plain unit")
-            return xy.to_numpy(dtype=float, na_value=np.nan, copy=True)
-        if np.asarray(xy).dtype.kind in "mMc":
-            raise TypeError("dates, durations and complex values have no plain unit")
-        return np.ma.filled(np.ma.array(xy, dtype=float, copy=True), np.nan)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"The data must be two columns of numbers ({error}). Select the two columns and "
-            "convert them to numbers."
-        ) from None
-
-
 def as_sample(xy: Any, censored: Any = None, observed: Any = None, names: Any = None) -> Sample:
-    """From an array, a list of pairs or a data frame."""
-    values = _as_numbers(xy)
+    """From an array, a list of pairs or a pandas, polars or Arrow table."""
+    values, labels = as_numbers(xy, "The data"), labels_of_pairs(xy)
     if values.ndim != 2 or values.shape[1] != 2:
         raise ValueError(
             f"The data must have one (x, y) pair per row, shape (n, 2), but have shape "
             f"{values.shape}. Use np.column_stack([x, y]), or select two columns."
         )
-    x_name, y_name = (str(name) for name in names or getattr(xy, "columns", ("x", "y")))
-    labels = xy.index if hasattr(xy, "iloc") else None
-    finite = np.isfinite(values)
+    x_name, y_name = (str(name) for name in names or labels.columns or ("x", "y"))
+    argument, given = given_flags(censored, observed)
+    flags = np.zeros(2, bool) if given is None else censoring_flags(given, argument, labels)
+    if flags.shape not in ((2,), values.shape):
+        raise ValueError(
+            f"The flags have shape {flags.shape} but the data {values.shape}. Give one pair of "
+            "flags per row."
+        )
+    flags = np.broadcast_to(flags, values.shape)
     faults = [
-        f"Column {name!r} has {what} in {_name_rows(wrong[:, k], labels)}. {remedy}"
+        f"Column {name!r} has {what} in {_name_rows(wrong[:, k], labels.rows)}. {remedy}"
         for wrong, what, remedy in (
             (np.isnan(values), "missing values (NaN)", "Drop those rows."),
             (np.isinf(values), "infinite values", "Drop them, or censor them at a finite time."),
             (
-                finite & (values <= 0),
+                np.isfinite(values) & ((values < 0) | (values == 0) & ~flags),
                 "zero or negative values",
-                "Lifetimes must be positive: drop those rows or correct them.",
+                "Lifetimes must be positive, and only a censored time may be zero. Correct them.",
             ),
         )
         for k, name in enumerate((x_name, y_name))
@@ -85,22 +95,15 @@ def as_sample(xy: Any, censored: Any = None, observed: Any = None, names: Any = 
             f"{MIN_ROWS}; collect more data."
         )
 
-    flags = censoring_flags(censored, observed)
-    if flags is not None and flags.shape not in ((2,), values.shape):
-        raise ValueError(
-            f"The flags have shape {flags.shape} but the data {values.shape}. Give one pair of "
-            "flags per row."
-        )
-    flags = np.broadcast_to(False if flags is None else flags, values.shape)
     for column, hidden, name in zip(values.T, flags.T, (x_name, y_name), strict=True):
         if hidden.all():
             raise ValueError(
                 f"Column {name!r} has no events: every row is censored, so no estimate exists. "
                 "Check the flags: censored=True means censored, observed=True a failure seen."
             )
-        if column.max() - column.min() <= 1e-13 * column.max():
+        if column.max() - column[column > 0].min() <= 1e-13 * column.max():
             raise ValueError(
-                f"Column {name!r} is constant: all rows hold {column[0]:g}, so no estimate "
+                f"Column {name!r} is constant: all rows hold {column.max():g}, so no estimate "
                 "exists. Choose a column that varies."
             )
     return Sample(values, flags.copy() if flags.any() else None, (x_name, y_name))

@@ -13,7 +13,8 @@ from ..distributions._law import Law, Parameters, x_terms, y_term
 from ..margins._base import Margin
 from ._batch import BLOCK, Batch, Rows, device_sizing, take
 from ._jets import Jet, add, chain, partials
-from ._loops import fold_blocks, in_lanes, kernel, map_lanes
+from ._kernel import kernel
+from ._loops import fold_blocks, in_lanes, map_lanes
 
 Keys = tuple[tuple[int, ...], ...]
 _ONE_OFF_STEP = 2048
@@ -81,7 +82,7 @@ def likelihood_kernel(
             return [total + jet[key] * is_data for key, total in zip(keys, sums, strict=True)]
 
         zeros = [jnp.zeros(BLOCK)] * len(keys)
-        return jnp.stack(fold_blocks(add_block, zeros, rows, dataset, n, width)) @ jnp.ones(BLOCK)
+        return jnp.stack(fold_blocks(add_block, zeros, rows, dataset, n)) @ jnp.ones(BLOCK)
 
     return map_lanes(totals, tasks, count, width)
 

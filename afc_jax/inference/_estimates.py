@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..distributions._law import Law, Parameters
+from ..distributions._law import PARAMETER_NAMES, Law, Parameters
 
 #: The shape that stands for infinity, so that every estimate stays a computable model.
 LIMIT_SHAPE = 1e30
+_SHAPE_NEAR_LIMIT = 50.0
 
 
 class Estimates(NamedTuple):
@@ -46,6 +47,15 @@ def standard_errors(estimates: Estimates) -> np.ndarray:
     valid = (variances > 0) & ~estimates.at_boundary & np.asarray(estimates.converged)[..., None]
     valid[..., 0:4:2] &= ~at_limit(estimates.log_values)
     return scale * np.sqrt(np.where(valid, variances, np.nan))
+
+
+def starting_model(law: Law, log_values: np.ndarray) -> dict[str, float]:
+    """The parameters by name, with a finite shape that a sampler can leave for an infinite one."""
+    values = computable_values(log_values)
+    for k in np.flatnonzero(at_limit(log_values)):
+        values[2 * k] *= values[2 * k + 1] / _SHAPE_NEAR_LIMIT
+        values[2 * k + 1] = _SHAPE_NEAR_LIMIT
+    return {name: float(values[PARAMETER_NAMES.index(name)]) for name in law.parameter_names}
 
 
 def law_parameters(law: Law, log_values: Any) -> Parameters:

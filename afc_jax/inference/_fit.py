@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..distributions._law import Family, Law
-from ._batch import in_float64, take
+from ._batch import take
 from ._data import Sample, as_sample
+from ._devices import in_float64, usable_devices
 from ._estimates import Estimates, computable_values
 from ._moments import moment_covariance, moment_estimates
 from ._newton import compile_in_background
@@ -25,12 +26,12 @@ def fit(
     observed: Any = None,
     dependence: str = "any",
 ) -> FitResult:
-    """Fit a model to positive pairs: an array of shape (n, 2), a list of pairs or a data frame.
+    """Fit a model to positive pairs: an array of shape (n, 2), a list of pairs or a table.
 
     `family` is a name, or a pair of names for X and Y. `method` is "mle" or "mme" (moments).
     Right censoring is given row by row as `censored` (True means censored) or `observed` (True
-    means the failure was seen). `dependence` is "any", "negative" (tau >= 0, as in the paper),
-    "positive" (tau <= 0) or "none".
+    means the failure was seen), matched by label where both are tables. `dependence` is "any",
+    "negative" (tau >= 0, as in the paper), "positive" (tau <= 0) or "none".
 
     >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
     >>> round(fit(xy, "exponential", dependence="none").params["alpha"], 6)
@@ -54,7 +55,7 @@ def fit_sample(sample: Sample, law: Law, method: str = "mle", dependence: str = 
             "collect more data or choose a family without shapes."
         )
     if method == "mle":
-        compile_in_background()
+        compile_in_background(usable_devices()[0])
     search = Search(law, sample.batch())
     if method == "mme":
         estimates = _by_moments(sample, search, sides)

@@ -10,10 +10,12 @@ from numpy.polynomial import legendre
 
 from ..distributions._law import Law
 from ..distributions._mixture import mixture_hazard
-from ._batch import Rows, blocks_for, device_sizing, in_float64
+from ._batch import Rows, blocks_for, device_sizing
 from ._bootstrap import bootstrap, estimator
+from ._devices import in_float64
 from ._estimates import law_parameters
-from ._loops import kernel, map_blocks
+from ._kernel import kernel
+from ._loops import map_blocks
 from ._search import TIE, Search, highest, sides_for
 
 if TYPE_CHECKING:

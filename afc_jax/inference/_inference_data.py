@@ -1,11 +1,11 @@
-"""A NUTS run as ArviZ data, and what its diagnostics say."""
+"""A NUTS run as ArviZ data."""
 
-import warnings
+import re
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 import xarray as xr
 from jax import Array, lax
 
@@ -13,19 +13,14 @@ from .. import __version__
 from ..distributions._censored import Censored
 from ..distributions._families import distribution_of
 from ..distributions._law import PARAMETER_NAMES, Law
-from ._chains import Draws
+from ..margins._special import finite_exp
+from ._arviz import container, dataset
+from ._batch import LOG_ZERO, take
+from ._chains import Draws, Model, prior_draws
 from ._data import Sample
 from ._measures import kendall_taus, pearson_rhos
 
 _DRAWS = ("chain", "draw")
-_MAX_R_HAT, _MIN_ESS = 1.01, 400
-
-
-def _arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
-        import arviz
-    return arviz
 
 
 @jax.jit(static_argnums=0)
@@ -62,83 +57,135 @@ def _correlations(law: Law, draws: Draws) -> tuple[dict[str, Any], tuple[str, ..
     return found, (f"rho is left out: a variance is infinite in {missing}. See kendall_tau.",)
 
 
-def inference_data(
-    law: Law, sample: Sample, posterior: Draws, fields: Draws, prior: Draws, key: Array | None
-) -> tuple[Any, tuple[str, ...]]:
-    """ArviZ's container, and notes on it. Without a `key` the row-wise groups are left out."""
-    names = list(sample.names) if len(set(sample.names)) == 2 else ["x", "y"]
-    labels = {"row": np.arange(len(sample.xy)), "lifetime": names}
+def _variable_names(names: tuple[str, str]) -> list[str]:
+    """The columns' names, unless they clash with each other, with ours or with netCDF's rules."""
+    plain = all(re.fullmatch(r"\w[^/\x00-\x1f]*(?<!\s)", name) for name in names)
+    taken = {"xy", "row", "lifetime", *_DRAWS}
+    return list(names) if plain and len(set(names) - taken) == 2 else ["x", "y"]
 
-    def group(arrays: dict[str, Any], *dims: str) -> xr.Dataset:
+
+@jax.jit(static_argnums=0)
+def _completed(law: Law, params: Draws, xy: Array, censored: Array, key: Array) -> Array:
+    """With a draw from its margin beyond each censored time. `params` has a draw for each row."""
+    p = law.parameters(*(params.get(name) for name in PARAMETER_NAMES))
+    extra_hazards, columns = jax.random.exponential(key, xy.shape), []
+    for k, (margin, log_rate, shape) in enumerate(
+        ((law.x, p.log_alpha, p.lam), (law.y, p.log_gamma, p.nu))
+    ):
+        spent = margin.hazards(
+            jnp.maximum(jnp.log(xy[:, k]), LOG_ZERO) + log_rate, shape
+        ).cumulative
+        columns.append(
+            finite_exp(margin.log_quantile(spent + extra_hazards[:, k], shape) - log_rate)
+        )
+    return jnp.where(censored, jnp.stack(columns, axis=-1), xy)
+
+
+class _Groups:
+    """ArviZ's groups for one run. The draws come first, and each further method adds to them."""
+
+    def __init__(self, model: Model, sample: Sample, posterior: Draws, fields: Draws) -> None:
+        self.model, self.law, self.sample = model, model.law, sample
+        self.groups: dict[str, xr.Dataset] = {}
+        self.notes: list[str] = []
+        self.posterior = self._parameters(posterior)
+        self.prior: Draws | None = None
+        depth = np.log2(fields["n_steps"]).astype(int) + 1
+        self._add("posterior", self.posterior, *_DRAWS)
+        self._add("sample_stats", fields | {"tree_depth": depth}, *_DRAWS)
+        self._add("observed_data", {"xy": sample.xy}, "row", "lifetime")
+        if sample.censored is not None:
+            self._add("constant_data", {"censored": sample.censored}, "row", "lifetime")
+
+    def _parameters(self, draws: Draws) -> Draws:
+        return {name: np.asarray(draws[name]) for name in self.law.parameter_names if name in draws}
+
+    def _add(self, group: str, arrays: dict[str, Any], *dims: str) -> None:
+        names = self.sample.names if len(set(self.sample.names)) == 2 else ("x", "y")
         data = xr.Dataset({name: (dims, np.asarray(values)) for name, values in arrays.items()})
-        coords = {dim: labels.get(dim, np.arange(data.sizes[dim])) for dim in dims}
-        return data.assign_coords(coords).assign_attrs(afc_jax=__version__, family=law.name)
+        data = data.assign_coords(
+            {dim: list(names) if dim == "lifetime" else np.arange(data.sizes[dim]) for dim in dims}
+        )
+        empty = xr.Dataset(attrs={"afc_jax": __version__, "family": self.law.name})
+        self.groups[group] = self.groups.get(group, empty).assign(data)
 
-    def parameters(draws: Draws) -> Draws:
-        return {name: np.asarray(draws[name]) for name in law.parameter_names if name in draws}
+    def _by_lifetime(self, pairs: Any) -> dict[str, np.ndarray]:
+        columns = np.moveaxis(np.asarray(pairs), -1, 0)
+        return dict(zip(_variable_names(self.sample.names), columns, strict=True))
 
-    posterior = parameters(posterior)
-    prior_draws = parameters({name: values[None] for name, values in prior.items()})
-    statistics = fields | {"tree_depth": np.log2(fields["n_steps"]).astype(int) + 1}
-    correlations, notes = _correlations(law, posterior)
-    groups = {
-        "posterior": group(posterior | correlations, *_DRAWS),
-        "sample_stats": group(statistics, *_DRAWS),
-        "prior": group(prior_draws, *_DRAWS),
-        "observed_data": group({"xy": sample.xy}, "row", "lifetime"),
-    }
-    if sample.censored is not None:
-        groups["constant_data"] = group({"censored": sample.censored}, "row", "lifetime")
-    if key is not None:
-        n = len(sample.xy)
-        values = _log_likelihoods(law, _flat(law, posterior), sample.xy, sample.censored)
-        values = np.asarray(values).reshape(*posterior["alpha"].shape, n)
-        groups["log_likelihood"] = group({"xy": values}, *_DRAWS, "row")
+    def add_correlations(self) -> None:
+        correlations, notes = _correlations(self.law, self.posterior)
+        if correlations:
+            self._add("posterior", correlations, *_DRAWS)
+        self.notes += notes
+
+    def add_prior(self, key: Array) -> None:
+        try:
+            draws = prior_draws(self.model, self.sample[:2], key)
+        except NotImplementedError:
+            self.notes.append("There are no prior draws, as a flat prior cannot be sampled.")
+            return
+        self.prior = self._parameters({name: values[None] for name, values in draws.items()})
+        self._add("prior", self.prior, *_DRAWS)
+
+    def add_log_likelihood(self) -> None:
+        values = _log_likelihoods(self.law, _flat(self.law, self.posterior), *self.sample[:2])
+        values = np.asarray(values).reshape(*self.posterior["alpha"].shape, -1)
+        self._add("log_likelihood", {"xy": values}, *_DRAWS, "row")
+        # ArviZ 1.x looks a lifetime's weights up under its name. As coordinates these aliases serve
+        # it, and still leave `az.loo` one variable to take.
+        aliases = dict.fromkeys(_variable_names(self.sample.names), ((*_DRAWS, "row"), values))
+        self.groups["log_likelihood"] = self.groups["log_likelihood"].assign_coords(aliases)
+
+    def add_predictions(self, key: Array) -> None:
+        xy, censored, _ = self.sample
         for index, (name, draws) in enumerate(
-            {"posterior": posterior, "prior": prior_draws}.items()
+            {"posterior": self.posterior, "prior": self.prior}.items()
         ):
-            values = _predictions(law, n, _flat(law, draws), jax.random.fold_in(key, index))
-            values = np.asarray(values).reshape(*draws["alpha"].shape, n, 2)
-            groups[f"{name}_predictive"] = group({"xy": values}, *_DRAWS, "row", "lifetime")
-    if _arviz().__version__.startswith("0."):
-        return _arviz().InferenceData(**groups), notes
-    return xr.DataTree.from_dict(groups), notes
+            if draws is None:
+                continue
+            values = _predictions(
+                self.law, len(xy), _flat(self.law, draws), jax.random.fold_in(key, index)
+            )
+            values = np.asarray(values).reshape(*draws["alpha"].shape, len(xy), 2)
+            self._add(f"{name}_predictive", {"xy": values}, *_DRAWS, "row", "lifetime")
+            self._add(f"{name}_predictive", self._by_lifetime(values), *_DRAWS, "row")
+        if censored is not None:
+            flat = _flat(self.law, self.posterior)
+            spaced = np.linspace(0, len(flat["tau"]) - 1, len(xy)).astype(int)
+            xy = _completed(self.law, take(flat, spaced), xy, censored, jax.random.fold_in(key, 2))
+        self._add("observed_data", self._by_lifetime(xy), "row")
 
 
-def diagnose(idata: Any) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """A summary of the posterior, and the sampler's faults in plain words."""
-    az, rows = _arviz(), {}
-    for name, variable in idata["posterior"].data_vars.items():
-        draws = variable.to_numpy()
-        # R-hat needs two chains; a lone chain's halves serve.
-        chains = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
-        lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
-        with np.errstate(all="ignore"):
-            rows[name] = {
-                "mean": draws.mean(),
-                "sd": draws.std(ddof=1),
-                "median": median,
-                "lower": lower,
-                "upper": upper,
-                "r_hat": float(az.rhat(chains)),
-                "ess_bulk": float(az.ess(draws, method="bulk")),
-                "ess_tail": float(az.ess(draws, method="tail", prob=(0.05, 0.95))),
-            }
-    table, faults = pd.DataFrame.from_dict(rows, orient="index"), []
-    if divergences := int(idata["sample_stats"]["diverging"].sum()):
-        faults.append(
-            f"NUTS diverged in {divergences} draws, so the posterior may be biased. Raise "
-            "target_accept_prob, or use tighter priors."
-        )
-    if unmixed := list(table.index[~(table.r_hat < _MAX_R_HAT)]):
-        faults.append(
-            f"The chains disagree on {', '.join(unmixed)} (R-hat up to {table.r_hat.max():.3f}; "
-            f"it should be under {_MAX_R_HAT}). Raise num_warmup and num_samples."
-        )
-    ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
-    if scarce := list(table.index[~(ess > _MIN_ESS)]):
-        faults.append(
-            f"Too few effective draws of {', '.join(scarce)} (ESS down to {ess.min():.0f}; it "
-            f"should be over {_MIN_ESS}). Raise num_samples."
-        )
-    return table, tuple(faults)
+def inference_data(
+    model: Model, sample: Sample, posterior: Draws, fields: Draws, keys: Array, pointwise: bool
+) -> tuple[Any, tuple[str, ...], tuple[str, ...]]:
+    """ArviZ's container, notes on it, and a warning for each part that could not be made."""
+    groups, losses = _Groups(model, sample, posterior, fields), []
+    parts = {
+        "correlations": groups.add_correlations,
+        "prior draws": lambda: groups.add_prior(keys[0]),
+    }
+    if pointwise:
+        parts["pointwise log-likelihoods"] = groups.add_log_likelihood
+        parts["predictive draws"] = lambda: groups.add_predictions(keys[1])
+    for name, add in parts.items():
+        try:
+            add()
+        except Exception as error:  # such as running out of memory, which must not cost the chains
+            losses.append(f"The {name} are left out, as they could not be computed: {error!r}.")
+    return container(groups.groups), tuple(groups.notes), tuple(losses)
+
+
+def one_lifetime(idata: Any, names: tuple[str, str], column: int) -> Any:
+    """`idata` with a single observed variable."""
+    name = _variable_names(names)[column]
+    groups = {group: dataset(idata, group) for group in ("posterior", "sample_stats")}
+    if "posterior_predictive" not in idata or "log_likelihood" not in idata:
+        raise ValueError("This result has no row-wise draws. Fit again with pointwise=True.")
+    for group in ("observed_data", "posterior_predictive", "prior_predictive", "log_likelihood"):
+        if group in idata:
+            groups[group] = dataset(idata, group).reset_coords()[[name]]
+    if "prior" in idata:
+        groups["prior"] = dataset(idata, "prior")
+    return container(groups)

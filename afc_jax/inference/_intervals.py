@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ._batch import in_float64
 from ._bootstrap import bootstrap, estimator
+from ._devices import in_float64
 from ._estimates import standard_errors
 from ._objective import STRENGTH
 from ._search import Search

@@ -10,10 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from ._batch import BLOCK, Rows, concatenate, device_sizing, take
-from ._scheduling import COMPILER_OPTIONS, scheduled
-
-#: `jax.jit` for a function that calls `map_blocks` or `fold_blocks`.
-kernel = functools.partial(jax.jit, compiler_options=COMPILER_OPTIONS)
+from ._kernel import barrier_if_tuned, scheduled_if_tuned
 
 
 def in_lanes(call: Callable[[Any, int], Any], tasks: Any) -> Any:
@@ -42,7 +39,7 @@ def map_lanes(function: Callable[[Any], Any], tasks: Any, count: Array, width: i
         put = functools.partial(
             lax.dynamic_update_index_in_dim, index=index, axis=0, allow_negative_indices=False
         )
-        return jax.tree.map(put, outputs, lax.optimization_barrier(run(_entry(groups, index))))
+        return jax.tree.map(put, outputs, barrier_if_tuned(run(_entry(groups, index))))
 
     outputs = lax.fori_loop(0, lax.div(count + width - 1, width), fill, empty)
     return jax.tree.map(lambda a: a.reshape(lanes, *a.shape[1 + len(group) :]), outputs)
@@ -50,12 +47,7 @@ def map_lanes(function: Callable[[Any], Any], tasks: Any, count: Array, width: i
 
 def map_blocks(function: Callable[[Any], Any], tasks: Any, count: Array, width: int) -> Any:
     """`map_lanes` for a function whose work is on arrays of about a block."""
-    return map_lanes(_for_width(function, width), tasks, count, width)
-
-
-def _for_width(function: Callable[..., Any], width: int) -> Callable[..., Any]:
-    """A width of 1 means a processor."""
-    return scheduled(function) if width == 1 else function
+    return map_lanes(scheduled_if_tuned(function), tasks, count, width)
 
 
 def _entry(tree: Any, index: Array) -> Any:
@@ -75,7 +67,7 @@ def _read_block(rows: Rows, dataset: Array, block: Array, n: Array) -> tuple[Row
     values = _entry(rows, dataset * lax.div(n + BLOCK - 1, BLOCK) + block)
     values = jax.tree.map(lambda a: jnp.where(is_data, a, a[0]), values)
     # The barrier keeps the reading out of the arithmetic, which then vectorises.
-    return lax.optimization_barrier((values, is_data * 1.0))
+    return barrier_if_tuned((values, is_data * 1.0))
 
 
 def fold_blocks(
@@ -84,11 +76,10 @@ def fold_blocks(
     rows: Rows,
     dataset: Array,
     n: Array,
-    width: int,
 ) -> Any:
     """Inside a kernel: fold `function(total, block, is_data)` over one data set's blocks."""
 
     def step(block: Array, total: Any) -> Any:
-        return _for_width(function, width)(total, *_read_block(rows, dataset, block, n))
+        return scheduled_if_tuned(function)(total, *_read_block(rows, dataset, block, n))
 
     return lax.fori_loop(0, lax.div(n + BLOCK - 1, BLOCK), step, initial)

@@ -9,7 +9,8 @@ from ..distributions._dependence import correlation, kendall_tau
 from ..distributions._law import Law, Parameters
 from ._batch import device_sizing, take
 from ._estimates import Estimates, law_parameters
-from ._loops import in_lanes, kernel, map_blocks
+from ._kernel import kernel
+from ._loops import in_lanes, map_blocks
 
 
 @kernel(static_argnums=(0, 1))

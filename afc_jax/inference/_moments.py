@@ -10,7 +10,8 @@ from ..distributions._dependence import tau_for_relative_covariance
 from ..distributions._law import Law
 from ._batch import device_sizing
 from ._estimates import Estimates
-from ._loops import in_lanes, kernel, map_blocks
+from ._kernel import kernel
+from ._loops import in_lanes, map_blocks
 from ._statistics import Statistics
 
 

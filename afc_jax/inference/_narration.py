@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import jax.numpy as jnp
 
 from ..distributions._dependence import kendall_reach
-from ._batch import in_float64
+from ._association import beyond_reach
+from ._devices import in_float64
 from ._estimates import computable_values
+from ._search import sides_for
 
 if TYPE_CHECKING:
     from ._result import FitResult
@@ -22,53 +24,82 @@ MEANINGS = {
 }
 
 
+def _quoted_kendall(result: "FitResult") -> str:
+    kendall = result._sample_kendall
+    return "" if kendall is None else f" (Kendall's tau {kendall:.2f})"
+
+
+def _correlated(result: "FitResult") -> str:
+    kind = "positively" if result._association.sign > 0 else "negatively"
+    return f"The data are {kind} correlated{_quoted_kendall(result)}"
+
+
+def _has_other_sign(result: "FitResult", sides: tuple[int, ...]) -> bool:
+    """Whether the data's dependence clearly has a sign that no tau on these sides gives."""
+    return len(sides) < 2 and result._association.sign not in (0, *(-side for side in sides))
+
+
+def _how_to_allow_it(result: "FitResult") -> str:
+    allowed = result._association.sign < 0 or result._law.y.allows_positive
+    return "Use dependence='any'." if allowed else result._law.refusal_of_positive()
+
+
 def warnings_about(result: "FitResult") -> tuple[str, ...]:
     """What must not go unnoticed."""
     law, tau, messages = result._law, result.params["tau"], []
     if not result.converged:
         messages.append(
-            f"The {law.label} fit did not converge: the likelihood may have no finite maximum for "
-            "these data. Do not rely on the estimates; try a family with fewer parameters."
+            f"The {law.label} fit did not converge: the search found no maximum, and these data "
+            "may have none. Do not rely on the estimates; try a family with fewer parameters."
         )
-    if result.dependence == "negative" or (
-        result.dependence == "any" and not law.y.allows_positive
-    ):
-        kendall, se = result._sample_kendall
-        if kendall > (0 if tau == 0 else 1.645 * se):
-            remedy = "Use dependence='any'." if law.y.allows_positive else law.refusal_of_positive()
-            messages.append(
-                f"The data are positively correlated (Kendall's tau {kendall:.2f}), which this "
-                f"model cannot express. {remedy}"
-            )
-    if result.method == "mme" and "tau" in result.at_boundary:
+    if wrong_sign := bool(result._sides) and _has_other_sign(result, result._sides):
         messages.append(
-            f"The sample correlation is out of this model's reach; tau = {tau:g} is the nearest."
+            f"{_correlated(result)}, which this model cannot express. {_how_to_allow_it(result)}"
         )
+    if result.method == "mme" and "tau" in result.at_boundary:
+        if wrong_sign or result._reach_notes:
+            messages.append(
+                f"The sample correlation is out of this model's reach; tau = {tau:g} is the nearest."
+            )
     return tuple(messages)
+
+
+def blind_spot(result: "FitResult") -> tuple[str, ...]:
+    """For the test of independence, which looks only where the model can go."""
+    if not _has_other_sign(result, result._sides or sides_for(result._law, "any")):
+        return ()
+    return (
+        f"{_correlated(result)}, which this test cannot see: its p-value is no evidence of "
+        f"independence. {_how_to_allow_it(result)}",
+    )
 
 
 @in_float64
 def reach_notes(result: "FitResult") -> tuple[str, ...]:
-    """Whether the data's rank correlation is clearly beyond what any tau gives."""
-    kendall, se = result._sample_kendall
-    if (-1 if kendall > 0 else 1) not in result._sides or not result.converged:
+    """Whether the data's dependence is clearly beyond what any tau gives."""
+    if not (result._sides and result.converged and -result._association.sign in result._sides):
         return ()
+    seen, margin = result._association, result._law.y
     nu = computable_values(result._estimates.log_values)[3]
-    reach = float(kendall_reach(result._law.y, jnp.asarray(nu), jnp.asarray(kendall > 0)))
-    if abs(kendall) - abs(reach) <= 1.645 * se * math.sqrt(max(1 - kendall**2, 0)):
+    reach = float(kendall_reach(margin, jnp.asarray(nu), jnp.asarray(seen.sign > 0)))
+    # A model's Spearman's rho exceeds its Kendall's tau in size, so this spares a simulation.
+    plainly_within = result.censored is None and abs(seen.correlation) <= abs(reach)
+    if plainly_within or not beyond_reach(result._sample, seen, margin, nu):
         return ()
     return (
-        f"The data's dependence (Kendall's tau {kendall:.2f}) is stronger than the "
-        f"{result._law.label} model can express ({reach:.2f} at most), so it understates how "
-        "closely the columns move together. A copula model may suit these data better.",
+        f"The data's dependence{_quoted_kendall(result)} is stronger than the {result._law.label} "
+        f"model can express (a Kendall's tau of {reach:.2f} at most), so it understates how closely "
+        "the columns move together. A copula model may suit these data better.",
     )
 
 
-def boundary_notes(result: "FitResult") -> tuple[str, ...]:
-    """Why a standard error is missing."""
+def remarks(result: "FitResult") -> tuple[str, ...]:
+    """What the fit assumes against the data, and why a standard error is missing."""
     tau, notes = result.params["tau"], []
+    if not result._sides and result._association.sign:
+        notes.append(f"{_correlated(result)}, which dependence='none' leaves out.")
     if "tau" in result.at_boundary:
-        meaning = "X and Y are fitted as independent"
+        meaning = "no dependence that this model can express improves the fit"
         if tau:
             kind = "negative" if tau > 0 else "positive"
             meaning = f"the strongest {kind} dependence that this model can express"
@@ -88,6 +119,18 @@ def boundary_notes(result: "FitResult") -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _dependence_line(result: "FitResult") -> str:
+    if tau := result.params["tau"]:
+        kind = "negative" if tau > 0 else "positive"
+        return f"The fit has {kind} dependence: Kendall's tau {result.kendall_tau:.3f}."
+    if not result._sides:
+        return "The fit holds tau at 0."
+    if len(result._sides) == 2:
+        return "The fit has tau = 0."
+    unseen = "positive" if result._sides == (1,) else "negative"
+    return f"The fit has tau = 0, and cannot show {unseen} dependence."
+
+
 def summary(result: "FitResult") -> str:
     method = "maximum likelihood" if result.method == "mle" else "the method of moments"
     rows = f"n = {result.n}"
@@ -99,11 +142,9 @@ def summary(result: "FitResult") -> str:
         se = "-" if math.isnan(result.se[name]) else f"{result.se[name]:.4g}"
         meaning = MEANINGS[name].format(x=result.names[0], y=result.names[1])
         lines.append(f"{name:6}{value:13.6g}{se:>13}   {meaning}")
-    tau = result.params["tau"]
-    kind = "negative dependence" if tau > 0 else "positive dependence" if tau else "independence"
     lines += [
         "",
-        f"The fit shows {kind}: Kendall's tau {result.kendall_tau:.3f}.",
+        _dependence_line(result),
         f"log-likelihood {result.loglik:.3f}   AIC {result.aic:.3f}   BIC {result.bic:.3f}   "
         + ("converged" if result.converged else "NOT CONVERGED"),
     ]

@@ -15,8 +15,9 @@ import numpy as np
 import optax
 from jax import Array, lax
 
-from ._batch import device_sizing, in_float64, take
+from ._batch import device_sizing, take
 from ._derivatives import Evaluation
+from ._devices import on_device
 from ._loops import in_lanes, map_lanes
 from ._objective import STRENGTH
 
@@ -162,13 +163,12 @@ def ascend(
 
 
 @functools.cache
-def compile_in_background() -> None:
+def compile_in_background(device: Any) -> None:
     """Have the step compiled on a spare core while the caller compiles its likelihood."""
 
-    @in_float64
     def climb_nothing() -> None:
         zeros = np.zeros((1, 5))
         flat = Evaluation(np.zeros(1), zeros, np.zeros((1, 5, 5)))
         ascend(lambda *_: flat, zeros, Problem(zeros, zeros, np.ones(1), np.ones(1)), 1)
 
-    threading.Thread(target=climb_nothing).start()
+    threading.Thread(target=on_device(device, climb_nothing)).start()

@@ -16,7 +16,7 @@ from jax import Array
 from ..distributions._law import Law, Parameters
 from ..margins._base import Margin
 from ..margins._special import underflow_to_zero
-from ._batch import BLOCK, Batch
+from ._batch import BLOCK, LOG_ZERO, Batch
 from ._derivatives import Evaluation, differentiate
 from ._jets import partials
 from ._loops import in_lanes
@@ -25,8 +25,6 @@ from ._statistics import Statistics
 STRENGTH = 4
 SHAPES = (1, 3)
 LEAST_STRENGTH = 1e-9
-#: Stands in for log 0 and keeps every derivative finite.
-LOG_ZERO = -1e20
 
 
 class Frame(NamedTuple):

@@ -5,11 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, stats
 
-from ._batch import concatenate, take
+from ._batch import LOG_ZERO, concatenate, take
 from ._extreme import extreme
 from ._objective import (
     LEAST_STRENGTH,
-    LOG_ZERO,
     STRENGTH,
     Frame,
     frames,

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..data._numbers import as_numbers
 from ..distributions._law import PARAMETER_NAMES, Law
 from . import _hypotheses, _intervals, _narration, _storage
-from ._batch import in_float64
+from ._association import Association, association, sample_kendall
 from ._data import Sample
+from ._devices import in_float64
 from ._estimates import Estimates, reported_values, standard_errors
 from ._measures import kendall_taus
-from ._nonparametric import sample_kendall
 from ._search import sides_for
 from ._targets import TargetLike, distribution_at
 from ._warning import warn
@@ -71,8 +72,16 @@ class FitResult:
         return float(kendall_taus(self._law, self._estimates.log_values[None])[0])
 
     @cached_property
-    def _sample_kendall(self) -> tuple[float, float]:
-        return sample_kendall(self.xy, self.censored)
+    def _association(self) -> Association:
+        return association(self._sample)
+
+    @cached_property
+    def _sample_kendall(self) -> float | None:
+        return sample_kendall(self._sample)
+
+    @cached_property
+    def _reach_notes(self) -> tuple[str, ...]:
+        return _narration.reach_notes(self)
 
     @cached_property
     def _warnings(self) -> tuple[str, ...]:
@@ -81,7 +90,7 @@ class FitResult:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Warnings and boundaries, in plain words."""
-        return self._warnings + _narration.reach_notes(self) + _narration.boundary_notes(self)
+        return self._warnings + self._reach_notes + _narration.remarks(self)
 
     def interval(
         self,
@@ -141,7 +150,7 @@ class FitResult:
         >>> result.profile_tau([0.0, 1.0]).round(1)
         array([-28.6, -26.9])
         """
-        taus, lowest = np.asarray(taus, float), -1 if self._law.y.allows_positive else 0
+        taus, lowest = as_numbers(taus, "taus"), -1 if self._law.y.allows_positive else 0
         if not (taus.size and ((taus >= lowest) & (taus <= 1)).all()):
             raise ValueError(f"Give values of tau in [{lowest}, 1] for this model.")
         return _intervals.profile_of(self).at_tau(taus.ravel()).loglik.reshape(taus.shape)
@@ -151,12 +160,16 @@ class FitResult:
     ) -> _hypotheses.HypothesisTest:
         """The likelihood ratio test of tau = 0 against the dependence that this fit allows.
 
+        It warns if the data clearly have dependence of the other sign, which it cannot see.
+
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
         >>> round(result.test_independence(replicates=99).statistic, 1)
         3.4
         """
-        return _hypotheses.independence(self, replicates, seed)
+        test = _hypotheses.independence(self, replicates, seed)
+        warn(_narration.blind_spot(self))
+        return test
 
     def test_margins(
         self, *, replicates: int = 499, seed: int = 0

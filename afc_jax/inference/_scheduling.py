@@ -16,10 +16,6 @@ from jax.extend import core
 
 from ._elementary import SUBSTITUTES
 
-#: Two vectors a step hide more of the waiting. JAX 0.10 would drop the barriers too early.
-COMPILER_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-if jax.__version_info__ < (0, 12):
-    COMPILER_OPTIONS["xla_disable_hlo_passes"] = "cse_barrier_expander"
 _INLINED = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 _LOOPS = {"while": "body_jaxpr", "scan": "jaxpr"}
 # These always end a loop: a long chain of dependent steps leaves the processor waiting.

@@ -11,7 +11,8 @@ from jax import Array
 
 from ..distributions._law import Law, Parameters
 from ._batch import BLOCK, Batch, Rows, blocks_for, capacity_for, device_sizing
-from ._loops import kernel, map_blocks
+from ._kernel import kernel
+from ._loops import map_blocks
 
 # Counter-based like JAX's default, at about half its cost on a processor.
 _GENERATOR = "philox4x32"

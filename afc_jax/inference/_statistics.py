@@ -8,12 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._batch import BLOCK, Batch, Rows, device_sizing, take
-from ._loops import fold_blocks, in_lanes, kernel, map_lanes
+from ._batch import BLOCK, LOG_ZERO, Batch, Rows, device_sizing, take
+from ._kernel import kernel
+from ._loops import fold_blocks, in_lanes, map_lanes
 
 
 class Statistics(NamedTuple):
-    """Per data set; the first seven have a last axis for X and Y. Divisors are n."""
+    """Per data set; the first seven have a last axis for X and Y. Divisors are n.
+
+    A member censored at time zero counts as lying at the centre.
+    """
 
     log_centre: Any  # mean of the logs
     log_spread: Any  # their standard deviation
@@ -32,18 +36,25 @@ def _sums(fold: Callable[[Any, Any], Any], zeros: Any, n: Any) -> tuple[Any, ...
     xp = zeros.__array_namespace__()
 
     def first_pass(totals: Any, block: Rows, is_data: Any) -> Any:
-        seen = [is_data] * 2 if block.censored is None else [is_data * ~k for k in block.censored]
-        return [
-            (total + logs * is_data, xp.minimum(low, logs), xp.maximum(high, logs), events + new)
-            for (total, low, high, events), logs, new in zip(totals, block[:2], seen, strict=True)
-        ]
+        updated = []
+        for k, (total, low, high, events, timed) in enumerate(totals):
+            logs, lowest, seen, counted = block[k], block[k], is_data, is_data
+            if block.censored is not None:
+                seen, counted = is_data * ~block.censored[k], is_data * (logs > LOG_ZERO)
+                lowest = xp.where(logs > LOG_ZERO, logs, np.inf)
+            extremes = (xp.minimum(low, lowest), xp.maximum(high, logs))
+            updated.append((total + logs * counted, *extremes, events + seen, timed + counted))
+        return updated
 
-    totals, ones = fold(first_pass, [(zeros, zeros + np.inf, zeros - np.inf, zeros)] * 2), zeros + 1
-    log_sum, low, high, events = map(xp.stack, zip(*totals, strict=True))
-    centre = log_sum @ ones / n
+    totals = fold(first_pass, [(zeros, zeros + np.inf, zeros - np.inf, zeros, zeros)] * 2)
+    log_sum, low, high, events, timed = map(xp.stack, zip(*totals, strict=True))
+    ones = zeros + 1
+    centre = log_sum @ ones / (timed @ ones)
 
     def second_pass(total: Any, block: Rows, is_data: Any) -> Any:
         u, v = (block.log_x - centre[0]) * is_data, (block.log_y - centre[1]) * is_data
+        if block.censored is not None:
+            u, v = u * (block.log_x > LOG_ZERO), v * (block.log_y > LOG_ZERO)
         x, y = xp.exp(u) - 1, xp.exp(v) - 1
         terms = (u * u, v * v, x, y, x * x, y * y, x * y, (u > 0) * 1.0, (u > 0) * v)
         return [a + b for a, b in zip(total, terms, strict=True)]
@@ -54,7 +65,7 @@ def _sums(fold: Callable[[Any, Any], Any], zeros: Any, n: Any) -> tuple[Any, ...
 @kernel(static_argnums=0)
 def statistics_kernel(width: int, rows: Rows, n: Array, datasets: Array, count: Array) -> Any:
     def sums(dataset: Array) -> Any:
-        fold = functools.partial(fold_blocks, rows=rows, dataset=dataset, n=n, width=width)
+        fold = functools.partial(fold_blocks, rows=rows, dataset=dataset, n=n)
         return _sums(fold, jnp.zeros(BLOCK), n)
 
     return map_lanes(sums, datasets, count, width)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import __version__
+from .._output import write_text
 from ..distributions._law import Law
 from ._data import Sample, as_sample
 from ._estimates import Estimates
@@ -39,13 +40,7 @@ def write(result: "FitResult", path: str | os.PathLike[str]) -> None:
     record |= to_json_values(
         {"estimates": result._estimates._asdict(), "xy": result.xy, "censored": result.censored}
     )
-    # Renaming a finished file means that a failed save never damages an earlier one.
-    partial = Path(f"{os.fspath(path)}.{os.getpid()}.partial")
-    try:
-        partial.write_text(json.dumps(record, allow_nan=False), encoding="utf-8")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_text(path, json.dumps(record, allow_nan=False))
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Law, Sample, Estimates, str, str]:

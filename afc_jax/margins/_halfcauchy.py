@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._promotion import with_standard_promotion
 from ._base import Hazards, Margin
 from ._special import LOG_2, horner, log1mexp, sigmoids, softpluses
 
@@ -28,6 +29,7 @@ def _hazards(u: Array) -> tuple[Array, Array]:
 
 
 @_hazards.defjvp
+@with_standard_promotion
 def _hazards_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     (u,), (du,) = primals, tangents
     cumulative, log_rate = _hazards(u)

@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._promotion import with_standard_promotion
 from ._special import capped, log1mexp, stirling_remainder
 
 _TERMS = {"float64": 28, "float32": 14}
@@ -41,6 +42,7 @@ def _log_kernel(u: Array, a: Array) -> Array:
 
 
 @_log_kernel.defjvp
+@with_standard_promotion
 def _log_kernel_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     (u, a), (du, da) = primals, tangents
     v = capped(u) - jnp.log(a)
@@ -135,6 +137,7 @@ def differentiable(u: Array, a: Array, tail: GammaTail) -> tuple[Array, Array]:
 
 
 @differentiable.defjvp
+@with_standard_promotion
 def _differentiable_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     (u, a, tail), (du, da, _) = primals, tangents
     cumulative, log_rate = differentiable(u, a, tail)
@@ -149,6 +152,7 @@ def _slope(u: Array, a: Array, tail: GammaTail) -> Array:
 
 
 @_slope.defjvp
+@with_standard_promotion
 def _slope_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     (u, a, tail), (du, da, _) = primals, tangents
     density_slope = _log_density_in_shape(u, a)[1]

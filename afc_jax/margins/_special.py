@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._promotion import with_standard_promotion
+
 LOG_2 = math.log(2)
 EULER = 0.5772156649015329
 
@@ -20,6 +22,12 @@ def capped(exponent: Array) -> Array:
     """Limit an exponent so that its exponential stays finite."""
     ceiling = log_ceiling(exponent)
     return jnp.where(exponent > ceiling, ceiling, exponent)
+
+
+def finite_exp(log_value: Array) -> Array:
+    """An exponential that stays positive and finite, as lifetimes and rates must."""
+    limits = jnp.finfo(log_value.dtype)
+    return jnp.exp(jnp.clip(log_value, math.log(limits.tiny) + 1, math.log(limits.max) - 1))
 
 
 def underflow_to_zero(log_probability: Array) -> Array:
@@ -37,6 +45,7 @@ def sigmoids(u: Array) -> tuple[Array, Array]:
 
 
 @sigmoids.defjvp
+@with_standard_promotion
 def _sigmoids_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     rising, falling = sigmoids(*primals)
     change = rising * falling * tangents[0]
@@ -51,6 +60,7 @@ def softpluses(u: Array) -> tuple[Array, Array]:
 
 
 @softpluses.defjvp
+@with_standard_promotion
 def _softpluses_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     rising, falling = sigmoids(*primals)
     return softpluses(*primals), (rising * tangents[0], -falling * tangents[0])
@@ -120,6 +130,7 @@ def stirling_remainder(a: Array, order: int) -> Array:
 
 
 @stirling_remainder.defjvp
+@with_standard_promotion
 def _stirling_remainder_jvp(order, primals, tangents):  # type: ignore[no-untyped-def]
     (a,), (da,) = primals, tangents
     return stirling_remainder(a, order), stirling_remainder(a, order + 1) * da

@@ -41,11 +41,12 @@ def label(ax: Axes, x: str, y: str, title: str = "") -> None:
 
 def wants_log(values: np.ndarray, choice: bool | None) -> bool:
     """A linear axis would crowd half of these values into a tenth of its length."""
-    return bool(values.max() > 10 * np.median(values)) if choice is None else choice
+    return bool(values.max() > 10 * np.median(values[values > 0])) if choice is None else choice
 
 
 def span(values: np.ndarray, log: bool, count: int = 200) -> np.ndarray:
     """Evenly spaced points on the axis, a little past the values."""
+    values = values[values > 0]  # a time of zero is an unknown member's
     low, high = np.log([values.min(), values.max()]) if log else (values.min(), values.max())
     margin = 0.06 * (high - low)
     if log:
@@ -76,7 +77,7 @@ def draw_kaplan_meier(ax: Axes, times: np.ndarray, events: np.ndarray, **style: 
     steps, survival = kaplan_meier(times, events)
     shown = thinned(len(steps))
     levels = np.append(1.0, survival[shown])
-    ends = [times.min() * 1e-3, *steps[shown], times.max()]
+    ends = [times[times > 0].min(initial=np.inf) * 1e-3, *steps[shown], times.max()]
     ax.step(ends, np.append(levels, levels[-1]), where="post", **style)
 
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from ..distributions._families import distribution_of
 from ..distributions._joint import AFCDistribution
-from ..inference._batch import in_float64
 from ..inference._compare import laws_for, rank
 from ..inference._data import as_sample
+from ..inference._devices import in_float64
 from ..inference._result import FitResult
 from . import _axes
 
@@ -27,8 +27,9 @@ _KINDS = {
 
 def _draw_data(ax: Axes, result: FitResult) -> None:
     shown = np.random.default_rng(0).permutation(result.n)[: _axes.MAX_POINTS]
+    shown = shown[(result.xy[shown] > 0).all(axis=1)]  # an unknown member has no place
     xy, censored = result.xy[shown], ~_axes.events_of(result)[shown]
-    size = np.clip(400 / np.sqrt(len(xy)), 4, 22)
+    size = np.clip(400 / np.sqrt(len(xy) or 1), 4, 22)
     for kind, (marker, name) in _KINDS.items():
         rows = xy[(censored == kind).all(axis=1)]
         if len(rows):

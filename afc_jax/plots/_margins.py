@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..inference._batch import in_float64
+from ..data._numbers import as_numbers
+from ..inference._devices import in_float64
 from ..inference._nonparametric import kaplan_meier
 from ..inference._result import FitResult
 from . import _axes
@@ -16,13 +17,9 @@ _FEWEST_FOR_A_CURVE = 10
 
 def _column(result: FitResult, column: int | str) -> tuple[Any, np.ndarray, np.ndarray, str, str]:
     """Its fitted margin, times, event flags, name and family."""
-    names = _axes.require_fit(result).names
-    places: dict[int | str, int] = {0: 0, 1: 1, "x": 0, "y": 1, names[1]: 1, names[0]: 0}
-    if column not in places:
-        raise ValueError(f"There is no column {column!r}. Choose 'x', 'y', 0, 1 or one of {names}.")
-    k, d = places[column], result.distribution
+    k, d = _axes.require_fit(result)._sample.column_number(column), result.distribution
     margin, family = ((d.marginal_x, result._law.x), (d.marginal_y, result._law.y))[k]
-    return margin, result.xy[:, k], _axes.events_of(result)[:, k], names[k], family.label
+    return margin, result.xy[:, k], _axes.events_of(result)[:, k], result.names[k], family.label
 
 
 @in_float64
@@ -104,7 +101,8 @@ def conditional_survival(
     _, times, events, name, _ = _column(result, 1)
     ax, log, xs = _axes.axes_or_new(ax), _axes.wants_log(times, log), result.xy[:, 0]
     points = _axes.span(times, log)
-    for k, x in enumerate(np.unique([0, *np.quantile(xs, [0.5, 0.8])]) if at is None else at):
+    ages = np.unique([0, *np.quantile(xs, [0.5, 0.8])]) if at is None else as_numbers(at, "at")
+    for k, x in enumerate(ages):
         curve = np.exp(result.distribution.given_survival(float(x)).log_survival(points))
         ax.plot(points, curve, color=f"C{k}", label=f"> {x:.5g}" if x else "all")
         if (rows := xs > x).sum() >= _FEWEST_FOR_A_CURVE:

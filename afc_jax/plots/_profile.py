@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..inference._batch import in_float64
+from ..inference._devices import in_float64
 from ..inference._intervals import check_level, profile_of
 from ..inference._result import FitResult
 from ..inference._targets import as_target

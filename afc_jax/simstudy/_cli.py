@@ -2,7 +2,9 @@
 
 import argparse
 import contextlib
+import logging
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -36,7 +38,7 @@ def _parser(program: str) -> argparse.ArgumentParser:
 
 def _run(options: dict) -> None:
     from ._design import Design
-    from ._run import run_study
+    from ._run import run_and_show
     from ._tables import format_tables
 
     if options.pop("quick"):
@@ -52,8 +54,12 @@ def _run(options: dict) -> None:
                 from distributed import Client
             except ImportError:
                 raise ValueError("--scheduler needs Dask: install the extra 'cluster'.") from None
+            # Dask logs a lost connection as a traceback; the error that follows says it in a line.
+            logging.getLogger("distributed").setLevel(logging.CRITICAL)
             running["client"] = stack.enter_context(Client(scheduler))
-        print(format_tables(run_study(design, out, **running)))
+        run_and_show(
+            design, out, lambda summary: print(format_tables(summary), flush=True), **running
+        )
     print(f"Results are in {out}", file=sys.stderr)
 
 
@@ -63,10 +69,12 @@ def main(
     options = vars(_parser(program).parse_args(arguments))
     resume = "Finished chunks are kept; run the same command to go on."
     try:
-        _run({name: value for name, value in options.items() if value is not None})
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
+            _run({name: value for name, value in options.items() if value is not None})
     except ValueError as error:
         sys.exit(f"Error: {error}")
-    except OSError as error:
+    except (OSError, ImportError) as error:
         sys.exit(f"Error: {error}. {resume}")
     except KeyboardInterrupt:
         print(f"Interrupted. {resume}", file=sys.stderr)

@@ -1,87 +1,133 @@
 """A study's folder: its design record and its finished chunks."""
 
-import contextlib
 import io
 import json
-import os
 import warnings
 import zipfile
-from collections.abc import Iterator
+import zlib
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
 import numpy as np
 
+from .._output import UNFINISHED, write_text, writing
 from ._design import Design
-from ._replicates import Columns, library_versions
+from ._replicates import Columns, library_versions, run_chunk
 
 FORMAT, VERSION = "afc_jax.study", 1
-_OUTPUTS = ("summary.csv", "estimates.csv", "tables.md", "tables.tex", "figure.png", "chunks")
+_OUTPUTS = ("summary.csv", "estimates.csv", "tables.md", "tables.tex", "figure.png", "study.json")
 
 
-@contextlib.contextmanager
-def atomically(path: Path) -> Iterator[BinaryIO]:
-    """A file to write, which appears whole or not at all."""
-    partial = path.with_name(path.name + ".partial")
+def _read_chunk(path: Path) -> Columns | None:
+    """None if it is damaged."""
     try:
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        with np.load(io.BytesIO(path.read_bytes())) as stored:
+            return dict(stored) if "replicate" in stored else None
+    except (
+        ValueError,
+        EOFError,
+        NotImplementedError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ):
+        return None
 
 
 class StudyFolder:
-    """Opening one checks that it holds this design or none."""
+    """Opening one checks that it holds this design or none. The caller holds its lock."""
 
     def __init__(self, path: Path, design: Design) -> None:
-        self.path = path
-        self._versions = library_versions()
-        record = {"format": FORMAT, "version": VERSION, "design": design._record()}
-        if (path / "study.json").exists():
-            self._check(record["design"])
-        elif any((path / name).exists() for name in _OUTPUTS):
-            raise ValueError(f"{path} holds results but no study.json. Choose another folder.")
-        else:
-            content = json.dumps(record | {"libraries": self._versions}, indent=1)
-            with atomically(path / "study.json") as file:
-                file.write(content.encode())
+        self.path, self._design = path, design
+        self._noticed: list[Any] = []
+        stored = self._read_record()
+        if stored is None:
+            stored = {"format": FORMAT, "version": VERSION, "design": design._record()}
+            stored["libraries"] = self._libraries_of_matching_chunks() or library_versions()
+            write_text(path / "study.json", json.dumps(stored, indent=1))
+        elif stored["design"] != design._record():
+            raise ValueError(
+                f"{path} holds a different design: {stored['design']}. Repeat those options to go "
+                "on with it, or choose another folder."
+            )
+        self._libraries = stored["libraries"]
+        self._notice(library_versions())
         (path / "chunks").mkdir(exist_ok=True)
+        for leftover in [*path.glob(UNFINISHED), *(path / "chunks").glob(UNFINISHED)]:
+            leftover.unlink()
 
-    def _check(self, design: object) -> None:
+    def _read_record(self) -> dict[str, Any] | None:
+        """None if study.json is missing or damaged."""
         try:
             stored = json.loads((self.path / "study.json").read_bytes())
-            found = (stored["format"], stored["version"])
-        except (ValueError, KeyError, TypeError):
-            raise ValueError(f"{self.path}/study.json is damaged. Choose another folder.") from None
-        if found != (FORMAT, VERSION):
-            raise ValueError(f"{self.path} has format {found}. Upgrade afc_jax to open it.")
-        if stored["design"] != design:
+            is_ours, version = stored["format"] == FORMAT, stored["version"]
+            is_newer = is_ours and version > VERSION
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return None
+        if is_newer:
             raise ValueError(
-                f"{self.path} holds a different design: {stored['design']}. Repeat those options "
-                "to go on with it, or choose another folder."
+                f"{self.path} has format version {version}. Upgrade afc_jax to open it."
             )
-        if stored["libraries"] != self._versions:
+        design = stored.get("design")
+        whole = isinstance(design, dict) and design.keys() == self._design._record().keys()
+        return stored if is_ours and whole and "libraries" in stored else None
+
+    def _libraries_of_matching_chunks(self) -> dict[str, str] | None:
+        """Without a record, chunks prove their design: a replicate of each cell is made again."""
+        firsts: dict[str, Columns] = {}
+        for path in sorted((self.path / "chunks").glob("*.npz")):
+            cell = path.name.rpartition("_")[0]
+            if cell not in firsts and (chunk := _read_chunk(path)):
+                firsts[cell] = chunk
+        if not firsts:
+            if any((self.path / name).exists() for name in _OUTPUTS):
+                raise ValueError(
+                    f"{self.path} holds files of a study, but no usable study.json or chunks. "
+                    "Choose another folder."
+                )
+            return None
+        cells = {f"{family}_{n}": (family, n) for family, n in self._design.cells}
+        for cell, chunk in firsts.items():
+            index = int(chunk["replicate"][0])
+            again = cell in cells and run_chunk(self._design, *cells[cell], range(index, index + 1))
+            if not again or not all(
+                np.allclose(again[name], chunk[name][0], rtol=1e-7, equal_nan=True)
+                for name in ("mle.pearson", "mle.loglik")
+            ):
+                raise ValueError(
+                    f"{self.path}/study.json is damaged or missing, and these options do not "
+                    f"reproduce the chunks of {cell}. Repeat the options, and the version of JAX, "
+                    "that began the study, or choose another folder."
+                )
+        warnings.warn(
+            f"{self.path}/study.json was damaged or missing. The chunks match these options, so "
+            "they are kept and it is written anew.",
+            stacklevel=2,
+        )
+        return json.loads(str(chunk.get("libraries", "null")))
+
+    def _notice(self, libraries: dict[str, str]) -> None:
+        """Warn once of each set of versions, here or on a worker, that is not the record's."""
+        if libraries != self._libraries and libraries not in self._noticed:
+            self._noticed.append(libraries)
             warnings.warn(
-                f"This study began with {stored['libraries']}; replicates added now may differ "
-                "from what those versions would give.",
+                f"This study began with {self._libraries}, but replicates now come from "
+                f"{libraries}, so their data may differ. Install the same versions everywhere.",
                 stacklevel=2,
             )
 
     def save(self, family: str, n: int, indices: range, columns: Columns) -> None:
         name = f"{family}_{n}_{indices.start}-{indices.stop}.npz"
-        with atomically(self.path / "chunks" / name) as file:
+        with writing(self.path / "chunks" / name) as file:
             np.savez(file, replicate=np.array(indices), **columns)  # type: ignore[arg-type]
+        self._notice(json.loads(str(columns["libraries"])))
 
     def load(self, family: str, n: int) -> list[Columns]:
         """A cell's chunks. A damaged one counts as missing, and so is computed again."""
         chunks = []
         for path in sorted((self.path / "chunks").glob(f"{family}_{n}_*.npz")):
-            try:
-                with np.load(io.BytesIO(path.read_bytes())) as stored:
-                    chunks.append({name: stored[name] for name in stored if name != "libraries"})
-            except (ValueError, EOFError, zipfile.BadZipFile):
+            if chunk := _read_chunk(path):
+                chunks.append({name: chunk[name] for name in chunk if name != "libraries"})
+            else:
                 warnings.warn(f"{path} is damaged; its replicates are redone.", stacklevel=2)
         return chunks

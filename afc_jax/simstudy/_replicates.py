@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import __version__
 from ..distributions._law import PARAMETER_NAMES, Law
-from ..inference._batch import Batch, batch_size, concatenate, in_float64
+from ..inference._batch import Batch, batch_size, concatenate
+from ..inference._devices import in_float64
 from ..inference._estimates import Estimates, reported_values, standard_errors
 from ..inference._measures import pearson_errors, pearson_rhos
 from ..inference._moments import moment_estimates

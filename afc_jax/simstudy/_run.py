@@ -1,29 +1,33 @@
 """Running a study's missing chunks on threads or a Dask cluster."""
 
+import contextlib
 import csv
 import io
 import itertools
 import os
 import queue
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Generator
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
 import filelock
-import jax
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..inference._batch import batch_size, core_count
+from .._output import writing
+from ..inference._batch import batch_size
+from ..inference._devices import in_float64, on_device, usable_devices, worker_count
 from ._design import Design
-from ._folder import StudyFolder, atomically
+from ._folder import StudyFolder
 from ._replicates import Columns, run_chunk
 from ._summary import estimates_table, summarise
 from ._tables import write_tables
 
 Chunk = tuple[str, int, range]
+#: Chunks as they finish. Closing it stops the work.
+Results = Generator[tuple[Chunk, Columns], None, None]
 _BATCHES_PER_CHUNK = 8
 
 
@@ -41,12 +45,9 @@ def _missing_chunks(folder: StudyFolder, design: Design, replicates: int) -> lis
     return [chunk for turn in itertools.zip_longest(*by_cell) for chunk in turn if chunk]
 
 
-def _on_threads(
-    design: Design, chunks: list[Chunk], workers: int | None
-) -> Iterator[tuple[Chunk, Columns]]:
-    """One XLA loop keeps one core busy, so each core or accelerator gets its own chunks."""
-    devices = jax.local_devices()
-    workers = workers or max(len(devices), core_count() if devices[0].platform == "cpu" else 1)
+def _on_threads(design: Design, chunks: list[Chunk], workers: int | None) -> Results:
+    devices = usable_devices()
+    workers = workers or worker_count(devices)
     idle: queue.SimpleQueue = queue.SimpleQueue()
     for device in itertools.islice(itertools.cycle(devices), workers):
         idle.put(device)
@@ -54,8 +55,7 @@ def _on_threads(
     def work(chunk: Chunk) -> tuple[Chunk, Columns]:
         device = idle.get()
         try:
-            with jax.default_device(device):
-                return chunk, run_chunk(design, *chunk)
+            return chunk, on_device(device, run_chunk)(design, *chunk)
         finally:
             idle.put(device)
 
@@ -67,18 +67,37 @@ def _on_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(
-    design: Design, chunks: list[Chunk], client: Any
-) -> Iterator[tuple[Chunk, Columns]]:
+def _on_cluster(design: Design, chunks: list[Chunk], client: Any) -> Results:
+    import cloudpickle
     import distributed
 
-    pending = {client.submit(run_chunk, design, *chunk, pure=False): chunk for chunk in chunks}
+    # The scheduler unpickles every task. Sealed like this, only workers need the package.
+    def unseal_and_run(sealed: bytes) -> Any:
+        function, *arguments = cloudpickle.loads(sealed)
+        return function(*arguments)
+
+    pending: dict[Any, Chunk] = {}
     try:
+        for chunk in chunks:
+            sealed = cloudpickle.dumps((run_chunk, design, *chunk))
+            pending[client.submit(unseal_and_run, sealed, pure=False)] = chunk
         for future in distributed.as_completed(list(pending), loop=client.loop):
             columns = future.result()
             yield pending.pop(future), columns
+    except distributed.KilledWorker:
+        raise ConnectionError(
+            "Workers died while computing a chunk, perhaps for want of memory"
+        ) from None
+    except (CancelledError, distributed.client.ClosedClientError):
+        raise ConnectionError("The Dask scheduler was lost, or cancelled the work") from None
+    except ImportError as error:
+        raise ConnectionError(
+            f"A worker needs this version of afc_jax installed ({error})"
+        ) from None
     finally:
-        client.cancel(list(pending))
+        if client.status == "running":
+            with contextlib.suppress(OSError):  # the scheduler may be what failed
+                client.cancel(list(pending))
 
 
 def _csv(table: pd.DataFrame, header: bool) -> bytes:
@@ -93,12 +112,75 @@ def _write_estimates(folder: StudyFolder, design: Design, replicates: int) -> pd
     firsts = [estimates_table(folder, family, design.sizes[0], 1) for family in design.families]
     columns = pd.concat(firsts).columns
     summaries: list[pd.DataFrame] = []
-    with atomically(folder.path / "estimates.csv") as file:
+    with writing(folder.path / "estimates.csv") as file:
         for family, n in design.cells:
             cell = estimates_table(folder, family, n, replicates)
             file.write(_csv(cell.reindex(columns=columns), header=not summaries))
             summaries.append(summarise(cell, design))
     return pd.concat(summaries, ignore_index=True)
+
+
+def _compute(
+    folder: StudyFolder,
+    design: Design,
+    replicates: int,
+    workers: int | None,
+    client: Any,
+    progress: bool,
+) -> None:
+    chunks = _missing_chunks(folder, design, replicates)
+    total = replicates * sum(n for _, n in design.cells)
+    done = total - sum(n * len(indices) for _, n, indices in chunks)
+    results = (
+        _on_cluster(design, chunks, client) if client else _on_threads(design, chunks, workers)
+    )
+    bar = tqdm(
+        total=total,
+        initial=done,
+        unit=" rows",
+        unit_scale=True,
+        mininterval=1,
+        disable=not progress,
+    )
+    with bar, contextlib.closing(results):
+        for (family, n, indices), columns in results:
+            folder.save(family, n, indices, columns)
+            bar.update(n * len(indices))
+
+
+@in_float64
+def run_and_show(
+    design: Design,
+    out: str | os.PathLike[str],
+    show: Callable[[pd.DataFrame], None],
+    replicates: int = 10_000,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """`run_study`, which shows the summary even if the files cannot then be written."""
+    if replicates < 1 or (workers is not None and workers < 1):
+        raise ValueError("The numbers of replicates and of workers must be at least 1.")
+    path = Path(out)
+    path.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(path / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise ValueError(
+            f"Another study is running in {path}. Wait, or use another folder."
+        ) from None
+    with lock:
+        folder = StudyFolder(path, design)
+        _compute(folder, design, replicates, workers, client, progress)
+        try:
+            summary = _write_estimates(folder, design, replicates)
+        except OSError:
+            cells = (estimates_table(folder, *cell, replicates) for cell in design.cells)
+            show(pd.concat([summarise(cell, design) for cell in cells], ignore_index=True))
+            raise
+        show(summary)
+        write_tables(summary, path)
+    return summary
 
 
 def run_study(
@@ -120,35 +202,4 @@ def run_study(
     ...     int(run_study(design, out, replicates=20, progress=False).failed.sum())
     0
     """
-    if replicates < 1 or (workers is not None and workers < 1):
-        raise ValueError("The numbers of replicates and of workers must be at least 1.")
-    path = Path(out)
-    path.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = filelock.FileLock(path / ".lock").acquire(timeout=0)
-    except filelock.Timeout:
-        raise ValueError(
-            f"Another study is running in {path}. Wait, or use another folder."
-        ) from None
-    with lock:
-        folder = StudyFolder(path, design)
-        chunks = _missing_chunks(folder, design, replicates)
-        total = replicates * sum(n for _, n in design.cells)
-        done = total - sum(n * len(indices) for _, n, indices in chunks)
-        results = (
-            _on_cluster(design, chunks, client) if client else _on_threads(design, chunks, workers)
-        )
-        with tqdm(
-            total=total,
-            initial=done,
-            unit=" rows",
-            unit_scale=True,
-            mininterval=1,
-            disable=not progress,
-        ) as bar:
-            for (family, n, indices), columns in results:
-                folder.save(family, n, indices, columns)
-                bar.update(n * len(indices))
-        summary = _write_estimates(folder, design, replicates)
-        write_tables(summary, path)
-    return summary
+    return run_and_show(design, out, lambda _: None, replicates, workers, client, progress)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..distributions._law import Law
-from ..inference._batch import in_float64
+from ..inference._devices import in_float64
 from ..inference._measures import pearson_rhos
 from ._design import Design
 from ._folder import StudyFolder

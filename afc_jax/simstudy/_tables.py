@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from tabulate import tabulate
 
-from ._folder import atomically
+from .._output import write_text, writing
 
 _SHOWN = "n estimator parameter truth mean sd lower upper bias rmse coverage pearson failed".split()
 _HEADINGS = {"sd": "SE", "lower": "mean-1.96SE", "upper": "mean+1.96SE", "pearson": "PC"}
@@ -65,7 +65,6 @@ def write_tables(summary: pd.DataFrame, folder: Path) -> None:
         "tables.tex": format_tables(summary, "latex"),
     }
     for name, text in texts.items():
-        with atomically(folder / name) as file:
-            file.write(text.encode())
-    with atomically(folder / "figure.png") as file:
+        write_text(folder / name, text)
+    with writing(folder / "figure.png") as file:
         _figure(summary).savefig(file, format="png")

@@ -167,7 +167,7 @@ def _check(coordinates: Sequence[Coordinate], form: Format) -> None:
 def read_pairs(
     data: bytes, coordinates: Sequence[Coordinate], form: Format, drop_nonpositive: bool = False
 ) -> Pairs:
-    """Positive, finite pairs from the bytes of a text table or a workbook."""
+    """Pairs of lifetimes from the bytes of a text table or a workbook."""
     _check(coordinates, form)
     choice, missing = _choose(data, coordinates, form), {word.strip().lower() for word in form.na}
     left_out: dict[str, list[int]] = collections.defaultdict(list)
@@ -191,7 +191,8 @@ def read_pairs(
 
     xy, censored, lines = np.column_stack(values), np.column_stack(flags), np.array(chosen[0].lines)
     incomplete = np.isnan(xy + censored).any(axis=1)
-    nonpositive = (xy <= 0) & ~incomplete[:, None]
+    # A member that is censored at time zero is merely unknown.
+    nonpositive = ((xy < 0) | (xy == 0) & (censored != 1)) & ~incomplete[:, None]
     if nonpositive.any() and not drop_nonpositive:
         k = int(nonpositive.any(axis=0).argmax())
         raise ValueError(

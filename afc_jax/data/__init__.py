@@ -1,0 +1,1 @@
+"""Users' arrays and tables as plain numbers. No JAX."""
