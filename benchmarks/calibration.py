@@ -1,6 +1,6 @@
 """How often the intervals cover, the tests reject and the notes speak, by simulation.
 
-python benchmarks/calibration.py coverage|tests|notes|extrapolation [--datasets N]
+python benchmarks/calibration.py coverage|wald|tests|notes|extrapolation [--datasets N]
 """
 
 import argparse
@@ -34,16 +34,16 @@ def survival(d):
     return np.exp(d.log_survival([1.0, 0.5]))
 
 
-def coverage(datasets: int) -> None:
+def coverage(datasets: int, methods: tuple[str, ...] = METHODS) -> None:
     settings = [(weibull(tau), n, False) for tau in (0.8, 0.98) for n in (100, 1000)]
     settings += [(weibull(0.3), 100, False), (loglogistic(-0.8), 100, True)]
     for truth, n, censor in settings:
         values = {"tau": truth.tau, "lam": truth.lam, "rho": truth.correlation}
         values = pd.Series(values | {"survival": survival(truth)}, dtype=float)
-        covered = {method: [] for method in METHODS}
+        covered = {method: [] for method in methods}
         for index in range(datasets):
             result = fitted(truth, truth.family[0], n, index, censor)
-            for method in METHODS:
+            for method in methods:
                 targets = ["tau", "lam", "rho", survival]
                 found = result.intervals(targets, method=method, replicates=199, seed=index)
                 inside = (found.lower <= values) & (values <= found.upper)
@@ -54,6 +54,10 @@ def coverage(datasets: int) -> None:
         missing = pd.DataFrame(covered["wald"]).tau.isna().mean()
         print(f"{truth.family[0]}, tau {truth.tau}, n {n}, censored {censor}")
         print(f"{(100 * table.T).round(1)}\nno Wald interval for tau: {missing:.0%}\n", flush=True)
+
+
+def wald(datasets: int) -> None:
+    coverage(datasets, ("wald",))
 
 
 def tests(datasets: int) -> None:
@@ -144,7 +148,7 @@ def extrapolation(datasets: int) -> None:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (coverage, tests, notes, extrapolation)}
+    studies = {study.__name__: study for study in (coverage, wald, tests, notes, extrapolation)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=studies)
     parser.add_argument("--datasets", type=int, default=400)

@@ -78,7 +78,7 @@ def microseconds_per_row(family: str) -> dict[str, float]:
     batch = draw()
     search = Search(law, batch)
     at_truth = jax.tree.map(lambda value: np.full(size, value), law.parameters(*TRUTH))
-    tasks = (at_truth, np.arange(size), frames(search.statistics, 1).x_range)
+    tasks = (at_truth, np.arange(size), frames(law, search.statistics, 1).x_range)
 
     def one_pass(order: int) -> float:
         keys = tuple(key for key in keys_of(law) if len(key) <= order)

@@ -105,3 +105,10 @@ def take(tree: Any, index: Any) -> Any:
 
 def concatenate(trees: list[Any]) -> Any:
     return jax.tree.map(lambda *parts: np.concatenate(parts), *trees)
+
+
+def with_rows(tree: Any, which: np.ndarray, new: Any) -> Any:
+    """A copy of `tree` in which `new` replaces the rows `which`."""
+    order = np.arange(len(jax.tree.leaves(tree)[0]))
+    order[which] = len(order) + np.arange(len(which))
+    return take(concatenate([tree, new]), order)

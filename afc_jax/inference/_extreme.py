@@ -45,7 +45,7 @@ class _Round:
         self.start = self.best_point = start.point
         self.gain = 0.0
         self.lower, self.upper = coordinate_bounds(self.law)
-        self.free = np.array([*self.law.used[:STRENGTH], self.frame.side[0] != 0])
+        self.free = np.array([*self.law.used[:STRENGTH], np.isnan(self.frame.held_log_tau[0])])
         self._likelihoods: dict[bytes, Evaluation] = {}
         hessian = self._likelihood(self.start).hessian[np.ix_(self.free, self.free)]
         scale = 1 / np.sqrt(np.abs(np.diag(hessian)) + 1)

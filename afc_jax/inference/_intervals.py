@@ -13,6 +13,7 @@ from ._estimates import standard_errors
 from ._objective import STRENGTH
 from ._search import Search
 from ._targets import Target, TargetLike, as_target
+from ._wald import Ellipsoid
 
 if TYPE_CHECKING:
     from ._profile import Profile
@@ -39,11 +40,7 @@ class Interval(NamedTuple):
 
 def _wald(result: "FitResult", target: Target, level: float) -> _Ends:
     estimates, k = result._estimates, target.parameter
-    centre, covariance, z = (
-        estimates.log_values,
-        estimates.covariance,
-        NormalDist().inv_cdf(0.5 + level / 2),
-    )
+    centre, z = estimates.log_values, NormalDist().inv_cdf(0.5 + level / 2)
     errors = standard_errors(estimates)
     if k is None:
         moving = np.flatnonzero([*result._law.used[:STRENGTH], bool(result._sides)])
@@ -63,24 +60,12 @@ def _wald(result: "FitResult", target: Target, level: float) -> _Ends:
         reach = z * errors[k] / half / (1 - place**2)
         ends = middle + half * np.tanh(np.arctanh(place) + np.array([-reach, reach]))
         return ends[0], ends[1], ""
-    # The target is read off at the ends of the parameters' own interval along its gradient. That
-    # is the delta method on a scale where it is linear in them, so it cannot leave its range.
-    steps = np.zeros((len(moving), 5))
-    steps[range(len(moving)), moving] = 1e-4 * np.sqrt(np.diag(covariance)[moving])
-
-    def along(shifts: np.ndarray) -> np.ndarray:
-        rows = centre + shifts
-        rows[:, STRENGTH] = np.clip(rows[:, STRENGTH], low, high)
-        return target.values(rows)
-
-    slope = (along(steps) - along(-steps)) / steps.sum(axis=1)
-    slope /= np.abs(slope).max() or 1.0
-    direction = covariance[:, moving] @ slope
-    error = math.sqrt(abs(slope @ direction[moving])) or 1.0
-    if math.isnan(error):
-        return math.nan, math.nan, "it has no slope at the estimate. Use the bootstrap method"
-    values = along(np.linspace(-z, z, 9)[:, None] * direction / error)
-    return np.nanmin(values), np.nanmax(values), ""
+    if k is not None:
+        reach = z * math.sqrt(estimates.covariance[k, k])
+        with np.errstate(over="ignore"):
+            return np.exp(centre[k] - reach), np.exp(centre[k] + reach), ""
+    ellipsoid = Ellipsoid(result._law, result._sample, estimates, moving, (low, high), z)
+    return *ellipsoid.limits(target), ""
 
 
 def check_level(level: float) -> None:

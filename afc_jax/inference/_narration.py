@@ -59,7 +59,8 @@ def warnings_about(result: "FitResult") -> tuple[str, ...]:
     if result.method == "mme" and "tau" in result.at_boundary:
         if wrong_sign or result._reach_notes:
             messages.append(
-                f"The sample correlation is out of this model's reach; tau = {tau:g} is the nearest."
+                "The sample correlation is out of this model's reach; "
+                f"tau = {tau:g} is the nearest."
             )
     return tuple(messages)
 
@@ -88,8 +89,8 @@ def reach_notes(result: "FitResult") -> tuple[str, ...]:
         return ()
     return (
         f"The data's dependence{_quoted_kendall(result)} is stronger than the {result._law.label} "
-        f"model can express (a Kendall's tau of {reach:.2f} at most), so it understates how closely "
-        "the columns move together. A copula model may suit these data better.",
+        f"model can express (a Kendall's tau of {reach:.2f} at most), so it understates how "
+        "closely the columns move together. A copula model may suit these data better.",
     )
 
 

@@ -36,18 +36,20 @@ class Frame(NamedTuple):
     x_range: Any
     side: Any  # the sign of tau
     held_log_tau: Any  # NaN unless |tau| is held fixed
+    stretch: Any  # the strength is |tau|^(p / stretch); above 1 it reaches minute values of tau
 
 
-def frames(statistics: Statistics, side: int) -> Frame:
+def frames(law: Law, statistics: Statistics, side: int) -> Frame:
     """One frame per data set; side 0 holds tau at zero."""
     size = len(statistics.log_centre)
     return Frame(
         np.arange(size),
         statistics.log_centre,
-        statistics.log_spread,
+        np.maximum(statistics.log_spread, [law.x.least_spread, law.y.least_spread]),
         np.stack([statistics.log_low[:, 0], statistics.log_high[:, 0]], axis=-1),
         np.full(size, side),
         np.full(size, np.nan if side else LOG_ZERO),
+        np.ones(size),
     )
 
 
@@ -62,18 +64,37 @@ def coordinate_bounds(law: Law) -> tuple[np.ndarray, np.ndarray]:
 def _shape_kernel(margin: Margin, coordinates: Array) -> Array:
     def functions(coordinate: Array) -> Array:
         shape = margin.shape_at(coordinate)
-        return jnp.stack([shape, margin.log_centre(shape), 1 / margin.dependence_power(shape)])
+        root = 1 / margin.dependence_power(shape)
+        return jnp.stack([shape, margin.log_anchor(shape), root, margin.log_centre(shape)])
 
     return jnp.stack(list(partials(functions, (0,), coordinates).values())).T
 
 
 def _shape_functions(margin: Margin, coordinates: np.ndarray) -> np.ndarray:
-    """Axes: (shape, log centre, 1 / dependence power), (value, slope, curvature), point."""
+    """Axes: (shape, anchor, 1 / dependence power, centre), (value, slope, curvature), point."""
     if not margin.has_shape:
         coordinates = margin.coordinate_of(np.ones_like(coordinates))
     found = in_lanes(lambda lanes, _: _shape_kernel(margin, lanes), coordinates)
     found[..., 1:] *= margin.has_shape
     return np.moveaxis(found, 0, -1)
+
+
+def log_strength_of_outlier(law: Law, points: np.ndarray, frame: Frame) -> np.ndarray:
+    """log |tau|^p at the tau that brings the largest x back to X's centre."""
+    log_alpha = _parameters_at(law, points, frame).value[:, 0]
+    _, _, root, centre = _shape_functions(law.x, points[:, 1])[:, 0]
+    return (centre - log_alpha - frame.x_range[:, 1]) / root
+
+
+def log_centres(margin: Margin, coordinates: np.ndarray) -> np.ndarray:
+    """`Margin.log_centre` at these shapes, and its slope in their coordinate."""
+    return _shape_functions(margin, coordinates)[3, :2]
+
+
+def centred_location(margin: Margin, coordinates: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """The location that gives these shapes the data's typical log lifetime."""
+    _, anchor, _, centre = _shape_functions(margin, coordinates)[:, 0]
+    return (centre - anchor) / np.maximum(spread, margin.least_spread)
 
 
 @np.errstate(all="ignore")
@@ -82,15 +103,15 @@ def _parameters_at(law: Law, points: np.ndarray, frame: Frame) -> Evaluation:
     size = len(points)
     values, slopes, bends = (np.zeros((size, *[5] * order)) for order in (1, 2, 3))
     for k, margin in ((1, law.y), (0, law.x)):
-        shape, centre, root = _shape_functions(margin, points[:, 2 * k + 1])
+        shape, anchor, root, _ = _shape_functions(margin, points[:, 2 * k + 1])
         rate, at = 2 * k, 2 * k + 1
         values[:, at], slopes[:, at, at], bends[:, at, at, at] = shape
-        values[:, rate], slopes[:, rate, at], bends[:, rate, at, at] = centre
+        values[:, rate], slopes[:, rate, at], bends[:, rate, at, at] = anchor
         values[:, rate] += frame.spread[:, k] * points[:, rate] - frame.centre[:, k]
         slopes[:, rate, rate] = frame.spread[:, k]
     # log |tau| = log(strength) * root, with X's root, unless it is held.
     free, strength = np.isnan(frame.held_log_tau), points[:, STRENGTH]
-    root = root * free
+    root = root * free * frame.stretch
     log_tau, slopes[:, 4, 1], bends[:, 4, 1, 1] = np.log(strength) * root
     values[:, 4] = np.where(free, log_tau, frame.held_log_tau)
     slopes[:, 4, 4], bends[:, 4, 4, 4] = root[0] / strength, -root[0] / strength**2

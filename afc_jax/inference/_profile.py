@@ -35,7 +35,7 @@ class Profile:
 
     def at_tau(self, taus: np.ndarray, near: Peaks | None = None) -> Peaks:
         """The maximum over the other parameters, at each tau."""
-        frame = take(frames(self.search.statistics, 1), np.zeros(len(taus), int))
+        frame = take(frames(self.search.law, self.search.statistics, 1), np.zeros(len(taus), int))
         with np.errstate(divide="ignore"):
             log_taus = np.maximum(np.log(np.abs(taus)), LOG_ZERO)
         frame = frame._replace(side=np.sign(taus).astype(int), held_log_tau=log_taus)
@@ -68,14 +68,14 @@ class Profile:
 
     @cached_property
     def _likely_models(self) -> Peaks:
-        """The best model at each of `_likely_taus`, with tau free to move again."""
+        """The best model at each of `_likely_taus`, with tau free again unless it is minute."""
         if not self.sides:
             return self.best
         peaks, x = self.at_tau(self._likely_taus), self.search.law.x
         lam = np.exp(self._log_values(peaks.point, peaks.frame)[:, 1])
         strength = np.abs(self._likely_taus) ** np.asarray(x.dependence_power(lam))
         peaks.point[:, STRENGTH] = np.maximum(strength, LEAST_STRENGTH)
-        peaks.frame.held_log_tau[self._likely_taus != 0] = np.nan
+        peaks.frame.held_log_tau[strength >= LEAST_STRENGTH] = np.nan
         return peaks
 
     def _values(self, target: Target, points: np.ndarray, frame: Frame) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..distributions._law import Law
-from ._batch import Batch, concatenate, take
+from ._batch import Batch, concatenate, take, with_rows
 from ._estimates import LIMIT_SHAPE, Estimates
 from ._newton import CONVERGED, MAX_ITERATIONS, Problem, ascend
 from ._objective import (
@@ -13,10 +13,12 @@ from ._objective import (
     SHAPES,
     STRENGTH,
     Frame,
+    centred_location,
     coordinate_bounds,
     evaluate,
     frames,
     log_parameters,
+    log_strength_of_outlier,
 )
 from ._statistics import Statistics, describe
 
@@ -100,7 +102,9 @@ class Search:
         starts = np.zeros((self.batch.size, 5))
         for k, margin, shape in zip(SHAPES, (self.law.x, self.law.y), shapes, strict=True):
             with np.errstate(all="ignore"):
-                starts[:, k] = margin.coordinate_of(shape)
+                starts[:, k] = np.clip(margin.coordinate_of(shape), *margin.coordinate_bounds)
+            spread = self.statistics.log_spread[:, k // 2]
+            starts[:, k - 1] = centred_location(margin, starts[:, k], spread)
         starts[:, STRENGTH] = 0.5
         return starts
 
@@ -115,19 +119,33 @@ class Search:
     def independent(self, which: np.ndarray) -> Peaks:
         """The maximum at tau = 0 for the data sets `which`."""
         starts = [self._starts(self._starting_shapes()), *self._other_starts()]
-        frame = take(frames(self.statistics, 0), which)
+        frame = take(frames(self.law, self.statistics, 0), which)
         return self.best_climb([start[which] for start in starts], frame)
 
     def dependent(self, independent: Peaks, side: int) -> Peaks:
         """The highest peak on one side of tau = 0, from several starts."""
         which = independent.frame.dataset
-        frame = take(frames(self.statistics, side), which)
+        frame = take(frames(self.law, self.statistics, side), which)
         starts = [start[which] for start in self._other_starts()]
         for strength in _STARTING_STRENGTHS:
             starts.append(independent.point.copy())
             starts[-1][:, STRENGTH] = strength
         self._weaken(starts[-len(_STARTING_STRENGTHS)], frame, independent.loglik)
-        return self.best_climb(starts, frame)
+        peaks = self.best_climb(starts, frame)
+        return self._with_minute_taus(peaks, independent) if self.law.x.heavy_tailed else peaks
+
+    def _with_minute_taus(self, peaks: Peaks, independent: Peaks) -> Peaks:
+        """An x far beyond even a heavy tail makes peaks at a tau that no other row feels."""
+        depth = -log_strength_of_outlier(self.law, independent.point, independent.frame)
+        far = np.flatnonzero(depth > np.log(100 * self.batch.n))
+        if not far.size:
+            return peaks
+        depth, starts = depth[far], []
+        frame = take(peaks.frame, far)._replace(stretch=depth / np.log(100))
+        for log_strength in (1 - depth, 4 - depth, -0.7 * depth):
+            starts.append(independent.point[far])
+            starts[-1][:, STRENGTH] = np.exp(log_strength / frame.stretch)
+        return with_rows(peaks, far, highest([take(peaks, far), self.best_climb(starts, frame)]))
 
     def _weaken(self, starts: np.ndarray, frame: Frame, reference: np.ndarray) -> None:
         """An outlier can make even weak dependence hopeless: bring one start within reach."""
@@ -161,7 +179,7 @@ class Search:
             strength = self.law.x.starting_strength(np.clip(share, 0.02, 0.97), shapes[0])
         starts = self._starts(shapes)
         starts[:, STRENGTH] = strength
-        frame = frames(statistics, 1)._replace(side=side)
+        frame = frames(self.law, statistics, 1)._replace(side=side)
         tolerance = _DIRECT_TOLERANCE * min((self.batch.n / 1000) ** 0.25, 2.0)
         peaks = self.climb(starts, frame, tolerance, max_iterations=15)
         strength, variance = peaks.point[:, STRENGTH], peaks.covariance[:, STRENGTH, STRENGTH]
@@ -175,9 +193,7 @@ class Search:
         peaks = self.direct(sides)
         doubtful = np.flatnonzero(~peaks.converged)
         if doubtful.size:
-            order = np.arange(self.batch.size)
-            order[doubtful] = self.batch.size + np.arange(doubtful.size)
-            peaks = take(concatenate([peaks, self.thorough(sides, doubtful)]), order)
+            peaks = with_rows(peaks, doubtful, self.thorough(sides, doubtful))
         return self.estimates(peaks, sides)
 
     def take_limits(self, points: np.ndarray) -> np.ndarray:
@@ -204,7 +220,10 @@ class Search:
         with np.errstate(all="ignore"):
             covariance = jacobian @ peaks.covariance @ jacobian.transpose(0, 2, 1)
         has_events = (self.statistics.events[peaks.frame.dataset] > 0).all(axis=1)
-        return Estimates(log_values, covariance, at_boundary, loglik, peaks.converged & has_events)
+        # A rate that no float can hold is a runaway too.
+        representable = (np.abs(log_values) < np.log(np.finfo(float).max) - 1).all(axis=1)
+        converged = peaks.converged & has_events & representable
+        return Estimates(log_values, covariance, at_boundary, loglik, converged)
 
 
 def highest(candidates: list[Peaks]) -> Peaks:

@@ -47,6 +47,8 @@ class Margin(ABC):
     limit: ClassVar["Margin | None"] = None
     #: Bounds of the coordinate in which the shape is optimised.
     coordinate_bounds: ClassVar[tuple[float, float]] = (math.log(1e-4), math.log(1e13))
+    #: Roughly the least SD of log T that any shape gives.
+    least_spread: ClassVar[float] = 0.0
     #: Shapes to start from as well, where the likelihood can have several peaks.
     other_starting_shapes: ClassVar[tuple[float, ...]] = ()
 
@@ -146,6 +148,14 @@ class Margin(ABC):
     @abstractmethod
     def log_centre(self, shape: Array) -> Array:
         """Roughly E[log T]. Holding it at the data's centre decouples rate and shape."""
+
+    def log_anchor(self, shape: Array) -> Array:
+        """The u that the optimiser holds still while it moves the shape."""
+        return self.log_centre(shape)
+
+    def narrowing(self, shape: float) -> float:
+        """The power of the shape by which log T narrows near this one; 0 if it hardly does."""
+        return 1.0
 
     def dependence_power(self, shape: Array) -> Array:
         """A p for which the likelihood is close to linear in |tau|^p near independence."""

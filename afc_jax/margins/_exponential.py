@@ -12,6 +12,7 @@ class Exponential(Weibull):
     name = "exponential"
     label = "exponential"
     has_shape = False
+    least_spread = 1.0
 
     def squared_cv(self, shape: Array) -> Array:
         return jnp.ones_like(shape)

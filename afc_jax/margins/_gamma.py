@@ -113,6 +113,9 @@ class Gamma(Margin):
     def log_centre(self, shape: Array) -> Array:
         return rough_digamma(shape)
 
+    def narrowing(self, shape: float) -> float:
+        return 1 - shape / (2 + 2 * shape)
+
     def dependence_power(self, shape: Array) -> Array:
         # A narrow law feels tau through the shift (1 - tau) sqrt(shape), not through tau^shape.
         return shape / jnp.sqrt(1 + shape / 4)

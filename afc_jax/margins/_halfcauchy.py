@@ -42,6 +42,7 @@ class HalfCauchy(Margin):
     name = "halfcauchy"
     label = "half-Cauchy"
     has_shape = False
+    least_spread = 1.0
     heavy_tailed = True
     allows_positive = True
     has_variance = False

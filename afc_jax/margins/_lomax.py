@@ -17,8 +17,10 @@ class Lomax(Margin):
     heavy_tailed = True
     allows_positive = True
     limit = Exponential()
-    # The lower bound, a shape of a million, stands for the exponential limit.
-    coordinate_bounds = (1e-6, math.log(1e4))
+    least_spread = 1.0
+    # The lower bound, a shape of a million, stands for the exponential limit. The least shape
+    # is far below the share of rows that fail, which is about where rare early failures put it.
+    coordinate_bounds = (1e-6, math.log(1e12))
     other_starting_shapes = (0.5, 20.0)
 
     def log_density(self, u: Array, shape: Array) -> Array:
@@ -77,6 +79,13 @@ class Lomax(Margin):
 
     def log_centre(self, shape: Array) -> Array:
         return -EULER - rough_digamma(shape)
+
+    def log_anchor(self, shape: Array) -> Array:
+        # A small shape's centre lies 1 / shape away, but its rate is set by the earliest failures.
+        return self.log_centre(shape + 0.5)
+
+    def narrowing(self, shape: float) -> float:
+        return 0.0
 
     def dependence_power(self, shape: Array) -> Array:
         # Small shapes spread X over so many decades that a minute tau still matters.

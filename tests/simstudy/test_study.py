@@ -1,7 +1,6 @@
 import errno
 import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -10,14 +9,12 @@ import time
 import warnings
 from pathlib import Path
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 from afc_jax import fit
-from afc_jax.distributions._law import Law, Parameters
-from afc_jax.inference import _batch, _derivatives, _moments, _newton, _simulate, _statistics
+from afc_jax.inference import _batch
 from afc_jax.simstudy import Design, _cli, replicate_data, run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
@@ -154,37 +151,6 @@ def test_the_papers_samplers_give_its_weibull_errors(tmp_path):
     summary = run(Design(families=["weibull"], sizes=[1000], sampler="paper"), tmp_path, 500)[0]
     printed = [0.012, 0.083, 0.018, 0.109, 0.050, 0.029, 0.011, 0.076, 0.017, 0.103, 0.075, 0.037]
     np.testing.assert_allclose(summary.sd, printed, rtol=0.15)
-
-
-def test_kernels_lower_for_cuda_without_host_callbacks(float64):
-    law, lanes, block = Law.of("gamma"), np.ones(64), np.zeros((64, _batch.BLOCK))
-    rows, datasets, pairs = _batch.Rows(block, block), np.zeros(64, int), np.ones((64, 2))
-    tasks = (Parameters(*[lanes] * 5, lanes < 0), datasets, pairs)
-    stream, square = _simulate.stream_key(0, ""), np.ones((64, 5, 5))
-    at = _derivatives.Evaluation(lanes, square[:, 0], square)
-    ascent = _newton.Ascent(at.gradient, at, at.gradient, lanes, square, datasets)
-    problem = _newton.Problem(at.gradient, at.gradient, lanes, lanes)
-    for kernel, *arguments in (
-        (
-            _simulate.sampling_kernel,
-            _simulate.exact_sampler,
-            law,
-            64,
-            64,
-            np.ones(5),
-            0.0,
-            stream,
-            0,
-            1,
-            1,
-        ),
-        (_statistics.statistics_kernel, 64, rows, 9, datasets, 1),
-        (_derivatives.likelihood_kernel, law, _derivatives.keys_of(law), 64, rows, 9, tasks, 1),
-        (_newton.newton_kernel, 64, (ascent, problem, at), 1),
-        (_moments.moments_kernel, law, 64, (pairs, pairs, lanes), 1),
-    ):
-        module = jax.export.export(kernel, platforms=["cuda"])(*arguments).mlir_module()
-        assert not re.search(r"custom_call @\w*callback", module)
 
 
 def test_an_accelerators_layout_gives_the_same_estimates(tmp_path, monkeypatch):

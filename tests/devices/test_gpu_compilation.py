@@ -1,0 +1,181 @@
+"""XLA compiles for a described A100, with no GPU present. `.ci/gpu` installs what that needs."""
+
+import importlib
+import os
+import pkgutil
+import re
+import sys
+
+import jax
+import numpy as np
+import pytest
+from jax.experimental import topologies
+
+import afc_jax
+from afc_jax import AFCGamma, Censored, fit, fit_bayes
+from afc_jax.distributions._law import Law, Parameters
+from afc_jax.inference import (
+    _batch,
+    _derivatives,
+    _hypotheses,
+    _measures,
+    _moments,
+    _simulate,
+    _statistics,
+)
+from afc_jax.inference._kernel import Kernel
+from afc_jax.simstudy import Design, replicate_data
+
+pytestmark = [pytest.mark.gpu, pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")]
+A100 = """
+platform_name: "CUDA"  device_description_str: "A100"  dnn_version_info { major: 9 minor: 10 }
+gpu_device_info {
+  cuda_compute_capability { major: 8 }  core_count: 108  fpus_per_core: 64  clock_rate_ghz: 1.41
+  threads_per_warp: 32  threads_per_block_limit: 1024  threads_per_core_limit: 2048
+  block_dim_limit_x: 2147483647  block_dim_limit_y: 65535  block_dim_limit_z: 65535
+  registers_per_block_limit: 65536  registers_per_core_limit: 65536
+  shared_memory_per_block: 49152  shared_memory_per_block_optin: 166912
+  shared_memory_per_core: 167936  l2_cache_size: 41943040
+  device_memory_size: 42331013120  memory_bandwidth: 1555200000000
+}
+"""
+JITTED = (Kernel, type(jax.jit(abs)))
+TRUTH = np.array([1.0, 3.0, 2.0, 4.0, 0.9])
+
+
+@pytest.fixture(scope="module")
+def compile_for_gpu():
+    if not os.environ.get("JAX_SKIP_CUDA_CONSTRAINTS_CHECK"):
+        pytest.skip("run .ci/gpu, which installs XLA's CUDA compiler")
+    device = topologies.get_topology_desc("a100", "cuda", target_config=A100, topology="1x1x1")
+    on_gpu = jax.sharding.SingleDeviceSharding(device.devices[0])
+
+    def abstract(leaf):
+        if not hasattr(leaf, "dtype"):
+            return leaf
+        return jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=on_gpu)
+
+    def compiled(function, *arguments):
+        program = function.lower(*jax.tree.map(abstract, arguments)).compile()
+        assert not re.search(r'custom_call_target="\w*(callback|lapack)', program.as_text())
+        return program
+
+    return compiled
+
+
+def programs():
+    """Every function that the fits and the study compile, by its name."""
+    found = {}
+    for module in pkgutil.walk_packages(afc_jax.__path__, "afc_jax."):
+        for value in vars(importlib.import_module(module.name)).values():
+            home = getattr(value, "__module__", "")
+            if isinstance(value, JITTED) and re.match(r"afc_jax\.(?!margins|distributions)", home):
+                # These stand in for a processor's own functions, inside tuned kernels only.
+                if not home.endswith("_elementary"):
+                    found[value] = f"{home}.{value.__name__}"
+    return found
+
+
+def use_everything():
+    xy = np.asarray(AFCGamma(*TRUTH).sample(jax.random.key(0), (200,)))
+    family = "exponential,loglogistic"
+    fit(xy, family, method="mme").test_joint(replicates=19)
+    steps = {"num_warmup": 5, "num_samples": 5, "num_chains": 1, "progress_bar": False}
+    fit_bayes(np.minimum(xy, 4), family, censored=xy > 4, **steps)
+    fit(np.column_stack([xy[:, 0], 1 / xy[:, 0]]), family).test_independence(replicates=19)
+    replicate_data(Design(censoring=0.3), "lomax", 100, 0)
+    for name, estimator in (("exponential", "mle"), ("weibull", "mle"), ("weibull", "mme")):
+        replicate_data(Design(sampler="paper"), name, 100, 0, estimator)
+
+
+def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
+    """The package runs here in an accelerator's layout, and each kind of call is then compiled."""
+    names, calls = programs(), {}
+
+    def recording(function):
+        def call(*arguments):
+            variant = [each for each in arguments if callable(each)]
+            calls.setdefault((function, *variant), arguments)
+            return function(*arguments)
+
+        return call
+
+    monkeypatch.setattr(_batch, "CPU_SIZING", _batch.Sizing(64, lanes=32, width=16, draw_width=16))
+    for module in [each for name, each in sys.modules.items() if name.startswith("afc_jax")]:
+        for name, value in list(vars(module).items()):
+            if isinstance(value, JITTED) and value in names:
+                monkeypatch.setattr(module, name, recording(value))
+    use_everything()
+    assert {names[function] for function, *_ in calls} == set(names.values())
+    for (function, *_), arguments in calls.items():
+        compile_for_gpu(function, *arguments)
+
+
+@pytest.mark.parametrize("x64", [False, True])
+@pytest.mark.parametrize("family", ["gamma,halfcauchy", "lomax,gamma", "loglogistic,weibull"])
+def test_likelihoods_and_draws_compile(compile_for_gpu, family, x64):
+    law = Law.of(family)
+
+    @jax.jit
+    def program(values, xy, key):
+        def make(values):
+            return afc_jax.AFCMixed(law.x.name, law.y.name, **values)
+
+        slopes = jax.grad(lambda v: Censored(make(v), xy > 1).log_prob(xy).sum())(values)
+        return slopes, make(values).sample(key, (len(xy),))
+
+    with jax.enable_x64(x64):
+        values = {name: jax.numpy.ones(()) for name in law.parameter_names}
+        compiled = compile_for_gpu(program, values, jax.numpy.ones((1000, 2)), jax.random.key(0))
+    assert compiled.out_info[1].shape == (1000, 2)
+
+
+class Called(Exception):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("gibibytes", "family"), [(2, "gamma"), (32, "gamma"), (8, "lomax,halfcauchy")]
+)
+def test_batches_fit_the_memory_that_they_were_sized_for(
+    compile_for_gpu, gibibytes, family, monkeypatch, float64
+):
+    """Each size is the least that earns its batch. Half is kept for a second batch in flight."""
+
+    def stop(kernel, *arguments):
+        raise Called(kernel, *arguments)
+
+    law, sizing = Law.of(family), _batch.accelerator_sizing(gibibytes * 2**30)
+    monkeypatch.setattr(_batch, "CPU_SIZING", sizing)
+    monkeypatch.setattr(Kernel, "__call__", stop)
+    times, flags = (
+        np.broadcast_to(kind(1), (sizing.capacity, _batch.BLOCK)) for kind in (float, bool)
+    )
+    batch = _batch.Batch(_batch.Rows(times, times, (flags, flags)), 1000, 1)
+    one, stream = np.ones(1), _simulate.stream_key(0, "")
+    uses = [
+        lambda: _simulate.simulate(
+            law, TRUTH, 1000, stream, range(1), _simulate.censored_sampler, 0.3
+        ),
+        lambda: _statistics.describe(batch),
+        lambda: _derivatives.differentiate(
+            law, batch, Parameters(*[one] * 5, one < 0), np.zeros(1, int), np.ones((1, 2))
+        ),
+        lambda: _hypotheses._rosenblatt_hazards(
+            _hypotheses.Search(law, batch._replace(rows=_batch.Rows(times, times)), ()), TRUTH[None]
+        ),
+    ]
+    if law.y.has_variance:
+        uses += [
+            lambda: _moments._match_moments(law, np.ones((1, 5)), (1,)),
+            lambda: _measures.pearson_rhos(law, TRUTH[None]),
+        ]
+    for use in uses:
+        with pytest.raises(Called) as called:
+            use()
+        memory = compile_for_gpu(*called.value.args).memory_analysis()
+        needed = (
+            memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes
+        )
+        print(called.value.args[0].__name__, f"{needed / 2**30 / gibibytes:.1%}")
+        assert 0 < needed < gibibytes * 2**30 / 2
