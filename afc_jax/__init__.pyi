@@ -20,6 +20,7 @@ from .inference._fit import fit as fit
 from .inference._hypotheses import HypothesisTest as HypothesisTest
 from .inference._initial import init_to_data as init_to_data
 from .inference._intervals import Interval as Interval
+from .inference._lifetime_view import for_lifetime as for_lifetime
 from .inference._model import afc_model as afc_model
 from .inference._result import FitResult as FitResult
 from .inference._result import load_fit as load_fit

@@ -91,7 +91,8 @@ def run_fit(
 ) -> None:
     law = None if family is None else Law.of(family)
     sample, candidates = _start(pairs), []
-    result = law and fit_sample(sample, law, "mme" if method == "mme" else "mle", dependence)
+    estimator = "mme" if method == "mme" else "mle"
+    result = fit_sample(sample, law, estimator, dependence) if law else None
     if result is None and method == "mme":
         result = _best_by_moments(sample, dependence)
     laws = list(dict.fromkeys(laws_for(None) + ([law] if law else [])))

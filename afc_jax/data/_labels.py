@@ -37,6 +37,14 @@ def labels_of_column(column: Any) -> Labels:
     return Labels(axes[0] if len(axes) == 1 else None)
 
 
+def column_number(names: tuple[str, str], column: int | str) -> int:
+    """0 or 1, from a column's name, "x", "y" or the number itself."""
+    places: dict[int | str, int] = {0: 0, 1: 1, "x": 0, "y": 1, names[1]: 1, names[0]: 0}
+    if column not in places:
+        raise ValueError(f"There is no column {column!r}. Choose 'x', 'y', 0, 1 or one of {names}.")
+    return places[column]
+
+
 def _words(name: Any) -> set[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
     return set(re.findall(r"\d+|[^\W\d_]+", spaced.lower()))

@@ -48,7 +48,7 @@ def _floats(value: Any) -> np.ndarray:
     if hasattr(value, "iloc"):
         return value.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     return np.array(value, dtype=float)
 
 

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Concatenate, ParamSpec, Self, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -161,7 +160,7 @@ class LifetimeDistribution(_OrderedFields):
 
     def _in_support(self, value: np.ndarray) -> np.ndarray:
         inside = (value > 0) & (value < np.inf)
-        return inside.all(axis=-1) if self.event_shape else inside
+        return np.asarray(inside.all(axis=-1)) if self.event_shape else inside
 
     def _warn_outside_support(self, value: Array) -> np.ndarray:
         inside = self._in_support(np.asarray(value))
@@ -213,14 +212,17 @@ class _Masked(_OrderedFields, MaskedDistribution):
         return getattr(self.base_dist, name)
 
     @with_standard_promotion
+    def expand(self, batch_shape: Sequence[int]) -> "_Masked":
+        return _Masked(self.base_dist.expand(batch_shape), self._mask)
+
+    @with_standard_promotion
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:
         return super().log_prob(self.base_dist._event(value))
 
+    @with_standard_promotion
     def _validate_sample(self, value: Any) -> Any:
-        kept = jnp.reshape(self._mask, np.shape(self._mask) + (1,) * self.event_dim)
-        with jax.numpy_rank_promotion("allow"):
-            value = jnp.where(kept, self.base_dist._event(value), 1.0)
-        return self.base_dist._validate_sample(value)
+        kept = jnp.asarray(self._mask)[(..., *[None] * self.event_dim)]
+        return self.base_dist._validate_sample(jnp.where(kept, self.base_dist._event(value), 1.0))
 
     def cdf(self, value: Any) -> Array:
         return self.base_dist.cdf(value)

@@ -236,7 +236,8 @@ class AFCDistribution(LifetimeDistribution):
 
     def _with(self, **parameters: float) -> "AFCDistribution":
         changed = copy.copy(self._promoted())
-        vars(changed).update(parameters)
+        for name, value in parameters.items():
+            setattr(changed, name, value)
         changed._set_batch_shape(changed.batch_shape)
         return changed
 

@@ -101,7 +101,7 @@ def _observed_like(sample: Sample, hazards: np.ndarray) -> tuple[np.ndarray, np.
         return np.column_stack(logs), None
     template = sample.rows(np.resize(generator.permutation(len(flags)), _SIMULATED_ROWS))
     rows = censor_like(template, Rows(logs[0][None], logs[1][None]), [generator])
-    return np.concatenate(rows[:2]).T, np.concatenate(rows.censored).T
+    return np.concatenate(rows[:2]).T, np.concatenate(rows.censored or ()).T
 
 
 def beyond_reach(sample: Sample, seen: Association, margin: Margin, shape: float) -> bool:

@@ -25,7 +25,7 @@ from ._data import Sample, as_sample
 from ._devices import in_float64
 from ._estimates import starting_model
 from ._fit import fit_sample
-from ._inference_data import inference_data, one_lifetime
+from ._inference_data import inference_data
 from ._model import RATES_AND_SHAPES, Priors, check_priors
 from ._result import FitResult
 from ._search import sides_for
@@ -58,15 +58,6 @@ class BayesResult:
         title = f"AFC {self.mle._law.label} model, by NUTS (n = {self.mle.n})"
         notes = [textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in self.notes]
         return "\n".join([title, "", self.table.to_string(float_format="{:.5g}".format), *notes])
-
-    def for_lifetime(self, column: int | str) -> Any:
-        """`idata` with one column as its only observed variable, for any of ArviZ's checks.
-
-        `column` is a column's name, "x", "y", 0 or 1. Leaving one out leaves out its whole pair.
-
-        >>> az.plot_loo_pit(result.for_lifetime("pump"))  # doctest: +SKIP
-        """
-        return one_lifetime(self.idata, self.mle.names, self.mle._sample.column_number(column))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `idata` as netCDF, for `arviz.from_netcdf`. A failure leaves an earlier file whole.

@@ -27,18 +27,9 @@ class Sample(NamedTuple):
     def batch(self) -> Batch:
         """As a batch of one. Needs float64."""
         flags = None if self.censored is None else (self.censored[:, 0], self.censored[:, 1])
-        batch = pack(take(Rows(*self.logs().T, flags), None))
+        log_x, log_y = self.logs().T
+        batch = pack(take(Rows(log_x, log_y, flags), None))
         return batch._replace(one_off=batch.n <= _ONE_OFF_ROWS)
-
-    def column_number(self, column: int | str) -> int:
-        """0 or 1, from a column's name, "x", "y" or the number itself."""
-        x, y = self.names
-        places: dict[int | str, int] = {0: 0, 1: 1, "x": 0, "y": 1, y: 1, x: 0}
-        if column not in places:
-            raise ValueError(
-                f"There is no column {column!r}. Choose 'x', 'y', 0, 1 or one of {self.names}."
-            )
-        return places[column]
 
     def rows(self, which: Any) -> "Sample":
         flags = None if self.censored is None else self.censored[which]

@@ -50,7 +50,7 @@ class _LocationPrior(dist.Normal):
 
 def _supplied(name: str) -> Any:
     """The value that the caller gives a site, which `Predictive` keeps from a deterministic one."""
-    site = {"name": name, "value": None, "fn": None, "args": (), "kwargs": {}}
+    site: dict[str, Any] = {"name": name, "value": None, "fn": None, "args": (), "kwargs": {}}
     for handler in reversed(primitives._PYRO_STACK):
         if isinstance(handler, handlers.substitute | handlers.condition | handlers.scope):
             site["type"] = "sample" if isinstance(handler, handlers.condition) else "param"

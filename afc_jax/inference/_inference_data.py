@@ -1,6 +1,5 @@
 """A NUTS run as ArviZ data."""
 
-import re
 from typing import Any
 
 import jax
@@ -14,10 +13,11 @@ from ..distributions._censored import Censored
 from ..distributions._families import distribution_of
 from ..distributions._law import PARAMETER_NAMES, Law
 from ..margins._special import finite_exp
-from ._arviz import container, dataset
+from ._arviz import container
 from ._batch import LOG_ZERO, take
 from ._chains import Draws, Model, prior_draws
 from ._data import Sample
+from ._lifetime_view import variable_names
 from ._measures import kendall_taus, pearson_rhos
 
 _DRAWS = ("chain", "draw")
@@ -55,13 +55,6 @@ def _correlations(law: Law, draws: Draws) -> tuple[dict[str, Any], tuple[str, ..
         return {"rho": rho} | found, ()
     missing = f"{np.isnan(rho).sum()} of {rho.size} draws"
     return found, (f"rho is left out: a variance is infinite in {missing}. See kendall_tau.",)
-
-
-def _variable_names(names: tuple[str, str]) -> list[str]:
-    """The columns' names, unless they clash with each other, with ours or with netCDF's rules."""
-    plain = all(re.fullmatch(r"\w[^/\x00-\x1f]*(?<!\s)", name) for name in names)
-    taken = {"xy", "row", "lifetime", *_DRAWS}
-    return list(names) if plain and len(set(names) - taken) == 2 else ["x", "y"]
 
 
 @jax.jit(static_argnums=0)
@@ -111,7 +104,7 @@ class _Groups:
 
     def _by_lifetime(self, pairs: Any) -> dict[str, np.ndarray]:
         columns = np.moveaxis(np.asarray(pairs), -1, 0)
-        return dict(zip(_variable_names(self.sample.names), columns, strict=True))
+        return dict(zip(variable_names(self.sample.names), columns, strict=True))
 
     def add_correlations(self) -> None:
         correlations, notes = _correlations(self.law, self.posterior)
@@ -134,7 +127,7 @@ class _Groups:
         self._add("log_likelihood", {"xy": values}, *_DRAWS, "row")
         # ArviZ 1.x looks a lifetime's weights up under its name. As coordinates these aliases serve
         # it, and still leave `az.loo` one variable to take.
-        aliases = dict.fromkeys(_variable_names(self.sample.names), ((*_DRAWS, "row"), values))
+        aliases = dict.fromkeys(variable_names(self.sample.names), ((*_DRAWS, "row"), values))
         self.groups["log_likelihood"] = self.groups["log_likelihood"].assign_coords(aliases)
 
     def add_predictions(self, key: Array) -> None:
@@ -175,17 +168,3 @@ def inference_data(
         except Exception as error:  # such as running out of memory, which must not cost the chains
             losses.append(f"The {name} are left out, as they could not be computed: {error!r}.")
     return container(groups.groups), tuple(groups.notes), tuple(losses)
-
-
-def one_lifetime(idata: Any, names: tuple[str, str], column: int) -> Any:
-    """`idata` with a single observed variable."""
-    name = _variable_names(names)[column]
-    groups = {group: dataset(idata, group) for group in ("posterior", "sample_stats")}
-    if "posterior_predictive" not in idata or "log_likelihood" not in idata:
-        raise ValueError("This result has no row-wise draws. Fit again with pointwise=True.")
-    for group in ("observed_data", "posterior_predictive", "prior_predictive", "log_likelihood"):
-        if group in idata:
-            groups[group] = dataset(idata, group).reset_coords()[[name]]
-    if "prior" in idata:
-        groups["prior"] = dataset(idata, "prior")
-    return container(groups)

@@ -53,7 +53,7 @@ def _coordinates(law: Law, d: AFCDistribution, spreads: np.ndarray) -> list[Arra
 def _misfit_for(site: Site) -> Callable[[AFCDistribution], Array]:
     """How far a distribution lies from the fit to this site's rows: finite, unlike its density."""
     *wrappers, d = _layers(site)
-    xy, censored, used = np.asarray(d._event(site["value"])), False, True
+    xy, censored, used = np.asarray(d._event(site["value"])), np.array(False), np.array(True)
     for wrapper in wrappers:
         if isinstance(wrapper, Censored):
             censored = wrapper._promoted().censored

@@ -38,7 +38,8 @@ def _sums(fold: Callable[[Any, Any], Any], zeros: Any, n: Any) -> tuple[Any, ...
     def first_pass(totals: Any, block: Rows, is_data: Any) -> Any:
         updated = []
         for k, (total, low, high, events, timed) in enumerate(totals):
-            logs, lowest, seen, counted = block[k], block[k], is_data, is_data
+            logs = lowest = block.log_y if k else block.log_x
+            seen = counted = is_data
             if block.censored is not None:
                 seen, counted = is_data * ~block.censored[k], is_data * (logs > LOG_ZERO)
                 lowest = xp.where(logs > LOG_ZERO, logs, np.inf)

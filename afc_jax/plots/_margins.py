@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..data._labels import column_number
 from ..data._numbers import as_numbers
 from ..inference._devices import in_float64
 from ..inference._nonparametric import kaplan_meier
@@ -17,7 +18,7 @@ _FEWEST_FOR_A_CURVE = 10
 
 def _column(result: FitResult, column: int | str) -> tuple[Any, np.ndarray, np.ndarray, str, str]:
     """Its fitted margin, times, event flags, name and family."""
-    k, d = _axes.require_fit(result)._sample.column_number(column), result.distribution
+    k, d = column_number(_axes.require_fit(result).names, column), result.distribution
     margin, family = ((d.marginal_x, result._law.x), (d.marginal_y, result._law.y))[k]
     return margin, result.xy[:, k], _axes.events_of(result)[:, k], result.names[k], family.label
 

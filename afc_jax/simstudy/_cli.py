@@ -55,7 +55,8 @@ def _run(options: dict) -> None:
             except ImportError:
                 raise ValueError("--scheduler needs Dask: install the extra 'cluster'.") from None
             # Dask logs a lost connection as a traceback; the error that follows says it in a line.
-            logging.getLogger("distributed").setLevel(logging.CRITICAL)
+            for logger in ("distributed", "distributed.client"):
+                logging.getLogger(logger).setLevel(logging.CRITICAL)
             running["client"] = stack.enter_context(Client(scheduler))
         run_and_show(
             design, out, lambda summary: print(format_tables(summary), flush=True), **running

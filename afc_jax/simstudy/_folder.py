@@ -104,7 +104,7 @@ class StudyFolder:
             "they are kept and it is written anew.",
             stacklevel=2,
         )
-        return json.loads(str(chunk.get("libraries", "null")))
+        return json.loads(str(firsts[cell].get("libraries", "null")))
 
     def _notice(self, libraries: dict[str, str]) -> None:
         """Warn once of each set of versions, here or on a worker, that is not the record's."""

@@ -79,6 +79,19 @@ def _cell_text(value: Any) -> str:
     return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
 
 
+def _cells_of(book: python_calamine.CalamineWorkbook, name: str) -> list[list[Any]]:
+    try:
+        return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except BaseException as error:
+        # A Rust panic has no class to import, and is no Exception.
+        if type(error).__name__ not in ("PanicException", "OverflowError"):
+            raise
+        raise ValueError(
+            f"Sheet {name!r} has a number formatted as a date or time that it cannot be. Format "
+            "that cell as a number, or save the sheet as CSV."
+        ) from None
+
+
 def _sheets(data: bytes, sheet: str | None) -> Iterator[Reading]:
     try:
         if data.startswith(b"PK"):
@@ -93,7 +106,7 @@ def _sheets(data: bytes, sheet: str | None) -> Iterator[Reading]:
                 f"There is no sheet {sheet!r}. Choose from {', '.join(map(repr, names))}."
             )
         for name in chosen:
-            cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            cells = _cells_of(book, name)
 
             def rows(cells: list[list[Any]] = cells) -> Iterator[Row]:
                 return ((k, list(map(_cell_text, row))) for k, row in enumerate(cells, start=1))

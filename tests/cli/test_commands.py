@@ -1,6 +1,8 @@
 import base64
+import errno
 import io
 import json
+import os
 import re
 import subprocess
 import sys
@@ -85,6 +87,37 @@ def test_event_columns(afc):
     eyes.set_axis(["control", "treated", "c", "t"], axis=1).to_csv("eyes.csv", index=False)
     out = afc("fit eyes.csv --x treated --y control --x-event t --y-event c --family lomax")[1]
     assert "log-likelihood -825.803" in out
+    line = "fit eyes.csv --x treated --y control --x-event t --y-event c --family weibull --check"
+    verdict = strict_json(afc(line, "--replicates", 39, "--json")[1])["verdict"]
+    assert "positively correlated" in verdict[1] and "No dependence" not in " ".join(verdict)
+
+
+def test_a_member_censored_at_zero_is_read(afc):
+    rows = EXAMPLE.set_axis(["a", "b"], axis=1).assign(lost=0)
+    rows.loc[0, ["a", "lost"]] = 0, 1
+    rows.to_csv("rows.csv", index=False)
+    line = (
+        "fit rows.csv --x a --y b --x-censored lost --family exponential --dependence none --json"
+    )
+    found = strict_json(afc(line)[1])
+    assert found["n"] == len(rows)
+    assert found["params"]["alpha"] == pytest.approx((len(rows) - 1) / rows.a.sum())
+
+
+@pytest.mark.parametrize("failing", ["save", "import"])
+def test_the_result_is_shown_before_a_later_failure(afc, failing, monkeypatch, tmp_path):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (earlier := tmp_path / "earlier").write_text("earlier")
+    if failing == "save":
+        monkeypatch.setattr(os, "fsync", full)
+    else:
+        monkeypatch.setitem(sys.modules, "afc_jax.cli._report", None)
+    option = "--save" if failing == "save" else "--report"
+    status, out, err = afc(f"fit --family exponential --replicates 39 {option} earlier")
+    assert (status, earlier.read_text()) == (1, "earlier")
+    assert "log-likelihood" in out and err.splitlines()[-1].startswith("Error: ")
 
 
 def test_compare_prints_a_ranking(afc):

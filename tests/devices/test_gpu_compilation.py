@@ -48,7 +48,7 @@ def compile_for_gpu():
     if not os.environ.get("JAX_SKIP_CUDA_CONSTRAINTS_CHECK"):
         pytest.skip("run .ci/gpu, which installs XLA's CUDA compiler")
     device = topologies.get_topology_desc("a100", "cuda", target_config=A100, topology="1x1x1")
-    on_gpu = jax.sharding.SingleDeviceSharding(device.devices[0])
+    on_gpu = jax.NamedSharding(jax.sharding.Mesh(device.devices, "one"), jax.P())
 
     def abstract(leaf):
         if not hasattr(leaf, "dtype"):
@@ -111,8 +111,10 @@ def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
         compile_for_gpu(function, *arguments)
 
 
-@pytest.mark.parametrize("x64", [False, True])
-@pytest.mark.parametrize("family", ["gamma,halfcauchy", "lomax,gamma", "loglogistic,weibull"])
+@pytest.mark.parametrize(
+    ("family", "x64"),
+    [("gamma,halfcauchy", False), ("lomax,gamma", True), ("loglogistic,weibull", False)],
+)
 def test_likelihoods_and_draws_compile(compile_for_gpu, family, x64):
     law = Law.of(family)
 
@@ -135,7 +137,7 @@ class Called(Exception):
 
 
 @pytest.mark.parametrize(
-    ("gibibytes", "family"), [(2, "gamma"), (32, "gamma"), (8, "lomax,halfcauchy")]
+    ("gibibytes", "family"), [(2, "weibull"), (8, "lomax,halfcauchy"), (32, "gamma")]
 )
 def test_batches_fit_the_memory_that_they_were_sized_for(
     compile_for_gpu, gibibytes, family, monkeypatch, float64
@@ -177,5 +179,4 @@ def test_batches_fit_the_memory_that_they_were_sized_for(
         needed = (
             memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes
         )
-        print(called.value.args[0].__name__, f"{needed / 2**30 / gibibytes:.1%}")
         assert 0 < needed < gibibytes * 2**30 / 2

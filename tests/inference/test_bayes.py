@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import arviz as az
 import jax
 import numpy as np
@@ -9,7 +13,16 @@ from matplotlib import pyplot
 from numpyro.infer.util import log_density
 from scipy import stats
 
-from afc_jax import AFCExponential, AFCLomax, AFCMixed, FitWarning, afc_model, fit_bayes
+from afc_jax import (
+    AFCExponential,
+    AFCLomax,
+    AFCMixed,
+    FitWarning,
+    afc_model,
+    fit_bayes,
+    for_lifetime,
+)
+from afc_jax.inference import _inference_data
 
 QUIET = {"progress_bar": False}
 
@@ -66,9 +79,68 @@ def test_arviz_reads_the_result(data, result, tmp_path):
     assert az.compare({"afc": idata, "independent": independent}).index[0] == "afc"
     az.plot_trace(idata, var_names=["tau"])
     pyplot.close("all")
-    idata.to_netcdf(str(tmp_path / "fit.nc"))
+    result.save(tmp_path / "fit.nc")
     loaded = az.from_netcdf(tmp_path / "fit.nc")
     np.testing.assert_array_equal(loaded["observed_data"]["xy"], data)
+
+
+def loo_pit(idata, name):
+    if az.__version__.startswith("0."):
+        return np.asarray(az.loo_pit(idata, y=name))
+    return np.asarray(az.loo_pit(idata, var_names=name)[name])
+
+
+def test_arviz_checks_each_lifetime(data, result):
+    for name, rate in (("pump", "alpha"), ("valve", "gamma")):
+        plug_in = stats.expon.cdf(data[name] * result.table["mean"][rate])
+        np.testing.assert_allclose(loo_pit(result.idata, name), plug_in, atol=0.06)
+        np.testing.assert_allclose(
+            loo_pit(for_lifetime(result.idata, name), name), plug_in, atol=0.06
+        )
+    alone = for_lifetime(result.idata, "y")
+    assert list(alone["observed_data"].data_vars) == ["valve"]
+    if az.__version__.startswith("0."):
+        az.plot_ppc(result.idata, var_names=["pump", "valve"], num_pp_samples=5)
+        az.plot_loo_pit(alone, y="valve", ecdf=True)
+    else:
+        az.plot_ppc_dist(result.idata, var_names=["pump", "valve"], num_samples=5)
+        az.plot_loo_pit(alone)
+        az.plot_loo_interval(alone)
+    pyplot.close("all")
+
+
+@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
+def test_checks_are_calibrated_under_censoring_with_a_flat_prior_and_another_generator():
+    xy = np.asarray(AFCExponential(1.0, 1.0, 0.6).sample(jax.random.key(1), (300,)))
+    ends = np.append([[0.0, 0.7]], np.full((299, 2), 0.7), axis=0)
+    flat = {"alpha": dist.ImproperUniform(dist.constraints.positive, (), ())}
+    steps = {"num_warmup": 150, "num_samples": 300, "num_chains": 2}
+    with jax.default_prng_impl("rbg"), jax.numpy_rank_promotion("raise"):
+        result = fit_bayes(
+            np.minimum(xy, ends), "exponential", censored=xy > ends, priors=flat, **steps, **QUIET
+        )
+    assert "no prior draws" in str(result)
+    assert result.table["mean"]["alpha"] == pytest.approx(result.mle.params["alpha"], rel=0.03)
+    for idata, name in ((result.idata, "x"), (for_lifetime(result.idata, 1), "y")):
+        assert stats.kstest(loo_pit(idata, name), "uniform").pvalue > 0.01
+
+
+def test_the_draws_outlive_a_failure_after_the_chains(data, result, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(_inference_data, "_predictions", exhausted)
+    with pytest.warns(FitWarning, match="predictive draws are left out"):
+        damaged = fit_bayes(data, "exponential", **QUIET)
+    pd.testing.assert_frame_equal(damaged.table, result.table)
+
+
+@pytest.mark.skipif(not az.__version__.startswith("0."), reason="only ArviZ 0.23 writes on import")
+def test_arviz_imports_beside_a_closed_cache(tmp_path):
+    (tmp_path / "file").touch()
+    program = "from afc_jax.inference._arviz import arviz; print(arviz().__version__)"
+    closed = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "file" / "cache")}
+    assert subprocess.check_output([sys.executable, "-c", program], env=closed).startswith(b"0.")
 
 
 def test_a_short_censored_run_uses_its_priors_and_warns(tmp_path):

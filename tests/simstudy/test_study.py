@@ -1,3 +1,4 @@
+import dataclasses
 import errno
 import json
 import os
@@ -15,7 +16,7 @@ import pytest
 
 from afc_jax import fit
 from afc_jax.inference import _batch
-from afc_jax.simstudy import Design, _cli, replicate_data, run_study
+from afc_jax.simstudy import Design, _cli, _folder, _run, replicate_data, run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 SMALL = Design(families=["exponential"], sizes=[10_000])
@@ -106,6 +107,44 @@ def test_a_full_disk_or_a_damaged_chunk_loses_nothing(tmp_path, monkeypatch):
     kept.write_bytes(kept.read_bytes()[:500])
     with pytest.warns(UserWarning, match="damaged"):
         pd.testing.assert_frame_equal(run(SMALL, out, 900)[1], whole, check_exact=True)
+
+
+def test_a_study_stops_computing_when_it_raises(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    started = []
+    monkeypatch.setattr(_run, "run_chunk", lambda *chunk: started.append(time.sleep(0.05)))
+    monkeypatch.setattr(_folder.StudyFolder, "save", full)
+    with pytest.raises(OSError) as kept_as_by_a_notebook:
+        run(SMALL, tmp_path, 40_000, workers=1)
+    before = len(started)
+    time.sleep(0.3)
+    assert len(started) == before < 10 and kept_as_by_a_notebook.traceback
+
+
+@pytest.mark.parametrize("blocked", ["estimates.csv", "figure.png"])
+def test_the_tables_are_printed_before_a_failed_write(tmp_path, blocked, capsys):
+    run(SMALL, tmp_path, 5)
+    (tmp_path / blocked).unlink()
+    (tmp_path / blocked).mkdir()
+    with pytest.raises(SystemExit, match=blocked):
+        _cli.main([*SMALL_FLAGS, "--replicates", "5", "--out", str(tmp_path)])
+    assert "exponential: 5 replicates" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("damage", [None, "", '{"format": "afc_jax.study", "version": 1}', "[]"])
+def test_a_damaged_record_does_not_strand_the_chunks(tmp_path, damage):
+    whole, record = run(SMALL, tmp_path, 5)[1], tmp_path / "study.json"
+    written, (chunk,) = record.read_text(), tmp_path.glob("chunks/*")
+    before = chunk.stat()
+    record.unlink() if damage is None else record.write_text(damage)
+    for other in ({"seed": 1}, {"tau": 0.51}, {"sizes": [1000]}):
+        with pytest.raises(ValueError, match="do not reproduce"):
+            run(dataclasses.replace(SMALL, **other), tmp_path, 5)
+    with pytest.warns(UserWarning, match="written anew"):
+        pd.testing.assert_frame_equal(run(SMALL, tmp_path, 5)[1], whole)
+    assert record.read_text() == written and chunk.stat().st_mtime_ns == before.st_mtime_ns
 
 
 def test_a_folder_of_format_1_is_extended(tmp_path):

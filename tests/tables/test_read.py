@@ -143,6 +143,20 @@ def test_faults_are_named(data, options, message):
         read(data, **options)
 
 
+def test_a_number_that_is_no_date_is_passed_over_or_named():
+    def with_note(value):
+        book, file = openpyxl.Workbook(), io.BytesIO()
+        for row in (["a", "b", "note"], [1, 2, value], [3, 4]):
+            book.active.append(row)
+        book.active["C2"].number_format = "yyyy-mm-dd"
+        book.save(file)
+        return read_pairs(file.getvalue(), (Coordinate("a"), Coordinate("b")), Format())
+
+    assert with_note(3e6).xy.tolist() == [[1, 2], [3, 4]]
+    with pytest.raises(ValueError, match="formatted as a date"):
+        with_note(-1e12)
+
+
 def test_an_option_settles_an_ambiguous_mark():
     assert [read("a;b\n1.234;2", decimal=mark).xy[0, 0] for mark in ".,"] == [1.234, 1234]
 

@@ -1,0 +1,169 @@
+"""Several devices, devices without float64, other settings of JAX, forks and the cache."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+from afc_jax import compare, fit
+from afc_jax.inference import _devices, _kernel, _scheduling, _statistics
+from afc_jax.inference._batch import Rows, pack
+from afc_jax.simstudy import Design, run_study
+
+pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
+XY = np.random.default_rng(0).exponential(size=(50, 2))
+
+
+def run(program, **environment):
+    command = [sys.executable, "-c", textwrap.dedent(program)]
+    done = subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_chains_share_two_accelerators_and_a_study_obeys_the_default_device(tmp_path):
+    """Two processor devices stand in for the accelerators."""
+    program = f"""
+        import jax, numpy as np
+        from afc_jax import fit_bayes
+        from afc_jax.inference import _chains
+        from afc_jax.simstudy import Design, _run, run_study
+
+        def noting(function):
+            def noted(*arguments):
+                used.add(jax.default_device.value.id)
+                return function(*arguments)
+            return noted
+
+        xy = np.random.default_rng(0).exponential(size=(30, 2))
+        steps = dict(num_warmup=25, num_samples=25, num_chains=2, pointwise=False)
+        used = set()
+        _chains._advance, _run.run_chunk = noting(_chains._advance), noting(_run.run_chunk)
+        _chains.is_processor = lambda device: False
+        on_two = fit_bayes(xy, "exponential", **steps).table
+        assert used == {{0, 1}}
+        used.clear()
+        with jax.default_device(jax.devices()[1]):
+            assert on_two.equals(fit_bayes(xy, "exponential", **steps).table)
+            design = Design(families=["exponential"], sizes=[500, 600, 700], censoring=0.1)
+            run_study(design, {str(tmp_path)!r}, replicates=2, workers=2)
+        assert used == {{1}}
+    """
+    run(program, JAX_NUM_CPU_DEVICES="2")
+
+
+def test_a_device_without_float64_hands_over_to_the_processor(monkeypatch):
+    class Chip:
+        platform = "metal"
+
+    chip, real = Chip(), jax.local_devices
+    expected = compare(XY, "exponential")
+    monkeypatch.setattr(
+        jax, "local_devices", lambda backend=None: real(backend=backend) if backend else [chip]
+    )
+    with pytest.warns(RuntimeWarning, match="need float64.*run on the CPU"):
+        pd.testing.assert_frame_equal(compare(XY, "exponential"), expected)
+    assert _devices._has_float64(real()[0])
+
+    def no_processor(backend=None):
+        if backend:
+            raise RuntimeError("Unknown backend cpu")
+        return [Chip()]
+
+    monkeypatch.setattr(jax, "local_devices", no_processor)
+    with pytest.raises(ValueError, match="Add cpu to JAX_PLATFORMS"):
+        fit(XY, "exponential")
+
+
+@pytest.mark.parametrize("fault", ["option", "import", "jaxpr"])
+def test_a_kernel_whose_tuning_fails_compiles_plainly(fault, monkeypatch, float64):
+    batch = pack(Rows(*np.log(XY.T[:, None])))
+    expected = _statistics.describe(batch)
+    if fault == "option":
+        monkeypatch.setitem(_kernel._PROCESSOR_OPTIONS, "xla_cpu_withdrawn_option", 1)
+    elif fault == "import":
+        monkeypatch.setitem(sys.modules, _scheduling.__name__, None)
+    else:
+        monkeypatch.setattr(_scheduling, "core", object())
+    fresh = _kernel.Kernel(_statistics.statistics_kernel.__wrapped__, 0)
+    monkeypatch.setattr(_statistics, "statistics_kernel", fresh)
+    with pytest.warns(RuntimeWarning, match="tuning for processors fails") as caught:
+        found = [_statistics.describe(batch) for _ in range(2)]
+    assert len(caught) == 1
+    for ours, theirs in zip(found[1], expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-12)
+
+
+def test_an_untuned_study_gives_the_same_results(tmp_path, monkeypatch):
+    def estimates(name):
+        design = Design(families=["exponential"], sizes=[1000])
+        run_study(design, tmp_path / name, replicates=20, progress=False)
+        return pd.read_csv(tmp_path / name / "estimates.csv")
+
+    tuned = estimates("tuned")
+    monkeypatch.setattr(_kernel.Kernel, "_compiler_for", lambda kernel, _: kernel._plain)
+    pd.testing.assert_frame_equal(estimates("plain"), tuned, rtol=1e-8)
+
+
+def test_fits_ignore_strict_settings():
+    def findings():
+        result = fit(XY, "exponential")
+        return str(result), result.interval("rho", method="bootstrap", replicates=39)
+
+    with (
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+        jax.default_prng_impl("rbg"),
+        jax.debug_nans(True),
+        jax.transfer_guard("disallow"),
+    ):
+        strict = findings()
+    assert strict == findings()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_pool_is_told_to_spawn():
+    program = """
+        import multiprocessing, afc_jax, jax
+
+        def mean(rate):
+            return float(afc_jax.AFCExponential(rate, 1.0, 0.5).marginal_x.mean)
+
+        def fitted(family):
+            return afc_jax.fit([(1, 9), (2, 4), (3, 5), (4, 1)], family)
+
+        def in_a_fork(function, argument):
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                try:
+                    return pool.apply_async(function, (argument,)).get(60)
+                except RuntimeError as error:
+                    return str(error)
+
+        assert in_a_fork(mean, 2.0) == 0.5  # harmless until JAX has started
+        jax.numpy.ones(2) + 1
+        assert '"spawn"' in in_a_fork(mean, 2.0) and '"spawn"' in in_a_fork(fitted, "exponential")
+    """
+    run(program)
+
+
+def test_a_damaged_cache_entry_heals(tmp_path):
+    program = """
+        import jax
+        from afc_jax._cache import enable_compilation_cache
+        enable_compilation_cache()
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        print(jax.jit(lambda x: x * x)(3.0))
+    """
+    run(program, JAX_COMPILATION_CACHE_DIR=str(tmp_path))
+    (entry,) = tmp_path.glob("*-cache")
+    entry.write_bytes(entry.read_bytes()[:100])
+    done = run(program, JAX_COMPILATION_CACHE_DIR=str(tmp_path))
+    assert done.stdout == "9.0\n" and "compilation cache" not in done.stderr
+    assert entry.stat().st_size > 100
