@@ -11,17 +11,14 @@ import numpy as np
 import optax
 from scipy.optimize import minimize
 
-from afc_jax.distributions._law import Law
-from afc_jax.inference._batch import batch_size
-from afc_jax.inference._derivatives import keys_of, likelihood_kernel
-from afc_jax.inference._devices import in_float64
-from afc_jax.inference._loops import in_lanes
-from afc_jax.inference._objective import frames
-from afc_jax.inference._search import Search, sides_for
-from afc_jax.inference._simulate import simulate, stream_key
+from afc_jax.distributions import Law, Values
+from afc_jax.estimation import Search, Specification, describe, simulate, stream_key
+from afc_jax.estimation._coordinates import Coordinates
+from afc_jax.estimation._derivatives import Task, likelihood_kernel, wanted_for
+from afc_jax.kernels import batch_size, in_float64, in_lanes
 
 N = 10_000
-TRUTH = np.array([1.0, 3.0, 2.0, 4.0, 0.5])
+TRUTH = Values(*np.array([1.0, 3.0, 2.0, 4.0, 0.5]))
 BASELINE_REPLICATES = 4
 
 
@@ -45,7 +42,7 @@ def microseconds_per_row(family: str) -> dict[str, float]:
         return simulate(law, TRUTH, N, stream_key(0, family), range(size))
 
     def loss(free: jax.Array, logs: jax.Array) -> jax.Array:
-        p = law.parameters(*jnp.exp(free[:4]), jax.nn.sigmoid(free[4]))
+        p = law.parameters(Values(*jnp.exp(free[:4]), jax.nn.sigmoid(free[4])))
         using = law.link_on_range(p, logs[0].min(), logs[0].max())
         return -law.log_likelihood(p, logs[0], logs[1], None, using).mean()
 
@@ -66,7 +63,7 @@ def microseconds_per_row(family: str) -> dict[str, float]:
 
         return jax.lax.while_loop(unfinished, step, (start, optimiser.init(start)))[0]
 
-    start = jnp.append(jnp.log(1.05 * TRUTH[:4]), 0.1)
+    start = jnp.append(jnp.log(1.05 * np.array(TRUTH[:4])), 0.1)
     data = jnp.stack(draw().unpack()[:2], axis=1)[:BASELINE_REPLICATES]
     gradient, vmapped = jax.jit(jax.value_and_grad(loss)), jax.jit(jax.vmap(by_optax))
     others = {
@@ -76,13 +73,12 @@ def microseconds_per_row(family: str) -> dict[str, float]:
         "vmapped optax.lbfgs": lambda: vmapped(data),
     }
     batch = draw()
-    search = Search(law, batch)
-    at_truth = jax.tree.map(lambda value: np.full(size, value), law.parameters(*TRUTH))
-    tasks = (at_truth, np.arange(size), frames(law, search.statistics, 1).x_range)
+    spec = Specification(law)
+    at_truth = jax.tree.map(lambda value: np.full(size, value), law.parameters(TRUTH))
+    tasks = Task(at_truth, np.arange(size), Coordinates(spec).frames(describe(batch)).x_range)
 
     def one_pass(order: int) -> float:
-        keys = tuple(key for key in keys_of(law) if len(key) <= order)
-        call = functools.partial(likelihood_kernel, law, keys, 1, batch.rows, N)
+        call = functools.partial(likelihood_kernel, law, wanted_for(law, order), 1, batch.rows, N)
         return cost(lambda: in_lanes(call, tasks), size)
 
     drawing = cost(lambda: draw().rows, size)
@@ -90,6 +86,6 @@ def microseconds_per_row(family: str) -> dict[str, float]:
         "drawing": drawing,
         "floor": drawing + one_pass(1),
         "one Hessian": drawing + one_pass(2),
-        "afc_jax": cost(lambda: Search(law, draw()).maximise(sides_for(law, "any")), size),
+        "afc_jax": cost(lambda: Search(spec, draw()).maximise(), size),
         **{name: drawing + cost(work, BASELINE_REPLICATES) for name, work in others.items()},
     }

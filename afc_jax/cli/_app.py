@@ -177,7 +177,7 @@ def sample(
 )
 def simstudy(context: typer.Context) -> None:
     """Run a simulation study; by default the paper's."""
-    from ..simstudy._cli import main
+    from ..simstudy.__main__ import main
 
     main(context.args, "afc simstudy")
 

@@ -8,12 +8,20 @@ from pathlib import Path
 
 from .._cache import enable_compilation_cache
 from .._output import write_text
-from ..distributions._law import Law
-from ..inference._compare import Candidate, laws_for, rank, ranking_warnings
-from ..inference._data import Sample, as_sample
-from ..inference._fit import fit_sample
-from ..inference._result import FitResult
-from ..tables._read import Pairs
+from ..data import Sample, as_sample
+from ..distributions import Law
+from ..estimation import Specification, estimate
+from ..fitting import (
+    Candidate,
+    Choices,
+    FitResult,
+    laws_for,
+    rank,
+    ranking_warnings,
+    record_of,
+    wording_of,
+)
+from ..tables import Pairs
 from . import _display
 from ._findings import Findings, ranking_records
 from ._terminal import printable, tell
@@ -29,7 +37,7 @@ def _start(pairs: Pairs) -> Sample:
 
 def _rank(sample: Sample, laws: list[Law], both_orders: bool, dependence: str) -> list[Candidate]:
     tell(f"Fitting {len(laws) * (1 + both_orders)} models to {len(sample.xy):,} rows...")
-    return rank(sample, laws, both_orders, dependence)
+    return rank(sample, laws, both_orders, Choices(dependence))
 
 
 def _best(candidates: list[Candidate], dependence: str) -> FitResult:
@@ -44,7 +52,7 @@ def _best_by_moments(sample: Sample, dependence: str) -> FitResult:
     results, refusals = [], []
     for law in laws_for(None):
         try:
-            results.append(fit_sample(sample, law, "mme", dependence))
+            results.append(FitResult(estimate(Specification(law, dependence), sample, "mme")))
         except ValueError as error:
             refusals.append(error)
     if not results:
@@ -92,7 +100,7 @@ def run_fit(
     law = None if family is None else Law.of(family)
     sample, candidates = _start(pairs), []
     estimator = "mme" if method == "mme" else "mle"
-    result = fit_sample(sample, law, estimator, dependence) if law else None
+    result = FitResult(estimate(Specification(law, dependence), sample, estimator)) if law else None
     if result is None and method == "mme":
         result = _best_by_moments(sample, dependence)
     laws = list(dict.fromkeys(laws_for(None) + ([law] if law else [])))
@@ -102,14 +110,14 @@ def run_fit(
     findings = Findings(title, pairs, result, candidates)
 
     if method == "nuts":
-        from ..inference._bayes import sample_posterior
-        from ..inference._chains import Model, Run
+        from ..bayes import Model, Run
+        from ..fitting import bayes_result
 
-        model = Model(result._law, dependence, ())
-        findings.bayes, warnings = sample_posterior(sample, model, Run(*nuts, seed))
+        model = Model(record_of(result).spec)
+        findings.bayes, warnings = bayes_result(sample, model, Run(*nuts, seed))
         _warn(warnings)
     else:
-        _warn(result._warnings + result._reach_notes)
+        _warn(wording_of(result).shortcomings)
     unsaved: list[BaseException] = []
     unfinished: list[BaseException] = []
     if save:

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from tabulate import tabulate
 
-from ..inference._compare import Candidate, ranking_table
-from ..inference._narration import MEANINGS
-from ..inference._result import FitResult
+from ..fitting import MEANINGS, Candidate, FitResult, ranking_table
 from ._findings import Findings
 
 _MEANINGS = MEANINGS | {"kendall_tau": "rank correlation", "rho": "Pearson correlation"}

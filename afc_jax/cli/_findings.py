@@ -1,20 +1,19 @@
 """Everything that a command learns about the data, for printing, JSON and the report."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..inference._compare import Candidate, ranking_table
-from ..inference._fit import fit_sample
-from ..inference._hypotheses import HypothesisTest, independence
-from ..inference._intervals import intervals
-from ..inference._narration import blind_spot
-from ..inference._result import FitResult
-from ..inference._storage import to_json_values
-from ..tables._read import Pairs
+from ..estimation import estimate
+from ..fitting import Candidate, FitResult, ranking_table, record_of, to_json_values, wording_of
+from ..tables import Pairs
+from ..uncertainty import HypothesisTest, independence_test, intervals, joint_test, margin_tests
 from ._terminal import tell
+
+if TYPE_CHECKING:
+    from ..fitting import BayesResult
 
 # Beyond these sizes a bootstrap, or a profile, would take many minutes.
 TEST_ROWS, PROFILE_ROWS = 5000, 100_000
@@ -28,7 +27,7 @@ class Findings:
     pairs: Pairs
     result: FitResult
     candidates: list[Candidate]
-    bayes: Any = None
+    bayes: "BayesResult | None" = None
     interval_method: str | None = None
     intervals: pd.DataFrame | None = None
     independence: HypothesisTest | None = None
@@ -53,29 +52,30 @@ class Findings:
         self.interval_method = method or (usual if result.n <= PROFILE_ROWS else "wald")
         tell(f"Finding {self.interval_method} intervals...")
         wanted = [*result.params, "kendall_tau"]
-        found, doubts = intervals(result, wanted, self.interval_method, 0.95, replicates, seed)
+        found, doubts = intervals(
+            record_of(result), wanted, self.interval_method, 0.95, replicates, seed
+        )
         self.intervals = pd.DataFrame([interval for _, interval in found], wanted)
         self.caveats += doubts
 
     def add_tests(self, replicates: int, seed: int) -> None:
-        result = self.result
+        result, fit = self.result, record_of(self.result)
         tell("Testing the fit...")
         try:
             if result.n > TEST_ROWS:
                 rows = np.random.default_rng(seed).choice(result.n, TEST_ROWS, replace=False)
-                part = result._sample.rows(rows)
-                result = fit_sample(part, result._law, result.method, result.dependence)
+                fit = estimate(fit.spec, fit.sample.rows(rows), fit.method)
                 self.caveats.append(f"The tests use a random {TEST_ROWS:,} of the rows.")
-            self.independence = independence(result, replicates, seed)
-            if result.censored is None:
+            self.independence = independence_test(fit, replicates, seed)
+            if fit.sample.censored is None:
                 self.goodness = [
-                    *result.test_margins(replicates=replicates, seed=seed),
-                    result.test_joint(replicates=replicates, seed=seed),
+                    *margin_tests(fit, replicates, seed),
+                    joint_test(fit, replicates, seed),
                 ]
         except ValueError as error:
             self.caveats.append(f"A test could not be run. {error}")
-        distinct = min(len(np.unique(column)) for column in result.xy.T)
-        if self.goodness and distinct < result.n / 2:
+        distinct = min(len(np.unique(column)) for column in fit.sample.xy.T)
+        if self.goodness and distinct < len(fit.sample.xy) / 2:
             self.caveats.append(
                 "Many values are tied. The tests assume exact times, and coarse rounding alone can "
                 "make them reject a model."
@@ -94,7 +94,7 @@ class Findings:
     @property
     def verdict(self) -> list[str]:
         """In plain words; empty if no test was asked for."""
-        label = self.result._law.label
+        label = record_of(self.result).law.label
         lines: list[str] = []
         if not self.result.converged:
             return [f"The {label} fit did not converge. Do not rely on it."]
@@ -116,7 +116,7 @@ class Findings:
                 "Judge it against the Kaplan-Meier curves in the report."
             )
         p_value, kendall = self.independence.p_value, self.result.kendall_tau
-        if unseen := blind_spot(self.result):
+        if unseen := wording_of(self.result).blind_spot:
             lines += unseen
         elif p_value > _SIZE:
             lines.append(f"No dependence of this model's kind is evident (p = {p_value:.2g}).")

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from ..tables._read import Pairs
+    from ..tables import Pairs
 
 EXAMPLE = "the simulated example"
 
@@ -62,8 +62,7 @@ class Input:
 
     def read(self) -> tuple[str, "Pairs"]:
         """What to call the data, and the data."""
-        from ..tables._read import Coordinate, Format, read_pairs
-        from ..tables._source import read_bytes
+        from ..tables import Coordinate, Format, read_bytes, read_pairs
 
         file = self.file if self.file is not None else "-" if self._stdin_has_data() else None
         if file is None:

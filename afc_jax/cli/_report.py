@@ -13,6 +13,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from .. import __version__, plots
+from ..fitting import record_of
+from ..uncertainty import sample_kendall
 from . import _display
 from ._findings import PROFILE_ROWS, Findings
 from ._terminal import printable
@@ -67,7 +69,7 @@ def render(findings: Findings) -> str:
     return template.render(
         title=printable(findings.title),
         result=result,
-        label=result._law.label,
+        label=record_of(result).law.label,
         method="NUTS" if findings.bayes else _METHODS[result.method],
         findings=findings,
         tone="bad"
@@ -75,7 +77,7 @@ def render(findings: Findings) -> str:
         else "good"
         if findings.goodness
         else "open",
-        kendall=result._sample_kendall,
+        kendall=sample_kendall(record_of(result).sample),
         data=_display.data_table(result),
         ranking=_display.ranking(findings.candidates),
         estimates=_display.estimates(findings),

@@ -14,11 +14,9 @@ import numpy as np
 
 from .._cache import enable_compilation_cache
 from .._output import writing
-from ..distributions._families import distribution_of
-from ..distributions._joint import AFCDistribution
-from ..distributions._law import Law
-from ..inference._devices import in_float64
-from ..inference._result import load_fit
+from ..distributions import AFCDistribution, Law, distribution_of
+from ..fitting import load_fit
+from ..kernels import in_float64
 from ._terminal import printable, tell
 
 _ROWS_AT_ONCE = 2**14

@@ -1,1 +1,8 @@
-"""Users' arrays and tables as plain numbers. No JAX."""
+"""Users' arrays and tables as checked numbers. No JAX.
+
+`__init__.pyi` lists what other folders may use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,1 +1,8 @@
-"""Internal: the joint law and its numpyro distributions. Import them from `afc_jax`."""
+"""The joint law, written once, and its numpyro classes.
+
+`__init__.pyi` lists what other folders may use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -8,8 +8,7 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from .._promotion import with_standard_promotion
-from ..data._flags import given_flags
-from ..data._labels import labels_of_pairs, merged_labels
+from ..data import given_flags, labels_of_pairs, merged_labels
 from ._common import LifetimeDistribution, public
 from ._inputs import as_flags, is_concrete
 from ._joint import AFCDistribution

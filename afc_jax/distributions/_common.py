@@ -14,7 +14,7 @@ from numpyro.distributions.batch_util import promote_batch_shape
 from numpyro.distributions.distribution import MaskedDistribution
 
 from .._promotion import with_standard_promotion
-from ..data._labels import Labels, labels_of_column, labels_of_pairs, merged_labels
+from ..data import Labels, labels_of_column, labels_of_pairs, merged_labels
 from ._inputs import as_float_array, as_pairs, is_concrete
 
 _D = TypeVar("_D", bound="LifetimeDistribution")

@@ -6,9 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..margins._base import Margin
-from ..margins._roots import solve_increasing
-from ..margins._special import capped
+from ..margins import Margin, capped, solve_increasing
 from ._law import Law, Parameters
 from ._quadrature import line_rule, probability_rule
 

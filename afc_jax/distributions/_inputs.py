@@ -7,9 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..data._flags import as_censored, censoring_flags
-from ..data._labels import Labels
-from ..data._numbers import as_numbers
+from ..data import Labels, as_censored, as_numbers, censoring_flags
 
 
 def is_concrete(*values: Any) -> bool:

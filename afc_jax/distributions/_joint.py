@@ -11,13 +11,12 @@ from jax import Array, lax
 from numpyro.distributions import constraints
 
 from .._promotion import with_standard_promotion
-from ..data._labels import labels_of_column, merged_labels
-from ..margins._base import Link
-from ..margins._special import finite_exp, underflow_to_zero
+from ..data import labels_of_column, merged_labels
+from ..margins import Link, finite_exp, underflow_to_zero
 from . import _dependence
 from ._common import LifetimeDistribution, public, safe_log
 from ._inputs import as_real, is_concrete
-from ._law import PARAMETER_NAMES, Law, Parameters
+from ._law import PARAMETER_NAMES, Law, Parameters, Values
 from ._univariate import GivenValue, Lifetime, RemainingLife
 
 # Below this many points, setting up a margin's fast path costs more than it saves.
@@ -46,6 +45,11 @@ class AFCDistribution(LifetimeDistribution):
     reparametrized_params: ClassVar[list[str]] = []  # type: ignore[misc]
     pytree_data_fields = PARAMETER_NAMES
     _law: Law
+    alpha: Any
+    lam: Any
+    gamma: Any
+    nu: Any
+    tau: Any
 
     @with_standard_promotion
     def __init__(
@@ -102,9 +106,12 @@ class AFCDistribution(LifetimeDistribution):
         """The names of X's and Y's margins."""
         return self._law.x.name, self._law.y.name
 
+    def _values(self) -> Values:
+        return Values(self.alpha, self.lam, self.gamma, self.nu, self.tau)
+
     def _parameters(self, *like: Any) -> Parameters:
         dtype = jnp.result_type(float, *like, *jax.tree.leaves(self))
-        return self._law.parameters(self.alpha, self.lam, self.gamma, self.nu, self.tau, dtype)
+        return self._law.parameters(self._values(), dtype)
 
     def _checked(self, result: Array, otherwise: float = math.nan) -> Array:
         """Traced parameters cannot raise, so an invalid one must show in the result."""
@@ -230,15 +237,14 @@ class AFCDistribution(LifetimeDistribution):
     def correlation_range(self) -> tuple[Array, Array]:
         """The lowest and highest correlation that any tau gives at these shapes."""
         lowest, highest = (
-            self._with(tau=tau).correlation for tau in (1.0, -1.0 * self._law.y.allows_positive)
+            self._with_tau(tau).correlation for tau in (1.0, -1.0 * self._law.y.allows_positive)
         )
         return lowest, highest
 
-    def _with(self, **parameters: float) -> "AFCDistribution":
-        changed = copy.copy(self._promoted())
-        for name, value in parameters.items():
-            setattr(changed, name, value)
-        changed._set_batch_shape(changed.batch_shape)
+    def _with_tau(self, tau: float) -> "AFCDistribution":
+        changed = copy.copy(self)
+        changed.tau = tau
+        changed._set_batch_shape(self.batch_shape)
         return changed
 
     @public

@@ -6,21 +6,42 @@ fits and the study all reach these functions.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
-from ..margins._base import Link, LinkFunction, Margin
-from ..margins._registry import MARGINS, margin_named
-from ..margins._special import open_uniform
+from ..kernels import AnyArray
+from ..margins import MARGINS, Link, LinkFunction, Margin, margin_named, open_uniform
 from ._mixture import hazard_increment, log_mixture, log_survival_ratio
 
 Family = str | Sequence[str]
 #: Whether X and whether Y is censored, if any row is.
 Flags = tuple[Array, Array] | None
-PARAMETER_NAMES = ("alpha", "lam", "gamma", "nu", "tau")
+
+
+class Values(NamedTuple):
+    """The parameters as users know them. A margin without a shape ignores its own."""
+
+    alpha: AnyArray
+    lam: AnyArray
+    gamma: AnyArray
+    nu: AnyArray
+    tau: AnyArray
+
+
+PARAMETER_NAMES = Values._fields
+
+
+class Member(NamedTuple):
+    """X or Y: its column in the data, its margin, and the names of its parameters."""
+
+    column: int
+    margin: Margin
+    rate: str
+    shape: str
 
 
 class Parameters(NamedTuple):
@@ -61,13 +82,17 @@ class Law:
         return self.x.label if self.x == self.y else f"{self.x.label} X, {self.y.label} Y"
 
     @property
-    def used(self) -> tuple[bool, ...]:
-        """Which of PARAMETER_NAMES this pair has."""
-        return (True, self.x.has_shape, True, self.y.has_shape, True)
+    def members(self) -> tuple[Member, Member]:
+        return Member(0, self.x, "alpha", "lam"), Member(1, self.y, "gamma", "nu")
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        return tuple(name for name, used in zip(PARAMETER_NAMES, self.used, strict=True) if used)
+        absent = [member.shape for member in self.members if not member.margin.has_shape]
+        return tuple(name for name in PARAMETER_NAMES if name not in absent)
+
+    def has_moments(self, values: Values, order: int) -> bool:
+        """Whether both margins have finite moments of this order."""
+        return all(m.margin.tail_index(getattr(values, m.shape)) > order for m in self.members)
 
     def refusal_of_positive(self) -> str:
         takers = ", ".join(name for name, margin in MARGINS.items() if margin.allows_positive)
@@ -76,12 +101,13 @@ class Law:
             f"{self.y.label}. Give Y one of these margins: {takers}."
         )
 
-    def parameters(
-        self, alpha: Any, lam: Any, gamma: Any, nu: Any, tau: Any, dtype: Any = None
-    ) -> Parameters:
-        lam, nu = (lam if self.x.has_shape else 1.0), (nu if self.y.has_shape else 1.0)
-        dtype = dtype or jnp.result_type(float, alpha, lam, gamma, nu, tau)
-        alpha, lam, gamma, nu, tau = (jnp.asarray(v, dtype) for v in (alpha, lam, gamma, nu, tau))
+    def parameters(self, values: Values, dtype: DTypeLike | None = None) -> Parameters:
+        given = [
+            getattr(values, name) if name in self.parameter_names else 1.0
+            for name in PARAMETER_NAMES
+        ]
+        dtype = dtype or jnp.result_type(float, *given)
+        alpha, lam, gamma, nu, tau = (jnp.asarray(value, dtype) for value in given)
         # A tau too small to show in any value stands in for zero and keeps its one-sided slope.
         zero = tau == 0
         log_tau = jnp.log(jnp.where(zero, tau + jnp.finfo(dtype).tiny ** 0.45, jnp.abs(tau)))

@@ -6,8 +6,7 @@ import numpy as np
 from jax import Array
 
 from .._promotion import with_standard_promotion
-from ..margins._base import Hazards, Margin
-from ..margins._special import capped, softpluses
+from ..margins import Hazards, Margin, capped, softpluses
 
 
 @jax.custom_jvp

@@ -9,10 +9,7 @@ from jax import Array, lax
 from jax.scipy.special import betainc
 
 from .._promotion import with_standard_promotion
-from ..margins._base import LinkFunction
-from ..margins._gamma import Gamma
-from ..margins._roots import solve_increasing
-from ..margins._special import finite_exp, open_uniform
+from ..margins import Gamma, LinkFunction, finite_exp, open_uniform, solve_increasing
 from . import _dependence
 from ._inputs import is_concrete
 from ._joint import AFCDistribution

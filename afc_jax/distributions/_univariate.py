@@ -7,9 +7,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from numpyro.distributions import constraints
 
-from ..margins._base import Margin
-from ..margins._roots import solve_increasing
-from ..margins._special import capped, finite_exp, open_uniform, softpluses, underflow_to_zero
+from ..margins import (
+    Margin,
+    capped,
+    finite_exp,
+    open_uniform,
+    softpluses,
+    solve_increasing,
+    underflow_to_zero,
+)
 from ._common import LifetimeDistribution, public, safe_log
 from ._dependence import lifetime_mean, lifetime_variance
 from ._law import draw_mixture

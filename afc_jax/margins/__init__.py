@@ -1,1 +1,8 @@
-"""Internal: the unit-rate laws from which the joint law is built."""
+"""One file for each family of lifetimes, and their special functions.
+
+`__init__.pyi` lists what other folders may use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -45,7 +45,7 @@ class Margin(ABC):
     has_variance: ClassVar[bool] = True
     #: The margin that an infinite shape gives, at rate `rate * shape`; None if there is none.
     limit: ClassVar["Margin | None"] = None
-    #: Bounds of the coordinate in which the shape is optimised.
+    #: Bounds of the coordinate in which the shape is optimised: its logarithm, or see `shape_at`.
     coordinate_bounds: ClassVar[tuple[float, float]] = (math.log(1e-4), math.log(1e13))
     #: Roughly the least SD of log T that any shape gives.
     least_spread: ClassVar[float] = 0.0
@@ -162,12 +162,12 @@ class Margin(ABC):
         return self.lower_index(shape)
 
     def shape_at(self, coordinate: Array) -> Array:
-        """The shape at an optimiser's coordinate."""
-        return jnp.exp(coordinate)
+        """For a margin with a `limit`: the shape at a coordinate whose lower bound reaches it."""
+        raise NotImplementedError
 
     def coordinate_of(self, shape: np.ndarray) -> np.ndarray:
         """The inverse of `shape_at`."""
-        return np.log(shape)
+        raise NotImplementedError
 
     def starting_shape(self, log_variance: np.ndarray, log_mean_ratio: np.ndarray) -> np.ndarray:
         """A shape from the variance of the logs and log(arithmetic / geometric mean)."""

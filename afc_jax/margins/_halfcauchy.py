@@ -8,8 +8,9 @@ import numpy as np
 from jax import Array
 
 from .._promotion import with_standard_promotion
+from ..kernels import horner
 from ._base import Hazards, Margin
-from ._special import LOG_2, horner, log1mexp, sigmoids, softpluses
+from ._special import LOG_2, log1mexp, sigmoids, softpluses
 
 _LOG_HALF_PI = math.log(math.pi / 2)
 _ARCTANGENT_SERIES = [(-1) ** k / (2 * k + 1) for k in range(1, 9)]

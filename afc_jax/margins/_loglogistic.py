@@ -6,9 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..kernels import horner
 from ._base import Hazards, Margin
 from ._roots import solve_increasing
-from ._special import LOG_2, horner, log_expm1, sigmoids, softpluses
+from ._special import LOG_2, log_expm1, sigmoids, softpluses
 
 _TANGENT_SERIES = [1 / 3, 2 / 15, 17 / 315, 62 / 2835, 1382 / 155925, 21844 / 6081075]
 

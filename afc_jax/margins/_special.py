@@ -8,12 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._promotion import with_standard_promotion
+from ..kernels import AnyArray, horner
 
 LOG_2 = math.log(2)
 EULER = 0.5772156649015329
 
 
-def log_ceiling(like: Array) -> float:
+def log_ceiling(like: AnyArray) -> float:
     """Log of the largest hazard carried; the headroom above it keeps gradients finite."""
     return 0.9 * math.log(jnp.finfo(jnp.result_type(like)).max)
 
@@ -30,10 +31,14 @@ def finite_exp(log_value: Array) -> Array:
     return jnp.exp(jnp.clip(log_value, math.log(limits.tiny) + 1, math.log(limits.max) - 1))
 
 
+def met_the_ceiling(log_probability: AnyArray) -> AnyArray:
+    """Whether a log probability is so low that a `capped` hazard has entered it."""
+    return log_probability < -0.25 * math.exp(log_ceiling(log_probability))
+
+
 def underflow_to_zero(log_probability: Array) -> Array:
     """Turn a log probability that met the ceiling into -inf."""
-    floor = -0.25 * math.exp(log_ceiling(log_probability))
-    return jnp.where(log_probability < floor, -jnp.inf, log_probability)
+    return jnp.where(met_the_ceiling(log_probability), -jnp.inf, log_probability)
 
 
 @jax.custom_jvp
@@ -79,14 +84,6 @@ def log1mexp(x: Array) -> Array:
 def log_expm1(x: Array) -> Array:
     """log(e^x - 1) for x > 0."""
     return x + jnp.log(-jnp.expm1(-x))
-
-
-def horner(coefficients: list, x: Array) -> Array:
-    """A polynomial, constant term first."""
-    total = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = total * x + coefficient
-    return total
 
 
 def exp_remainder(x: Array) -> Array:

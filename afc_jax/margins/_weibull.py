@@ -7,9 +7,10 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
+from ..kernels import horner
 from ._base import Hazards, Link, Margin
 from ._roots import solve_increasing
-from ._special import EULER, capped, exp_remainder, horner
+from ._special import EULER, capped, exp_remainder
 
 # zeta(2), zeta(3), ...: the Taylor coefficients of log Gamma(1 + x).
 _ZETA = (

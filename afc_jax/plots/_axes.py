@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 
-from ..inference._nonparametric import kaplan_meier
-from ..inference._result import FitResult
+from ..data import kaplan_meier
+from ..estimation import FitRecord
+from ..fitting import FitResult, record_of
 
 MODEL, DATA, CENSORED = "#c4442d", "#2f6690", "#d98e04"
 MAX_POINTS = 5000
@@ -23,13 +24,13 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return pyplot.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
 
 
-def require_fit(result: Any) -> FitResult:
+def require_fit(result: object) -> FitRecord:
     if not isinstance(result, FitResult):
         raise TypeError(
             f"This plot needs the result of `fit`, not {type(result).__name__}. For a result of "
             "`fit_bayes`, pass its `mle`."
         )
-    return result
+    return record_of(result)
 
 
 def label(ax: Axes, x: str, y: str, title: str = "") -> None:
@@ -79,7 +80,3 @@ def draw_kaplan_meier(ax: Axes, times: np.ndarray, events: np.ndarray, **style: 
     levels = np.append(1.0, survival[shown])
     ends = [times[times > 0].min(initial=np.inf) * 1e-3, *steps[shown], times.max()]
     ax.step(ends, np.append(levels, levels[-1]), where="post", **style)
-
-
-def events_of(result: FitResult) -> np.ndarray:
-    return np.ones(result.xy.shape, bool) if result.censored is None else ~result.censored

@@ -1,17 +1,17 @@
 """Contours of the joint density."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..distributions._families import distribution_of
-from ..distributions._joint import AFCDistribution
-from ..inference._compare import laws_for, rank
-from ..inference._data import as_sample
-from ..inference._devices import in_float64
-from ..inference._result import FitResult
+from ..data import Sample, as_sample
+from ..distributions import AFCDistribution, Law, distribution_of
+from ..estimation import distribution_at
+from ..fitting import Choices, FitResult, laws_for, rank
+from ..kernels import in_float64
 from . import _axes
 
 _MASSES = (0.99, 0.95, 0.8, 0.5, 0.2)
@@ -25,10 +25,10 @@ _KINDS = {
 }
 
 
-def _draw_data(ax: Axes, result: FitResult) -> None:
-    shown = np.random.default_rng(0).permutation(result.n)[: _axes.MAX_POINTS]
-    shown = shown[(result.xy[shown] > 0).all(axis=1)]  # an unknown member has no place
-    xy, censored = result.xy[shown], ~_axes.events_of(result)[shown]
+def _draw_data(ax: Axes, sample: Sample) -> None:
+    shown = np.random.default_rng(0).permutation(len(sample.xy))[: _axes.MAX_POINTS]
+    shown = shown[(sample.xy[shown] > 0).all(axis=1)]  # an unknown member has no place
+    xy, censored = sample.xy[shown], sample.flags[shown]
     size = np.clip(400 / np.sqrt(len(xy) or 1), 4, 22)
     for kind, (marker, name) in _KINDS.items():
         rows = xy[(censored == kind).all(axis=1)]
@@ -45,7 +45,7 @@ def _draw_data(ax: Axes, result: FitResult) -> None:
                 rasterized=True,
                 **style,
             )
-    if result.censored is not None:
+    if sample.censored is not None:
         ax.legend(fontsize="x-small", framealpha=0.7)
 
 
@@ -65,15 +65,17 @@ def density(
     >>> density(AFCExponential(alpha=1.0, gamma=2.0, tau=0.5), log=True).get_xscale()
     'log'
     """
-    result = None if isinstance(model, AFCDistribution) else _axes.require_fit(model)
-    d: Any = result.distribution if result else model
+    fit, d = None, model
+    if not isinstance(d, AFCDistribution):
+        fit = _axes.require_fit(model)
+        d = distribution_at(fit.law, fit.values)
     if d.batch_shape:
         raise ValueError("Only one distribution can be drawn: give it scalar parameters.")
     ax, draws = _axes.axes_or_new(ax), np.asarray(d.sample(jax.random.key(0), (_GRID**2,)))
-    seen = result.xy if result else np.quantile(draws, [0.003, 0.5, 0.997], axis=0)
+    seen = fit.sample.xy if fit else np.quantile(draws, [0.003, 0.5, 0.997], axis=0)
     choices = log if isinstance(log, tuple) else (log, log)
     in_view = np.vstack([seen, np.quantile(draws, [0.1, 0.9], axis=0)])
-    if result and result.censored is not None:
+    if fit and fit.sample.censored is not None:
         # Most of the model may lie far beyond the end of follow-up.
         logs = [_axes.wants_log(in_view[:, k], choices[k]) for k in range(2)]
         in_view = np.minimum(in_view, seen.max(axis=0) * np.where(logs, 10, 1.5))
@@ -86,19 +88,19 @@ def density(
 
     levels, first = np.unique(np.quantile(heights(draws), 1 - np.array(_MASSES)), return_index=True)
     grid = heights(np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)).reshape(_GRID, _GRID)
-    if result:
-        _draw_data(ax, result)
+    if fit:
+        _draw_data(ax, fit.sample)
     _axes.set_scale(ax, "x", xs, logs[0])
     _axes.set_scale(ax, "y", ys, logs[1])
     grid = np.maximum(grid, levels[0] - 20)
     lines = ax.contour(xs, ys, grid, levels, colors=_axes.MODEL, linewidths=1.1, linestyles="-")
     names = {level: f"{_MASSES[k]:.0%}" for level, k in zip(levels, first, strict=True)}
     ax.clabel(lines, fmt=names, fontsize="x-small")
-    title = d._law.label
-    if result:
-        title = f"{result._law.label}, AIC {result.aic:.1f}"
-        title += f" ({_axes.MAX_POINTS:,} of {result.n:,} rows)" * (result.n > _axes.MAX_POINTS)
-    _axes.label(ax, *(result.names if result else ("x", "y")), title)
+    title = Law.of(d.family).label
+    if fit:
+        title, n = f"{fit.law.label}, AIC {fit.aic:.1f}", len(fit.sample.xy)
+        title += f" ({_axes.MAX_POINTS:,} of {n:,} rows)" * (n > _axes.MAX_POINTS)
+    _axes.label(ax, *(fit.sample.names if fit else ("x", "y")), title)
     return ax
 
 
@@ -120,22 +122,22 @@ def gallery(
     laws = laws_for(None)
     if ax is not None and np.size(ax) != len(laws):
         raise ValueError(f"The gallery needs {len(laws)} axes, as from plt.subplots(2, 3).")
-    models: dict[Any, Any]
+    models: Mapping[Law, FitResult | AFCDistribution | None]
     if xy is None:
         models = {
             law: distribution_of(law, {name: _PAPER[name] for name in law.parameter_names})
             for law in laws
         }
     else:
-        ranked = rank(as_sample(xy, censored, observed), laws, False, "any")
+        ranked = rank(as_sample(xy, censored, observed), laws, False, Choices())
         models = {each.law: each.result for each in ranked if each.dependence == "any"}
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(2, -(-len(laws) // 2), figsize=(12, 7.5), layout="constrained")[1]
     for panel, law in zip(np.ravel(ax), laws, strict=False):
-        if models[law] is None:
+        if (model := models[law]) is None:
             _axes.label(panel, "", "", f"{law.label}: no fit")
         else:
-            density(models[law], panel, log=log)
+            density(model, panel, log=log)
     return ax

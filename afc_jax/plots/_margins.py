@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..data._labels import column_number
-from ..data._numbers import as_numbers
-from ..inference._devices import in_float64
-from ..inference._nonparametric import kaplan_meier
-from ..inference._result import FitResult
+from ..data import as_numbers, column_number, kaplan_meier
+from ..fitting import FitResult
+from ..kernels import in_float64
 from . import _axes
 
 _FEWEST_FOR_A_CURVE = 10
@@ -18,9 +16,10 @@ _FEWEST_FOR_A_CURVE = 10
 
 def _column(result: FitResult, column: int | str) -> tuple[Any, np.ndarray, np.ndarray, str, str]:
     """Its fitted margin, times, event flags, name and family."""
-    k, d = column_number(_axes.require_fit(result).names, column), result.distribution
-    margin, family = ((d.marginal_x, result._law.x), (d.marginal_y, result._law.y))[k]
-    return margin, result.xy[:, k], _axes.events_of(result)[:, k], result.names[k], family.label
+    fit = _axes.require_fit(result)
+    k, sample, d = column_number(fit.sample.names, column), fit.sample, result.distribution
+    margin, family = (d.marginal_x, d.marginal_y)[k], fit.law.members[k].margin.label
+    return margin, sample.xy[:, k], ~sample.flags[:, k], sample.names[k], family
 
 
 @in_float64

@@ -3,10 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..inference._devices import in_float64
-from ..inference._intervals import check_level, profile_of
-from ..inference._result import FitResult
-from ..inference._targets import as_target
+from ..fitting import FitResult
+from ..kernels import in_float64
+from ..uncertainty import Profile, as_target, check_level
 from . import _axes
 
 
@@ -20,19 +19,19 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
     'tau'
     """
     check_level(level)
-    if not _axes.require_fit(result)._sides:
-        raise ValueError("This fit holds tau at zero. Refit with dependence='any' to profile it.")
-    region, tau = profile_of(result, level), result.params["tau"]
-    lower, upper, _ = region.interval(as_target(result._law, "tau"))
+    fit = _axes.require_fit(result)
+    if not fit.spec.sides:
+        raise ValueError(
+            "This fit holds tau fixed. Refit with dependence='any' and tau free to profile it."
+        )
+    region, tau, (lowest, highest) = Profile(fit, level), fit.params["tau"], fit.spec.tau_range
+    lower, upper, _ = region.interval(as_target(fit.spec, "tau"))
     width = upper - lower
-    start, stop = (
-        max(lower - width, min(0, *result._sides)),
-        min(upper + width, max(0, *result._sides)),
-    )
+    start, stop = max(lower - width, lowest), min(upper + width, highest)
     taus = np.unique([*np.linspace(start, stop, 41), tau, np.clip(0, start, stop)])
-    drop = region.cutoff - result.loglik
+    drop = region.cutoff - fit.loglik
     ax = _axes.axes_or_new(ax)
-    ax.plot(taus, region.at_tau(taus).loglik - result.loglik, color=_axes.MODEL)
+    ax.plot(taus, region.at_tau(taus).loglik - fit.loglik, color=_axes.MODEL)
     ax.plot(tau, 0, "o", color=_axes.MODEL, clip_on=False)
     ax.axhline(drop, color="grey", linewidth=0.8, linestyle="--")
     interval = f"{100 * level:g}% interval: {lower:.3g} to {upper:.3g}"

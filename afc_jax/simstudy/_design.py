@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..distributions._law import PARAMETER_NAMES, Law
-from ..margins._registry import MARGINS
+from ..distributions import PARAMETER_NAMES, Law, Values
+from ..margins import MARGINS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +41,7 @@ class Design:
             raise ValueError("A study needs a family and whole sample sizes of at least 6.")
         object.__setattr__(self, "families", tuple(dict.fromkeys(law.name for law in laws)))
         object.__setattr__(self, "sizes", tuple(sorted({int(n) for n in self.sizes})))
-        for name in PARAMETER_NAMES[:4]:
+        for name in (name for name in PARAMETER_NAMES if name != "tau"):
             if not 0 < getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be positive and finite, not {getattr(self, name)}.")
         if not -1 <= self.tau <= 1:
@@ -64,8 +64,8 @@ class Design:
         return [(family, n) for family in self.families for n in self.sizes]
 
     @property
-    def _truth(self) -> np.ndarray:
-        return np.array([getattr(self, name) for name in PARAMETER_NAMES], float)
+    def _truth(self) -> Values:
+        return Values._make(np.float64(getattr(self, name)) for name in PARAMETER_NAMES)
 
     def _record(self) -> dict[str, Any]:
         numbers = {name: float(getattr(self, name)) for name in (*PARAMETER_NAMES, "censoring")}

@@ -2,26 +2,27 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
-from ..distributions._law import Law, Parameters
-from ..distributions._paper_samplers import (
+from ..distributions import (
+    Law,
+    Parameters,
+    Values,
     draw_lambert_w,
     draw_metropolis,
     draw_t_copula,
     solve_latent,
 )
-from ..inference._batch import BLOCK, Batch, Rows, pack
-from ..inference._simulate import dataset_key, simulate, typical_link
+from ..estimation import Rows, dataset_key, simulate, typical_link
+from ..kernels import BLOCK, Batch, pack
 
 _DEGREES_OF_FREEDOM = 4
 
 
-def _lambert_sampler(law: Law, p: Parameters, setting: Any) -> Callable[[Array], Rows]:
+def _lambert_sampler(law: Law, p: Parameters, setting: Array) -> Callable[[Array], Rows]:
     return lambda key: Rows(*draw_lambert_w(law, p, key, (BLOCK,)))
 
 
@@ -30,8 +31,8 @@ def _copula_sampler(law: Law, p: Parameters, latent: Array) -> Callable[[Array],
 
 
 @functools.cache
-def _latent(law: Law, values: tuple[float, ...]) -> float:
-    latent = float(solve_latent(law, law.parameters(*values), _DEGREES_OF_FREEDOM))
+def _latent(law: Law, values: Values) -> float:
+    latent = float(solve_latent(law, law.parameters(values), _DEGREES_OF_FREEDOM))
     if np.isnan(latent):
         raise ValueError(
             f"No t copula has this {law.label} model's correlation. Use --sampler exact."
@@ -40,22 +41,20 @@ def _latent(law: Law, values: tuple[float, ...]) -> float:
 
 
 @jax.jit(static_argnums=(0, 1))
-def _chain(law: Law, n: int, values: Array, stream: Array, index: Array) -> Rows:
-    p = law.parameters(*values)
+def _chain(law: Law, n: int, values: Values, stream: Array, index: Array) -> Rows:
+    p = law.parameters(values)
     return Rows(
         *draw_metropolis(law, p, dataset_key(stream, index), (n,), typical_link(law, p))[:2]
     )
 
 
 def draw_as_the_paper(
-    law: Law, values: np.ndarray, n: int, stream: np.ndarray, indices: range, estimator: str
-) -> Batch:
+    law: Law, values: Values, n: int, stream: np.ndarray, indices: range, estimator: str
+) -> Batch[Rows]:
     """Lambert W for the exponential; else a copula for moments and a Markov chain for MLEs."""
     if law == Law.of("exponential"):
         return simulate(law, values, n, stream, indices, _lambert_sampler)
     if estimator == "mme":
-        return simulate(
-            law, values, n, stream, indices, _copula_sampler, _latent(law, tuple(values))
-        )
+        return simulate(law, values, n, stream, indices, _copula_sampler, _latent(law, values))
     chains = [_chain(law, n, values, stream, index) for index in indices]
     return pack(jax.tree.map(lambda *parts: np.stack(parts), *chains))

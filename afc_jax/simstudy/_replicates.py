@@ -7,15 +7,24 @@ from importlib.metadata import version
 import numpy as np
 
 from .. import __version__
-from ..distributions._law import PARAMETER_NAMES, Law
-from ..inference._batch import Batch, batch_size, concatenate
-from ..inference._devices import in_float64
-from ..inference._estimates import Estimates, reported_values, standard_errors
-from ..inference._measures import pearson_errors, pearson_rhos
-from ..inference._moments import moment_estimates
-from ..inference._search import Search, sides_for
-from ..inference._simulate import censored_sampler, simulate, stream_key
-from ..inference._statistics import Statistics, describe
+from ..distributions import Law
+from ..estimation import (
+    Estimates,
+    Rows,
+    Search,
+    Specification,
+    Statistics,
+    censored_sampler,
+    describe,
+    moment_estimates,
+    pearson_errors,
+    pearson_rhos,
+    reported_values,
+    simulate,
+    standard_errors,
+    stream_key,
+)
+from ..kernels import Batch, batch_size, concatenate, in_float64
 from ._design import Design
 
 Columns = dict[str, np.ndarray]
@@ -30,12 +39,11 @@ def library_versions() -> dict[str, str]:
 
 def estimators(design: Design, law: Law) -> tuple[str, ...]:
     """Moment estimates need uncensored data from a model with variances."""
-    truth = design._truth
-    has_moments = law.x.tail_index(truth[1]) > 2 and law.y.tail_index(truth[3]) > 2
+    has_moments = law.has_moments(design._truth, 2)
     return ("mle", "mme") if has_moments and not design.censoring else ("mle",)
 
 
-def _draw(design: Design, law: Law, n: int, indices: range, estimator: str) -> Batch:
+def _draw(design: Design, law: Law, n: int, indices: range, estimator: str) -> Batch[Rows]:
     stream = stream_key(design.seed, f"{law.name}/{n}")
     if design.sampler == "paper":
         from ._paper import draw_as_the_paper
@@ -63,8 +71,14 @@ def replicate_data(
     return np.exp(np.concatenate([rows.log_x, rows.log_y]).T), flags
 
 
-def _columns(law: Law, estimates: Estimates, statistics: Statistics, estimator: str) -> Columns:
-    values, errors = reported_values(estimates.log_values), standard_errors(estimates)
+def _columns(
+    spec: Specification, estimates: Estimates, statistics: Statistics, estimator: str
+) -> Columns:
+    law, values, errors = (
+        spec.law,
+        spec.values(estimates.coefficients),
+        standard_errors(spec, estimates),
+    )
     with np.errstate(all="ignore"):
         pearson = statistics.relative_covariance / np.sqrt(statistics.squared_cv.prod(axis=1))
     columns = {
@@ -73,13 +87,12 @@ def _columns(law: Law, estimates: Estimates, statistics: Statistics, estimator: 
         "loglik": estimates.loglik,
         "pearson": pearson,
     }
-    for name in law.parameter_names:
-        k = PARAMETER_NAMES.index(name)
-        columns |= {name: values[:, k], f"se_{name}": errors[:, k]}
+    for name, column in reported_values(law, values).items():
+        columns |= {name: column, f"se_{name}": errors[name]}
     if law.x.has_variance and law.y.has_variance:
-        rho = columns["rho"] = pearson_rhos(law, estimates.log_values)
+        rho = columns["rho"] = pearson_rhos(law, values)
         columns["se_rho"] = (
-            pearson_errors(law, estimates, rho) if estimator == "mle" else rho * np.nan
+            pearson_errors(spec, estimates, rho) if estimator == "mle" else rho * np.nan
         )
     return {f"{estimator}.{name}": column for name, column in columns.items()}
 
@@ -88,13 +101,13 @@ def _columns(law: Law, estimates: Estimates, statistics: Statistics, estimator: 
 def run_chunk(design: Design, family: str, n: int, indices: range) -> Columns:
     """Every estimator's results for these replicates, as "estimator.column", and "libraries"."""
     law, step = Law.of(family), batch_size(n)
-    sides = sides_for(law, "any")
+    spec = Specification(law)
     parts = [indices[start : start + step] for start in range(0, len(indices), step)]
-    searches = (Search(law, _draw(design, law, n, part, "mle")) for part in parts)
-    estimates, statistics = concatenate([(s.maximise(sides), s.statistics) for s in searches])
-    columns = _columns(law, estimates, statistics, "mle")
+    searches = (Search(spec, _draw(design, law, n, part, "mle")) for part in parts)
+    estimates, statistics = concatenate([(s.maximise(), s.statistics) for s in searches])
+    columns = _columns(spec, estimates, statistics, "mle")
     if "mme" in estimators(design, law):
         if design.sampler == "paper":
             statistics = concatenate([describe(_draw(design, law, n, p, "mme")) for p in parts])
-        columns |= _columns(law, moment_estimates(law, statistics, sides), statistics, "mme")
+        columns |= _columns(spec, moment_estimates(spec, statistics), statistics, "mme")
     return columns | {"libraries": np.array(json.dumps(library_versions()))}

@@ -17,8 +17,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from .._output import writing
-from ..inference._batch import batch_size
-from ..inference._devices import in_float64, on_device, usable_devices, worker_count
+from ..kernels import batch_size, in_float64, on_device, usable_devices, worker_count
 from ._design import Design
 from ._folder import StudyFolder
 from ._replicates import Columns, run_chunk

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..distributions._law import Law
-from ..inference._devices import in_float64
-from ..inference._measures import pearson_rhos
+from ..distributions import Law
+from ..estimation import pearson_rhos
+from ..kernels import in_float64, select_rows
 from ._design import Design
 from ._folder import StudyFolder
 
@@ -26,7 +26,7 @@ def estimates_table(folder: StudyFolder, family: str, n: int, replicates: int) -
 @in_float64
 def _truths(design: Design, law: Law) -> dict[str, float]:
     truths = {name: float(getattr(design, name)) for name in law.parameter_names}
-    rho = pearson_rhos(law, np.append(np.log(design._truth[:4]), design.tau)[None])[0]
+    rho = pearson_rhos(law, select_rows(design._truth, None))[0]
     return truths | ({} if np.isnan(rho) else {"rho": float(rho)})
 
 

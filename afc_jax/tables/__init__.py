@@ -1,1 +1,8 @@
-"""Reading pairs from the files that people save."""
+"""From a file's bytes to pairs. No JAX.
+
+`__init__.pyi` lists what other folders may use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from afc_jax import compare, fit
-from afc_jax.inference import _devices, _kernel, _scheduling, _statistics
-from afc_jax.inference._batch import Rows, pack
+from afc_jax.estimation import Rows, _statistics
+from afc_jax.kernels import _devices, _kernel, _scheduling, pack
 from afc_jax.simstudy import Design, run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
@@ -28,12 +28,13 @@ def run(program, **environment):
     return done
 
 
+@pytest.mark.slow
 def test_chains_share_two_accelerators_and_a_study_obeys_the_default_device(tmp_path):
     """Two processor devices stand in for the accelerators."""
     program = f"""
         import jax, numpy as np
         from afc_jax import fit_bayes
-        from afc_jax.inference import _chains
+        from afc_jax.bayes import _chains
         from afc_jax.simstudy import Design, _run, run_study
 
         def noting(function):

@@ -13,18 +13,20 @@ from jax.experimental import topologies
 
 import afc_jax
 from afc_jax import AFCGamma, Censored, fit, fit_bayes
-from afc_jax.distributions._law import Law, Parameters
-from afc_jax.inference import (
-    _batch,
+from afc_jax.distributions import Law, Parameters, Values
+from afc_jax.estimation import (
+    Rows,
+    Specification,
     _derivatives,
-    _hypotheses,
     _measures,
     _moments,
     _simulate,
     _statistics,
 )
-from afc_jax.inference._kernel import Kernel
+from afc_jax.kernels import _batch, select_rows
+from afc_jax.kernels._kernel import Kernel
 from afc_jax.simstudy import Design, replicate_data
+from afc_jax.uncertainty import _hypotheses
 
 pytestmark = [pytest.mark.gpu, pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")]
 A100 = """
@@ -40,7 +42,7 @@ gpu_device_info {
 }
 """
 JITTED = (Kernel, type(jax.jit(abs)))
-TRUTH = np.array([1.0, 3.0, 2.0, 4.0, 0.9])
+TRUTH = Values(*np.array([1.0, 3.0, 2.0, 4.0, 0.9]))
 
 
 @pytest.fixture(scope="module")
@@ -153,24 +155,26 @@ def test_batches_fit_the_memory_that_they_were_sized_for(
     times, flags = (
         np.broadcast_to(kind(1), (sizing.capacity, _batch.BLOCK)) for kind in (float, bool)
     )
-    batch = _batch.Batch(_batch.Rows(times, times, (flags, flags)), 1000, 1)
+    batch = _batch.Batch(Rows(times, times, (flags, flags)), 1000, 1)
     one, stream = np.ones(1), _simulate.stream_key(0, "")
     uses = [
         lambda: _simulate.simulate(
             law, TRUTH, 1000, stream, range(1), _simulate.censored_sampler, 0.3
         ),
         lambda: _statistics.describe(batch),
-        lambda: _derivatives.differentiate(
-            law, batch, Parameters(*[one] * 5, one < 0), np.zeros(1, int), np.ones((1, 2))
+        lambda: _derivatives.likelihood_derivatives(
+            law,
+            batch,
+            _derivatives.Task(Parameters(*[one] * 5, one < 0), np.zeros(1, int), np.ones((1, 2))),
         ),
         lambda: _hypotheses._rosenblatt_hazards(
-            _hypotheses.Search(law, batch._replace(rows=_batch.Rows(times, times)), ()), TRUTH[None]
+            law, batch._replace(rows=Rows(times, times)), select_rows(TRUTH, None)
         ),
     ]
     if law.y.has_variance:
         uses += [
-            lambda: _moments._match_moments(law, np.ones((1, 5)), (1,)),
-            lambda: _measures.pearson_rhos(law, TRUTH[None]),
+            lambda: _moments._match_moments(Specification(law), _moments._Moments(*[one] * 5)),
+            lambda: _measures.pearson_rhos(law, select_rows(TRUTH, None)),
         ]
     for use in uses:
         with pytest.raises(Called) as called:

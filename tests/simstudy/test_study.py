@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from afc_jax import fit
-from afc_jax.inference import _batch
+from afc_jax.kernels import _batch
 from afc_jax.simstudy import Design, _cli, _folder, _run, replicate_data, run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
@@ -157,6 +157,7 @@ def test_a_folder_of_format_1_is_extended(tmp_path):
     np.testing.assert_allclose(estimates.tau[:4], stored, rtol=1e-15)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
     from distributed import Client, LocalCluster
 

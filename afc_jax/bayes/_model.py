@@ -1,0 +1,120 @@
+"""The numpyro model behind `fit_bayes`."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+
+from .._promotion import with_standard_promotion
+from ..data import Sample, given_flags, labels_of_pairs
+from ..distributions import (
+    AFCDistribution,
+    Censored,
+    Family,
+    Law,
+    as_flags,
+    as_pairs,
+    distribution_of,
+    is_concrete,
+)
+from ..estimation import Specification
+from ..kernels import AnyArray
+from ._default_rate import PRIOR_SD, default_rate
+
+Priors = Mapping[str, dist.Distribution]
+
+
+class Data(NamedTuple):
+    """What a model observes: pairs, and their censoring flags if any."""
+
+    xy: AnyArray
+    censored: AnyArray | None
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Data":
+        return cls(sample.xy, sample.censored)
+
+
+def check_priors(spec: Specification, priors: Priors) -> None:
+    for name, prior in priors.items():
+        if name not in spec.free:
+            raise ValueError(
+                f"This model has no parameter {name!r} to put a prior on. Choose from those that "
+                f"it estimates: {', '.join(spec.free)}."
+            )
+        if not isinstance(prior, dist.Distribution) or prior.shape() != ():
+            raise ValueError(
+                f"The prior for {name} must be a scalar numpyro distribution, such as "
+                f"LogNormal(0, 1), not {prior!r}."
+            )
+        valid = spec.tau_range if name == "tau" else (0, np.inf)
+        support = prior.support
+        while hasattr(support, "base_constraint"):  # as ImproperUniform wraps its own
+            support = support.base_constraint
+        ends = (getattr(support, "lower_bound", -np.inf), getattr(support, "upper_bound", np.inf))
+        if prior.is_discrete or (is_concrete(ends) and (ends[0] < valid[0] or ends[1] > valid[1])):
+            raise ValueError(
+                f"The prior for {name} must be continuous and stay within "
+                f"[{valid[0]:g}, {valid[1]:g}]. Truncate it, or choose another."
+            )
+
+
+def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistribution:
+    """`afc_model`, on checked arguments."""
+    xy, params = jnp.asarray(data.xy), dict[str, Any](spec.constants)
+    for member in spec.estimated_members:
+        rate, shape = member.rate, member.shape
+        if shape in spec.free:
+            params[shape] = numpyro.sample(shape, priors.get(shape, dist.LogNormal(0, PRIOR_SD)))
+        if rate in priors:
+            params[rate] = numpyro.sample(rate, priors[rate])
+        elif rate in spec.free:
+            times = xy[:, np.array(spec.columns_of(member))]
+            params[rate] = default_rate(rate, member.margin, jnp.asarray(params[shape]), times)
+    if "tau" in spec.free:
+        params["tau"] = numpyro.sample("tau", priors.get("tau", dist.Uniform(*spec.tau_range)))
+    for name in spec.law.parameter_names:
+        if name not in params:
+            params[name] = numpyro.deterministic(name, params[spec.source(name)])
+    distribution = distribution_of(
+        spec.law, {name: params[name] for name in spec.law.parameter_names}
+    )
+    likelihood = distribution if data.censored is None else Censored(distribution, data.censored)
+    with numpyro.plate("row", len(xy)):
+        numpyro.sample("xy", likelihood, obs=xy)
+    return distribution
+
+
+@with_standard_promotion
+def afc_model(
+    xy: Any,
+    family: Family,
+    *,
+    censored: Any = None,
+    observed: Any = None,
+    dependence: str = "any",
+    priors: Priors | None = None,
+    fixed: Mapping[str, float] | None = None,
+    shared: bool = False,
+) -> AFCDistribution:
+    """The numpyro model that `fit_bayes` samples. It returns the distribution, to build on.
+
+    `priors` maps a parameter's name to a numpyro distribution. By default tau is uniform, shapes
+    are LogNormal(0, 3), and each rate puts the typical log lifetime within about 3 of the data's
+    (or 3 standard deviations, if that is more). That lifetime is the site `alpha_location` or
+    `gamma_location`; the other sites are the parameters that are not `fixed`, and "xy".
+
+    >>> from numpyro import handlers
+    >>> model = handlers.seed(afc_model, 0)
+    >>> sites = handlers.trace(model).get_trace([(1, 9), (2, 4), (3, 5)], "exponential")
+    >>> [name for name, site in sites.items() if site["type"] == "sample"]
+    ['alpha_location', 'gamma_location', 'tau', 'xy']
+    """
+    argument, flags = given_flags(censored, observed)
+    flags = None if flags is None else as_flags(flags, argument, labels_of_pairs(xy))
+    spec = Specification.of(Law.of(family), dependence, fixed, shared)
+    check_priors(spec, priors or {})
+    return specified_model(spec, priors or {}, Data(as_pairs(xy), flags))

@@ -1,0 +1,13 @@
+from ._flags import as_censored as as_censored
+from ._flags import censoring_flags as censoring_flags
+from ._flags import given_flags as given_flags
+from ._kaplan_meier import kaplan_meier as kaplan_meier
+from ._labels import Labels as Labels
+from ._labels import column_number as column_number
+from ._labels import labels_of_column as labels_of_column
+from ._labels import labels_of_pairs as labels_of_pairs
+from ._labels import merged_labels as merged_labels
+from ._numbers import as_numbers as as_numbers
+from ._sample import LOG_ZERO as LOG_ZERO
+from ._sample import Sample as Sample
+from ._sample import as_sample as as_sample

@@ -1,0 +1,185 @@
+"""The optimiser's coordinates: one for each of a specification's coefficients.
+
+A rate's coordinate is a location: the model's typical log lifetime, measured from the data's in
+units of the data's spread. It has no units and is nearly independent of the shape. A shape's is its
+logarithm, unless the margin has a limit that the optimiser must be able to reach. tau's is the
+strength |tau|^p, with p chosen by X's margin so that independence is no false stationary point.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data import LOG_ZERO
+from ..distributions import Member
+from ..kernels import Jet, add_jets, chain_rule
+from ._derivatives import Evaluation
+from ._estimates import LIMIT_SHAPE
+from ._shapes import ShapeFunctions, shape_functions
+from ._specification import Specification
+from ._statistics import Statistics
+
+LEAST_STRENGTH = 1e-9
+# Beside a fixed rate the shape alone must carry the data's units.
+_UNIT_BEARING_BOUNDS = (math.log(1e-20), math.log(1e20))
+
+
+class Frame(NamedTuple):
+    """What gives coordinates their meaning, for each point."""
+
+    dataset: np.ndarray
+    centre: np.ndarray  # of X's and of Y's log times
+    unit: np.ndarray  # of their locations
+    x_range: np.ndarray
+    side: np.ndarray  # the sign of tau
+    held_log_tau: np.ndarray  # log |tau|; NaN where the strength decides it
+    stretch: np.ndarray  # the strength is |tau|^(p / stretch); above 1 it reaches minute taus
+
+    def holding(self, tau: np.ndarray | float) -> "Frame":
+        """With tau held at these values."""
+        tau = np.broadcast_to(tau, self.side.shape)
+        log_tau = np.log(np.abs(tau), out=np.full(tau.shape, LOG_ZERO), where=tau != 0)
+        return self._replace(side=np.sign(tau).astype(int), held_log_tau=log_tau)
+
+    def on_side(self, side: np.ndarray | int) -> "Frame":
+        """With tau free on this side of zero."""
+        shape = self.side.shape
+        return self._replace(side=np.full(shape, side), held_log_tau=np.full(shape, np.nan))
+
+
+class Coordinates:
+    """The map from points to parameters, for one specification. Needs float64."""
+
+    def __init__(self, spec: Specification) -> None:
+        self.spec, self.dimension = spec, len(spec.free)
+        #: The place of tau's coordinate, if it has one.
+        self.strength = spec.index("tau")
+        self.lower, self.upper = np.reshape([self._bounds(name) for name in spec.free], (-1, 2)).T
+        self._fixed_shapes = {
+            member: shape_functions(member.margin, np.log([spec.constants[member.shape]]), None)
+            for member in spec.estimated_members
+            if member.shape in spec.constants
+        }
+
+    def has_limit(self, member: Member) -> bool:
+        """Whether the lower bound of the shape's coordinate stands for an infinite shape."""
+        return member.margin.limit is not None and {member.rate, member.shape} <= {*self.spec.free}
+
+    def _bounds(self, name: str) -> tuple[float, float]:
+        for member in self.spec.estimated_members:
+            if name == member.shape:
+                free_rate = member.rate in self.spec.free
+                return member.margin.coordinate_bounds if free_rate else _UNIT_BEARING_BOUNDS
+        return (LEAST_STRENGTH, 1.0) if name == "tau" else (-np.inf, np.inf)
+
+    def frames(self, statistics: Statistics) -> Frame:
+        """One for each data set, with tau held at zero."""
+        margins = statistics.pooled() if self.spec.shared else statistics
+        size, unit = len(margins.log_centre), margins.log_spread.copy()
+        for member in self.spec.estimated_members:
+            # On data narrower than the model can be, their spread would make every step minute.
+            least = member.margin.least_spread
+            if member.margin.has_shape and member in self._fixed_shapes:
+                least = self._fixed_shapes[member].width.value
+            unit[:, member.column] = np.maximum(unit[:, member.column], least)
+        x_range = np.stack([statistics.log_low[:, 0], statistics.log_high[:, 0]], axis=-1)
+        side, held = np.zeros(size, int), np.full(size, LOG_ZERO)
+        return Frame(np.arange(size), margins.log_centre, unit, x_range, side, held, np.ones(size))
+
+    def shape_functions(self, member: Member, points: np.ndarray) -> ShapeFunctions:
+        """For one of the `estimated_members`."""
+        if member in self._fixed_shapes:
+            return self._fixed_shapes[member]
+        coordinates = points[:, self.spec.free.index(member.shape)]
+        return shape_functions(member.margin, coordinates, member.shape, self.has_limit(member))
+
+    def _log_rate(self, member: Member, anchor: Jet, points: np.ndarray, frame: Frame) -> Jet:
+        if (index := self.spec.index(member.rate)) is None:
+            return Jet.constant(math.log(self.spec.constants[member.rate]))
+        centre, unit = frame.centre[:, member.column], frame.unit[:, member.column]
+        return add_jets(anchor, Jet(unit * points[:, index] - centre, {member.rate: unit}, {}))
+
+    def _log_tau(self, inverse_power: Jet, points: np.ndarray, frame: Frame) -> Jet:
+        """log(strength) * stretch / p, unless tau is held."""
+        if self.strength is None:
+            return Jet.constant(frame.held_log_tau)
+        strength, is_free = points[:, self.strength], np.isnan(frame.held_log_tau)
+        log_strength = Jet(
+            np.log(strength), {"tau": 1 / strength}, {("tau", "tau"): -(strength**-2)}
+        )
+        factor = frame.stretch * is_free
+        product = Jet(
+            np.where(
+                is_free, factor * inverse_power.value * log_strength.value, frame.held_log_tau
+            ),
+            {"log": factor * inverse_power.value, "root": factor * log_strength.value},
+            {("log", "root"): factor},
+        )
+        return chain_rule(product, {"log": log_strength, "root": inverse_power})
+
+    @np.errstate(all="ignore")
+    def parameter_jets(self, points: np.ndarray, frame: Frame) -> dict[str, Jet]:
+        """The fields of `Parameters`, with their derivatives in the coordinates."""
+        jets = {}
+        for member in self.spec.estimated_members:
+            functions = self.shape_functions(member, points)
+            jets[f"log_{member.rate}"] = self._log_rate(member, functions.anchor, points, frame)
+            jets[member.shape] = functions.shape
+            if member.column == 0:
+                jets["log_tau"] = self._log_tau(functions.inverse_power, points, frame)
+        if self.spec.shared:
+            jets["log_gamma"], jets["nu"] = jets["log_alpha"], jets["lam"]
+        return jets
+
+    def stacked(self, jets: list[Jet], size: int) -> Evaluation:
+        """Jets as dense arrays, with axes for the point, the jet and the coordinates."""
+        place = {name: index for index, name in enumerate(self.spec.free)}
+        shape = (size, len(jets), self.dimension, self.dimension)
+        values, slopes, curvatures = np.zeros(shape[:2]), np.zeros(shape[:3]), np.zeros(shape)
+        for row, jet in enumerate(jets):
+            values[:, row] = jet.value
+            for name, slope in jet.slopes.items():
+                slopes[:, row, place[name]] = slope
+            for pair, curvature in jet.curvatures.items():
+                first, second = (place[name] for name in pair)
+                curvatures[:, row, first, second] = curvatures[:, row, second, first] = curvature
+        return Evaluation(values, slopes, curvatures)
+
+    @np.errstate(all="ignore")
+    def coefficients(self, points: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+        """The specification's coefficients at these points, and their Jacobian."""
+        jets, coefficients = self.parameter_jets(points, frame), []
+        for name in self.spec.free:
+            if name == "tau":
+                inner = jets["log_tau"]
+                value = slope = frame.side * np.exp(inner.value)
+            elif name in jets:  # a shape
+                inner = jets[name]
+                value, slope = np.log(inner.value), 1 / inner.value
+            else:
+                inner = jets[f"log_{name}"]
+                value, slope = inner.value, 1.0
+            coefficients.append(
+                Jet(value, {key: slope * each for key, each in inner.slopes.items()}, {})
+            )
+        values, jacobian, _ = self.stacked(coefficients, len(points))
+        return values, jacobian
+
+    def at_limits(self, points: np.ndarray) -> np.ndarray:
+        """With each shape that sits on the bound standing for infinity moved all the way there."""
+        points = points.copy()
+        for member in filter(self.has_limit, self.spec.estimated_members):
+            index = self.spec.free.index(member.shape)
+            on_bound = points[:, index] <= self.lower[index] * (1 + 1e-3)
+            points[on_bound, index] = member.margin.coordinate_of(np.array(LIMIT_SHAPE))
+        return points
+
+    def has_run_away(self, points: np.ndarray) -> np.ndarray:
+        """Only a margin's limit is a maximum; any other bound on a shape stops a runaway."""
+        runaway = np.zeros(len(points), bool)
+        for member in self.spec.estimated_members:
+            if (index := self.spec.index(member.shape)) is not None:
+                runaway |= points[:, index] >= self.upper[index]
+                runaway |= (points[:, index] <= self.lower[index]) & (not self.has_limit(member))
+        return runaway

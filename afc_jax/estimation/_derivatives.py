@@ -1,0 +1,206 @@
+"""Each data set's log-likelihood, gradient and Hessian in the `Parameters` of the law.
+
+`Law.log_likelihood` is three stages of at most three inputs each:
+
+    X's terms   (u = log alpha x, lam, log tau)  ->  X's term, the slowed hazard, log r
+    speed-up    (the slowed hazard, nu)          ->  log(beta(x) / gamma)
+    Y's term    (v = log beta(x) y, nu, log r)   ->  Y's term
+
+JAX differentiates each stage in its own inputs, and the chain rule joins them.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..distributions import Flags, Law, Parameters, x_terms, y_term
+from ..kernels import (
+    BLOCK,
+    AnyArray,
+    Batch,
+    Jet,
+    add_jets,
+    chain_rule,
+    device_sizing,
+    differentiate,
+    fold_blocks,
+    in_lanes,
+    kernel,
+    map_lanes,
+    row_count,
+    select_rows,
+)
+from ..margins import LinkFunction, Margin
+from ._rows import Rows
+
+#: Derivatives, each named by the none, one or two fields of `Parameters` that it is taken in.
+Wanted = tuple[tuple[str, ...], ...]
+_ONE_OFF_ROWS_AT_ONCE = 2048
+
+
+class Evaluation(NamedTuple):
+    """A function at several points, which run along the first axis."""
+
+    value: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+
+
+class Task(NamedTuple):
+    """One evaluation: where, of which data set, and the range of that data set's log x."""
+
+    parameters: Parameters
+    dataset: AnyArray
+    x_range: AnyArray
+
+
+class _Context(NamedTuple):
+    """What the stages need besides the inputs that they are differentiated in."""
+
+    log_x: Array
+    log_y: Array
+    censored: Flags
+    positive: Array
+    link: LinkFunction | None
+
+    @classmethod
+    def of(cls, rows: Rows, p: Parameters, link: LinkFunction | None) -> "_Context":
+        return cls._make((rows.log_x, rows.log_y, rows.censored, p.positive, link))
+
+
+def _x_stage(
+    margin: Margin, context: _Context, u: Array, shape: Array, log_tau: Array
+) -> tuple[Array, ...]:
+    return x_terms(margin, context.log_x, u, shape, log_tau, context.censored, context.link)
+
+
+def _speedup_stage(margin: Margin, context: _Context, hazard: Array, shape: Array) -> tuple[Array]:
+    return (margin.exponent(shape, context.positive) * hazard,)
+
+
+def _y_stage(
+    margin: Margin, context: _Context, v: Array, shape: Array, log_ratio: Array
+) -> tuple[Array]:
+    return (y_term(margin, context.log_y, v, log_ratio, shape, context.positive, context.censored),)
+
+
+_Stage = Callable[..., tuple[Array, ...]]
+
+
+def _stage_jets(
+    stage: _Stage, margin: Margin, context: _Context, inputs: dict[str, Array]
+) -> list[Jet]:
+    """A stage's outputs, with their derivatives in its inputs."""
+    moving = sorted(name for name in inputs if name != "shape" or margin.has_shape)
+    if not margin.has_shape:
+        inputs = inputs | {"shape": jnp.ones(())}
+    return differentiate(functools.partial(stage, margin, context), inputs, moving[::-1])
+
+
+def _row_jets(
+    law: Law, p: Parameters, context: _Context, stage_jets: Callable[..., list[Jet]] = _stage_jets
+) -> Jet:
+    """Each row's log-likelihood, with its derivatives in the parameters."""
+
+    def run(stage: _Stage, margin: Margin, **inputs: Jet) -> list[Jet]:
+        values = {name: jet.value for name, jet in inputs.items()}
+        return [chain_rule(jet, inputs) for jet in stage_jets(stage, margin, context, values)]
+
+    lam, nu = Jet.variable("lam", p.lam), Jet.variable("nu", p.nu)
+    u = Jet.variable("log_alpha", p.log_alpha + context.log_x)
+    x_term, hazard, log_ratio = run(
+        _x_stage, law.x, u=u, shape=lam, log_tau=Jet.variable("log_tau", p.log_tau)
+    )
+    (log_speedup,) = run(_speedup_stage, law.y, hazard=hazard, shape=nu)
+    v = add_jets(Jet.variable("log_gamma", p.log_gamma + context.log_y), log_speedup)
+    (other_term,) = run(_y_stage, law.y, v=v, shape=nu, log_ratio=log_ratio)
+    return add_jets(x_term, other_term)
+
+
+@kernel(static_argnums=(0, 1, 2))
+def likelihood_kernel(
+    law: Law, wanted: Wanted, width: int, rows: Rows, n: Array, tasks: Task, count: Array
+) -> Array:
+    """For each task, the sums over its data set of the `wanted` derivatives."""
+
+    def totals(task: Task) -> Array:
+        p = task.parameters
+        link = law.link_on_range(p, *task.x_range)
+
+        def add_block(sums: list[Array], block: Rows, is_data: Array) -> list[Array]:
+            jet = _row_jets(law, p, _Context.of(block, p, link))
+            return [
+                total + jet.derivative(names) * is_data
+                for names, total in zip(wanted, sums, strict=True)
+            ]
+
+        # A total for each place in the block, added up once at the end, keeps the loop elementwise.
+        sums = fold_blocks(
+            add_block, [jnp.zeros(BLOCK)] * len(wanted), rows, jnp.asarray(task.dataset), n
+        )
+        return jnp.stack(sums) @ jnp.ones(BLOCK)
+
+    return map_lanes(totals, tasks, count, width)
+
+
+_compiled_stage_jets = jax.jit(_stage_jets, static_argnums=(0, 1))
+
+
+def _sums_by_stages(law: Law, wanted: Wanted, rows: Rows, parameters: Parameters) -> np.ndarray:
+    """`likelihood_kernel` for one small data set, where compiling costs more than running.
+
+    Each stage is compiled alone and the chain rule runs in NumPy. A stage depends on one margin,
+    so all the pairs of families share a few small programs.
+    """
+
+    def stage_jets(*arguments: object) -> list[Jet]:
+        return jax.tree.map(np.asarray, _compiled_stage_jets(*arguments))
+
+    n, tasks = len(rows.log_x), row_count(parameters)
+    sums = np.zeros((tasks, len(wanted)))
+    # Every task's rows lie end to end, and are cut into pieces of one compiled size.
+    for start in range(0, tasks * n, _ONE_OFF_ROWS_AT_ONCE):
+        in_use = min(tasks * n - start, _ONE_OFF_ROWS_AT_ONCE)
+        task, row = np.divmod(start + np.minimum(np.arange(_ONE_OFF_ROWS_AT_ONCE), in_use - 1), n)
+        p = select_rows(parameters, task)
+        jet = _row_jets(law, p, _Context.of(select_rows(rows, row), p, None), stage_jets)
+        terms = np.stack([jet.derivative(names)[:in_use] for names in wanted])
+        tasks_here, first_rows = np.unique(task, return_index=True)
+        sums[tasks_here] += np.add.reduceat(terms, first_rows, axis=1).T
+    return sums
+
+
+def differentiable_fields(law: Law) -> tuple[str, ...]:
+    """The fields of `Parameters` that this law's likelihood is differentiated in, in order."""
+    absent = {member.shape for member in law.members if not member.margin.has_shape}
+    return tuple(name for name in Parameters._fields if name not in {*absent, "positive"})
+
+
+def wanted_for(law: Law, order: int = 2) -> Wanted:
+    """The value, the gradient and the Hessian's upper triangle, up to this order."""
+    fields, orders = differentiable_fields(law), range(order + 1)
+    return tuple(
+        names for k in orders for names in itertools.combinations_with_replacement(fields, k)
+    )
+
+
+def likelihood_derivatives(law: Law, batch: Batch[Rows], tasks: Task) -> Evaluation:
+    """One evaluation per task, with derivatives in `differentiable_fields`."""
+    wanted, dimension = wanted_for(law), len(differentiable_fields(law))
+    if batch.one_off:
+        sums = _sums_by_stages(law, wanted, select_rows(batch.rows, 0), tasks.parameters)
+    else:
+        width = device_sizing().width
+        sums = in_lanes(
+            functools.partial(likelihood_kernel, law, wanted, width, batch.rows, batch.n), tasks
+        )
+    value, gradient, triangle = np.split(sums, [1, 1 + dimension], axis=1)
+    hessian, (row, column) = np.zeros((len(sums), dimension, dimension)), np.triu_indices(dimension)
+    hessian[:, row, column] = hessian[:, column, row] = triangle
+    return Evaluation(value[:, 0], gradient, hessian)

@@ -1,0 +1,56 @@
+"""The correlations that rows of parameters imply."""
+
+import functools
+
+import numpy as np
+from jax import Array
+
+from ..distributions import Law, Parameters, Values, correlation, kendall_tau
+from ..kernels import device_sizing, in_lanes, kernel, map_blocks, row_count
+from ._estimates import Estimates
+from ._specification import Specification
+
+
+@kernel(static_argnums=(0, 1))
+def _correlation_kernel(law: Law, width: int, values: Values, count: Array) -> Array:
+    return map_blocks(lambda row: correlation(law, law.parameters(row)), values, count, width)
+
+
+def pearson_rhos(law: Law, values: Values) -> np.ndarray:
+    """NaN where a variance is infinite."""
+    if not (law.x.has_variance and law.y.has_variance):
+        return np.full(row_count(values), np.nan)
+    rho = in_lanes(functools.partial(_correlation_kernel, law, device_sizing().width), values)
+    return (values.tau != 0) * rho + 0.0
+
+
+def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -> np.ndarray:
+    """The delta-method standard errors of `pearson_rhos`."""
+    # Rho ignores the rates. Differences reuse the kernel, which is cheaper than compiling its
+    # gradient, and good to five digits.
+    rates, valid = [member.rate for member in spec.law.members], estimates.converged
+    moving = [index for index, name in enumerate(spec.free) if name not in rates]
+    slopes = np.zeros((len(rho), len(moving)))
+    for column, index in enumerate(moving):
+        shifted, step = estimates.coefficients.copy(), np.array(1e-6)
+        if index == spec.index("tau"):
+            step = np.where(shifted[:, index] == 0, 1e-7, -1e-6 * shifted[:, index])
+            valid = valid & ~estimates.at_boundary[:, index]
+        shifted[:, index] += step
+        slopes[:, column] = (pearson_rhos(spec.law, spec.values(shifted)) - rho) / step
+    covariance = estimates.covariance[:, moving][:, :, moving]
+    variance = np.einsum("ri,rij,rj->r", slopes, covariance, slopes)
+    return np.sqrt(np.where(valid & (variance > 0), variance, np.nan))
+
+
+def kendall_of(law: Law, values: Values) -> float:
+    """For one model. Each margin's factor compiles once for all its pairings."""
+    if not values.tau:
+        return 0.0
+    alpha, lam, gamma, nu, tau = map(np.float64, values)
+    p = Parameters._make((np.log(alpha), lam, np.log(gamma), nu, np.log(abs(tau)), tau < 0))
+    return float(kendall_tau(law, p))
+
+
+def kendall_taus(law: Law, values: Values) -> np.ndarray:
+    return np.array([kendall_of(law, Values(*row)) for row in zip(*values, strict=True)])

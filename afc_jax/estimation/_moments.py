@@ -1,0 +1,136 @@
+"""Method-of-moments estimates."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..data import Sample
+from ..distributions import Law, Values, tau_for_relative_covariance
+from ..kernels import AnyArray, device_sizing, in_lanes, kernel, map_blocks, select_rows
+from ..margins import underflow_to_zero
+from ._estimates import Estimates
+from ._rows import batch_of
+from ._specification import Specification
+from ._statistics import Statistics, describe
+
+_ROWS_AT_ONCE = 4096
+
+
+class _Moments(NamedTuple):
+    """What is matched. Divisors are n."""
+
+    log_mean_x: AnyArray
+    log_mean_y: AnyArray
+    squared_cv_x: AnyArray
+    squared_cv_y: AnyArray
+    relative_covariance: AnyArray
+
+    @classmethod
+    def of(cls, statistics: Statistics) -> "_Moments":
+        log_mean_x, log_mean_y = (statistics.log_centre + statistics.log_mean_ratio).T
+        squared_cv_x, squared_cv_y = statistics.squared_cv.T
+        return cls(
+            log_mean_x, log_mean_y, squared_cv_x, squared_cv_y, statistics.relative_covariance
+        )
+
+
+@kernel(static_argnums=(0, 1))
+def moments_kernel(law: Law, width: int, tasks: _Moments, count: Array) -> dict[str, Array]:
+    """The coefficients, by name."""
+
+    def solve(moments: _Moments) -> dict[str, Array]:
+        lam = law.x.shape_from_squared_cv(jnp.asarray(moments.squared_cv_x))
+        nu = law.y.shape_from_squared_cv(jnp.asarray(moments.squared_cv_y))
+        return {
+            "alpha": law.x.log_mean(lam) - moments.log_mean_x,
+            "lam": jnp.log(lam),
+            "gamma": law.y.log_mean(nu) - moments.log_mean_y,
+            "nu": jnp.log(nu),
+            "tau": tau_for_relative_covariance(law, lam, nu, moments.relative_covariance),
+        }
+
+    return map_blocks(solve, tasks, count, width)
+
+
+def _match_moments(spec: Specification, moments: _Moments) -> np.ndarray:
+    low, high = (-np.inf if 1 in spec.sides else 0.0), (np.inf if -1 in spec.sides else 0.0)
+    tasks = moments._replace(relative_covariance=np.clip(moments.relative_covariance, low, high))
+    solved = in_lanes(functools.partial(moments_kernel, spec.law, device_sizing().width), tasks)
+    return np.column_stack([solved[name] for name in spec.free]) + 0.0
+
+
+def moment_estimates(spec: Specification, statistics: Statistics) -> Estimates:
+    """Match means, variances and the covariance; `converged` is false where nothing does."""
+    coefficients = _match_moments(spec, _Moments.of(statistics))
+    size, dimension = coefficients.shape
+    at_boundary = np.isin(np.abs(coefficients), (0, 1)) & [name == "tau" for name in spec.free]
+    covariance, loglik = np.full((size, dimension, dimension), np.nan), np.full(size, np.nan)
+    return Estimates(
+        coefficients, covariance, at_boundary, loglik, np.isfinite(coefficients).all(1)
+    )
+
+
+def _covariance(spec: Specification, xy: np.ndarray, moments: _Moments) -> np.ndarray:
+    """The delta method for one data set. It needs finite fourth moments."""
+    x, y = xy[:, 0] / np.exp(moments.log_mean_x) - 1, xy[:, 1] / np.exp(moments.log_mean_y) - 1
+    cv_x, cv_y = moments.squared_cv_x, moments.squared_cv_y
+    influence = _Moments(
+        x,
+        y,
+        x * x - 2 * cv_x * x,
+        y * y - 2 * cv_y * y,
+        x * y - moments.relative_covariance * (x + y),
+    )
+    steps = 1e-5 * np.array([1, 1, cv_x, cv_y, np.sqrt(cv_x * cv_y)])
+    shifted = np.array(moments) + np.vstack([np.diag(steps), -np.diag(steps)])
+    ahead, behind = np.split(_match_moments(spec, _Moments(*shifted.T)), 2)
+    jacobian = (ahead - behind).T / (2 * steps)
+    return jacobian @ np.cov(influence, bias=True) @ jacobian.T / len(xy)
+
+
+@jax.jit(static_argnums=0)
+def _log_densities(law: Law, logs: Array, values: Values) -> Array:
+    return underflow_to_zero(law.log_likelihood(law.parameters(values), logs[:, 0], logs[:, 1]))
+
+
+def _loglik(law: Law, xy: np.ndarray, values: Values) -> float:
+    logs = np.resize(np.log(xy), (-(-len(xy) // _ROWS_AT_ONCE), _ROWS_AT_ONCE, 2))
+    densities = np.concatenate([_log_densities(law, part, values) for part in logs])
+    return float(densities[: len(xy)].sum())
+
+
+def _require_moments(spec: Specification, sample: Sample) -> None:
+    if sample.censored is not None:
+        raise ValueError("Censored data have no sample moments to match. Use method='mle'.")
+    if spec.shared or any(pair != ("tau", 0) for pair in spec.fixed):
+        raise ValueError("Moment estimates cannot fix or share parameters. Use method='mle'.")
+    for member in spec.law.members:
+        if not member.margin.has_variance:
+            raise ValueError(
+                f"No moment estimate exists: the {member.margin.label} margin has no mean or "
+                "variance. Use method='mle'."
+            )
+
+
+def fit_by_moments(spec: Specification, sample: Sample) -> Estimates:
+    """For one sample: `moment_estimates` with their covariance and log-likelihood."""
+    _require_moments(spec, sample)
+    law, statistics = spec.law, describe(batch_of(sample))
+    estimates = moment_estimates(spec, statistics)
+    values = spec.values(estimates.coefficients[0])
+    for member in law.members:
+        if np.isnan(getattr(values, member.shape)) or not 0 < getattr(values, member.rate) < np.inf:
+            raise ValueError(
+                "No moment estimate exists: the variance of column "
+                f"{sample.names[member.column]!r} is {statistics.squared_cv[0, member.column]:.3g} "
+                f"times its squared mean, which no {member.margin.label} margin gives (a Lomax "
+                "variance exceeds the squared mean). Use method='mle' or another family."
+            )
+    if law.has_moments(values, 4):
+        covariance = _covariance(spec, sample.xy, select_rows(_Moments.of(statistics), 0))
+        estimates = estimates._replace(covariance=covariance[None])
+    return estimates._replace(loglik=np.array([_loglik(law, sample.xy, values)]))

@@ -1,0 +1,48 @@
+"""The log-likelihood with its gradient and Hessian, in the optimiser's coordinates."""
+
+from typing import Any
+
+import numpy as np
+
+from ..distributions import Parameters
+from ..kernels import Batch
+from ..margins import met_the_ceiling
+from ._coordinates import Coordinates, Frame
+from ._derivatives import Evaluation, Task, differentiable_fields, likelihood_derivatives
+from ._rows import Rows
+from ._specification import Specification
+
+
+class Objective:
+    """For one specification and each data set of a batch. Needs float64."""
+
+    def __init__(self, spec: Specification, batch: Batch[Rows]) -> None:
+        self.spec, self.batch, self.coordinates = spec, batch, Coordinates(spec)
+
+    @np.errstate(all="ignore")
+    def __call__(self, points: np.ndarray, frame: Frame) -> Evaluation:
+        law, size = self.spec.law, len(points)
+        jets = self.coordinates.parameter_jets(points, frame)
+        values: dict[str, Any] = {
+            name: np.broadcast_to(jet.value, size) for name, jet in jets.items()
+        }
+        values["positive"] = frame.side < 0
+        tasks = Task(Parameters(**values), frame.dataset, frame.x_range)
+        loglik, gradient, hessian = likelihood_derivatives(law, self.batch, tasks)
+        # A capped hazard has no slope, so a climb would mistake it for a peak.
+        loglik = np.where(met_the_ceiling(loglik), -np.inf, loglik)
+        # The chain rule, from the parameters to the coordinates. A constant parameter is left
+        # out, since its own derivatives may overflow where the others' do not.
+        fields = differentiable_fields(law)
+        moving = [place for place, name in enumerate(fields) if jets[name].slopes]
+        gradient, hessian = gradient[:, moving], hessian[:, moving][:, :, moving]
+        _, slopes, curvatures = self.coordinates.stacked([jets[fields[k]] for k in moving], size)
+        hessian = slopes.mT @ hessian @ slopes + (gradient[..., None, None] * curvatures).sum(
+            axis=1
+        )
+        return Evaluation(loglik, (gradient[..., None] * slopes).sum(axis=1), hessian)
+
+    def rounding_error(self, frame: Frame) -> np.ndarray:
+        """Roughly, of the log-likelihood: narrow data lose digits to their centre."""
+        with np.errstate(divide="ignore"):
+            return 1e-13 * self.batch.n * ((3 + np.abs(frame.centre)) / frame.unit + 9).sum(-1)

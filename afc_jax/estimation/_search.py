@@ -1,0 +1,204 @@
+"""Maximum likelihood for a batch of data sets: which climbs to make, and which peak to believe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import Batch, concatenate, select_rows, with_rows
+from ._coordinates import LEAST_STRENGTH, Frame
+from ._estimates import Estimates
+from ._newton import CONVERGED, MAX_ITERATIONS, Problem, ascend
+from ._objective import Objective
+from ._rows import Rows
+from ._specification import Specification
+from ._starts import Starts
+from ._statistics import describe
+
+# Tolerances on the last Newton step, in standard errors; what is left is about its square.
+_TOLERANCE = 1e-4
+_DIRECT_TOLERANCE = 0.1  # at 1000 rows; what is left also falls as 1 / sqrt(n)
+# One climb is trusted only in a sample this large whose dependence is this many errors from none.
+_DIRECT_ROWS = 500
+_DIRECT_SCORE = 2.5
+_STARTING_STRENGTHS = (0.03, 0.15, 0.55, 1.0)
+# Shares of a fixed tau's strength, by which it is approached where one leap fails.
+_STAGES = (1e-8, 1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
+# Peaks closer than this in log-likelihood are one peak.
+TIE = 1e-6
+
+
+class Peaks(NamedTuple):
+    """Where climbs ended, in the optimiser's coordinates."""
+
+    point: np.ndarray
+    frame: Frame
+    loglik: np.ndarray
+    covariance: np.ndarray
+    converged: np.ndarray
+
+
+class Search:
+    """The likelihood of one specification for each data set of a batch. Needs float64."""
+
+    def __init__(self, spec: Specification, batch: Batch[Rows]) -> None:
+        self.spec, self.batch, self.statistics = spec, batch, describe(batch)
+        self.objective = Objective(spec, batch)
+        self.coordinates = self.objective.coordinates
+        self._frames = self.coordinates.frames(self.statistics)
+        self._starts = Starts(self.coordinates, self.statistics, self._frames)
+
+    def _climb(
+        self,
+        starts: np.ndarray,
+        frame: Frame,
+        tolerance: float = _TOLERANCE,
+        max_iterations: int = MAX_ITERATIONS,
+    ) -> Peaks:
+        """Ascend from each start, in its frame."""
+        coordinates, size = self.coordinates, len(starts)
+        lower, upper = np.tile(coordinates.lower, (size, 1)), np.tile(coordinates.upper, (size, 1))
+        # One step towards independence could leap over a peak near it.
+        cautious = np.tile([name == "tau" for name in self.spec.free], (size, 1)).astype(bool)
+        held = cautious & ~np.isnan(frame.held_log_tau)[:, None]
+        lower[held] = upper[held] = 0.5
+        ascent = ascend(
+            lambda points, which: self.objective(points, select_rows(frame, which)),
+            starts,
+            Problem(
+                lower,
+                upper,
+                cautious,
+                np.full(size, tolerance),
+                self.objective.rounding_error(frame),
+            ),
+            max_iterations,
+        )
+        converged = (ascent.status == CONVERGED) & ~coordinates.has_run_away(ascent.point)
+        return Peaks(ascent.point, frame, ascent.at_point.value, ascent.covariance, converged)
+
+    def best_climb(self, starts: list[np.ndarray], frame: Frame) -> Peaks:
+        """For each row of `frame`, the best of the climbs from several starts."""
+        size = len(frame.dataset)
+        peaks = self._climb(np.concatenate(starts), concatenate([frame] * len(starts)))
+        return highest(
+            [select_rows(peaks, slice(k * size, (k + 1) * size)) for k in range(len(starts))]
+        )
+
+    def independent(self, which: np.ndarray) -> Peaks:
+        """The maximum at tau = 0 for the data sets `which`."""
+        starts = [start[which] for start in (self._starts.usual(), *self._starts.others())]
+        return self.best_climb(starts, select_rows(self._frames, which))
+
+    def _on_side(self, independent: Peaks, side: int) -> Peaks:
+        """The highest peak on one side of tau = 0, from several starts."""
+        frame, starts = independent.frame.on_side(side), []
+        for strength in _STARTING_STRENGTHS:
+            starts.append(independent.point.copy())
+            starts[-1][:, self.coordinates.strength] = strength
+        self._weaken(starts[0], frame, independent.loglik)
+        others = [start[frame.dataset] for start in self._starts.others()]
+        peaks = self.best_climb(others + starts, frame)
+        return self._with_minute_taus(peaks, independent) if self.spec.law.x.heavy_tailed else peaks
+
+    def _weaken(self, starts: np.ndarray, frame: Frame, reference: np.ndarray) -> None:
+        """An outlier can make even weak dependence hopeless: bring one start within reach."""
+        which, strength = np.arange(len(starts)), self.coordinates.strength
+        while which.size:
+            value = self.objective(starts[which], select_rows(frame, which)).value
+            hopeless = ~(value > reference[which] - self.batch.n)
+            which = which[hopeless & (starts[which, strength] > 10 * LEAST_STRENGTH)]
+            starts[which, strength] /= 10
+
+    def _with_minute_taus(self, peaks: Peaks, independent: Peaks) -> Peaks:
+        """An x far beyond even a heavy tail makes peaks at a tau that no other row feels."""
+        x = self.coordinates.shape_functions(self.spec.law.members[0], independent.point)
+        log_alpha = self.coordinates.parameter_jets(independent.point, independent.frame)[
+            "log_alpha"
+        ]
+        # -log strength at the tau that brings the largest x back to X's centre.
+        depth = (
+            peaks.frame.x_range[:, 1] + log_alpha.value - x.centre.value
+        ) / x.inverse_power.value
+        far = np.flatnonzero(depth > np.log(100 * self.batch.n))
+        if not far.size:
+            return peaks
+        depth, starts = depth[far], []
+        frame = select_rows(peaks.frame, far)._replace(stretch=depth / np.log(100))
+        for log_strength in (1 - depth, 4 - depth, -0.7 * depth):
+            starts.append(independent.point[far])
+            starts[-1][:, self.coordinates.strength] = np.exp(log_strength / frame.stretch)
+        return with_rows(
+            peaks, far, highest([select_rows(peaks, far), self.best_climb(starts, frame)])
+        )
+
+    def _at_fixed_tau(self, independent: Peaks, tau: float) -> Peaks:
+        """From the independent model, by stages where the data make one leap overflow."""
+        frame = independent.frame.holding(tau)
+        others = [start[frame.dataset] for start in self._starts.others()]
+        peaks = self.best_climb([independent.point, *others], frame)
+        if (failed := np.flatnonzero(~peaks.converged)).size:
+            staged = select_rows(independent, failed)
+            for share in _STAGES:
+                x = self.coordinates.shape_functions(self.spec.law.members[0], staged.point)
+                staged = self._climb(
+                    staged.point, staged.frame.holding(tau * share**x.inverse_power.value)
+                )
+            peaks = with_rows(peaks, failed, highest([select_rows(peaks, failed), staged]))
+        return peaks
+
+    def peaks(self, independent: Peaks) -> list[Peaks]:
+        """Each candidate for the maximum. At tau = 0 the likelihood has a kink, so that is one."""
+        if tau := self.spec.constants.get("tau"):
+            return [self._at_fixed_tau(independent, tau)]
+        return [independent, *(self._on_side(independent, side) for side in self.spec.sides)]
+
+    def thorough(self, which: np.ndarray) -> Peaks:
+        """The maximum for the data sets `which`."""
+        return highest(self.peaks(self.independent(which)))
+
+    def _direct(self) -> Peaks:
+        """One climb from moment-like starts; `converged` marks the peaks that are clear-cut."""
+        starts, side = self._starts.dependent()
+        tolerance = _DIRECT_TOLERANCE * min((self.batch.n / 1000) ** 0.25, 2.0)
+        peaks = self._climb(starts, self._frames.on_side(side), tolerance, max_iterations=15)
+        index = self.coordinates.strength
+        strength, variance = peaks.point[:, index], peaks.covariance[:, index, index]
+        clear = (strength == 1) | ((variance > 0) & (strength**2 > _DIRECT_SCORE**2 * variance))
+        return peaks._replace(converged=peaks.converged & clear)
+
+    def maximise(self) -> Estimates:
+        """What `thorough` finds, by one climb where the data leave no doubt."""
+        if not self.spec.sides or self.batch.n < _DIRECT_ROWS:
+            return self.estimates(self.thorough(np.arange(self.batch.size)))
+        peaks = self._direct()
+        if (doubtful := np.flatnonzero(~peaks.converged)).size:
+            peaks = with_rows(peaks, doubtful, self.thorough(doubtful))
+        return self.estimates(peaks)
+
+    def estimates(self, peaks: Peaks) -> Estimates:
+        """Peaks as coefficients, with the boundaries that they sit on."""
+        points, loglik = self.coordinates.at_limits(peaks.point), peaks.loglik.copy()
+        at_boundary = np.abs(points - peaks.point) > 0
+        if (moved := np.flatnonzero(at_boundary.any(axis=1))).size:
+            loglik[moved] = self.objective(points[moved], select_rows(peaks.frame, moved)).value
+        if (index := self.coordinates.strength) is not None:
+            at_boundary[:, index] = (peaks.frame.side == 0) | (points[:, index] == 1)
+        coefficients, jacobian = self.coordinates.coefficients(points, peaks.frame)
+        with np.errstate(all="ignore"):
+            covariance = jacobian @ peaks.covariance @ jacobian.mT
+        events = self.statistics.events[peaks.frame.dataset]
+        has_events = [
+            events[:, columns].any(axis=1) for columns in self.spec.columns_with_estimates
+        ]
+        # A rate that no float can hold is a runaway too.
+        representable = (np.abs(coefficients) < np.log(np.finfo(float).max) - 1).all(axis=1)
+        converged = np.all([peaks.converged, representable, *has_events], axis=0)
+        return Estimates(coefficients, covariance, at_boundary, loglik, converged)
+
+
+def highest(candidates: list[Peaks]) -> Peaks:
+    """Row by row the highest peak; ties go to a converged one, then to the earliest."""
+    logliks = np.nan_to_num([peaks.loglik for peaks in candidates], nan=-np.inf, neginf=-np.inf)
+    tied = logliks >= logliks.max(axis=0) - TIE
+    choice = np.argmax(tied * (1 + np.array([peaks.converged for peaks in candidates])), axis=0)
+    return select_rows(concatenate(candidates), choice * len(choice) + np.arange(len(choice)))

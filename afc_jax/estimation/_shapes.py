@@ -1,0 +1,47 @@
+"""What the optimiser's coordinates need to know of a margin's shape."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..kernels import Jet, differentiate, in_lanes
+from ..margins import Margin
+
+
+class ShapeFunctions(NamedTuple):
+    """Each has its derivatives in the shape's coordinate."""
+
+    shape: Jet
+    anchor: Jet  # `Margin.log_anchor`
+    centre: Jet  # `Margin.log_centre`
+    width: Jet  # roughly, of the log lifetime
+    inverse_power: Jet  # 1 / `Margin.dependence_power`
+
+
+@jax.jit(static_argnums=(0, 1))
+def _shape_kernel(margin: Margin, towards_limit: bool, coordinates: Array) -> Array:
+    def functions(coordinate: Array) -> tuple[Array]:
+        shape = margin.shape_at(coordinate) if towards_limit else jnp.exp(coordinate)
+        anchor, centre = margin.log_anchor(shape), margin.log_centre(shape)
+        width, power = margin.bulk(shape)[1], margin.dependence_power(shape)
+        return (jnp.stack([shape, anchor, centre, width, 1 / power], axis=-1),)
+
+    (jet,) = differentiate(functions, {"coordinate": coordinates}, ["coordinate"])
+    return jnp.stack(jax.tree.leaves(jet), axis=-1)
+
+
+def shape_functions(
+    margin: Margin, coordinates: np.ndarray, name: str | None, towards_limit: bool = False
+) -> ShapeFunctions:
+    """At log shapes, or at the margin's own coordinates if `towards_limit`.
+
+    The derivatives go under `name`; a shape without one is a constant.
+    """
+    found = in_lanes(lambda lanes, _: _shape_kernel(margin, towards_limit, lanes), coordinates)
+    return ShapeFunctions._make(
+        Jet(value, {name: slope}, {(name, name): curvature}) if name else Jet.constant(value)
+        for value, slope, curvature in np.moveaxis(found, 0, -1)
+    )

@@ -1,0 +1,106 @@
+"""Batches of simulated data sets, each a function of its own key alone."""
+
+import zlib
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..distributions import Law, Parameters, Values
+from ..kernels import BLOCK, Batch, blocks_for, capacity_for, device_sizing, kernel, map_blocks
+from ..margins import LinkFunction
+from ._rows import Rows
+
+# Counter-based like JAX's default, at about half its cost on a processor.
+_GENERATOR = "philox4x32"
+
+#: Given a law, its parameters and a setting, makes the function from a key to one block of rows.
+Sampler = Callable[[Law, Parameters, Array], Callable[[Array], Rows]]
+
+
+def stream_key(seed: int, label: str) -> np.ndarray:
+    """Key data that depend only on a seed and on what the stream is for."""
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise ValueError(f"The seed must be a whole number of at least 0, not {seed!r}.")
+    return np.random.SeedSequence([int(seed), zlib.crc32(label.encode())]).generate_state(2)
+
+
+def dataset_key(stream: Array, index: Array) -> Array:
+    return jax.random.fold_in(jax.random.wrap_key_data(stream, impl=_GENERATOR), index)
+
+
+def typical_link(law: Law, p: Parameters) -> LinkFunction:
+    """The law's fast link over the range that holds all but a few draws in a million."""
+    low, high = law.x.log_quantile(jnp.array([5e-6, 13.0]), p.lam)
+    return law.x.link_on_range(low, high, p.log_tau, p.lam)
+
+
+def exact_sampler(law: Law, p: Parameters, setting: Array) -> Callable[[Array], Rows]:
+    using = typical_link(law, p)
+    return lambda key: Rows(*law.draw(key, p, (BLOCK,), using))
+
+
+def censored_sampler(law: Law, p: Parameters, share: Array) -> Callable[[Array], Rows]:
+    """Independent censoring whose hazard is proportional to the margin's: it takes `share`."""
+    draw = exact_sampler(law, p, share)
+
+    def draw_censored(key: Array) -> Rows:
+        rows = draw(key)
+        hazards = jax.random.exponential(jax.random.fold_in(key, 2**31), (2, BLOCK))
+        hazards *= (1 - share) / share
+        x_limit = law.x.log_quantile(hazards[0], p.lam) - p.log_alpha
+        y_limit = law.y.log_quantile(hazards[1], p.nu) - p.log_gamma
+        flags = (rows.log_x > x_limit, rows.log_y > y_limit)
+        return Rows(jnp.minimum(rows.log_x, x_limit), jnp.minimum(rows.log_y, y_limit), flags)
+
+    return draw_censored
+
+
+@kernel(static_argnums=(0, 1, 2, 3))
+def sampling_kernel(
+    sampler: Sampler,
+    law: Law,
+    capacity: int,
+    width: int,
+    values: Values,
+    setting: Array,
+    stream: Array,
+    first: Array,
+    size: Array,
+    blocks: Array,
+) -> Rows:
+    draw = sampler(law, law.parameters(values), setting)
+    slots = jnp.arange(capacity)
+    keys = jax.vmap(lambda i, block: jax.random.fold_in(dataset_key(stream, i), block))(
+        first + slots // blocks, slots % blocks
+    )
+    return map_blocks(draw, keys, size * blocks, width)
+
+
+def simulate(
+    law: Law,
+    values: Values,
+    n: int,
+    stream: np.ndarray,
+    indices: range,
+    sampler: Sampler = exact_sampler,
+    setting: float = 0.0,
+) -> Batch[Rows]:
+    """Data sets number `indices` of a stream, from the model at `values`."""
+    blocks, size = blocks_for(n), len(indices)
+    capacity = capacity_for(blocks * size)
+    rows = sampling_kernel(
+        sampler,
+        law,
+        capacity,
+        device_sizing().draw_width,
+        values,
+        setting,
+        stream,
+        indices.start,
+        size,
+        blocks,
+    )
+    return Batch(rows, n, size)

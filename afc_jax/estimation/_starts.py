@@ -1,0 +1,90 @@
+"""Where climbs start."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..distributions import Member
+from ._coordinates import Coordinates, Frame
+from ._statistics import Statistics
+
+
+class _Guess(NamedTuple):
+    """For one member: a shape, and the log time at which to centre the margin."""
+
+    shape: np.ndarray
+    log_time: np.ndarray
+
+
+class Starts:
+    """Starting points for every data set of a batch, with a middling strength of dependence."""
+
+    def __init__(self, coordinates: Coordinates, statistics: Statistics, frames: Frame) -> None:
+        self._coordinates, self._frames, self._spec = coordinates, frames, coordinates.spec
+        self._statistics = statistics
+        self._margins = statistics.pooled() if self._spec.shared else statistics
+        self._usual = [self._usual_guess(member) for member in self._spec.estimated_members]
+
+    @np.errstate(all="ignore")
+    def _usual_guess(self, member: Member) -> _Guess:
+        margins, column = self._margins, member.column
+        centre, spread = margins.log_centre[:, column], margins.log_spread[:, column]
+        if member.shape in self._spec.constants:
+            return _Guess(np.full_like(centre, self._spec.constants[member.shape]), centre)
+        return _Guess(
+            member.margin.starting_shape(spread**2, margins.log_mean_ratio[:, column]), centre
+        )
+
+    def _other_guesses(self, member: Member, usual: _Guess) -> list[_Guess]:
+        """Where there can be several peaks, or a fixed value can make the usual guess overflow."""
+        constants, margin = self._spec.constants, member.margin
+        latest = self._margins.log_high[:, member.column]
+        if member.shape in constants:
+            return [usual._replace(log_time=latest)] if margin.has_shape else []
+        shapes = [np.full_like(latest, shape) for shape in margin.other_starting_shapes]
+        if member.rate in constants:
+            shapes.append(1 / (1 + np.abs(latest + np.log(constants[member.rate]))))
+        return [usual._replace(shape=shape) for shape in shapes]
+
+    @np.errstate(all="ignore")
+    def _points(self, guesses: list[_Guess] | tuple[_Guess, ...]) -> np.ndarray:
+        coordinates, frames = self._coordinates, self._frames
+        points = np.full((len(frames.dataset), coordinates.dimension), 0.5)
+        for member, guess in zip(self._spec.estimated_members, guesses, strict=True):
+            if (index := self._spec.index(member.shape)) is not None:
+                transform = member.margin.coordinate_of if coordinates.has_limit(member) else np.log
+                bounds = coordinates.lower[index], coordinates.upper[index]
+                points[:, index] = np.clip(transform(guess.shape), *bounds)
+            if (index := self._spec.index(member.rate)) is not None:
+                functions = coordinates.shape_functions(member, points)
+                shift = frames.centre[:, member.column] - guess.log_time
+                shift += functions.centre.value - functions.anchor.value
+                points[:, index] = shift / frames.unit[:, member.column]
+        return points
+
+    def usual(self) -> np.ndarray:
+        """From the moments of the log times."""
+        return self._points(self._usual)
+
+    def others(self) -> list[np.ndarray]:
+        members = zip(self._spec.estimated_members, self._usual, strict=True)
+        guesses = [self._other_guesses(member, usual) for member, usual in members]
+        if not any(guesses):
+            return []
+        choices = [others or [usual] for others, usual in zip(guesses, self._usual, strict=True)]
+        return [self._points(combination) for combination in itertools.product(*choices)]
+
+    @np.errstate(all="ignore")
+    def dependent(self) -> tuple[np.ndarray, np.ndarray]:
+        """`usual` with the strength that the data suggest for a free tau, and the sign of tau."""
+        law, sides, statistics = self._spec.law, self._spec.sides, self._statistics
+        side = np.where(statistics.upper_shift < 0, 1, -1)
+        side = np.where(np.isin(side, sides), side, sides[0])
+        # Given X > x, log Y shifts by e log F0(|tau| x).
+        exponent = law.y.exponent(self._usual[-1].shape, side < 0)
+        share = statistics.upper_shift / exponent / np.log(statistics.upper_share)
+        points = self.usual()
+        strength = law.x.starting_strength(np.clip(share, 0.02, 0.97), self._usual[0].shape)
+        points[:, self._coordinates.strength] = strength
+        return points, side

@@ -1,0 +1,101 @@
+"""Bayesian fits by NUTS."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..bayes import InferenceData, Model, Priors, Run, sample_posterior, save_netcdf
+from ..data import Sample, as_sample
+from ..distributions import Family, Law
+from ..estimation import Specification
+from ._result import FitResult, record_of, wording_of
+from ._warning import warn
+from ._wording import wrapped_notes
+
+
+@dataclass(frozen=True, repr=False)
+class BayesResult:
+    """What `fit_bayes` returns; print it for a summary.
+
+    `idata` is for ArviZ. `table` has each quantity's posterior mean, sd, median, central 95%
+    interval, R-hat and effective sample sizes. `converged` is false if `notes` holds a warning
+    about the sampler. `mle` is the maximum likelihood fit that the chains started around.
+
+    >>> result = fit_bayes(xy, "weibull")  # doctest: +SKIP
+    >>> result.table.loc["tau", "mean"], result.idata.posterior["rho"]  # doctest: +SKIP
+    """
+
+    idata: InferenceData
+    table: pd.DataFrame
+    converged: bool
+    notes: tuple[str, ...]
+    mle: FitResult
+
+    def summary(self) -> str:
+        """The table and the notes as text."""
+        title = f"AFC {record_of(self.mle).law.label} model, by NUTS (n = {self.mle.n})"
+        known = [f"{name} is fixed at {value:g}." for name, value in self.mle.fixed.items()]
+        known += ["X and Y share one margin."] * self.mle.shared
+        table = self.table.to_string(float_format="{:.5g}".format)
+        return "\n".join([title, "", table, *known, *wrapped_notes(self.notes)])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `idata` as netCDF, for `arviz.from_netcdf`. A failure leaves an earlier file whole.
+
+        >>> result.save("posterior.nc")  # doctest: +SKIP
+        """
+        save_netcdf(self.idata, path)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def bayes_result(
+    sample: Sample, model: Model, run: Run, pointwise: bool | None = None
+) -> tuple[BayesResult, tuple[str, ...]]:
+    """`fit_bayes` on checked data, and its warnings."""
+    posterior = sample_posterior(sample, model, run, pointwise)
+    mle = FitResult(posterior.mle)
+    warnings = posterior.faults + wording_of(mle).shortcomings + posterior.omissions
+    notes = warnings + posterior.notes
+    return BayesResult(posterior.idata, posterior.table, not posterior.faults, notes, mle), warnings
+
+
+def fit_bayes(
+    xy: Any,
+    family: Family,
+    *,
+    censored: Any = None,
+    observed: Any = None,
+    dependence: str = "any",
+    fixed: Mapping[str, float] | None = None,
+    shared: bool = False,
+    priors: Priors | None = None,
+    num_warmup: int = 1000,
+    num_samples: int = 1000,
+    num_chains: int = 4,
+    target_accept_prob: float = Run.target_accept_prob,
+    seed: int = 0,
+    progress_bar: bool = True,
+    pointwise: bool | None = None,
+) -> BayesResult:
+    """Sample the posterior of `afc_model` by NUTS, in float64. The data are given as in `fit`,
+    and so are `dependence`, `fixed` and `shared`.
+
+    `priors` replaces default priors one by one. Chains run in parallel, one to a core or
+    accelerator. `pointwise` says whether to keep the log-likelihood and predictive draws of every
+    row; by default they are kept up to 40 million draws times rows.
+
+    >>> import numpyro.distributions as dist
+    >>> fit_bayes(xy, "weibull", priors={"tau": dist.Beta(2, 2)}).idata  # doctest: +SKIP
+    """
+    run = Run(num_warmup, num_samples, num_chains, seed, target_accept_prob, progress_bar)
+    model = Model(
+        Specification.of(Law.of(family), dependence, fixed, shared), tuple((priors or {}).items())
+    )
+    result, warnings = bayes_result(as_sample(xy, censored, observed), model, run, pointwise)
+    warn(warnings)
+    return result

@@ -1,0 +1,87 @@
+"""A fit as versioned JSON."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from .._output import write_text
+from ..data import as_sample
+from ..distributions import Law
+from ..estimation import Estimates, FitRecord, Specification
+
+FORMAT, VERSION = "afc_jax.fit", 2
+# The coefficients that version 1 stored for every model.
+_VERSION_1_NAMES = ("alpha", "lam", "gamma", "nu", "tau")
+
+
+def to_json_values(value: Any) -> Any:
+    """JSON has no infinity or NaN, so they become "inf" or "-inf" and None."""
+    if isinstance(value, np.ndarray | np.generic):
+        if np.isfinite(value).all():
+            return value.tolist()
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: to_json_values(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_json_values(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """`findings` are for readers of the file; of them `read_fit` takes only the specification."""
+    estimates = {"names": fit.spec.free, **fit.estimates._asdict()}
+    record = {"format": FORMAT, "version": VERSION, "afc_jax": __version__, **findings}
+    record |= to_json_values(
+        {"estimates": estimates, "xy": fit.sample.xy, "censored": fit.sample.censored}
+    )
+    write_text(path, json.dumps(record, allow_nan=False))
+
+
+def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
+    estimates = record["estimates"] | {"names": _VERSION_1_NAMES}
+    estimates["coefficients"] = estimates["log_values"]
+    return record | {"fixed": {}, "shared": False, "estimates": estimates}
+
+
+def _estimates(stored: dict[str, Any], spec: Specification) -> Estimates:
+    """Those of the stored coefficients that the specification has, by name."""
+    names = list(stored["names"])
+    size, wanted = len(names), np.array([names.index(name) for name in spec.free], int)
+    return Estimates(
+        np.array(stored["coefficients"], float).reshape(size)[wanted],
+        np.array(stored["covariance"], float).reshape(size, size)[np.ix_(wanted, wanted)],
+        np.array(stored["at_boundary"], bool).reshape(size)[wanted],
+        np.array(stored["loglik"], float).reshape(()),
+        np.array(stored["converged"], bool).reshape(()),
+    )
+
+
+def read_fit(path: str | os.PathLike[str]) -> FitRecord:
+    try:
+        record = json.loads(Path(path).read_bytes())
+    except ValueError:
+        record = None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a saved fit. Give a file written by FitResult.save.")
+    if record.get("version") not in (1, VERSION):
+        raise ValueError(
+            f"{path} has format version {record.get('version')}, and this afc_jax reads up to "
+            f"{VERSION}. Upgrade afc_jax."
+        )
+    try:
+        if record["version"] == 1:
+            record = _from_version_1(record)
+        spec = Specification.of(
+            Law.of(record["family"]), record["dependence"], record["fixed"], record["shared"]
+        )
+        sample = as_sample(record["xy"], record["censored"], names=record["names"])
+        return FitRecord(spec, sample, _estimates(record["estimates"], spec), record["method"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged ({error!r}). Fit the data and save again.") from None

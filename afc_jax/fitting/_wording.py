@@ -1,0 +1,186 @@
+"""A fit in plain words."""
+
+import math
+import textwrap
+from functools import cached_property
+
+import numpy as np
+
+from ..estimation import FitRecord, kendall_of
+from ..kernels import in_float64
+from ..uncertainty import Association, association, exceeded_reach, sample_kendall
+
+MEANINGS = {
+    "alpha": "rate of {x}",
+    "lam": "shape of {x}",
+    "gamma": "rate of {y}",
+    "nu": "shape of {y}",
+    "tau": "dependence",
+}
+
+
+def wrapped_notes(notes: tuple[str, ...]) -> list[str]:
+    return [textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in notes]
+
+
+class Wording:
+    """What there is to say of one fit. Each part is worked out when it is first wanted."""
+
+    def __init__(self, fit: FitRecord) -> None:
+        self._fit, self._law, self._tau = fit, fit.law, float(fit.values.tau)
+        #: The signs of tau that the model allows: a free tau's, or a fixed one's own.
+        self._sides = fit.spec.sides or (int(np.sign(self._tau)),) * bool(self._tau)
+
+    @cached_property
+    @in_float64
+    def kendall_tau(self) -> float:
+        """Of the fitted model."""
+        return kendall_of(self._law, self._fit.values)
+
+    @cached_property
+    def _association(self) -> Association:
+        return association(self._fit.sample)
+
+    @cached_property
+    def _quoted_kendall(self) -> str:
+        kendall = sample_kendall(self._fit.sample)
+        return "" if kendall is None else f" (Kendall's tau {kendall:.2f})"
+
+    @property
+    def _correlated(self) -> str:
+        kind = "positively" if self._association.sign > 0 else "negatively"
+        return f"The data are {kind} correlated{self._quoted_kendall}"
+
+    def _has_other_sign(self, sides: tuple[int, ...]) -> bool:
+        """Whether the data's dependence clearly has a sign that no tau on these sides gives."""
+        return len(sides) < 2 and self._association.sign not in (0, *(-side for side in sides))
+
+    @property
+    def _how_to_allow_it(self) -> str:
+        if self._association.sign > 0 and not self._law.y.allows_positive:
+            return self._law.refusal_of_positive()
+        return "Leave tau free." if "tau" in dict(self._fit.spec.fixed) else "Use dependence='any'."
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What must not go unnoticed."""
+        fit, messages = self._fit, []
+        if not fit.converged:
+            messages.append(
+                f"The {self._law.label} fit did not converge: the search found no maximum, and "
+                "these data may have none. Do not rely on the estimates; try a family with fewer "
+                "parameters."
+            )
+        if wrong_sign := bool(self._sides) and self._has_other_sign(self._sides):
+            messages.append(
+                f"{self._correlated}, which this model cannot express. {self._how_to_allow_it}"
+            )
+        if fit.method == "mme" and "tau" in fit.at_boundary and (wrong_sign or self._reach):
+            messages.append(
+                f"The sample correlation is out of this model's reach; tau = {self._tau:g} is the "
+                "nearest."
+            )
+        return tuple(messages)
+
+    @property
+    def blind_spot(self) -> tuple[str, ...]:
+        """For the test of independence, which looks only where the model can go."""
+        if not self._has_other_sign(self._sides or self._fit.spec.with_dependence("any").sides):
+            return ()
+        return (
+            f"{self._correlated}, which this test cannot see: its p-value is no evidence of "
+            f"independence. {self._how_to_allow_it}",
+        )
+
+    @cached_property
+    @in_float64
+    def _reach(self) -> tuple[str, ...]:
+        """Whether the data's dependence is clearly beyond what any tau gives."""
+        fit = self._fit
+        if not (self._sides and fit.converged and -self._association.sign in self._sides):
+            return ()
+        reach = exceeded_reach(fit.sample, self._association, self._law.y, float(fit.values.nu))
+        if reach is None:
+            return ()
+        return (
+            f"The data's dependence{self._quoted_kendall} is stronger than the {self._law.label} "
+            f"model can express (a Kendall's tau of {reach:.2f} at most), so it understates how "
+            "closely the columns move together. A copula model may suit these data better.",
+        )
+
+    @property
+    def shortcomings(self) -> tuple[str, ...]:
+        """The warnings, and dependence beyond the model's reach."""
+        return self.warnings + self._reach
+
+    def _remarks(self) -> tuple[str, ...]:
+        """What the fit assumes against the data, and why a standard error is missing."""
+        fit, tau, notes = self._fit, self._tau, []
+        if fit.spec.is_independent and self._association.sign:
+            notes.append(f"{self._correlated}, which holding tau at 0 leaves out.")
+        if "tau" in fit.at_boundary:
+            meaning = "no dependence that this model can express improves the fit"
+            if tau:
+                kind = "negative" if tau > 0 else "positive"
+                meaning = f"the strongest {kind} dependence that this model can express"
+            notes.append(
+                f"tau = {tau:g} is on the boundary: {meaning}. It has no Wald standard error."
+            )
+        for member in fit.spec.estimated_members:
+            if member.shape in fit.at_boundary and member.margin.limit:
+                rate = getattr(fit.values, member.rate) * getattr(fit.values, member.shape)
+                columns = " and ".join(fit.sample.names[k] for k in fit.spec.columns_of(member))
+                notes.append(
+                    f"{member.shape} is infinite: the {member.margin.label} margin of {columns} is "
+                    f"at its {member.margin.limit.label} limit, with rate {member.rate} * "
+                    f"{member.shape} = {rate:.6g}. Neither has a standard error."
+                )
+        if fit.method == "mme" and math.isnan(fit.se["alpha"]):
+            notes.append(
+                "Moment estimates have no standard errors where a fourth moment is infinite."
+            )
+        return tuple(notes)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        return self.shortcomings + self._remarks()
+
+    def meaning(self, name: str) -> str:
+        """What a parameter is, and how it is determined if it is not estimated on its own."""
+        spec, (x, y) = self._fit.spec, self._fit.sample.names
+        meaning = MEANINGS[name].format(x=x, y=y)
+        if name in spec.constants:
+            return f"{meaning} (fixed)"
+        return (
+            meaning if spec.source(name) == name else f"{meaning} (shared with {spec.source(name)})"
+        )
+
+    def _dependence_line(self) -> str:
+        if self._tau:
+            kind = "negative" if self._tau > 0 else "positive"
+            return f"The fit has {kind} dependence: Kendall's tau {self.kendall_tau:.3f}."
+        if not self._sides:
+            return "The fit holds tau at 0."
+        if len(self._sides) == 2:
+            return "The fit has tau = 0."
+        unseen = "positive" if self._sides == (1,) else "negative"
+        return f"The fit has tau = 0, and cannot show {unseen} dependence."
+
+    def summary(self) -> str:
+        fit, errors = self._fit, self._fit.se
+        method = "maximum likelihood" if fit.method == "mle" else "the method of moments"
+        rows = f"n = {len(fit.sample.xy)}"
+        if fit.sample.censored is not None:
+            rows += f", {fit.sample.censored.any(axis=1).sum()} with censoring"
+        lines = [f"AFC {self._law.label} model, by {method} ({rows})", ""]
+        lines.append(f"{'':6}{'estimate':>13}{'std. error':>13}")
+        for name, value in fit.params.items():
+            se = "-" if math.isnan(errors[name]) else f"{errors[name]:.4g}"
+            lines.append(f"{name:6}{value:13.6g}{se:>13}   {self.meaning(name)}")
+        lines += [
+            "",
+            self._dependence_line(),
+            f"log-likelihood {fit.loglik:.3f}   AIC {fit.aic:.3f}   BIC {fit.bic:.3f}   "
+            + ("converged" if fit.converged else "NOT CONVERGED"),
+        ]
+        return "\n".join(lines + wrapped_notes(self.notes))

@@ -1,1 +1,0 @@
-"""Internal: estimation. Import `fit` from `afc_jax`."""

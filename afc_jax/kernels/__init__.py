@@ -1,0 +1,8 @@
+"""Batches, compiled loops and derivatives by stages. Knows nothing of lifetimes.
+
+`__init__.pyi` lists what other folders may use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

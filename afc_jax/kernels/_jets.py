@@ -1,0 +1,109 @@
+"""Values that carry their first and second derivatives, row by row.
+
+`jax.hessian` drags every parameter through every operation. A likelihood is a chain of stages with
+a few inputs each, so it is far cheaper to differentiate each stage in its own inputs, and to join
+the stages by the chain rule. A derivative that is zero is not stored, and so costs nothing.
+Only `differentiate` needs JAX; the rest takes NumPy arrays too.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+#: An array of either library, or a plain number.
+_Term = Any
+
+
+class Jet(NamedTuple):
+    """A value, its slopes by the variable's name, and its curvatures by a sorted pair of names."""
+
+    value: _Term
+    slopes: dict[str, _Term]
+    curvatures: dict[tuple[str, ...], _Term]
+
+    @classmethod
+    def constant(cls, value: _Term) -> "Jet":
+        return cls(value, {}, {})
+
+    @classmethod
+    def variable(cls, name: str, value: _Term) -> "Jet":
+        return cls(value, {name: 1.0}, {})
+
+    def derivative(self, names: tuple[str, ...]) -> _Term:
+        """In none, one or two variables."""
+        if len(names) == 2:
+            return self.curvatures.get(_pair(*names), 0.0)
+        return self.slopes.get(names[0], 0.0) if names else self.value
+
+
+def _pair(*names: str) -> tuple[str, ...]:
+    return tuple(sorted(names))
+
+
+def _accumulate(totals: dict[Any, _Term], key: object, term: _Term) -> None:
+    totals[key] = totals[key] + term if key in totals else term
+
+
+def add_jets(first: Jet, second: Jet) -> Jet:
+    slopes, curvatures = dict(first.slopes), dict(first.curvatures)
+    for name, slope in second.slopes.items():
+        _accumulate(slopes, name, slope)
+    for pair, curvature in second.curvatures.items():
+        _accumulate(curvatures, pair, curvature)
+    return Jet(first.value + second.value, slopes, curvatures)
+
+
+def chain_rule(outer: Jet, inputs: Mapping[str, Jet]) -> Jet:
+    """`outer` has derivatives in the names of `inputs`; the result has them in the inputs' own."""
+    result = Jet.constant(outer.value)
+    for input_name, factor in outer.slopes.items():
+        for name, slope in inputs[input_name].slopes.items():
+            _accumulate(result.slopes, name, factor * slope)
+        for pair, curvature in inputs[input_name].curvatures.items():
+            _accumulate(result.curvatures, pair, factor * curvature)
+    for (first, second), factor in outer.curvatures.items():
+        for first_name, first_slope in inputs[first].slopes.items():
+            for second_name, second_slope in inputs[second].slopes.items():
+                # Only one triangle is stored: skip a mirror image, or count a missing one.
+                if first == second and first_name > second_name:
+                    continue
+                term = factor * first_slope * second_slope
+                if first != second and first_name == second_name:
+                    term = 2 * term
+                _accumulate(result.curvatures, _pair(first_name, second_name), term)
+    return result
+
+
+def _slope_in(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    """An elementwise function's derivative in one keyword argument."""
+
+    def slope(**inputs: _Term) -> Any:
+        def along(value: _Term) -> Any:
+            return function(**inputs | {name: value})
+
+        return jax.jvp(along, (inputs[name],), (jnp.ones_like(inputs[name]),))[1]
+
+    return jax.jit(slope)  # so that its own derivatives do not trace it again
+
+
+def differentiate(
+    function: Callable[..., Sequence[_Term]], inputs: Mapping[str, _Term], moving: Sequence[str]
+) -> list[Jet]:
+    """The outputs of an elementwise function of keywords, with their derivatives in `moving`."""
+    function = jax.jit(function)
+    values, slopes, curvatures = function(**inputs), {}, {}
+    for count, name in enumerate(moving, start=1):
+        slope = _slope_in(name, function)
+        slopes[name] = slope(**inputs)
+        for other in moving[:count]:
+            curvatures[_pair(name, other)] = _slope_in(other, slope)(**inputs)
+    return [
+        Jet(
+            value,
+            {name: outputs[index] for name, outputs in slopes.items()},
+            {pair: outputs[index] for pair, outputs in curvatures.items()},
+        )
+        for index, value in enumerate(values)
+    ]

@@ -1,0 +1,85 @@
+"""Compiling a kernel: tuned for a processor where that works, and plainly everywhere else."""
+
+import contextvars
+import functools
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax import lax
+
+#: Two vectors a step hide more of the waiting. JAX 0.10 would drop the barriers too early.
+_PROCESSOR_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+if jax.__version_info__ < (0, 12):
+    _PROCESSOR_OPTIONS["xla_disable_hlo_passes"] = "cse_barrier_expander"
+_tracing_tuned = contextvars.ContextVar("tracing_tuned", default=False)
+
+
+class Kernel:
+    """`jax.jit` for a function with a static `width`, in which 1 means a processor.
+
+    The tuning leans on parts of JAX and XLA that a later release may change. If it fails, the
+    kernel is compiled without it.
+    """
+
+    def __init__(self, function: Callable[..., Any], static_argnums: int | tuple[int, ...]) -> None:
+        @functools.wraps(function)
+        def traced_as_tuned(*arguments: Any) -> Any:
+            token = _tracing_tuned.set(True)
+            try:
+                return function(*arguments)
+            finally:
+                _tracing_tuned.reset(token)
+
+        functools.update_wrapper(self, function)
+        self._width_at = list(inspect.signature(function).parameters).index("width")
+        self._plain = jax.jit(function, static_argnums=static_argnums)
+        self._tuned = jax.jit(
+            traced_as_tuned, static_argnums=static_argnums, compiler_options={**_PROCESSOR_OPTIONS}
+        )
+
+    def _compiler_for(self, arguments: tuple[Any, ...]) -> Any:
+        return self._tuned if arguments[self._width_at] == 1 else self._plain
+
+    def lower(self, *arguments: Any) -> Any:
+        """As for a jitted function: the program that these arguments would run."""
+        return self._compiler_for(arguments).lower(*arguments)
+
+    def __call__(self, *arguments: Any) -> Any:
+        compiled = self._compiler_for(arguments)
+        if compiled is self._plain:
+            return compiled(*arguments)
+        try:
+            return compiled(*arguments)
+        except Exception as error:
+            result = self._plain(*arguments)  # raises if the tuning was not to blame
+            self._tuned = self._plain
+            warnings.warn(
+                f"The tuning for processors fails under JAX {jax.__version__} "
+                f"({type(error).__name__}), so fits are slower; the results are the same. "
+                "Upgrading afc_jax may mend it.",
+                RuntimeWarning,
+                stacklevel=1,
+            )
+            return result
+
+
+def kernel(static_argnums: int | tuple[int, ...]) -> Callable[[Callable[..., Any]], Kernel]:
+    """The decorator for a function that calls `map_blocks` or `fold_blocks`."""
+    return functools.partial(Kernel, static_argnums=static_argnums)
+
+
+def barrier_if_tuned(values: Any) -> Any:
+    """Inside a kernel: stop a processor's compiler from fusing across these values."""
+    return lax.optimization_barrier(values) if _tracing_tuned.get() else values
+
+
+def scheduled_if_tuned(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Inside a kernel: `function`, arranged for a processor."""
+    if not _tracing_tuned.get():
+        return function
+    from ._scheduling import scheduled  # here, so that a failed import is one more failed tuning
+
+    return scheduled(function)

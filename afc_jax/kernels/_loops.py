@@ -1,0 +1,91 @@
+"""Loops over lanes and blocks, on the host and inside kernels.
+
+A kernel is compiled for a fixed number of tasks, its lanes, and is told how many are in use. So
+no program depends on how much work there is.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ._batch import BLOCK, device_sizing
+from ._kernel import barrier_if_tuned, scheduled_if_tuned
+from ._trees import Tree, concatenate, row_count, select_rows
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+
+def in_lanes(run_kernel: Callable[[_Task, int], _Result], tasks: _Task) -> _Result:
+    """On the host: `run_kernel(tasks, count)` for any number of tasks, with NumPy results."""
+    lanes, total, parts = device_sizing().lanes, row_count(tasks), []
+    # JAX returns at once, so every call is under way before the first result is awaited.
+    for start in range(0, total, lanes):
+        padded = np.minimum(np.arange(start, start + lanes), total - 1)
+        parts.append(run_kernel(select_rows(tasks, padded), min(lanes, total - start)))
+    return select_rows(concatenate(parts), slice(total))
+
+
+def _row(tree: Tree, index: Array) -> Tree:
+    return jax.tree.map(
+        lambda a: lax.dynamic_index_in_dim(a, index, keepdims=False, allow_negative_indices=False),
+        tree,
+    )
+
+
+def map_lanes(
+    function: Callable[[_Task], _Result], tasks: _Task, count: Array, width: int
+) -> _Result:
+    """Inside a kernel: `function` of the first `count` tasks, `width` at a time under vmap."""
+    lanes, group_shape = row_count(tasks), () if width == 1 else (width,)
+    groups = jax.tree.map(lambda a: a.reshape(lanes // width, *group_shape, *a.shape[1:]), tasks)
+    run_group = jax.jit(function if width == 1 else jax.vmap(function))
+    shapes = run_group.eval_shape(select_rows(groups, 0))
+    empty = jax.tree.map(lambda s: jnp.zeros((lanes // width, *s.shape), s.dtype), shapes)
+
+    def fill(index: Array, outputs: _Result) -> _Result:
+        put = functools.partial(
+            lax.dynamic_update_index_in_dim, index=index, axis=0, allow_negative_indices=False
+        )
+        return jax.tree.map(put, outputs, barrier_if_tuned(run_group(_row(groups, index))))
+
+    outputs = lax.fori_loop(0, lax.div(count + width - 1, width), fill, empty)
+    return jax.tree.map(lambda a: a.reshape(lanes, *a.shape[1 + len(group_shape) :]), outputs)
+
+
+def map_blocks(
+    function: Callable[[_Task], _Result], tasks: _Task, count: Array, width: int
+) -> _Result:
+    """`map_lanes` for a function whose work is on arrays of about a block."""
+    return map_lanes(scheduled_if_tuned(function), tasks, count, width)
+
+
+def _read_block(rows: Tree, dataset: Array, block: Array, n: Array) -> tuple[Tree, Array]:
+    """A block of a data set, and weights of 1 for data and 0 for padding.
+
+    Padding repeats the block's first row, so it is as harmless as the data are.
+    """
+    is_data = jnp.arange(BLOCK) < n - block * BLOCK
+    values = _row(rows, dataset * lax.div(n + BLOCK - 1, BLOCK) + block)
+    values = jax.tree.map(lambda a: jnp.where(is_data, a, a[0]), values)
+    return barrier_if_tuned((values, is_data * 1.0))
+
+
+def fold_blocks(
+    add_block: Callable[[_Result, Tree, Array], _Result],
+    initial: _Result,
+    rows: Tree,
+    dataset: Array,
+    n: Array,
+) -> _Result:
+    """Inside a kernel: fold `add_block(total, block, is_data)` over one data set's blocks."""
+
+    def step(block: Array, total: _Result) -> _Result:
+        return scheduled_if_tuned(add_block)(total, *_read_block(rows, dataset, block, n))
+
+    return lax.fori_loop(0, lax.div(n + BLOCK - 1, BLOCK), step, initial)

@@ -1,0 +1,14 @@
+from ._association import Association as Association
+from ._association import association as association
+from ._association import exceeded_reach as exceeded_reach
+from ._association import sample_kendall as sample_kendall
+from ._hypotheses import HypothesisTest as HypothesisTest
+from ._hypotheses import independence_test as independence_test
+from ._hypotheses import joint_test as joint_test
+from ._hypotheses import margin_tests as margin_tests
+from ._intervals import Interval as Interval
+from ._intervals import check_level as check_level
+from ._intervals import intervals as intervals
+from ._profile import Profile as Profile
+from ._targets import TargetLike as TargetLike
+from ._targets import as_target as as_target

@@ -1,0 +1,138 @@
+"""Confidence intervals for a fit's parameters and for functions of its distribution."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation import FitRecord
+from ..kernels import in_float64
+from ._bootstrap import bootstrap, refit
+from ._targets import Target, TargetLike, as_target
+from ._wald import Ellipsoid
+
+METHODS = ("profile", "wald", "bootstrap")
+#: A target's ends, and anything that the user must be told about them.
+_Ends = tuple[float, float, str]
+
+
+class Interval(NamedTuple):
+    """An estimate and its confidence limits; NaN where there are none.
+
+    >>> from afc_jax import fit
+    >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+    >>> result.interval("tau").upper
+    1.0
+    """
+
+    estimate: float
+    lower: float
+    upper: float
+
+
+def _wald(fit: FitRecord, level: float, target: Target) -> _Ends:
+    spec, z, errors = fit.spec, NormalDist().inv_cdf(0.5 + level / 2), fit.se
+    if any(
+        math.isnan(errors[name]) for name in ([target.parameter] if target.parameter else spec.free)
+    ):
+        cause = "a parameter is on a boundary" if fit.at_boundary else "standard errors are missing"
+        other = "profile" if fit.method == "mle" else "bootstrap"
+        return math.nan, math.nan, f"no Wald interval exists, as {cause}. Use the {other} method"
+    if target.parameter is None:
+        return *Ellipsoid(fit, z).limits(target), ""
+    estimate, reach = fit.params[target.parameter], z * errors[target.parameter] * np.array([-1, 1])
+    if target.parameter == "tau":
+        # Fisher's z transform of tau's place in its range, which is the logit.
+        low, high = spec.tau_range
+        middle, half = (high + low) / 2, (high - low) / 2
+        place = (estimate - middle) / half
+        lower, upper = middle + half * np.tanh(np.arctanh(place) + reach / half / (1 - place**2))
+    else:
+        with np.errstate(over="ignore"):
+            lower, upper = estimate * np.exp(reach / estimate)
+    return lower, upper, ""
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+
+
+def _by_profile(fit: FitRecord, level: float) -> Callable[[Target], _Ends]:
+    from ._profile import Profile  # here, as a fit alone does not load SciPy's optimisers
+
+    profile = Profile(fit, level)
+
+    def ends(target: Target) -> _Ends:
+        lower, upper, settled = profile.interval(target)
+        doubt = "the likelihood is so flat that the interval may be wider still. Collect more data"
+        return lower, upper, "" if settled else doubt
+
+    return ends
+
+
+def _by_bootstrap(
+    fit: FitRecord, level: float, replicates: int, seed: int
+) -> Callable[[Target], _Ends]:
+    needed = math.ceil(2 / (1 - level) - 1 - 1e-9)
+    if replicates < needed:
+        raise ValueError(
+            f"A level of {level} needs at least {needed} replicates, not {replicates}."
+        )
+    refits = bootstrap(
+        functools.partial(refit, fit.method), fit.spec, fit.values, fit.sample, replicates, seed
+    )
+
+    def ends(target: Target) -> _Ends:
+        values = target.values(refits.coefficients[refits.converged])
+        values = np.sort(values[~np.isnan(values)])
+        rank = int((len(values) + 1) * (1 - level) / 2 + 1e-9)
+        lost = replicates - len(values)
+        doubt = f"{lost} of {replicates} bootstrap fits gave no value and were left out"
+        if not rank:
+            return math.nan, math.nan, f"{doubt}. Ask for more replicates"
+        return values[rank - 1], values[-rank], doubt if lost > replicates / 100 else ""
+
+    return ends
+
+
+@in_float64
+def intervals(
+    fit: FitRecord,
+    wanted: Sequence[TargetLike],
+    method: str | None,
+    level: float,
+    replicates: int,
+    seed: int,
+) -> tuple[list[tuple[str, Interval]], list[str]]:
+    """Each target's name and interval, and the warnings that go with them."""
+    method = method or ("profile" if fit.method == "mle" else "bootstrap")
+    if method not in METHODS:
+        raise ValueError(f"Unknown interval method {method!r}. Choose from {', '.join(METHODS)}.")
+    check_level(level)
+    if not fit.converged:
+        raise ValueError("The fit did not converge, so it has no intervals. Try another family.")
+    targets = [as_target(fit.spec, target) for target in wanted]
+    ends: Callable[[Target], _Ends]
+    if method == "profile":
+        ends = _by_profile(fit, level)
+    elif method == "bootstrap":
+        ends = _by_bootstrap(fit, level, replicates, seed)
+    else:
+        ends = functools.partial(_wald, fit, level)
+
+    found, doubts = [], []
+    for target in targets:
+        estimate = float(target.values(fit.estimates.coefficients[None])[0])
+        if math.isnan(estimate):
+            lower, upper, doubt = estimate, estimate, "it does not exist for the fitted model"
+        elif target.parameter in fit.spec.constants or not fit.spec.free:
+            lower, upper, doubt = estimate, estimate, ""
+        else:
+            lower, upper, doubt = ends(target)
+        found.append((target.name, Interval(estimate, float(lower), float(upper))))
+        doubts += [f"Interval for {target.name}: {doubt}."] * bool(doubt)
+    return found, doubts

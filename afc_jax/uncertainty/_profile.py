@@ -1,0 +1,105 @@
+"""Profile likelihood: the extremes of a quantity over all the models that fit well enough."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, stats
+
+from ..estimation import LEAST_STRENGTH, FitRecord, Frame, Peaks, Search, batch_of, highest
+from ..kernels import concatenate, select_rows
+from ._extreme import extreme
+from ._targets import Target
+
+_GRID = np.linspace(0.125, 1, 8)
+
+
+class Profile:
+    """One fit's likelihood region at a confidence level. Needs float64."""
+
+    def __init__(self, fit: FitRecord, level: float = 0.95) -> None:
+        if fit.method != "mle":
+            raise ValueError(
+                "A profile likelihood belongs to a maximum likelihood fit. Refit with "
+                "method='mle', or use Wald or bootstrap intervals."
+            )
+        self._spec, self._search = fit.spec, Search(fit.spec, batch_of(fit.sample))
+        self._coordinates = self._search.coordinates
+        independent = self._search.independent(np.arange(1))
+        peaks = self._search.peaks(independent)
+        self._best = highest(peaks)
+        self._peaks = concatenate(peaks if peaks[0] is independent else [independent, *peaks])
+        self.cutoff = self._best.loglik[0] - stats.chi2.ppf(level, 1) / 2
+
+    def at_tau(self, taus: np.ndarray, near: Peaks | None = None) -> Peaks:
+        """The maximum over the other parameters, at each tau."""
+        frame = select_rows(self._best.frame, np.zeros(len(taus), int)).holding(taus)
+        starts = [np.tile(point, (len(taus), 1)) for point in (near or self._peaks).point]
+        return self._search.best_climb(starts, frame._replace(stretch=np.ones(len(taus))))
+
+    @cached_property
+    def _likely_taus(self) -> np.ndarray:
+        """Sorted values of a free tau inside the region, both its ends among them."""
+        coefficients = self._coordinates.coefficients(self._peaks.point, self._peaks.frame)[0]
+        at_peaks = self._spec.values(coefficients).tau
+        taus = np.unique(np.concatenate([at_peaks, *(side * _GRID for side in self._spec.sides)]))
+        on_grid = self.at_tau(taus)
+        inside = np.flatnonzero(on_grid.loglik >= self.cutoff)
+
+        def end(inner: int, outer: int) -> float:
+            if not 0 <= outer < len(taus):
+                return taus[inner]
+
+            def excess(tau: float) -> float:
+                loglik = self.at_tau(np.array([tau]), select_rows(on_grid, [inner, outer])).loglik[
+                    0
+                ]
+                # The root of the drop is nearly linear in tau.
+                drops = np.nan_to_num(self._best.loglik[0] - [self.cutoff, loglik], nan=np.inf)
+                return -np.diff(np.sqrt(np.clip(drops, 0, 1e6)))[0]
+
+            return optimize.brentq(excess, taus[inner], taus[outer], xtol=1e-30, rtol=1e-7)
+
+        ends = [end(inside[0], inside[0] - 1), end(inside[-1], inside[-1] + 1)]
+        return np.unique([*ends, *taus[inside]])
+
+    @cached_property
+    def _likely_models(self) -> Peaks:
+        """The best model at each of `_likely_taus`, with tau free again unless it is minute."""
+        if not self._spec.sides:
+            return self._best
+        peaks = self.at_tau(self._likely_taus)
+        x = self._coordinates.shape_functions(self._spec.law.members[0], peaks.point)
+        strength = np.abs(self._likely_taus) ** (1 / x.inverse_power.value)
+        peaks.point[:, self._coordinates.strength] = np.maximum(strength, LEAST_STRENGTH)
+        peaks.frame.held_log_tau[strength >= LEAST_STRENGTH] = np.nan
+        return peaks
+
+    def _values(self, target: Target, points: np.ndarray, frame: Frame) -> np.ndarray:
+        """With the bounds that stand for an infinite shape and for independence taken as such."""
+        coefficients = self._coordinates.coefficients(self._coordinates.at_limits(points), frame)[0]
+        if (strength := self._coordinates.strength) is not None:
+            coefficients[points[:, strength] < 10 * LEAST_STRENGTH, strength] = 0.0
+        return target.values(coefficients)
+
+    def interval(self, target: Target) -> tuple[float, float, bool]:
+        """The lowest and highest value in the region, and whether both searches settled."""
+        if target.parameter == "tau":
+            return self._likely_taus[0], self._likely_taus[-1], True
+        models = self._likely_models
+        values = self._values(target, models.point, models.frame)
+        ends, settled = [], True
+        for sign in (-1, 1):
+            # The likelihood has a kink at tau = 0, so each side is searched from its own best.
+            scores = np.where(np.isnan(values), -np.inf, sign * values)
+            found = [scores.max()]
+            for side in self._spec.sides or models.frame.side:
+                on_side = np.flatnonzero((models.frame.side == side) & ~np.isnan(values))
+                if on_side.size:
+                    start = select_rows(models, on_side[[np.argmax(scores[on_side])]])
+                    point, finished = extreme(
+                        self._search.objective, start, self.cutoff, target, sign
+                    )
+                    found.append(sign * self._values(target, point[None], start.frame)[0])
+                    settled &= finished
+            ends.append(sign * np.nanmax(found))
+        return ends[0], ends[1], settled

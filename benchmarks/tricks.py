@@ -1,0 +1,143 @@
+"""What each of the engine's tricks gains: the time without it over the time with it.
+
+    python benchmarks/tricks.py [--cold] [TRICK ...]
+
+By default, the processor time of drawing and fitting replicates of 10,000 rows once compiled, as
+the least of several turns taken in alternation. With --cold, new processes with no cache.
+"""
+
+import argparse
+import contextlib
+import math
+import statistics
+import time
+from unittest import mock
+
+import jax
+import jax.numpy as jnp
+import one_off
+import pandas as pd
+
+from afc_jax.estimation import _derivatives, _measures, _moments, _search, _simulate, _statistics
+from afc_jax.kernels import (
+    BLOCK,
+    _elementary,
+    _flat_program,
+    _kernel,
+    _loops,
+    _scheduling,
+    differentiate,
+)
+from afc_jax.margins._gamma import Gamma
+from afc_jax.simstudy import Design
+from afc_jax.simstudy._replicates import run_chunk
+
+FAMILIES = ("weibull", "loglogistic", "halfcauchy", "gamma")
+KERNELS = {
+    (_simulate, "sampling_kernel"): (0, 1, 2, 3),
+    (_statistics, "statistics_kernel"): 0,
+    (_derivatives, "likelihood_kernel"): (0, 1, 2),
+    (_moments, "moments_kernel"): (0, 1),
+    (_measures, "_correlation_kernel"): (0, 1),
+}
+TURNS = 7
+
+
+def in_one_stage(law, p, context):
+    def whole(**moved):
+        return (law.log_likelihood(p._replace(**moved), *context[:3], context.link),)
+
+    names = _derivatives.differentiable_fields(law)
+    return differentiate(whole, {name: getattr(p, name) for name in names}, names)[0]
+
+
+def summing_each_block(add_block, initial, *where):
+    def add(totals, *block):
+        return [
+            total + part.sum()
+            for total, part in zip(totals, add_block(initial, *block), strict=True)
+        ]
+
+    totals = _loops.fold_blocks(add, [jnp.zeros(())] * len(initial), *where)
+    return [jnp.full(BLOCK, total / BLOCK) for total in totals]
+
+
+def lacking(table, *keys):
+    return mock.patch.dict(table, {k: v for k, v in table.items() if k not in keys}, clear=True)
+
+
+patch = mock.patch.object
+#: By name, what switches a trick off.
+WITHOUT = {
+    "stages": patch(_derivatives, "_row_jets", in_one_stage),
+    "totals by place": patch(_derivatives, "fold_blocks", summing_each_block),
+    "one climb": patch(_search, "_DIRECT_ROWS", math.inf),
+    "gamma table": patch(Gamma, "link_on_range", lambda margin, *_: margin.link),
+    "scheduling": patch(_loops, "scheduled_if_tuned", lambda function: function),
+    "storing shared": patch(_scheduling, "_COST_OF_STORING", math.inf),
+    "storing slow": patch(_scheduling, "_SLOW", set()),
+    "inner loops": patch(_scheduling, "_LOOPS", {}),
+    "times one": patch(_flat_program.FlatProgram, "_unchanged_input", lambda *_: None),
+    "block barriers": patch(_loops, "barrier_if_tuned", lambda values: values),
+    "vector width": lacking(_kernel._PROCESSOR_OPTIONS, "xla_cpu_prefer_vector_width"),
+    **{f"own {name}": lacking(_elementary.SUBSTITUTES, name) for name in _elementary.SUBSTITUTES},
+}
+#: By name, the first call that a trick serves, and what switches it off.
+WITHOUT_COLD = {
+    "stages compiled apart": ("compare(data(280), 'all')", "_rows._ONE_OFF_ROWS = 0"),
+    "one Newton step": ("compare(data(280))", "_newton._LEAST_DIMENSION = 1"),
+    "compiling in the background": (
+        "fit(data(280), 'weibull')",
+        "_estimate.compile_in_background = id",
+    ),
+}
+
+
+def variant(switch):
+    """The study's work with kernels of its own, as a function from a family to its time."""
+    with switch:
+        kernels = {
+            place: _kernel.Kernel(getattr(*place).__wrapped__, static)
+            for place, static in KERNELS.items()
+        }
+
+    def seconds(family):
+        with switch, contextlib.ExitStack() as stack:
+            for place, kernel in kernels.items():
+                stack.enter_context(patch(*place, kernel))
+            start = time.process_time()
+            run_chunk(Design(), family, 10_000, range(51))
+            return time.process_time() - start
+
+    return seconds
+
+
+def compiled(names):
+    usual, rows = variant(contextlib.nullcontext()), {}
+    for name in names or WITHOUT:
+        without, rows[name] = variant(WITHOUT[name]), {}
+        for family in FAMILIES:
+            turns = [(without(family), usual(family)) for _ in range(TURNS + 1)]
+            slower, faster = map(min, zip(*turns[1:], strict=True))
+            rows[name][family] = round(slower / faster, 2)
+        print(name, rows[name], flush=True)
+    print(f"\nJAX {jax.__version__}\n{pd.DataFrame(rows).T.to_string()}")
+
+
+def cold(names):
+    for name in names or WITHOUT_COLD:
+        call, switch = WITHOUT_COLD[name]
+        switch = f"from afc_jax.estimation import {switch.partition('.')[0]}; {switch}\n"
+        ratios = [
+            one_off.run(f"{switch}afc_jax.{call}") / one_off.run(f"afc_jax.{call}")
+            for _ in range(3)
+        ]
+        print(f"{name}, for {call}: {statistics.median(ratios):.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tricks", nargs="*")
+    parser.add_argument("--cold", action="store_true")
+    options = parser.parse_args()
+    (cold if options.cold else compiled)(options.tricks)

@@ -1,0 +1,121 @@
+"""The search against SciPy, on seeded samples that are far from any model's comfort."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+from scipy_likelihood import MARGINS, SHAPELESS, best_margin, centre_and_width, joint_loglik
+
+from afc_jax import fit
+
+pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
+
+
+def best_joint(family, xy, censored, params, taus):
+    """The best of Nelder-Mead climbs from a fit's margins."""
+    rates = np.array([params["alpha"], params["gamma"]])
+    shapes = np.array([params.get("lam", 1.0), params.get("nu", 1.0)])
+    limit = np.isinf(shapes)
+    rates = np.where(limit, (~censored).sum(axis=0) / xy.sum(axis=0) / 1e3, rates)
+    shapes = np.where(limit, 1e3, shapes)
+    centre, width = centre_and_width(family, shapes)
+
+    def loss(z, tau):
+        moved = shapes * np.exp(z[2:4] * (family not in SHAPELESS))
+        log_rates = np.log(rates) + centre_and_width(family, moved)[0] - centre + width * z[:2]
+        tau = np.sign(tau) * abs(tau) ** np.exp(z[4])
+        return -joint_loglik(family, xy, censored, log_rates, moved, tau)
+
+    options = {"initial_simplex": np.eye(6, 5) / 2, "maxfev": 400}
+    climbs = (
+        optimize.minimize(loss, np.zeros(5), (tau,), "Nelder-Mead", options=options) for tau in taus
+    )
+    return -min(climb.fun for climb in climbs)
+
+
+def awkward_column(kind, n, random):
+    """Times in arbitrary units, and where they are censored."""
+    life, end = random.weibull(random.choice([0.5, 1.5, 4]), n), np.inf
+    match kind:
+        case "narrow":
+            life = 1 + 10 ** random.uniform(-5, -3) * random.normal(size=n)
+        case "wide":
+            life = np.exp(random.uniform(4, 20) * random.normal(size=n))
+        case "tied":
+            life = np.ceil(life / np.quantile(life, 0.4))
+        case "outliers":
+            life[: random.integers(1, 3)] *= 10 ** (random.choice([-1, 1]) * random.uniform(3, 9))
+        case "censored":
+            spread = random.choice([0, 0.5])
+            end = np.quantile(life, 0.01) * random.uniform(1 - spread, 1 + spread, n)
+            life[:3] = np.min(end) * random.uniform(0.1, 0.9, 3)
+        case "early":
+            end = np.quantile(life, 0.99) * 10 ** random.uniform(0, 3)
+            life[max(n // 100, 3) :] = 2 * end
+        case "narrow, censored":
+            life = 1 + 1e-4 * random.normal(size=n)
+            end = random.choice([np.median(life), 0]) or random.uniform(0.5, 2, n)
+    order = random.permutation(n)
+    return (10 ** random.uniform(-6, 6) * np.minimum(life, end))[order], (life > end)[order]
+
+
+KINDS = ("narrow", "wide", "tied", "outliers", "censored", "early", "narrow, censored")
+
+
+def awkward_sample(seed):
+    random = np.random.default_rng(seed)
+    kinds = KINDS[seed % len(KINDS)], random.choice(KINDS)
+    n = random.choice([600, 2000] if {"censored", "early"} & set(kinds) else [30, 300])
+    times, flags = zip(*(awkward_column(kind, n, random) for kind in kinds), strict=True)
+    return np.column_stack(times), np.column_stack(flags)
+
+
+def check(family, seed):
+    xy, censored = awkward_sample(seed)
+    alone = fit(xy, family, censored=censored, dependence="none")
+    apart = sum(best_margin(family, xy[:, k], censored[:, k]) for k in range(2))
+    assert alone.converged and alone.loglik == pytest.approx(apart, abs=1e-3), seed
+    power = alone.params["lam"] if family in ("weibull", "loglogistic") else 1.0
+    signs = (1, -1)[: len(MARGINS[family].exponents(1.0))]
+    taus = [sign * strength ** (1 / power) for sign in signs for strength in (0.05, 0.7)]
+    both = fit(xy, family, censored=censored)
+    assert both.loglik > best_joint(family, xy, censored, alone.params, taus) - 1e-3, seed
+    # Rare failures beside a nearly constant X can draw a Lomax rate beyond any float.
+    assert both.converged or (family == "lomax" and both.params["gamma"] > 1e100), seed
+
+
+@pytest.mark.parametrize(
+    "family", [pytest.param(name, marks=[pytest.mark.slow] * (name == "gamma")) for name in MARGINS]
+)
+def test_no_scipy_search_does_better(family):
+    for seed in range(len(KINDS)):
+        check(family, seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", MARGINS)
+def test_no_scipy_search_does_better_on_more_samples(family):
+    for seed in range(len(KINDS), 46):
+        check(family, seed)
+
+
+@pytest.mark.parametrize(("n", "failures"), [(4156, 28), (30_000, 2)])
+def test_rare_early_failures_have_a_lomax_maximum(n, failures):
+    random, xy = np.random.default_rng(1), np.full((n, 2), 1370.0)
+    for k in range(2):
+        xy[random.choice(n, failures, replace=False), k] = 28 * random.weibull(0.5, failures)
+    result = fit(xy, "lomax", censored=xy == 1370, dependence="none")
+    best = sum(best_margin("lomax", column, column == 1370) for column in xy.T)
+    assert result.converged and result.loglik == pytest.approx(best, abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["weibull", "lomax", "loglogistic", "gamma"])
+def test_a_fixed_value_far_from_the_datas_leaves_a_maximum_that_is_found(family):
+    for seed in range(21):
+        xy, censored = awkward_sample(seed)
+        shape, rate = (0.3, 1.0, 8.0)[seed % 3], (0.01, 1.0, 30.0)[seed // 7] / np.median(xy[:, 1])
+        fixed = {"lam": shape, "gamma": rate}
+        result = fit(xy, family, censored=censored, dependence="none", fixed=fixed)
+        best = best_margin(family, xy[:, 0], censored[:, 0], shape=shape)
+        best += best_margin(family, xy[:, 1], censored[:, 1], rate=rate)
+        assert result.converged and result.loglik > best - 1e-3, seed

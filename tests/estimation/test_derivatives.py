@@ -1,0 +1,75 @@
+import jax
+import jax.numpy as jnp
+import mpmath
+import numpy as np
+import pytest
+
+from afc_jax.distributions._law import Law, Parameters
+from afc_jax.estimation import Rows
+from afc_jax.estimation._derivatives import Task, likelihood_derivatives
+from afc_jax.kernels import Batch, _elementary, pack
+from afc_jax.margins._special import stirling_remainder
+
+pytestmark = pytest.mark.usefixtures("float64")
+
+
+@pytest.mark.parametrize(
+    ("family", "positive", "censor"),
+    [("lomax,weibull", False, False), ("halfcauchy,loglogistic", True, True)],
+)
+def test_both_kernels_agree_with_jax_hessian(family, positive, censor):
+    law, generator = Law.of(family), np.random.default_rng(0)
+    logs = generator.normal(size=(2, 300))
+    flags = tuple(generator.random((2, 300)) < 0.3) if censor else None
+    used = np.array([True, law.x.has_shape, True, law.y.has_shape, True])
+    point = np.where(used, [0.2, 1.7, -0.4, 0.8, -0.5], 1.0)
+
+    def loglik(values):
+        return law.log_likelihood(Parameters(*values, jnp.array(positive)), *logs, flags).sum()
+
+    value, gradient, hessian = jax.jit(
+        lambda v: (loglik(v), jax.grad(loglik)(v), jax.hessian(loglik)(v))
+    )(point)
+    rows = jax.tree.map(lambda a: a[None], Rows(*logs, flags))
+    task = Task(
+        Parameters(*point[:, None], np.array([positive])), np.zeros(1, int), np.array([[-4.0, 4]])
+    )
+    for batch in (pack(rows), Batch(rows, 300, 1, one_off=True)):
+        found = likelihood_derivatives(law, batch, task)
+        np.testing.assert_allclose(found.value[0], value, rtol=1e-13)
+        np.testing.assert_allclose(found.gradient[0], gradient[used], rtol=1e-11)
+        np.testing.assert_allclose(found.hessian[0], hessian[np.ix_(used, used)], rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("name", "points"),
+    [
+        (
+            "log",
+            [
+                *np.geomspace(1e-300, 1e300, 3001),
+                *(1 + np.geomspace(1e-15, 1, 500) * [[1], [-0.5]]).flat,
+            ],
+        ),
+        ("log1p", [*np.geomspace(1e-300, 1e300, 3001), *np.linspace(-0.999, 3, 2000)]),
+        ("arctan", [*np.geomspace(1e-300, 1e300, 3001), *np.linspace(-4, 4, 2000)]),
+        ("tan", [*np.geomspace(1e-300, 0.8, 500), *np.linspace(-0.8, 0.8, 2000)]),
+    ],
+)
+def test_vectorised_functions_keep_every_digit(name, points):
+    ours, theirs = getattr(_elementary, name), getattr(np, name)
+    np.testing.assert_allclose(ours(np.array(points)), theirs(points), rtol=7e-16)
+    edges = np.array([0, -1, -2, np.inf, -np.inf, np.nan])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(ours(edges), theirs(edges), rtol=7e-16)
+
+
+@pytest.mark.parametrize("order", range(4))
+def test_stirling_remainder_and_its_derivatives(order):
+    def exact(a):
+        return mpmath.loggamma(a) - (a - 0.5) * mpmath.log(a) + a - mpmath.log(2 * mpmath.pi) / 2
+
+    shapes = np.array([1e-3, 0.5, 3, 9.99, 10, 1e3, 1e9])
+    with mpmath.workdps(60):
+        expected = [float(mpmath.diff(exact, mpmath.mpf(a), order)) for a in shapes]
+    np.testing.assert_allclose(stirling_remainder(jnp.array(shapes), order), expected, rtol=2e-11)

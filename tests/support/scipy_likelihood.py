@@ -1,0 +1,122 @@
+"""The likelihood written again from the manual, in NumPy and SciPy, to test against."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+
+def softplus(u):
+    return np.logaddexp(0, u)
+
+
+def gamma_log_density(u, k):
+    v = u - np.log(k)
+    peak = (
+        k * np.log(k) - k - special.gammaln(k)
+        if k < 1e4
+        else np.log(k / 2 / np.pi) / 2 - 1 / 12 / k
+    )
+    return peak - k * (np.expm1(v) - v)
+
+
+def gamma_log_survival(u, k):
+    by_series = np.log(-np.expm1(k * u - special.gammaln(k + 1)))  # where exp(u) would underflow
+    return np.where(u < -100, by_series, np.log(special.gammaincc(k, np.exp(u))))
+
+
+class Margin(NamedTuple):
+    """Functions of u = log(rate * time) and the shape k; `exponents` are for tau > 0 and < 0."""
+
+    log_density: Callable  # of u
+    slope: Callable  # its derivative
+    log_survival: Callable
+    exponents: Callable
+
+
+WEIBULL = Margin(
+    lambda u, k: np.log(k) + k * u - np.exp(k * u),
+    lambda u, k: -k * np.expm1(k * u),
+    lambda u, k: -np.exp(k * u),
+    lambda k: [1 / k],
+)
+MARGINS = {
+    "exponential": WEIBULL,
+    "weibull": WEIBULL,
+    "lomax": Margin(
+        lambda u, k: np.log(k) + u - (k + 1) * softplus(u),
+        lambda u, k: special.expit(-u) - k * special.expit(u),
+        lambda u, k: -k * softplus(u),
+        lambda k: [1, -1 / k],
+    ),
+    "loglogistic": Margin(
+        lambda u, k: np.log(k) + k * u - 2 * softplus(k * u),
+        lambda u, k: -k * np.tanh(k * u / 2),
+        lambda u, k: -softplus(k * u),
+        lambda k: [1 / k, -1 / k],
+    ),
+    "halfcauchy": Margin(
+        lambda u, k: np.log(2 / np.pi) + u - softplus(2 * u),
+        lambda u, k: -np.tanh(u),
+        lambda u, k: np.log(2 / np.pi * np.arctan(np.exp(-u))),
+        lambda k: [1, -1],
+    ),
+    "gamma": Margin(
+        gamma_log_density, lambda u, k: k - np.exp(u), gamma_log_survival, lambda k: [1 / k]
+    ),
+}
+SHAPELESS = ("exponential", "halfcauchy")
+
+
+def centre_and_width(family, k):
+    """Roughly, of u."""
+    centre = {"gamma": np.log(k), "lomax": -np.log1p(k)}.get(family, 0)
+    return centre, {"gamma": k**-0.5, "weibull": 1 / k, "loglogistic": 1 / k}.get(family, 1)
+
+
+@np.errstate(all="ignore")
+def best_margin(family, times, censored, shape=None, rate=None):
+    """The highest log-likelihood, by a grid of shapes and then Brent's method in each direction."""
+    log_density, _, log_survival, _ = MARGINS[family]
+    seen = np.log(times[~censored])
+    ends, counts = np.unique(np.log(times[censored]), return_counts=True)
+
+    def at_shape(log_shape):
+        k = np.exp(log_shape)
+        centre, width = centre_and_width(family, k)
+
+        def loss(z):
+            u = centre - seen.mean() + width * np.sinh(z) if rate is None else np.log(rate)
+            value = log_density(seen + u, k).sum() + counts @ log_survival(ends + u, k)
+            return -np.nan_to_num(value, nan=-1e300, neginf=-1e300)
+
+        if rate is not None:
+            return loss(0)
+        grid = np.linspace(-9, 9, 19)
+        start = grid[np.argmin([loss(z) for z in grid])]
+        bounds = (start - 1, start + 1)
+        return optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-8}).fun
+
+    if shape or family in SHAPELESS:
+        return -at_shape(np.log(shape or 1)) - seen.sum()
+    grid = np.arange(-16.0, 26)
+    start = grid[np.argmin([at_shape(each) for each in grid])]
+    return -optimize.minimize_scalar(at_shape, bounds=(start - 1, start + 1)).fun - seen.sum()
+
+
+@np.errstate(all="ignore")
+def joint_loglik(family, xy, censored, log_rates, shapes, tau):
+    """From the four terms in the manual."""
+    margin, (lam, nu), logs = MARGINS[family], shapes, np.log(xy)
+    u = logs[:, 0] + log_rates[0]
+    slowed, e = u + np.log(abs(tau)), margin.exponents(nu)[int(tau < 0)]
+    own, later = margin.log_survival(u, lam), margin.log_survival(slowed, lam)
+    r = np.exp(margin.log_density(slowed, lam) - later - margin.log_density(u, lam) + own)
+    v = logs[:, 1] + log_rates[1] - e * later
+    density, survival = margin.log_density(v, nu), margin.log_survival(v, nu)
+    x_term = np.where(censored[:, 0], own, margin.log_density(u, lam) - logs[:, 0])
+    y_term = np.where(censored[:, 1], survival, density - logs[:, 1])
+    tilt = np.where(censored[:, 1], np.exp(density - survival), -margin.slope(v, nu))
+    total = np.sum(x_term + y_term + np.where(censored[:, 0], 0, np.log1p(e * r * tilt)))
+    return total if np.isfinite(total) else -1e300
