@@ -1,5 +1,6 @@
 """A NUTS run as ArviZ data."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -166,17 +167,23 @@ class _Groups:
 
 
 def inference_data(
-    model: Model, sample: Sample, posterior: Draws, fields: Draws, keys: Array, pointwise: bool
+    model: Model,
+    sample: Sample,
+    posterior: Draws,
+    fields: Draws,
+    keys: Sequence[Array],
+    pointwise: bool,
 ) -> tuple[InferenceData, tuple[str, ...], tuple[str, ...]]:
     """ArviZ's container, notes on it, and a warning for each part that could not be made."""
+    prior_key, predictive_key = keys
     groups, losses = _Groups(model, sample, posterior, fields), []
     parts = {
         "correlations": groups.add_correlations,
-        "prior draws": lambda: groups.add_prior(keys[0]),
+        "prior draws": lambda: groups.add_prior(prior_key),
     }
     if pointwise:
         parts["pointwise log-likelihoods"] = groups.add_log_likelihood
-        parts["predictive draws"] = lambda: groups.add_predictions(keys[1])
+        parts["predictive draws"] = lambda: groups.add_predictions(predictive_key)
     for name, add in parts.items():
         try:
             add()

@@ -72,8 +72,8 @@ def sample_posterior(sample: Sample, model: Model, run: Run, pointwise: bool | N
     check_priors(model.spec, dict(model.priors))
     mle = estimate(model.spec, sample)
     arviz()  # if it cannot be imported, say so before the chains run
-    keys = jax.random.split(jax.random.key(run.seed), 3)
-    draws, statistics = run_chains(model, run, Data.of(sample), keys[0], _starts(model, mle, run))
+    chain_key, *keys = jax.random.split(jax.random.key(run.seed), 3)
+    draws, statistics = run_chains(model, run, Data.of(sample), chain_key, _starts(model, mle, run))
 
     omissions: tuple[str, ...] = ()
     if pointwise is None:
@@ -82,6 +82,6 @@ def sample_posterior(sample: Sample, model: Model, run: Run, pointwise: bool | N
             "The pointwise log-likelihood and the predictive draws would take over a gigabyte, so "
             "they were left out. Pass pointwise=True to keep them.",
         ) * (not pointwise)
-    idata, notes, losses = inference_data(model, sample, draws, statistics, keys[1:], pointwise)
+    idata, notes, losses = inference_data(model, sample, draws, statistics, keys, pointwise)
     table, faults = diagnose(idata)
     return Posterior(idata, table, mle, faults, omissions + losses, notes)

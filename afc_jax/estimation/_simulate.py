@@ -49,9 +49,9 @@ def censored_sampler(law: Law, p: Parameters, share: Array) -> Callable[[Array],
     def draw_censored(key: Array) -> Rows:
         rows = draw(key)
         hazards = jax.random.exponential(jax.random.fold_in(key, 2**31), (2, BLOCK))
-        hazards *= (1 - share) / share
-        x_limit = law.x.log_quantile(hazards[0], p.lam) - p.log_alpha
-        y_limit = law.y.log_quantile(hazards[1], p.nu) - p.log_gamma
+        x_hazard, y_hazard = hazards * ((1 - share) / share)
+        x_limit = law.x.log_quantile(x_hazard, p.lam) - p.log_alpha
+        y_limit = law.y.log_quantile(y_hazard, p.nu) - p.log_gamma
         flags = (rows.log_x > x_limit, rows.log_y > y_limit)
         return Rows(jnp.minimum(rows.log_x, x_limit), jnp.minimum(rows.log_y, y_limit), flags)
 

@@ -10,6 +10,7 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 from numpyro import handlers
+from numpyro.contrib.control_flow import scan
 from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, autoguide, log_likelihood
 from numpyro.infer.util import initialize_model, log_density
 
@@ -92,6 +93,23 @@ def test_nuts_starts_on_lifetimes_in_hours_whatever_the_sites_are_called():
     means = {name: values.mean(0) for name, values in mcmc.get_samples().items()}
     np.testing.assert_allclose(means["intercepts"], np.log([1e-5, 2e-5]), atol=0.05)
     assert [means["slope"], means["shape"] / 5, means["t"]] == pytest.approx([0.3, 1, 0.9], abs=0.1)
+
+
+def test_the_start_sees_through_scan_and_masks():
+    rows = np.where(np.arange(300)[:, None] < 290, HOURS, np.nan).reshape(3, 100, 2)
+
+    def model():
+        rates = numpyro.sample("rates", dist.LogNormal(0, 10).expand([2]))
+
+        def step(_, xy):
+            with numpyro.plate("row", 100), handlers.mask(mask=~jnp.isnan(xy[:, 0])):
+                numpyro.sample("xy", AFCExponential(*rates, 0.7), obs=xy)
+            return None, None
+
+        scan(step, None, rows)
+
+    start = initialize_model(KEY, model, init_strategy=init_to_data(model)).param_info.z["rates"]
+    np.testing.assert_allclose(np.exp(start), [1e-3, 2e-3], rtol=0.15)
 
 
 def test_a_start_that_underflows_names_the_remedy(monkeypatch):

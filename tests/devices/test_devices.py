@@ -12,7 +12,7 @@ import pytest
 
 from afc_jax import compare, fit
 from afc_jax.estimation import Rows, _statistics
-from afc_jax.kernels import _devices, _kernel, _scheduling, pack
+from afc_jax.kernels import _devices, _flat_program, _kernel, _scheduling, pack
 from afc_jax.simstudy import Design, run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
@@ -92,7 +92,7 @@ def test_a_kernel_whose_tuning_fails_compiles_plainly(fault, monkeypatch, float6
     elif fault == "import":
         monkeypatch.setitem(sys.modules, _scheduling.__name__, None)
     else:
-        monkeypatch.setattr(_scheduling, "core", object())
+        monkeypatch.setattr(_flat_program, "core", object())
     fresh = _kernel.Kernel(_statistics.statistics_kernel.__wrapped__, 0)
     monkeypatch.setattr(_statistics, "statistics_kernel", fresh)
     with pytest.warns(RuntimeWarning, match="tuning for processors fails") as caught:
@@ -129,15 +129,17 @@ def test_fits_ignore_strict_settings():
     assert strict == findings()
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork and /proc")
 def test_a_forked_pool_is_told_to_spawn():
     program = """
-        import multiprocessing, afc_jax, jax
+        import multiprocessing, jax
 
         def mean(rate):
+            import afc_jax
             return float(afc_jax.AFCExponential(rate, 1.0, 0.5).marginal_x.mean)
 
         def fitted(family):
+            import afc_jax
             return afc_jax.fit([(1, 9), (2, 4), (3, 5), (4, 1)], family)
 
         def in_a_fork(function, argument):
@@ -149,6 +151,8 @@ def test_a_forked_pool_is_told_to_spawn():
 
         assert in_a_fork(mean, 2.0) == 0.5  # harmless until JAX has started
         jax.numpy.ones(2) + 1
+        assert '"spawn"' in in_a_fork(mean, 2.0)
+        assert mean(2.0) == 0.5
         assert '"spawn"' in in_a_fork(mean, 2.0) and '"spawn"' in in_a_fork(fitted, "exponential")
     """
     run(program)
