@@ -22,7 +22,6 @@ from afc_jax.estimation import _derivatives, _measures, _moments, _search, _simu
 from afc_jax.kernels import (
     BLOCK,
     _elementary,
-    _flat_program,
     _kernel,
     _loops,
     _scheduling,
@@ -77,18 +76,16 @@ WITHOUT = {
     "storing shared": patch(_scheduling, "_COST_OF_STORING", math.inf),
     "storing slow": patch(_scheduling, "_SLOW", set()),
     "inner loops": patch(_scheduling, "_LOOPS", {}),
-    "times one": patch(_flat_program.FlatProgram, "_unchanged_input", lambda *_: None),
-    "block barriers": patch(_loops, "barrier_if_tuned", lambda values: values),
     "vector width": lacking(_kernel._PROCESSOR_OPTIONS, "xla_cpu_prefer_vector_width"),
     **{f"own {name}": lacking(_elementary.SUBSTITUTES, name) for name in _elementary.SUBSTITUTES},
 }
 #: By name, the first call that a trick serves, and what switches it off.
 WITHOUT_COLD = {
     "stages compiled apart": ("compare(data(280), 'all')", "_rows._ONE_OFF_ROWS = 0"),
-    "one Newton step": ("compare(data(280))", "_newton._LEAST_DIMENSION = 1"),
+    "one Newton step": ("compare(data(280))", "_newton._padded = int"),
     "compiling in the background": (
         "fit(data(280), 'weibull')",
-        "_estimate.compile_in_background = id",
+        "_estimate.compile_in_background = slice",
     ),
 }
 

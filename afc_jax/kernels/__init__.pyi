@@ -16,10 +16,12 @@ from ._jets import add_jets as add_jets
 from ._jets import chain_rule as chain_rule
 from ._jets import differentiate as differentiate
 from ._kernel import kernel as kernel
+from ._loops import by_rows as by_rows
 from ._loops import fold_blocks as fold_blocks
 from ._loops import in_lanes as in_lanes
 from ._loops import map_blocks as map_blocks
 from ._loops import map_lanes as map_lanes
+from ._loops import rows_per_call as rows_per_call
 from ._polynomials import horner as horner
 from ._trees import AnyArray as AnyArray
 from ._trees import Tree as Tree

@@ -36,7 +36,6 @@ class FlatProgram:
         self.steps: list[Step] = []
         self.known: dict[Name, Any] = {}
         self._outputs_of: dict[Hashable, list[Name]] = {}
-        self._ones: set[Name] = set()
         self.results = self._add_function(traced, [self._name_of(value) for value in arguments])
 
     def _name_of(self, value: Any) -> Name:
@@ -48,8 +47,6 @@ class FlatProgram:
             return self._name_of(literal.val)
         name = _Number(np.asarray(literal.val).item(), cast(Any, literal.aval).dtype)
         self.known[name] = np.asarray(name.value, name.dtype)
-        if name.value == 1:
-            self._ones.add(name)
         return name
 
     def _add_function(self, traced: core.ClosedJaxpr, inputs: list[Name]) -> list[Name]:
@@ -66,31 +63,13 @@ class FlatProgram:
             names.update(zip(equation.outvars, outputs, strict=True))
         return [name_of(variable) for variable in jaxpr.outvars]
 
-    def _unchanged_input(self, equation: Any, inputs: list[Name]) -> Name | None:
-        """The input that a multiplication by one, or an idle cast, hands on.
-
-        Each derivative starts from a tangent of ones, which would hide that two steps are equal.
-        """
-        if equation.primitive.name not in ("mul", "convert_element_type"):
-            return None
-        result = equation.outvars[0].aval
-        for place, variable in enumerate(equation.invars):
-            same_type = (variable.aval.shape, variable.aval.dtype) == (result.shape, result.dtype)
-            if same_type and self._ones.issuperset(inputs[:place] + inputs[place + 1 :]):
-                return inputs[place]
-        return None
-
     def _add_equation(self, equation: core.JaxprEqn, inputs: list[Name]) -> list[Name]:
         primitive = equation.primitive.name
         if primitive in _CALLS:
             return self._add_function(equation.params[_CALLS[primitive]], inputs)
-        if (unchanged := self._unchanged_input(equation, inputs)) is not None:
-            return [unchanged]
         computation = (primitive, *inputs, *equation.params.items())
         if computation not in self._outputs_of:
             outputs: list[Name] = [object() for _ in equation.outvars]
             self._outputs_of[computation] = outputs
             self.steps.append(Step(equation, inputs, outputs))
-            if primitive == "broadcast_in_dim" and inputs[0] in self._ones:
-                self._ones.update(outputs)
         return self._outputs_of[computation]

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax import lax
 
 #: Two vectors a step hide more of the waiting. JAX 0.10 would drop the barriers too early.
 _PROCESSOR_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
@@ -69,11 +68,6 @@ class Kernel:
 def kernel(static_argnums: int | tuple[int, ...]) -> Callable[[Callable[..., Any]], Kernel]:
     """The decorator for a function that calls `map_blocks` or `fold_blocks`."""
     return functools.partial(Kernel, static_argnums=static_argnums)
-
-
-def barrier_if_tuned(values: Any) -> Any:
-    """Inside a kernel: stop a processor's compiler from fusing across these values."""
-    return lax.optimization_barrier(values) if _tracing_tuned.get() else values
 
 
 def scheduled_if_tuned(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -13,22 +13,56 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._batch import BLOCK, device_sizing
-from ._kernel import barrier_if_tuned, scheduled_if_tuned
+from ._batch import BLOCK, blocks_for, device_sizing
+from ._kernel import scheduled_if_tuned
 from ._trees import Tree, concatenate, row_count, select_rows
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
+# Few enough that their results stay in a processor's cache.
+_BLOCKS_PER_CALL = 64
 
 
-def in_lanes(run_kernel: Callable[[_Task, int], _Result], tasks: _Task) -> _Result:
+def in_lanes(
+    run_kernel: Callable[[_Task, int], _Result], tasks: _Task, lanes: int | None = None
+) -> _Result:
     """On the host: `run_kernel(tasks, count)` for any number of tasks, with NumPy results."""
-    lanes, total, parts = device_sizing().lanes, row_count(tasks), []
+    lanes, total, parts = lanes or device_sizing().lanes, row_count(tasks), []
     # JAX returns at once, so every call is under way before the first result is awaited.
     for start in range(0, total, lanes):
         padded = np.minimum(np.arange(start, start + lanes), total - 1)
         parts.append(run_kernel(select_rows(tasks, padded), min(lanes, total - start)))
     return select_rows(concatenate(parts), slice(total))
+
+
+def rows_per_call() -> int:
+    """How many rows `by_rows` hands its kernel at once."""
+    return BLOCK * max(device_sizing().draw_width, _BLOCKS_PER_CALL)
+
+
+def by_rows(run_kernel: Callable[[int, _Task, int], _Result], inputs: _Task) -> _Result:
+    """On the host: `run_kernel(width, blocks, count)`, for a result in each row of each data set.
+
+    An input has shape (size, n), or is one number to a data set or to all. Results are (size, n).
+    """
+    shapes = [(*np.shape(each), 1, 1)[:2] for each in jax.tree.leaves(inputs)]
+    size, n = np.broadcast_shapes(*shapes)
+
+    def in_blocks(values: np.ndarray) -> np.ndarray:
+        if np.ndim(values) < 2:
+            return np.repeat(np.broadcast_to(values, size), blocks_for(n))
+        values = np.broadcast_to(values, (size, n))
+        if n % BLOCK:
+            values = np.concatenate([values, values[:, -1:].repeat(-n % BLOCK, axis=1)], axis=1)
+        return values.reshape(-1, BLOCK)
+
+    run = functools.partial(run_kernel, device_sizing().draw_width)
+    blocks, lanes = jax.tree.map(in_blocks, inputs), rows_per_call() // BLOCK
+    if row_count(blocks) == lanes:  # as in a large regression, where copies would take a third
+        results = jax.tree.map(np.asarray, run(blocks, lanes))
+    else:
+        results = in_lanes(run, blocks, lanes)
+    return jax.tree.map(lambda values: values.reshape(size, -1)[:, :n], results)
 
 
 def _row(tree: Tree, index: Array) -> Tree:
@@ -52,7 +86,7 @@ def map_lanes(
         put = functools.partial(
             lax.dynamic_update_index_in_dim, index=index, axis=0, allow_negative_indices=False
         )
-        return jax.tree.map(put, outputs, barrier_if_tuned(run_group(_row(groups, index))))
+        return jax.tree.map(put, outputs, run_group(_row(groups, index)))
 
     outputs = lax.fori_loop(0, lax.div(count + width - 1, width), fill, empty)
     return jax.tree.map(lambda a: a.reshape(lanes, *a.shape[1 + len(group_shape) :]), outputs)
@@ -73,7 +107,7 @@ def _read_block(rows: Tree, dataset: Array, block: Array, n: Array) -> tuple[Tre
     is_data = jnp.arange(BLOCK) < n - block * BLOCK
     values = _row(rows, dataset * lax.div(n + BLOCK - 1, BLOCK) + block)
     values = jax.tree.map(lambda a: jnp.where(is_data, a, a[0]), values)
-    return barrier_if_tuned((values, is_data * 1.0))
+    return values, is_data * 1.0
 
 
 def fold_blocks(
