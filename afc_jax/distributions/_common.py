@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Concatenate, ParamSpec, Self, TypeVar
@@ -20,6 +21,19 @@ from ._inputs import as_float_array, as_pairs, is_concrete
 _D = TypeVar("_D", bound="LifetimeDistribution")
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+
+
+def _rebind_numpyro() -> None:
+    """ArviZ 1.x leaves numpyro half imported. A subpackage that is imported next runs twice and
+    loses the names of its modules, after which `numpyro.factor`, and so NUTS, fails.
+    """
+    for name, module in list(sys.modules.items()):
+        parent, _, child = name.rpartition(".")
+        if parent.startswith("numpyro.") and parent in sys.modules:
+            vars(sys.modules[parent]).setdefault(child, module)
+
+
+_rebind_numpyro()
 
 
 def safe_log(value: Array, log_stand_in: Array) -> Array:

@@ -1,5 +1,7 @@
 """`afc_model` and `init_to_data` among numpyro's own tools."""
 
+import subprocess
+import sys
 import warnings
 
 import arviz as az
@@ -133,3 +135,11 @@ def test_a_start_that_underflows_names_the_remedy(monkeypatch):
     assert np.isfinite(start.param_info.potential_energy)
     with pytest.raises(ValueError, match="observes no AFC distribution"):
         init_to_data(model, None)
+
+
+def test_numpyro_works_when_arviz_was_imported_first():
+    program = (
+        "import arviz; from afc_jax import AFCWeibull; import numpyro; "
+        "print(list(numpyro.handlers.trace(lambda: numpyro.factor('site', 1.0)).get_trace()))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "['site']"
