@@ -3,6 +3,7 @@ from . import simstudy as simstudy
 from .bayes import afc_model as afc_model
 from .bayes import for_lifetime as for_lifetime
 from .bayes import init_to_data as init_to_data
+from .data import Pairs as Pairs
 from .distributions import AFCDistribution as AFCDistribution
 from .distributions import AFCExponential as AFCExponential
 from .distributions import AFCGamma as AFCGamma

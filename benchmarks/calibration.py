@@ -1,6 +1,8 @@
 """How often the intervals cover, the tests reject and the notes speak, by simulation.
 
-python benchmarks/calibration.py coverage|wald|tests|notes|extrapolation [--datasets N]
+python benchmarks/calibration.py WHAT [--datasets N]
+
+WHAT is coverage, wald, tests, notes, extrapolation, coefficients or bands.
 """
 
 import argparse
@@ -10,7 +12,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from afc_jax import AFCLogLogistic, AFCMixed, AFCWeibull, FitWarning, fit
+from afc_jax import AFCLogLogistic, AFCMixed, AFCWeibull, FitWarning, Pairs, fit
 
 METHODS = ("wald", "profile", "bootstrap")
 
@@ -147,8 +149,110 @@ def extrapolation(datasets: int) -> None:
         print(f"{family}, {len(covered)} data sets: {rates}", flush=True)
 
 
+#: Of alpha and of gamma: the intercept, a normal covariate's slope and a binary one's.
+SLOPES = np.array([[0.0, 0.5, -0.4], [0.3, 0.3, 0.2]])
+
+
+def law_at(family: str, tau: float, table: pd.DataFrame) -> AFCMixed:
+    alpha, gamma = np.exp(SLOPES @ [np.ones(len(table)), table.load, table.hot])
+    return AFCMixed(family, family, alpha, 1.5, gamma, 2.0, tau)
+
+
+def regressions(family: str, tau: float, share: float, datasets: int):
+    """Fits of 200 pairs, whose follow-up ends at a uniform time that censors `share` on average."""
+
+    def drawn(n, index):
+        random = np.random.default_rng(index)
+        table = pd.DataFrame({"load": random.normal(size=n), "hot": random.integers(2, size=n)})
+        xy = np.asarray(law_at(family, tau, table).sample(jax.random.key(index)))
+        return table, xy, random.random((n, 1))
+
+    _, xy, uniform = drawn(10**5, 10**6)
+    last = np.quantile(xy / uniform, 1 - share)
+    for index in range(datasets):
+        table, xy, uniform = drawn(200, index)
+        pairs = Pairs(
+            np.minimum(xy, last * uniform), censored=xy > last * uniform, covariates=table
+        )
+        yield fit(pairs, family, formula="load + hot"), table, last
+
+
+def coefficients(datasets: int) -> None:
+    """Each of the six coefficients' coverage; the slower methods on fewer data sets."""
+    names, truth = (
+        [f"{k}:{term}" for k in ("alpha", "gamma") for term in ("Intercept", "load", "hot")],
+        SLOPES.ravel(),
+    )
+    for family, tau, method, count in (
+        ("weibull", 0.7, "wald", 5 * datasets),
+        ("weibull", 0.0, "wald", 5 * datasets),
+        ("loglogistic", -1.0, "wald", 5 * datasets),
+        ("gamma", 0.7, "wald", 5 * datasets),
+        ("weibull", 0.7, "profile", datasets),
+        ("weibull", 0.7, "bootstrap", datasets),
+    ):
+        covered = []
+        for index, (result, *_) in enumerate(regressions(family, tau, 0.3, count)):
+            found = result.intervals(names, method=method, replicates=199, seed=index)
+            covered.append((found.lower < truth) & (truth < found.upper))
+        rates = 100 * np.mean(covered, axis=0)
+        print(
+            f"{family}, tau {tau}, {method}, {count}: {rates.round(1)}",
+            flush=True,
+        )
+
+
+def bands(datasets: int) -> None:
+    """Within the data, at three times the longest follow-up, and at a load of -4 deviations."""
+    new = pd.DataFrame({"load": [0.0, -4.0], "hot": 1})
+    for family, tau, share in (
+        ("weibull", 0.7, 0.3),
+        ("weibull", 0.0, 0.3),
+        ("weibull", 1.0, 0.8),
+        ("loglogistic", -0.7, 0.3),
+        ("loglogistic", -1.0, 0.8),
+        ("gamma", 0.7, 0.3),
+        ("lomax", -0.7, 0.3),
+    ):
+        truth, covered = law_at(family, tau, new), []
+        for result, table, last in regressions(family, tau, share, datasets):
+            if not result.converged:
+                continue
+            t, everyone = last / 4, law_at(family, tau, table)
+            found = {
+                "series": (result.predict("series", t, new[:1]), truth.series_reliability(t)[0]),
+                "given partner": (
+                    result.predict("failure", t, new[:1], of="y", partner_failed=t),
+                    truth.given_value(t).cdf(t)[0],
+                ),
+                "average": (
+                    result.predict("parallel", t, average=True),
+                    everyone.parallel_reliability(t).mean(),
+                ),
+                "late survival": (
+                    result.predict("survival", 3 * last, new[:1], of="x"),
+                    np.exp(truth.marginal_x.log_survival(3 * last)[0]),
+                ),
+                "B1 at far load": (
+                    result.predict("B1", None, new[1:], of="y"),
+                    truth.marginal_y.icdf(0.01)[1],
+                ),
+            }
+            covered.append(
+                {
+                    k: row.lower[0] <= float(value) <= row.upper[0]
+                    for k, (row, value) in found.items()
+                }
+            )
+        rates = (100 * pd.DataFrame(covered).astype(float).mean()).round(1).to_dict()
+        print(f"{family}, tau {tau}, {share:.0%} censored, {len(covered)}: {rates}", flush=True)
+
+
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (coverage, wald, tests, notes, extrapolation)}
+    studies = {
+        study.__name__: study
+        for study in (coverage, wald, tests, notes, extrapolation, coefficients, bands)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=studies)
     parser.add_argument("--datasets", type=int, default=400)

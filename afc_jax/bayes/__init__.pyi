@@ -6,4 +6,5 @@ from ._initial import init_to_data as init_to_data
 from ._lifetime_view import for_lifetime as for_lifetime
 from ._model import Priors as Priors
 from ._model import afc_model as afc_model
+from ._posterior import Posterior as Posterior
 from ._posterior import sample_posterior as sample_posterior

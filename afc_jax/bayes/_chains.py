@@ -30,6 +30,7 @@ from ..kernels import (
     worker_count,
 )
 from ._model import Data, specified_model
+from ._slopes import slopes_site
 
 Draws = dict[str, Any]
 _STEPS_PER_CALL = 50
@@ -115,7 +116,7 @@ def _advance(
 
 @jax.jit(static_argnums=0)
 def prior_draws(model: Model, data: Data, key: Array) -> Draws:
-    sites = model.spec.law.parameter_names
+    sites = [*model.spec.law.parameter_names, *(slopes_site(name) for name, _ in model.spec.slopes)]
     with HANDLER_STACK:
         return Predictive(model.given(data), num_samples=_PRIOR_DRAWS, return_sites=sites)(key)
 

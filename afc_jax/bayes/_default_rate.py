@@ -57,7 +57,7 @@ def _supplied(name: str) -> Any:
     return site["value"]
 
 
-def _centre_and_spread(times: Array) -> tuple[Array, Array]:
+def centre_and_spread(times: Array) -> tuple[Array, Array]:
     """Of the logs. A time of zero is an unknown member's, and placeholders may hold anything."""
     timed = (times > 0) & (times < jnp.inf)
     logs, count = jnp.log(jnp.where(timed, times, 1.0)), jnp.maximum(timed.sum(), 1)
@@ -71,7 +71,7 @@ def default_rate(name: str, margin: Margin, shape: Array, times: Array) -> Array
     The data only place that location's prior, so its draws mean the same beside any other rows.
     A rate or an offset that the caller supplies takes its place.
     """
-    centre, spread = _centre_and_spread(times)
+    centre, spread = centre_and_spread(times)
     rate, offset, given = _supplied(name), _supplied(f"{name}_offset"), None
     if rate is not None:
         given = margin.log_centre(shape) - jnp.log(rate)

@@ -11,50 +11,54 @@ from jax import Array, lax
 
 from .. import __version__
 from ..data import LOG_ZERO, Sample
-from ..distributions import PARAMETER_NAMES, Censored, Law, Values, distribution_of
-from ..estimation import Specification, kendall_taus, pearson_rhos
-from ..kernels import select_rows
+from ..distributions import Law, Values
+from ..estimation import Specification, Terms, kendall_taus, pearson_rhos
 from ..margins import finite_exp
 from ._arviz import InferenceData, container
 from ._chains import Draws, Model, prior_draws
 from ._lifetime_view import variable_names
-from ._model import Data
+from ._model import Data, likelihood_of
+from ._slopes import slopes_site
 
 _DRAWS = ("chain", "draw")
 
 
 @jax.jit(static_argnums=0)
-def _log_likelihoods(law: Law, params: Draws, data: Data) -> Array:
-    def at(draw: Draws) -> Array:
-        d = distribution_of(law, draw)
-        return (d if data.censored is None else Censored(d, data.censored)).log_prob(data.xy)
-
-    return lax.map(at, params)
+def _log_likelihoods(spec: Specification, params: Draws, data: Data) -> Array:
+    return lax.map(lambda draw: likelihood_of(spec, draw, data)[1].log_prob(data.xy), params)
 
 
-@jax.jit(static_argnums=(0, 1))
-def _predictions(law: Law, n: int, params: Draws, key: Array) -> Array:
-    keys = jax.random.split(key, len(params["tau"]))
-    return lax.map(lambda draw: distribution_of(law, draw[0]).sample(draw[1], (n,)), (params, keys))
+@jax.jit(static_argnums=0)
+def _predictions(spec: Specification, params: Draws, data: Data, key: Array) -> Array:
+    def pairs(draw: tuple[Draws, Array]) -> Array:
+        law = likelihood_of(spec, draw[0], data)[0]
+        return law.sample(draw[1], () if law.batch_shape else (len(data.xy),))
+
+    return lax.map(pairs, (params, jax.random.split(key, len(params["tau"]))))
 
 
 def _flat(spec: Specification, draws: Draws) -> Draws:
-    """Every parameter of the law, with chains end to end."""
+    """Every parameter of the law and any slopes, with chains end to end."""
     size = draws[spec.free[0]].size
-    return {
-        name: draws[name].ravel() if name in draws else np.full(size, spec.constants[name])
-        for name in spec.law.parameter_names
+    constants = {
+        k: np.full(size, v) for k, v in spec.constants.items() if k in spec.law.parameter_names
     }
+    return constants | {name: each.reshape(size, *each.shape[2:]) for name, each in draws.items()}
 
 
-def _as_values(params: Draws) -> Values:
-    return Values(**dict.fromkeys(PARAMETER_NAMES, params["tau"] * 0 + 1) | params)
+@np.errstate(divide="ignore")
+def as_coefficients(spec: Specification, draws: Draws) -> np.ndarray:
+    """Along a new last axis."""
+    free = [draws[name] if name == "tau" else np.log(draws[name]) for name in spec.free]
+    slopes = [draws[slopes_site(name)] for name, _ in spec.slopes]
+    return np.concatenate([np.stack(free, axis=-1), *slopes], axis=-1)
 
 
 def _correlations(spec: Specification, draws: Draws) -> tuple[Draws, tuple[str, ...]]:
     if spec.is_independent:
         return {}, ()
-    values, shape, notes = _as_values(_flat(spec, draws)), draws[spec.free[0]].shape, []
+    values = spec.values(as_coefficients(spec, draws).reshape(-1, spec.dimension))
+    shape, notes = draws[spec.free[0]].shape, []
     found = {"rho": pearson_rhos(spec.law, values), "kendall_tau": kendall_taus(spec.law, values)}
     if missing := np.isnan(found["rho"]).sum():
         total = found.pop("rho").size
@@ -70,9 +74,9 @@ def _correlations(spec: Specification, draws: Draws) -> tuple[Draws, tuple[str, 
 
 
 @jax.jit(static_argnums=0)
-def _completed(law: Law, params: Draws, xy: Array, censored: Array, key: Array) -> Array:
-    """With a draw from its margin beyond each censored time. `params` has a draw for each row."""
-    p = law.parameters(_as_values(params))
+def _completed(law: Law, values: Values, xy: Array, censored: Array, key: Array) -> Array:
+    """With a draw from its margin beyond each censored time. `values` has a draw for each row."""
+    p = law.parameters(values)
     extra_hazards, columns = jax.random.exponential(key, xy.shape), []
     for k, (margin, log_rate, shape) in enumerate(
         ((law.x, p.log_alpha, p.lam), (law.y, p.log_gamma, p.nu))
@@ -96,7 +100,7 @@ class _Groups:
         self.posterior = self._parameters(posterior)
         self.prior: Draws | None = None
         depth = np.log2(fields["n_steps"]).astype(int) + 1
-        self._add("posterior", self.posterior, *_DRAWS)
+        self._add_draws("posterior", self.posterior)
         self._add("sample_stats", fields | {"tree_depth": depth}, *_DRAWS)
         self._add("observed_data", {"xy": sample.xy}, "row", "lifetime")
         if fixed := {name: self.spec.constants[name] for name, _ in self.spec.fixed}:
@@ -105,13 +109,27 @@ class _Groups:
             self._add("constant_data", {"censored": sample.censored}, "row", "lifetime")
 
     def _parameters(self, draws: Draws) -> Draws:
-        return {name: np.asarray(draws[name]) for name in self.law.parameter_names if name in draws}
+        names = [*self.law.parameter_names, *(slopes_site(name) for name, _ in self.spec.slopes)]
+        return {name: np.asarray(draws[name]) for name in names if name in draws}
 
-    def _add(self, group: str, arrays: dict[str, Any], *dims: str) -> None:
+    def _add_draws(self, group: str, draws: Draws) -> None:
+        """A parameter with a formula stands as its terms' coefficients."""
+        plain = [k for k in self.law.parameter_names if k in draws and not self.spec.varies(k)]
+        terms = Terms(self.spec, self.sample.effects)
+        coefficients = as_coefficients(self.spec, draws) @ terms.matrix.T
+        for owner, _ in self.spec.slopes:
+            own = {term: k for k, (name, term) in enumerate(terms.names) if name == owner}
+            values, dim = coefficients[..., list(own.values())], f"{owner}_term"
+            self._add(group, {f"{owner}_coef": values}, *_DRAWS, dim, **{dim: list(own)})
+        if plain:
+            self._add(group, {name: draws[name] for name in plain}, *_DRAWS)
+
+    def _add(self, group: str, arrays: dict[str, Any], *dims: str, **labels: list[str]) -> None:
         names = self.sample.names if len(set(self.sample.names)) == 2 else ("x", "y")
         data = xr.Dataset({name: (dims, np.asarray(values)) for name, values in arrays.items()})
+        labels["lifetime"] = list(names)
         data = data.assign_coords(
-            {dim: list(names) if dim == "lifetime" else np.arange(data.sizes[dim]) for dim in dims}
+            {dim: labels.get(dim, np.arange(data.sizes[dim])) for dim in dims}
         )
         empty = xr.Dataset(attrs={"afc_jax": __version__, "family": self.law.name})
         self.groups[group] = self.groups.get(group, empty).assign(data)
@@ -133,10 +151,10 @@ class _Groups:
             self.notes.append("There are no prior draws, as a flat prior cannot be sampled.")
             return
         self.prior = self._parameters({name: values[None] for name, values in draws.items()})
-        self._add("prior", self.prior, *_DRAWS)
+        self._add_draws("prior", self.prior)
 
     def add_log_likelihood(self) -> None:
-        values = _log_likelihoods(self.law, _flat(self.spec, self.posterior), Data.of(self.sample))
+        values = _log_likelihoods(self.spec, _flat(self.spec, self.posterior), Data.of(self.sample))
         values = np.asarray(values).reshape(*self.posterior[self.spec.free[0]].shape, -1)
         self._add("log_likelihood", {"xy": values}, *_DRAWS, "row")
         # ArviZ 1.x looks a lifetime's weights up under its name. As coordinates these aliases serve
@@ -145,24 +163,26 @@ class _Groups:
         self.groups["log_likelihood"] = self.groups["log_likelihood"].assign_coords(aliases)
 
     def add_predictions(self, key: Array) -> None:
-        xy, censored, _ = self.sample
+        xy, censored, data = self.sample.xy, self.sample.censored, Data.of(self.sample)
         for index, (name, draws) in enumerate(
             {"posterior": self.posterior, "prior": self.prior}.items()
         ):
             if draws is None:
                 continue
             values = _predictions(
-                self.law, len(xy), _flat(self.spec, draws), jax.random.fold_in(key, index)
+                self.spec, _flat(self.spec, draws), data, jax.random.fold_in(key, index)
             )
             values = np.asarray(values).reshape(*draws[self.spec.free[0]].shape, len(xy), 2)
             self._add(f"{name}_predictive", {"xy": values}, *_DRAWS, "row", "lifetime")
             self._add(f"{name}_predictive", self._by_lifetime(values), *_DRAWS, "row")
         if censored is not None:
-            flat = _flat(self.spec, self.posterior)
-            spaced = np.linspace(0, len(flat["tau"]) - 1, len(xy)).astype(int)
-            xy = _completed(
-                self.law, select_rows(flat, spaced), xy, censored, jax.random.fold_in(key, 2)
-            )
+            rows = as_coefficients(self.spec, self.posterior).reshape(-1, self.spec.dimension)
+            rows = rows[np.linspace(0, len(rows) - 1, len(xy)).astype(int)]
+            places = {
+                k: each.rows(np.arange(len(xy))[:, None]) for k, each in self.sample.places.items()
+            }
+            by_row = Values._make(map(np.ravel, self.spec.values(rows, places)))
+            xy = _completed(self.law, by_row, xy, censored, jax.random.fold_in(key, 2))
         self._add("observed_data", self._by_lifetime(xy), "row")
 
 

@@ -9,7 +9,7 @@ import numpyro
 import numpyro.distributions as dist
 
 from .._promotion import with_standard_promotion
-from ..data import Sample, given_flags, labels_of_pairs
+from ..data import Pairs, Sample, given_flags, labels_of_pairs, sample_of
 from ..distributions import (
     AFCDistribution,
     Censored,
@@ -22,25 +22,29 @@ from ..distributions import (
 )
 from ..estimation import Specification
 from ..kernels import AnyArray
-from ._default_rate import PRIOR_SD, default_rate
+from ..margins import finite_exp
+from ._default_rate import PRIOR_SD, centre_and_spread, default_rate
+from ._slopes import sample_slopes, slopes_site
 
 Priors = Mapping[str, dist.Distribution]
 
 
 class Data(NamedTuple):
-    """What a model observes: pairs, and their censoring flags if any."""
+    """What a model observes: pairs, their censoring flags if any, and their covariates."""
 
     xy: AnyArray
     censored: AnyArray | None
+    coordinates: Mapping[str, AnyArray] = {}
 
     @classmethod
     def of(cls, sample: Sample) -> "Data":
-        return cls(sample.xy, sample.censored)
+        return cls(sample.xy, sample.censored, {k: v.coordinates for k, v in sample.places.items()})
 
 
 def check_priors(spec: Specification, priors: Priors) -> None:
     for name, prior in priors.items():
-        if name not in spec.free:
+        is_term = ":" in name and name.partition(":")[0] in dict(spec.slopes)
+        if name not in spec.free and not is_term:
             raise ValueError(
                 f"This model has no parameter {name!r} to put a prior on. Choose from those that "
                 f"it estimates: {', '.join(spec.free)}."
@@ -50,7 +54,7 @@ def check_priors(spec: Specification, priors: Priors) -> None:
                 f"The prior for {name} must be a scalar numpyro distribution, such as "
                 f"LogNormal(0, 1), not {prior!r}."
             )
-        valid = spec.tau_range if name == "tau" else (0, np.inf)
+        valid = spec.tau_range if name == "tau" else (-np.inf if is_term else 0, np.inf)
         support = prior.support
         while hasattr(support, "base_constraint"):  # as ImproperUniform wraps its own
             support = support.base_constraint
@@ -62,27 +66,42 @@ def check_priors(spec: Specification, priors: Priors) -> None:
             )
 
 
+def likelihood_of(
+    spec: Specification, params: Mapping[str, Any], data: Data
+) -> tuple[AFCDistribution, dist.Distribution]:
+    """The rows' law, from the parameters at the mean covariates and any slopes; then censored."""
+    values = {name: params[name] for name in spec.law.parameter_names}
+    for name, coordinates in data.coordinates.items():
+        offsets = coordinates @ params[slopes_site(spec.source(name))]
+        values[name] = finite_exp(jnp.log(values[name]) + offsets)
+    law = distribution_of(spec.law, values)
+    return law, law if data.censored is None else Censored(law, data.censored)
+
+
 def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistribution:
     """`afc_model`, on checked arguments."""
     xy, params = jnp.asarray(data.xy), dict[str, Any](spec.constants)
     for member in spec.estimated_members:
-        rate, shape = member.rate, member.shape
+        rate, shape, times = member.rate, member.shape, xy[:, np.array(spec.columns_of(member))]
         if shape in spec.free:
             params[shape] = numpyro.sample(shape, priors.get(shape, dist.LogNormal(0, PRIOR_SD)))
         if rate in priors:
             params[rate] = numpyro.sample(rate, priors[rate])
         elif rate in spec.free:
-            times = xy[:, np.array(spec.columns_of(member))]
             params[rate] = default_rate(rate, member.margin, jnp.asarray(params[shape]), times)
+        for name, count in spec.slopes:
+            if name == rate:
+                spread = centre_and_spread(times)[1]
+                sd = PRIOR_SD * jnp.maximum(spread, 1)
+                params[slopes_site(name)] = sample_slopes(name, count, priors, spread, sd)
+            elif name == shape:
+                params[slopes_site(name)] = sample_slopes(name, count, priors, 1.0, 1.0)
     if "tau" in spec.free:
         params["tau"] = numpyro.sample("tau", priors.get("tau", dist.Uniform(*spec.tau_range)))
     for name in spec.law.parameter_names:
         if name not in params:
             params[name] = numpyro.deterministic(name, params[spec.source(name)])
-    distribution = distribution_of(
-        spec.law, {name: params[name] for name in spec.law.parameter_names}
-    )
-    likelihood = distribution if data.censored is None else Censored(distribution, data.censored)
+    distribution, likelihood = likelihood_of(spec, params, data)
     with numpyro.plate("row", len(xy)):
         numpyro.sample("xy", likelihood, obs=xy)
     return distribution
@@ -113,6 +132,8 @@ def afc_model(
     >>> [name for name, site in sites.items() if site["type"] == "sample"]
     ['alpha_location', 'gamma_location', 'tau', 'xy']
     """
+    if isinstance(xy, Pairs):
+        xy, censored = sample_of(xy, censored, observed)[:2]
     argument, flags = given_flags(censored, observed)
     flags = None if flags is None else as_flags(flags, argument, labels_of_pairs(xy))
     spec = Specification.of(Law.of(family), dependence, fixed, shared)

@@ -11,20 +11,25 @@ from numpyro import handlers
 from numpyro.distributions.transforms import biject_to
 
 from ..data import Sample
-from ..estimation import FitRecord, estimate, starting_model
+from ..estimation import FitRecord, Specification, estimate, starting_model
 from ..kernels import in_float64, select_rows
 from ._arviz import InferenceData, arviz
 from ._chains import HANDLER_STACK, Draws, Model, Run, run_chains
 from ._convergence import diagnose
-from ._inference_data import inference_data
+from ._default_rate import centre_and_spread
+from ._inference_data import as_coefficients, inference_data
 from ._model import Data, check_priors
+from ._slopes import own_priors, with_sampled_effects
 
 # Above this many draws times rows the row-wise groups would take more than a gigabyte.
 _POINTWISE_LIMIT = 40_000_000
 
 
 class Posterior(NamedTuple):
-    """`faults` are the sampler's, `omissions` what `idata` lacks, and `notes` need no warning."""
+    """`faults` are the sampler's, `omissions` what `idata` lacks, and `notes` need no warning.
+
+    `draws` are rows of coefficients for `spec`, whose effects are those of `sample`.
+    """
 
     idata: InferenceData
     table: pd.DataFrame
@@ -32,21 +37,45 @@ class Posterior(NamedTuple):
     faults: tuple[str, ...]
     omissions: tuple[str, ...]
     notes: tuple[str, ...]
+    spec: Specification
+    sample: Sample
+    draws: np.ndarray
 
 
-def _starting_values(mle: FitRecord) -> dict[str, float]:
+def _starting_values(model: Model, sample: Sample, mle: FitRecord) -> dict[str, Any]:
     """The MLE on every site that the model may have, moved off its boundaries."""
-    values, n = starting_model(mle.law, mle.values), len(mle.sample.xy)
-    values["tau"] = values["tau"] * (1 - 1 / n) or sum(mle.spec.sides) / n
+    spec, n = model.spec, len(sample.xy)
+    values: dict[str, Any] = starting_model(mle.law, mle.values)
+    values["tau"] = values["tau"] * (1 - 1 / n) or sum(spec.sides) / n
+    for name, _ in spec.slopes:
+        sharing = [each for each in sample.effects if spec.source(each) == name]
+        offsets = [
+            mle.spec.offsets(k, mle.estimates.coefficients, mle.sample.places) for k in sharing
+        ]
+        coordinates = np.vstack([sample.places[each].coordinates for each in sharing])
+        scale = np.append(1.0, coordinates.std(axis=0))
+        design = np.insert(coordinates, 0, 1.0, axis=1) / scale
+        wanted = np.nan_to_num(np.concatenate(offsets), posinf=3, neginf=-3)
+        shift, *slopes = np.linalg.lstsq(design, wanted)[0] / scale
+        values[name] *= math.exp(shift)
+        labels, unit = own_priors(name, dict(model.priors)), 1.0
+        for member in spec.estimated_members:
+            if name == member.rate:
+                unit = float(
+                    centre_and_spread(jnp.asarray(sample.xy[:, spec.columns_of(member)]))[1]
+                )
+        scaled, own = np.split(slopes, [len(slopes) - len(labels)])
+        values |= {f"{name}_scaled_slopes": scaled / unit, **dict(zip(labels, own, strict=True))}
     for member in mle.law.members:
         centre = float(member.margin.log_centre(jnp.array(values.get(member.shape, 1.0))))
         values[f"{member.rate}_location"] = centre - math.log(values[member.rate])
     return values
 
 
-def _starts(model: Model, mle: FitRecord, run: Run) -> list[Draws]:
+def _starts(model: Model, sample: Sample, mle: FitRecord, run: Run) -> list[Draws]:
     """Unconstrained starts, scattered about the MLE so that R-hat means something."""
-    wanted, generator, starts = _starting_values(mle), np.random.default_rng(run.seed), {}
+    wanted, starts = _starting_values(model, sample, mle), {}
+    generator = np.random.default_rng(run.seed)
 
     def start(site: dict[str, Any]) -> Any:
         if site["type"] != "sample" or site["is_observed"]:
@@ -54,13 +83,14 @@ def _starts(model: Model, mle: FitRecord, run: Run) -> list[Draws]:
         name, support = site["name"], site["fn"].support
         free = biject_to(support).inv(wanted[name])
         # A prior may rule the MLE out.
-        free = float(free) if support(wanted[name]) and jnp.isfinite(free) else 0.0
-        spread = 0.3 if name == "tau" else 1 / math.sqrt(len(mle.sample.xy))
-        starts[name] = free + spread * generator.uniform(-1, 1, run.num_chains)
+        free = np.where(support(wanted[name]) & jnp.isfinite(free), free, 0.0)
+        spread = 0.3 if name == "tau" else 1 / math.sqrt(len(sample.xy))
+        spread *= min(abs(wanted[name]), 1) if ":" in name else 1  # a term's units are its own
+        starts[name] = free + spread * generator.uniform(-1, 1, (run.num_chains, *free.shape))
         return biject_to(support)(free)
 
     with HANDLER_STACK:
-        handlers.substitute(model.given(Data.of(mle.sample)), substitute_fn=start)()
+        handlers.substitute(model.given(Data.of(sample)), substitute_fn=start)()
     return [select_rows(starts, chain) for chain in range(run.num_chains)]
 
 
@@ -71,9 +101,13 @@ def sample_posterior(sample: Sample, model: Model, run: Run, pointwise: bool | N
         raise ValueError("Every parameter is fixed, so there is nothing to sample. Free one.")
     check_priors(model.spec, dict(model.priors))
     mle = estimate(model.spec, sample)
+    sample = with_sampled_effects(sample, model.spec, dict(model.priors))
+    model = model._replace(spec=model.spec.with_effects(sample.effects))
     arviz()  # if it cannot be imported, say so before the chains run
     chain_key, *keys = jax.random.split(jax.random.key(run.seed), 3)
-    draws, statistics = run_chains(model, run, Data.of(sample), chain_key, _starts(model, mle, run))
+    draws, statistics = run_chains(
+        model, run, Data.of(sample), chain_key, _starts(model, sample, mle, run)
+    )
 
     omissions: tuple[str, ...] = ()
     if pointwise is None:
@@ -84,4 +118,5 @@ def sample_posterior(sample: Sample, model: Model, run: Run, pointwise: bool | N
         ) * (not pointwise)
     idata, notes, losses = inference_data(model, sample, draws, statistics, keys, pointwise)
     table, faults = diagnose(idata)
-    return Posterior(idata, table, mle, faults, omissions + losses, notes)
+    rows = as_coefficients(model.spec, draws).reshape(-1, model.spec.dimension)
+    return Posterior(idata, table, mle, faults, omissions + losses, notes, model.spec, sample, rows)

@@ -132,6 +132,7 @@ class Findings:
         record = self.result.to_dict() | {"left_out": self.pairs.left_out, "notes": self.notes}
         if self.bayes:
             table = self.bayes.table.reindex(self.result.params, fill_value=0.0)
+            del record["coefficients"]  # they are the maximum likelihood fit's
             record |= {"method": "nuts", "converged": self.bayes.converged, "at_boundary": []}
             record |= {"params": table["median"].to_dict(), "se": table["sd"].to_dict()}
             record["kendall_tau"] = self.bayes.table["median"].get("kendall_tau", 0.0)

@@ -28,9 +28,9 @@ def as_censored(flags: Any, name: str) -> Any:
     return flags != 0 if name == "censored" else flags == 0
 
 
-def _ones_and_zeros(given: Any, name: str) -> np.ndarray:
+def _ones_and_zeros(given: Any, name: str, how: str = "Pass observed=(status == {})") -> np.ndarray:
     rule = f"{name} must hold only True/False or 1/0"
-    remedy = "Pass observed=(status == code), with the code that marks a failure."
+    remedy = f"{how.format('code')}, with the code that marks a failure."
     try:
         flags = as_numbers(given, name)
     except ValueError:
@@ -40,9 +40,16 @@ def _ones_and_zeros(given: Any, name: str) -> np.ndarray:
     wrong = flags[(flags != 0) & (flags != 1)]
     if wrong.size:
         if np.isin(flags, (1, 2)).all():
-            remedy = "For R's coding (1 censored, 2 failed), pass observed=(status == 2)."
+            remedy = f"R codes 1 for censored and 2 for failed. {how.format(2)}."
         raise ValueError(f"{rule}, but it holds {wrong[0]:g}. {remedy}")
     return flags
+
+
+def column_flags(column: Any, argument: str) -> np.ndarray:
+    """The booleans in a table's column, which the user named as this argument."""
+    event = argument.replace("censored", "event")
+    how = f"Make a column of (status == {{}}) and name it as {event}="
+    return _ones_and_zeros(column, f"Column {column.name!r}", how) != 0
 
 
 def censoring_flags(given: Any, name: str, like: Labels | None = None) -> np.ndarray:

@@ -15,6 +15,12 @@ class Labels(NamedTuple):
     columns: tuple[Any, ...] | None = None
 
 
+def listed(labels: Any, most: int = 10) -> str:
+    """For a message."""
+    more = f" and {len(labels) - most} more" if len(labels) > most else ""
+    return ", ".join(str(label) for label in labels[:most]) + more
+
+
 def _axes(table: Any) -> list[Any]:
     """The labels along each axis of a table; empty for a plain array."""
     if hasattr(table, "iloc"):

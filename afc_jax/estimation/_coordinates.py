@@ -4,6 +4,7 @@ A rate's coordinate is a location: the model's typical log lifetime, measured fr
 units of the data's spread. It has no units and is nearly independent of the shape. A shape's is its
 logarithm, unless the margin has a limit that the optimiser must be able to reach. tau's is the
 strength |tau|^p, with p chosen by X's margin so that independence is no false stationary point.
+A rate's slopes are in the location's unit, and a shape's are taken as they are.
 """
 
 import math
@@ -52,10 +53,13 @@ class Coordinates:
     """The map from points to parameters, for one specification. Needs float64."""
 
     def __init__(self, spec: Specification) -> None:
-        self.spec, self.dimension = spec, len(spec.free)
+        self.spec, self.dimension = spec, spec.dimension
         #: The place of tau's coordinate, if it has one.
         self.strength = spec.index("tau")
-        self.lower, self.upper = np.reshape([self._bounds(name) for name in spec.free], (-1, 2)).T
+        self.is_strength = np.arange(self.dimension) == self.strength
+        bounds = [self._bounds(name) for name in spec.free]
+        bounds += [(-np.inf, np.inf)] * (self.dimension - len(bounds))
+        self.lower, self.upper = np.reshape(bounds, (-1, 2)).T
         self._fixed_shapes = {
             member: shape_functions(member.margin, np.log([spec.constants[member.shape]]), None)
             for member in spec.estimated_members
@@ -86,6 +90,14 @@ class Coordinates:
         x_range = np.stack([statistics.log_low[:, 0], statistics.log_high[:, 0]], axis=-1)
         side, held = np.zeros(size, int), np.full(size, LOG_ZERO)
         return Frame(np.arange(size), margins.log_centre, unit, x_range, side, held, np.ones(size))
+
+    def slope_units(self, frame: Frame) -> np.ndarray:
+        """For each point and coordinate, the slope that 1 stands for; 0 if it is no slope."""
+        units = np.zeros((len(frame.unit), self.dimension))
+        for member in self.spec.estimated_members:
+            units[:, self.spec.slope_indices(member.rate)] = frame.unit[:, [member.column]]
+            units[:, self.spec.slope_indices(member.shape)] = 1
+        return units
 
     def shape_functions(self, member: Member, points: np.ndarray) -> ShapeFunctions:
         """For one of the `estimated_members`."""
@@ -133,9 +145,9 @@ class Coordinates:
         return jets
 
     def stacked(self, jets: list[Jet], size: int) -> Evaluation:
-        """Jets as dense arrays, with axes for the point, the jet and the coordinates."""
+        """Jets as dense arrays, with axes for the point, the jet and the `free` coordinates."""
         place = {name: index for index, name in enumerate(self.spec.free)}
-        shape = (size, len(jets), self.dimension, self.dimension)
+        shape = (size, len(jets), len(place), len(place))
         values, slopes, curvatures = np.zeros(shape[:2]), np.zeros(shape[:3]), np.zeros(shape)
         for row, jet in enumerate(jets):
             values[:, row] = jet.value
@@ -163,7 +175,9 @@ class Coordinates:
             coefficients.append(
                 Jet(value, {key: slope * each for key, each in inner.slopes.items()}, {})
             )
-        values, jacobian, _ = self.stacked(coefficients, len(points))
+        units, free = self.slope_units(frame), len(self.spec.free)
+        values, jacobian = units * points, units[..., None] * np.eye(self.dimension)
+        values[:, :free], jacobian[:, :free, :free], _ = self.stacked(coefficients, len(points))
         return values, jacobian
 
     def at_limits(self, points: np.ndarray) -> np.ndarray:

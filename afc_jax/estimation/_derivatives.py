@@ -12,7 +12,7 @@ JAX differentiates each stage in its own inputs, and the chain rule joins them.
 import functools
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -26,12 +26,14 @@ from ..kernels import (
     Batch,
     Jet,
     add_jets,
+    by_rows,
     chain_rule,
     device_sizing,
     differentiate,
     fold_blocks,
     in_lanes,
     kernel,
+    map_blocks,
     map_lanes,
     row_count,
     select_rows,
@@ -104,7 +106,11 @@ def _stage_jets(
 
 
 def _row_jets(
-    law: Law, p: Parameters, context: _Context, stage_jets: Callable[..., list[Jet]] = _stage_jets
+    law: Law,
+    p: Parameters,
+    context: _Context,
+    stage_jets: Callable[..., list[Jet]] = _stage_jets,
+    shape_jet: Callable[[str, Array], Jet] = Jet.variable,
 ) -> Jet:
     """Each row's log-likelihood, with its derivatives in the parameters."""
 
@@ -112,7 +118,7 @@ def _row_jets(
         values = {name: jet.value for name, jet in inputs.items()}
         return [chain_rule(jet, inputs) for jet in stage_jets(stage, margin, context, values)]
 
-    lam, nu = Jet.variable("lam", p.lam), Jet.variable("nu", p.nu)
+    lam, nu = shape_jet("lam", p.lam), shape_jet("nu", p.nu)
     u = Jet.variable("log_alpha", p.log_alpha + context.log_x)
     x_term, hazard, log_ratio = run(
         _x_stage, law.x, u=u, shape=lam, log_tau=Jet.variable("log_tau", p.log_tau)
@@ -152,8 +158,14 @@ def likelihood_kernel(
 _compiled_stage_jets = jax.jit(_stage_jets, static_argnums=(0, 1))
 
 
-def _sums_by_stages(law: Law, wanted: Wanted, rows: Rows, parameters: Parameters) -> np.ndarray:
-    """`likelihood_kernel` for one small data set, where compiling costs more than running.
+def _by_stages(
+    law: Law,
+    wanted: Wanted,
+    rows: Rows,
+    p: Parameters,
+    shape_jet: Callable[[str, Array], Jet] = Jet.variable,
+) -> np.ndarray:
+    """Each row's derivatives, of shape (wanted, tasks, n), where compiling costs more than running.
 
     Each stage is compiled alone and the chain rule runs in NumPy. A stage depends on one margin,
     so all the pairs of families share a few small programs.
@@ -162,18 +174,48 @@ def _sums_by_stages(law: Law, wanted: Wanted, rows: Rows, parameters: Parameters
     def stage_jets(*arguments: object) -> list[Jet]:
         return jax.tree.map(np.asarray, _compiled_stage_jets(*arguments))
 
-    n, tasks = len(rows.log_x), row_count(parameters)
-    sums = np.zeros((tasks, len(wanted)))
+    tasks, n = row_count(p), rows.log_x.shape[-1]
     # Every task's rows lie end to end, and are cut into pieces of one compiled size.
+    inputs = jax.tree.map(
+        lambda values: np.broadcast_to(values.reshape(len(values), -1), (tasks, n)).ravel(),
+        (rows, p),
+    )
+    terms = np.empty((len(wanted), tasks * n))
     for start in range(0, tasks * n, _ONE_OFF_ROWS_AT_ONCE):
         in_use = min(tasks * n - start, _ONE_OFF_ROWS_AT_ONCE)
-        task, row = np.divmod(start + np.minimum(np.arange(_ONE_OFF_ROWS_AT_ONCE), in_use - 1), n)
-        p = select_rows(parameters, task)
-        jet = _row_jets(law, p, _Context.of(select_rows(rows, row), p, None), stage_jets)
-        terms = np.stack([jet.derivative(names)[:in_use] for names in wanted])
-        tasks_here, first_rows = np.unique(task, return_index=True)
-        sums[tasks_here] += np.add.reduceat(terms, first_rows, axis=1).T
-    return sums
+        piece = start + np.minimum(np.arange(_ONE_OFF_ROWS_AT_ONCE), in_use - 1)
+        some_rows, some_p = select_rows(inputs, piece)
+        jet = _row_jets(law, some_p, _Context.of(some_rows, some_p, None), stage_jets, shape_jet)
+        terms[:, start : start + in_use] = [jet.derivative(names)[:in_use] for names in wanted]
+    return terms.reshape(-1, tasks, n)
+
+
+def _in_its_logarithm(name: str, value: Array) -> Jet:
+    return Jet(value, {name: value}, {(name, name): value})
+
+
+@kernel(static_argnums=(0, 1))
+def row_kernel(law: Law, width: int, blocks: tuple[Rows, Parameters], count: Array) -> list[Array]:
+    def derivatives(block: tuple[Rows, Parameters]) -> list[Array]:
+        rows, p = block
+        jet = _row_jets(law, p, _Context.of(rows, p, None), shape_jet=_in_its_logarithm)
+        return [jet.derivative(names) for names in wanted_for(law)]
+
+    return map_blocks(derivatives, blocks, count, width)
+
+
+def row_derivatives(
+    law: Law, rows: Rows, p: Parameters, one_off: bool
+) -> dict[tuple[str, ...], np.ndarray]:
+    """`wanted_for(law)` in each row, with those of the shapes taken in their logarithms.
+
+    The rows and the results have shape (tasks, n); a parameter has that, or one value to a task.
+    """
+    wanted = wanted_for(law)
+    if one_off:
+        return dict(zip(wanted, _by_stages(law, wanted, rows, p, _in_its_logarithm), strict=True))
+    terms: Any = by_rows(functools.partial(row_kernel, law), (rows, p))
+    return dict(zip(wanted, terms, strict=True))
 
 
 def differentiable_fields(law: Law) -> tuple[str, ...]:
@@ -194,7 +236,7 @@ def likelihood_derivatives(law: Law, batch: Batch[Rows], tasks: Task) -> Evaluat
     """One evaluation per task, with derivatives in `differentiable_fields`."""
     wanted, dimension = wanted_for(law), len(differentiable_fields(law))
     if batch.one_off:
-        sums = _sums_by_stages(law, wanted, select_rows(batch.rows, 0), tasks.parameters)
+        sums = _by_stages(law, wanted, batch.rows, tasks.parameters).sum(axis=-1).T
     else:
         width = device_sizing().width
         sums = in_lanes(

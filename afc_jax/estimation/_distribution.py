@@ -2,24 +2,35 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..distributions import Law, Values
-from ._estimates import at_limit
 
 if TYPE_CHECKING:
     from ..distributions import AFCDistribution
 
+_BEYOND_ANY_FIT = 1e20  # a shape that stands for infinity, whatever covariates do to it
+_RATE_FOR_ZERO = 1e-36  # float32 can hold it
+
 
 def distribution_at(law: Law, values: Values) -> "AFCDistribution":
-    """With its limiting margin in place of an infinite shape."""
+    """With its limiting margin in place of an infinite shape. Arrays make a batch."""
     from ..distributions import distribution_of  # here, as a fit alone does not load numpyro
 
-    params, margins = {name: float(getattr(values, name)) for name in law.parameter_names}, []
+    params, margins = {name: np.asarray(getattr(values, name)) for name in law.parameter_names}, []
     for member in law.members:
-        limit = member.margin.limit if at_limit(member, values) else None
+        limit = (
+            member.margin.limit if np.all(params.get(member.shape, 1) > _BEYOND_ANY_FIT) else None
+        )
         margins.append(limit or member.margin)
         if limit:
-            params[member.rate] *= params.pop(member.shape)
+            params[member.rate] = params[member.rate] * params.pop(member.shape)
+        if params[member.rate].ndim:
+            rate = params[member.rate]
+            params[member.rate] = np.where(rate < 1e-250, _RATE_FOR_ZERO, rate)
     law = Law(*margins)
     if not law.y.allows_positive:
-        params["tau"] = max(params["tau"], 0.0)  # the limit of a negative tau is independence
-    return distribution_of(law, params)
+        params["tau"] = params["tau"].clip(0)  # the limit of a negative tau is independence
+    return distribution_of(
+        law, {k: each if each.ndim else float(each) for k, each in params.items()}
+    )

@@ -6,8 +6,8 @@ from ..data import Sample
 from ..kernels import in_float64, select_rows, usable_devices
 from ._moments import fit_by_moments
 from ._newton import compile_in_background
+from ._pilot import maximum
 from ._record import FitRecord
-from ._rows import batch_of
 from ._search import Search
 from ._specification import Specification
 
@@ -30,10 +30,12 @@ def require_information(spec: Specification, sample: Sample) -> None:
 
 
 def _require_enough_rows(spec: Specification, sample: Sample) -> None:
-    if len(sample.xy) < (needed := len(spec.free) + 1):
+    if len(sample.xy) < (needed := spec.dimension + 1):
         raise ValueError(
             f"Too few rows: {len(sample.xy)}. The {spec.law.label} model needs at least {needed}; "
-            "collect more data or choose a family without shapes."
+            "collect more data or choose a family without shapes"
+            + ", or fewer terms" * bool(spec.slopes)
+            + "."
         )
 
 
@@ -62,7 +64,7 @@ def estimate(spec: Specification, sample: Sample, method: str = "mle") -> FitRec
         estimates = fit_by_moments(spec, sample)
     else:
         _require_spread_of_events(spec, sample)
-        compile_in_background(usable_devices()[0])
-        search = Search(spec, batch_of(sample))
-        estimates = search.estimates(search.thorough(np.arange(1)))
+        compile_in_background(usable_devices()[0], spec.dimension)
+        search = Search.of(spec, sample)
+        estimates = search.estimates(maximum(search, sample))
     return FitRecord(spec, sample, select_rows(estimates, 0), method)

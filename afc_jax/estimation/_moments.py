@@ -106,6 +106,8 @@ def _loglik(law: Law, xy: np.ndarray, values: Values) -> float:
 def _require_moments(spec: Specification, sample: Sample) -> None:
     if sample.censored is not None:
         raise ValueError("Censored data have no sample moments to match. Use method='mle'.")
+    if spec.slopes:
+        raise ValueError("Moment estimates take no covariates. Use method='mle'.")
     if spec.shared or any(pair != ("tau", 0) for pair in spec.fixed):
         raise ValueError("Moment estimates cannot fix or share parameters. Use method='mle'.")
     for member in spec.law.members:

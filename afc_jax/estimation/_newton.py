@@ -23,8 +23,8 @@ MAX_ITERATIONS = 200
 _LARGEST_STEP = 4.0
 # Steps shrink near a maximum. Along a ridge that rises for ever only the gain does.
 _SETTLED_STEP = 0.05
-# Smaller problems are padded to this, so that they all share one compiled step.
-_LEAST_DIMENSION = 5
+# Problems are padded to the first, or to a multiple of the second, to share a compiled step.
+_LEAST_DIMENSION, _DIMENSION_STEP = 5, 8
 
 
 class Problem(NamedTuple):
@@ -149,6 +149,12 @@ def _resized(tree: Tree, dimension: int) -> Tree:
     return jax.tree.map(resized, tree)
 
 
+def _padded(dimension: int) -> int:
+    if dimension <= _LEAST_DIMENSION:
+        return _LEAST_DIMENSION
+    return dimension + -dimension % _DIMENSION_STEP
+
+
 def ascend(
     evaluate: Callable[[np.ndarray, np.ndarray], Evaluation],
     starts: np.ndarray,
@@ -157,7 +163,7 @@ def ascend(
 ) -> Ascent:
     """Climb from every start. `evaluate(points, which)` is asked only about unfinished ones."""
     size, dimension = starts.shape
-    padded = max(dimension, _LEAST_DIMENSION)
+    padded = _padded(dimension)
     starts, problem = _resized((np.clip(starts, problem.lower, problem.upper), problem), padded)
     square = (size, padded, padded)
     unseen = Evaluation(np.full(size, -np.inf), np.zeros_like(starts), np.zeros(square))
@@ -179,12 +185,15 @@ def ascend(
 
 
 @functools.cache
-def compile_in_background(device: jax.Device) -> None:
-    """Have the step compiled on a spare core while the caller compiles its likelihood."""
-
+def _start_compiling(device: jax.Device, dimension: int) -> None:
     def climb_nothing() -> None:
-        point, ones = np.zeros((1, 1)), np.ones(1)
-        flat = Evaluation(ones, point, point[None])
+        point, ones = np.zeros((1, dimension)), np.ones(1)
+        flat = Evaluation(ones, point, np.zeros((1, dimension, dimension)))
         ascend(lambda *_: flat, point, Problem(point, point, point > 0, ones, ones), 1)
 
     threading.Thread(target=on_device(device, climb_nothing)).start()
+
+
+def compile_in_background(device: jax.Device, dimension: int) -> None:
+    """Have the step compiled on a spare core while the caller compiles its likelihood."""
+    _start_compiling(device, _padded(dimension))

@@ -5,12 +5,20 @@ from typing import Any
 import numpy as np
 
 from ..distributions import Parameters
-from ..kernels import Batch
+from ..kernels import Batch, Jet
 from ..margins import met_the_ceiling
 from ._coordinates import Coordinates, Frame
 from ._derivatives import Evaluation, Task, differentiable_fields, likelihood_derivatives
 from ._rows import Rows
 from ._specification import Specification
+from ._statistics import Statistics, describe
+
+
+def parameters_of(jets: dict[str, Jet], frame: Frame) -> Parameters:
+    """One value to a point."""
+    size = len(frame.side)
+    values: dict[str, Any] = {name: np.broadcast_to(jet.value, size) for name, jet in jets.items()}
+    return Parameters(**values | {"positive": frame.side < 0})
 
 
 class Objective:
@@ -19,15 +27,15 @@ class Objective:
     def __init__(self, spec: Specification, batch: Batch[Rows]) -> None:
         self.spec, self.batch, self.coordinates = spec, batch, Coordinates(spec)
 
+    def rough_fit(self) -> tuple[Statistics, np.ndarray]:
+        """Each data set's statistics, and coefficients that are zero but for any slopes."""
+        return describe(self.batch), np.zeros((self.batch.size, self.spec.dimension))
+
     @np.errstate(all="ignore")
     def __call__(self, points: np.ndarray, frame: Frame) -> Evaluation:
         law, size = self.spec.law, len(points)
         jets = self.coordinates.parameter_jets(points, frame)
-        values: dict[str, Any] = {
-            name: np.broadcast_to(jet.value, size) for name, jet in jets.items()
-        }
-        values["positive"] = frame.side < 0
-        tasks = Task(Parameters(**values), frame.dataset, frame.x_range)
+        tasks = Task(parameters_of(jets, frame), frame.dataset, frame.x_range)
         loglik, gradient, hessian = likelihood_derivatives(law, self.batch, tasks)
         # A capped hazard has no slope, so a climb would mistake it for a peak.
         loglik = np.where(met_the_ceiling(loglik), -np.inf, loglik)

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..data import Sample
 from ..distributions import Law, Values
 from ._estimates import Estimates, reported_values, standard_errors
@@ -23,23 +25,32 @@ class FitRecord(NamedTuple):
 
     @property
     def values(self) -> Values:
-        """The parameters as a computable model: an infinite shape is merely huge."""
+        """The parameters as a computable model: an infinite shape is merely huge.
+
+        Those that covariates move are taken at the mean covariates.
+        """
         return self.spec.values(self.estimates.coefficients)
 
     @property
+    def pair_values(self) -> Values:
+        """`values`, with one for each pair where covariates move a parameter."""
+        return self.spec.values(self.estimates.coefficients, self.sample.places)
+
+    def _without_formulas(self, numbers: dict[str, np.ndarray]) -> dict[str, float]:
+        return {name: float(each) for name, each in numbers.items() if not self.spec.varies(name)}
+
+    @property
     def params(self) -> dict[str, float]:
-        return {
-            name: float(value) for name, value in reported_values(self.law, self.values).items()
-        }
+        return self._without_formulas(reported_values(self.law, self.values))
 
     @property
     def se(self) -> dict[str, float]:
-        return {name: float(se) for name, se in standard_errors(self.spec, self.estimates).items()}
+        return self._without_formulas(standard_errors(self.spec, self.estimates))
 
     @property
     def at_boundary(self) -> tuple[str, ...]:
         on = {
-            name for name, on in zip(self.spec.free, self.estimates.at_boundary, strict=True) if on
+            name for name, on in zip(self.spec.free, self.estimates.at_boundary, strict=False) if on
         }
         return tuple(name for name in self.law.parameter_names if self.spec.source(name) in on)
 
@@ -52,9 +63,15 @@ class FitRecord(NamedTuple):
         return float(self.estimates.loglik)
 
     @property
+    def df(self) -> int:
+        """The estimated coefficients, with those that have run to infinity."""
+        bases = [self.sample.effects[name].basis for name, _ in self.spec.slopes]
+        return self.spec.dimension + sum(basis.undecided.shape[1] for basis in bases)
+
+    @property
     def aic(self) -> float:
-        return 2 * len(self.spec.free) - 2 * self.loglik
+        return 2 * self.df - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        return math.log(len(self.sample.xy)) * len(self.spec.free) - 2 * self.loglik
+        return math.log(len(self.sample.xy)) * self.df - 2 * self.loglik

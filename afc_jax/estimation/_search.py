@@ -1,18 +1,20 @@
 """Maximum likelihood for a batch of data sets: which climbs to make, and which peak to believe."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
+from ..data import Sample
 from ..kernels import Batch, concatenate, select_rows, with_rows
 from ._coordinates import LEAST_STRENGTH, Frame
 from ._estimates import Estimates
 from ._newton import CONVERGED, MAX_ITERATIONS, Problem, ascend
 from ._objective import Objective
-from ._rows import Rows
-from ._specification import Specification
+from ._regression import RegressionObjective
+from ._rows import Rows, batch_of
+from ._specification import Places, Specification
 from ._starts import Starts
-from ._statistics import describe
 
 # Tolerances on the last Newton step, in standard errors; what is left is about its square.
 _TOLERANCE = 1e-4
@@ -40,12 +42,29 @@ class Peaks(NamedTuple):
 class Search:
     """The likelihood of one specification for each data set of a batch. Needs float64."""
 
-    def __init__(self, spec: Specification, batch: Batch[Rows]) -> None:
-        self.spec, self.batch, self.statistics = spec, batch, describe(batch)
-        self.objective = Objective(spec, batch)
+    def __init__(
+        self, spec: Specification, batch: Batch[Rows], places: Places | None = None
+    ) -> None:
+        self.spec, self.batch, self.places = spec, batch, places or {}
+        self.objective = (
+            RegressionObjective(spec, batch, self.places) if spec.slopes else Objective(spec, batch)
+        )
         self.coordinates = self.objective.coordinates
+        self.statistics, slopes = self.objective.rough_fit()
         self._frames = self.coordinates.frames(self.statistics)
-        self._starts = Starts(self.coordinates, self.statistics, self._frames)
+        self._starts = Starts(self.coordinates, self.statistics, self._frames, slopes)
+
+    @classmethod
+    def of(cls, spec: Specification, sample: Sample) -> "Search":
+        """For a user's data."""
+        return cls(spec, batch_of(sample), sample.places)
+
+    def on_part(self, part: Sample) -> "Search":
+        """The search of some of a regression's rows, in the coordinates of the whole."""
+        search = copy.copy(self)
+        search.batch, search.places = batch_of(part), part.places
+        search.objective = RegressionObjective(self.spec, search.batch, search.places)
+        return search
 
     def _climb(
         self,
@@ -58,7 +77,7 @@ class Search:
         coordinates, size = self.coordinates, len(starts)
         lower, upper = np.tile(coordinates.lower, (size, 1)), np.tile(coordinates.upper, (size, 1))
         # One step towards independence could leap over a peak near it.
-        cautious = np.tile([name == "tau" for name in self.spec.free], (size, 1)).astype(bool)
+        cautious = np.tile(coordinates.is_strength, (size, 1))
         held = cautious & ~np.isnan(frame.held_log_tau)[:, None]
         lower[held] = upper[held] = 0.5
         ascent = ascend(

@@ -10,6 +10,9 @@ from jax import Array
 from ..kernels import Jet, differentiate, in_lanes
 from ..margins import Margin
 
+# A band round a curve asks for thousands at once.
+_MANY = 4096
+
 
 class ShapeFunctions(NamedTuple):
     """Each has its derivatives in the shape's coordinate."""
@@ -40,7 +43,8 @@ def shape_functions(
 
     The derivatives go under `name`; a shape without one is a constant.
     """
-    found = in_lanes(lambda lanes, _: _shape_kernel(margin, towards_limit, lanes), coordinates)
+    lanes = _MANY if len(coordinates) > _MANY // 4 else None
+    found = in_lanes(lambda some, _: _shape_kernel(margin, towards_limit, some), coordinates, lanes)
     return ShapeFunctions._make(
         Jet(value, {name: slope}, {(name, name): curvature}) if name else Jet.constant(value)
         for value, slope, curvature in np.moveaxis(found, 0, -1)

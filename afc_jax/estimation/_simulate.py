@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,18 @@ import numpy as np
 from jax import Array
 
 from ..distributions import Law, Parameters, Values
-from ..kernels import BLOCK, Batch, blocks_for, capacity_for, device_sizing, kernel, map_blocks
+from ..kernels import (
+    BLOCK,
+    Batch,
+    blocks_for,
+    by_rows,
+    capacity_for,
+    device_sizing,
+    kernel,
+    map_blocks,
+    map_lanes,
+    select_rows,
+)
 from ..margins import LinkFunction
 from ._rows import Rows
 
@@ -104,3 +116,21 @@ def simulate(
         blocks,
     )
     return Batch(rows, n, size)
+
+
+@jax.jit(static_argnums=(0, 1))
+def _pair_sampling_kernel(
+    law: Law, width: int, blocks: tuple[Values, Array, Array], count: Array, stream: Array
+) -> Rows:
+    def draw(block: tuple[Values, Array, Array]) -> Rows:
+        values, dataset, rows = block
+        key = jax.random.fold_in(dataset_key(stream, dataset), rows[0] // BLOCK)
+        return Rows(*law.draw(key, law.parameters(values), (BLOCK,)))
+
+    return map_lanes(draw, blocks, count, width)
+
+
+def simulate_pairs(law: Law, values: Values, n: int, stream: np.ndarray, indices: range) -> Rows:
+    """As `simulate`, for a record's `pair_values`. The rows have shape (size, n)."""
+    inputs: Any = (select_rows(values, None), np.array(indices), np.arange(n)[None])
+    return by_rows(lambda *arguments: _pair_sampling_kernel(law, *arguments, stream), inputs)

@@ -8,16 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from ..data import as_numbers
+from ..data import Effect, Placement, as_numbers
 from ..distributions import PARAMETER_NAMES, Law, Member, Values
 
 #: By a `dependence=` choice, the signs that tau may take besides zero.
 _SIDES = {"any": (1, -1), "negative": (1,), "positive": (-1,), "none": ()}
+# A rate this far out stands for zero or infinity, and keeps every model computable.
+_LOG_LIMIT = 700.0
+#: Where some pairs' covariates lie, by the parameter that they move.
+Places = Mapping[str, Placement]
 
 
 def check_dependence(dependence: str) -> None:
     if dependence not in _SIDES:
         raise ValueError(f"Unknown dependence {dependence!r}. Choose from {', '.join(_SIDES)}.")
+
+
+def as_switch(shared: Any) -> bool:
+    if not isinstance(shared, bool | np.bool_):
+        raise ValueError(f"shared must be True or False, not {shared!r}.")
+    return bool(shared)
 
 
 def fixed_values(fixed: Mapping[str, Any] | None) -> dict[str, float]:
@@ -43,13 +53,15 @@ class Specification:
     """A law in which each parameter is free, fixed, or (for Y's, if `shared`) the same as X's.
 
     The `free` ones make the vector of coefficients that everything else works with: the logarithms
-    of rates and shapes, and tau as it is.
+    of rates and shapes, and tau as it is. Where covariates move a parameter, that is its value at
+    their mean. The `slopes`, which are counted here by parameter, follow in the vector.
     """
 
     law: Law
     dependence: str = "any"
     fixed: tuple[tuple[str, float], ...] = ()
     shared: bool = False
+    slopes: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def of(
@@ -60,9 +72,11 @@ class Specification:
         shared: bool = False,
     ) -> "Specification":
         """From a user's arguments."""
-        if not isinstance(shared, bool | np.bool_):
-            raise ValueError(f"shared must be True or False, not {shared!r}.")
-        return cls(law, dependence, tuple(sorted(fixed_values(fixed).items())), bool(shared))
+        return cls(law, dependence, tuple(sorted(fixed_values(fixed).items())), as_switch(shared))
+
+    def with_effects(self, effects: Mapping[str, Effect]) -> "Specification":
+        own = [name for name in PARAMETER_NAMES if name in effects and self.source(name) == name]
+        return replace(self, slopes=tuple((name, effects[name].basis.size) for name in own))
 
     def __post_init__(self) -> None:
         law, tau = self.law, dict(self.fixed).get("tau", 0.0)
@@ -86,6 +100,13 @@ class Specification:
                 raise ValueError(
                     f"With shared=True, {name} cannot be fixed at another value than its twin's, "
                     f"{self.constants[name]:g}. Fix one of them."
+                )
+        for name, _ in self.slopes:
+            if name not in self.free:
+                reason = "it is fixed" if name in law.parameter_names else "it has no such shape"
+                raise ValueError(
+                    f"The {law.label} model cannot take a formula for {name}, as {reason}. Give "
+                    "formula as a dict of the other parameters."
                 )
 
     @property
@@ -120,13 +141,30 @@ class Specification:
 
     @cached_property
     def free(self) -> tuple[str, ...]:
-        """The coefficients' names, in their order."""
+        """The names of the coefficients before the slopes, in their order."""
         own = [name for name in self.law.parameter_names if self.source(name) == name]
         return tuple(name for name in own if name not in self.constants)
 
     def index(self, name: str) -> int | None:
         """The coefficient that decides a parameter; None for a constant."""
         return None if name in self.constants else self.free.index(self.source(name))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.free) + sum(count for _, count in self.slopes)
+
+    def varies(self, name: str) -> bool:
+        """Whether covariates move a parameter."""
+        return self.source(name) in dict(self.slopes)
+
+    def slope_indices(self, name: str) -> slice:
+        """The coefficients that are a parameter's slopes; empty if it has none."""
+        start = len(self.free)
+        for owner, count in self.slopes:
+            if owner == self.source(name):
+                return slice(start, start + count)
+            start += count
+        return slice(0, 0)
 
     @cached_property
     def sides(self) -> tuple[int, ...]:
@@ -148,17 +186,30 @@ class Specification:
         fixed = tuple((name, value) for name, value in self.fixed if name != "tau")
         return replace(self, dependence=dependence, fixed=fixed)
 
-    def values(self, coefficients: np.ndarray) -> Values:
-        """The parameters, for coefficients along the last axis."""
+    def offsets(self, name: str, coefficients: np.ndarray, places: Places) -> np.ndarray:
+        """What each pair's covariates add to a parameter's logarithm, along a new last axis."""
+        coordinates, limit = places[name]
+        for member in self.law.members:
+            if name == member.shape and member.rate in places:
+                limit = np.where(places[member.rate].limit == 0, limit, 0)  # no rate, so no matter
+        slopes = coefficients[..., self.slope_indices(name), None]
+        return (coordinates @ slopes)[..., 0] + limit
+
+    @np.errstate(over="ignore")
+    def values(self, coefficients: np.ndarray, places: Places | None = None) -> Values:
+        """The parameters at the mean covariates, for coefficients along the last axis.
+
+        With `places`, those that vary get a further axis for its pairs.
+        """
         values = {}
         for name in PARAMETER_NAMES:
             if (index := self.index(name)) is None:
                 values[name] = np.full(coefficients.shape[:-1], self.constants[name])
+            elif name == "tau":
+                values[name] = np.asarray(coefficients[..., index])
+            elif places and self.varies(name):
+                logs = coefficients[..., index, None] + self.offsets(name, coefficients, places)
+                values[name] = np.exp(np.clip(logs, -_LOG_LIMIT, _LOG_LIMIT))
             else:
-                values[name] = on_natural_scale(name, coefficients[..., index])
+                values[name] = np.asarray(np.exp(coefficients[..., index]))
         return Values(**values)
-
-
-@np.errstate(over="ignore")
-def on_natural_scale(name: str, coefficient: np.ndarray) -> np.ndarray:
-    return np.asarray(coefficient if name == "tau" else np.exp(coefficient))

@@ -20,7 +20,12 @@ class _Guess(NamedTuple):
 class Starts:
     """Starting points for every data set of a batch, with a middling strength of dependence."""
 
-    def __init__(self, coordinates: Coordinates, statistics: Statistics, frames: Frame) -> None:
+    def __init__(
+        self, coordinates: Coordinates, statistics: Statistics, frames: Frame, slopes: np.ndarray
+    ) -> None:
+        units = coordinates.slope_units(frames)
+        self._blank = np.divide(slopes, units, out=np.zeros_like(slopes), where=units > 0)
+        self._blank[:, coordinates.is_strength] = 0.5
         self._coordinates, self._frames, self._spec = coordinates, frames, coordinates.spec
         self._statistics = statistics
         self._margins = statistics.pooled() if self._spec.shared else statistics
@@ -50,7 +55,7 @@ class Starts:
     @np.errstate(all="ignore")
     def _points(self, guesses: list[_Guess] | tuple[_Guess, ...]) -> np.ndarray:
         coordinates, frames = self._coordinates, self._frames
-        points = np.full((len(frames.dataset), coordinates.dimension), 0.5)
+        points = self._blank.copy()
         for member, guess in zip(self._spec.estimated_members, guesses, strict=True):
             if (index := self._spec.index(member.shape)) is not None:
                 transform = member.margin.coordinate_of if coordinates.has_limit(member) else np.log

@@ -1,16 +1,19 @@
 """Bayesian fits by NUTS."""
 
+import functools
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from ..bayes import InferenceData, Model, Priors, Run, sample_posterior, save_netcdf
+from ..bayes import InferenceData, Model, Posterior, Priors, Run, sample_posterior, save_netcdf
 from ..data import Sample, as_sample
 from ..distributions import Family, Law
-from ..estimation import Specification
+from ..estimation import Formulas, Specification, as_formulas, with_effects
+from ..uncertainty import check_level, posterior_predictions
+from ._predict import Request, prediction_table
 from ._result import FitResult, record_of, wording_of
 from ._warning import warn
 from ._wording import wrapped_notes
@@ -33,6 +36,25 @@ class BayesResult:
     converged: bool
     notes: tuple[str, ...]
     mle: FitResult
+    _posterior: Posterior = field(kw_only=True, default=None)  # type: ignore[assignment]
+
+    def predict(
+        self, what: str, at: Any = None, newdata: Any = None, level: float = 0.95, **options: Any
+    ) -> pd.DataFrame:
+        """As `FitResult.predict`, with the posterior's medians and central intervals.
+
+        `options` are its `of`, `ages`, `partner_failed`, `partner_survived` and `average`.
+
+        >>> result.predict("series", at=[1, 2, 5])  # doctest: +SKIP
+        """
+        check_level(level)
+        posterior, doubts = self._posterior, list[str]()
+        answer = functools.partial(posterior_predictions, posterior.spec, posterior.draws, level)
+        table = prediction_table(
+            posterior.sample, Request(what, at, newdata, **options), answer, doubts
+        )
+        warn(doubts)
+        return table
 
     def summary(self) -> str:
         """The table and the notes as text."""
@@ -59,9 +81,11 @@ def bayes_result(
     """`fit_bayes` on checked data, and its warnings."""
     posterior = sample_posterior(sample, model, run, pointwise)
     mle = FitResult(posterior.mle)
-    warnings = posterior.faults + wording_of(mle).shortcomings + posterior.omissions
+    warnings = posterior.faults + wording_of(mle).beside_a_posterior + posterior.omissions
     notes = warnings + posterior.notes
-    return BayesResult(posterior.idata, posterior.table, not posterior.faults, notes, mle), warnings
+    return BayesResult(
+        posterior.idata, posterior.table, not posterior.faults, notes, mle, _posterior=posterior
+    ), warnings
 
 
 def fit_bayes(
@@ -73,6 +97,7 @@ def fit_bayes(
     dependence: str = "any",
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
+    formula: Formulas = None,
     priors: Priors | None = None,
     num_warmup: int = 1000,
     num_samples: int = 1000,
@@ -83,19 +108,20 @@ def fit_bayes(
     pointwise: bool | None = None,
 ) -> BayesResult:
     """Sample the posterior of `afc_model` by NUTS, in float64. The data are given as in `fit`,
-    and so are `dependence`, `fixed` and `shared`.
+    and so are `dependence`, `fixed`, `shared` and `formula`.
 
-    `priors` replaces default priors one by one. Chains run in parallel, one to a core or
-    accelerator. `pointwise` says whether to keep the log-likelihood and predictive draws of every
-    row; by default they are kept up to 40 million draws times rows.
+    `priors` replaces default priors one by one; a coefficient's is named as "alpha:age". Chains
+    run in parallel, one to a core or accelerator. `pointwise` says whether to keep the
+    log-likelihood and predictive draws of every row; by default they are kept up to 40 million
+    draws times rows.
 
     >>> import numpyro.distributions as dist
     >>> fit_bayes(xy, "weibull", priors={"tau": dist.Beta(2, 2)}).idata  # doctest: +SKIP
     """
     run = Run(num_warmup, num_samples, num_chains, seed, target_accept_prob, progress_bar)
-    model = Model(
-        Specification.of(Law.of(family), dependence, fixed, shared), tuple((priors or {}).items())
-    )
-    result, warnings = bayes_result(as_sample(xy, censored, observed), model, run, pointwise)
+    spec = Specification.of(Law.of(family), dependence, fixed, shared)
+    sample = with_effects(as_sample(xy, censored, observed), as_formulas(formula, shared), shared)
+    model = Model(spec.with_effects(sample.effects), tuple((priors or {}).items()))
+    result, warnings = bayes_result(sample, model, run, pointwise)
     warn(warnings)
     return result

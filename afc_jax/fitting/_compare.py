@@ -10,7 +10,16 @@ import pandas as pd
 
 from ..data import Sample, as_sample
 from ..distributions import Family, Law
-from ..estimation import Specification, estimate, fixed_values, require_information
+from ..estimation import (
+    Formulas,
+    Specification,
+    as_formulas,
+    as_switch,
+    estimate,
+    fixed_values,
+    require_information,
+    with_effects,
+)
 from ..kernels import core_count, in_float64, on_device, usable_devices
 from ..margins import MARGINS
 from ._result import FitResult, wording_of
@@ -44,18 +53,27 @@ class Choices(NamedTuple):
     dependence: str = "any"
     fixed: tuple[tuple[str, float], ...] = ()
     shared: bool = False
+    formulas: tuple[tuple[str, str], ...] = ()
 
     def without_dependence(self) -> "Choices":
-        return Choices("none", tuple(pair for pair in self.fixed if pair[0] != "tau"), self.shared)
+        return self._replace(
+            dependence="none", fixed=tuple(pair for pair in self.fixed if pair[0] != "tau")
+        )
 
     def specification(self, law: Law, swapped: bool) -> Specification:
-        """A fixed rate or shape goes with its column."""
-        x, y = law.members
-        twins = (
-            {x.rate: y.rate, x.shape: y.shape, y.rate: x.rate, y.shape: x.shape} if swapped else {}
-        )
-        fixed = {twins.get(name, name): value for name, value in self.fixed}
+        fixed = _following_columns(self.fixed, swapped)
         return Specification.of(law, self.dependence, fixed, self.shared)
+
+    def arranged(self, sample: Sample, swapped: bool) -> Sample:
+        """In this order of the columns, with its effects."""
+        formulas = _following_columns(self.formulas, swapped and not self.shared)
+        return with_effects(sample.swapped() if swapped else sample, formulas, self.shared)
+
+
+def _following_columns(by_parameter: tuple[tuple[str, Any], ...], swapped: bool) -> dict[str, Any]:
+    """What is said of a rate or a shape goes with its column."""
+    twins = {"alpha": "gamma", "lam": "nu", "gamma": "alpha", "nu": "lam"} if swapped else {}
+    return {twins.get(name, name): value for name, value in by_parameter}
 
 
 def laws_for(families: str | Sequence[Family] | None, shared: bool = False) -> list[Law]:
@@ -72,8 +90,8 @@ def laws_for(families: str | Sequence[Family] | None, shared: bool = False) -> l
 
 def _attempt(sample: Sample, law: Law, swapped: bool, choices: Choices) -> Candidate:
     try:
-        spec = choices.specification(law, swapped)
-        result = FitResult(estimate(spec, sample.swapped() if swapped else sample))
+        spec = choices.specification(law, swapped).with_effects(sample.effects)
+        result = FitResult(estimate(spec, sample))
         if result.converged:
             if not spec.is_independent:
                 result.notes, result.kendall_tau  # noqa: B018 (compiled here, on the pool)
@@ -93,10 +111,11 @@ def rank(sample: Sample, laws: list[Law], both_orders: bool, choices: Choices) -
     if roomiest.is_independent:
         choices = choices.without_dependence()
     orders = (False, True) if both_orders else (False,)
+    samples = {swapped: choices.arranged(sample, swapped) for swapped in orders}
 
     def attempts(law: Law) -> list[Candidate]:
         variants = itertools.product(orders, dict.fromkeys((choices, choices.without_dependence())))
-        return [_attempt(sample, law, *variant) for variant in variants]
+        return [_attempt(samples[swapped], law, swapped, each) for swapped, each in variants]
 
     # Most of the time goes to compiling, which threads share. The slowest, gamma, goes first.
     with ThreadPoolExecutor(min(core_count(), 8)) as pool:
@@ -150,20 +169,23 @@ def compare(
     dependence: str = "any",
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
+    formula: Formulas = None,
 ) -> pd.DataFrame:
     """Fit several models by maximum likelihood and rank them by AIC, best first.
 
     `families` is a list, "all" for the 36 pairs, or by default the six. `both_orders` also tries
     each with the columns `swapped`. One more row holds the best of them under independence. A
     model that fails keeps its row, with the reason under `notes`. Other arguments are as in `fit`;
-    a family that lacks a `fixed` parameter fails, and a fixed value stays with a swapped column.
+    a family fails if it lacks a parameter that is `fixed` or has a `formula`, and both of those
+    stay with a swapped column.
 
     >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 7)]
     >>> sorted(compare(xy, ["exponential", "weibull"]).index)
     ['exponential', 'independent weibull', 'weibull']
     """
     sample = as_sample(xy, censored, observed)
-    choices = Choices(dependence, tuple(fixed_values(fixed).items()), shared)
+    formulas = tuple(as_formulas(formula, as_switch(shared)).items())
+    choices = Choices(dependence, tuple(fixed_values(fixed).items()), shared, formulas)
     candidates = rank(sample, laws_for(families, shared), both_orders, choices)
     warn(ranking_warnings(candidates))
     return ranking_table(candidates)

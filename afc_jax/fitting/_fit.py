@@ -5,7 +5,7 @@ from typing import Any
 
 from ..data import as_sample
 from ..distributions import Family, Law
-from ..estimation import Specification, estimate
+from ..estimation import Formulas, Specification, as_formulas, estimate, with_effects
 from ._result import FitResult, wording_of
 from ._warning import warn
 
@@ -20,8 +20,9 @@ def fit(
     dependence: str = "any",
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
+    formula: Formulas = None,
 ) -> FitResult:
-    """Fit a model to positive pairs: an array of shape (n, 2), a list of pairs or a table.
+    """Fit a model to positive pairs: an array of shape (n, 2), a list of pairs, a table or `Pairs`.
 
     `family` is a name, or a pair of names for X and Y. `method` is "mle" or "mme" (moments).
     Right censoring is given row by row as `censored` (True means censored) or `observed` (True
@@ -31,16 +32,24 @@ def fit(
     `fixed` gives parameters whose values are known, such as {"lam": 2.0} or {"tau": -1}. With
     `shared`, X and Y have one margin: gamma is alpha and nu is lam.
 
+    `formula` makes the logarithms of both rates linear in the covariates of a `Pairs`. As a dict
+    it gives any of alpha, lam, gamma and nu a formula of its own.
+
     >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
     >>> round(fit(xy, "exponential", dependence="none").params["alpha"], 6)
     0.25
     >>> known = fit(xy, "weibull", fixed={"lam": 1.0}, shared=True, dependence="none")
     >>> round(known.params["gamma"], 6), known.df
     (0.25, 1)
+    >>> from afc_jax import Pairs
+    >>> pairs = Pairs(xy, covariates={"hot": [1, 1, 1, 0, 0, 0]})
+    >>> result = fit(pairs, "exponential", formula="hot", dependence="none")
+    >>> round(float(result.coefficients.factor["alpha", "hot"]), 6)
+    3.0
     """
     sample = as_sample(xy, censored, observed)
-    result = FitResult(
-        estimate(Specification.of(Law.of(family), dependence, fixed, shared), sample, method)
-    )
+    spec = Specification.of(Law.of(family), dependence, fixed, shared)
+    sample = with_effects(sample, as_formulas(formula, spec.shared), spec.shared)
+    result = FitResult(estimate(spec.with_effects(sample.effects), sample, method))
     warn(wording_of(result).warnings)
     return result

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..data import as_numbers
-from ..estimation import FitRecord, distribution_at
+from ..estimation import FitRecord, Terms, distribution_at, places_of
 from ..kernels import in_float64
 from ..uncertainty import (
     HypothesisTest,
@@ -18,6 +18,9 @@ from ..uncertainty import (
     intervals,
     joint_test,
     margin_tests,
+    nested_test,
+    usual_targets,
+    wald_coefficients,
 )
 from ._storage import read_fit, to_json_values, write_fit
 from ._warning import warn
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..distributions import AFCDistribution
+    from ..uncertainty import Band, Question, Region
 
 
 class FitResult:
@@ -36,6 +40,7 @@ class FitResult:
     of their range, whose standard error is NaN. An infinite Lomax shape comes with a rate of 0,
     and `distribution` then has the exponential margin that is its limit. `df` counts the estimated
     parameters: a fixed one has no standard error, and a shared one stands under both its names.
+    A parameter with a `formula` is in `coefficients`, and not in `params`.
 
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
@@ -46,8 +51,14 @@ class FitResult:
     def __init__(self, record: FitRecord) -> None:
         self._record, self._wording, spec = record, Wording(record), record.spec
         self.family, self.method, self.dependence = spec.law.name, record.method, spec.dependence
-        self.fixed, self.shared, self.df = dict(spec.fixed), spec.shared, len(spec.free)
-        self.xy, self.censored, self.names = record.sample
+        self.fixed, self.shared, self.df = dict(spec.fixed), spec.shared, record.df
+        self.formula = {name: record.sample.effects[name].formula.text for name, _ in spec.slopes}
+        self.xy, self.censored, self.names = (
+            record.sample.xy,
+            record.sample.censored,
+            record.sample.names,
+        )
+        self._regions: dict[float, Region] = {}
         self.n = len(self.xy)
         self.params, self.se, self.at_boundary = record.params, record.se, record.at_boundary
         self.converged, self.loglik = record.converged, record.loglik
@@ -55,8 +66,116 @@ class FitResult:
 
     @cached_property
     def distribution(self) -> "AFCDistribution":
-        """The fitted numpyro distribution."""
-        return distribution_at(self._record.law, self._record.values)
+        """The fitted numpyro distribution; with covariates, a batch with one law for each pair."""
+        return distribution_at(self._record.law, self._record.pair_values)
+
+    def distribution_at(self, newdata: Any) -> "AFCDistribution":
+        """A batch with one law for each pair of `newdata`, which is as in `predict`.
+
+        >>> from afc_jax import Pairs, fit
+        >>> xy, hot = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], [1, 1, 1, 0, 0, 0]
+        >>> pairs = Pairs(xy, covariates={"hot": hot})
+        >>> result = fit(pairs, "exponential", formula="hot", dependence="none")
+        >>> [round(float(x), 3) for x in result.distribution_at({"hot": [0, 1]}).marginal_x.mean]
+        [6.0, 2.0]
+        """
+        fit = self._record
+        labels, places = places_of(fit.sample, newdata)
+        values = fit.spec.values(fit.estimates.coefficients, places)
+        if not places:
+            values = values._replace(alpha=np.full(len(labels), values.alpha))
+        return distribution_at(fit.law, values)
+
+    @property
+    def coefficients(self) -> "pd.DataFrame":
+        """The terms of each estimated rate and shape, on the log scale, by (parameter, term).
+
+        `lower`, `upper`, `z` and `p` are Wald's, at 95%. `factor` is exp(`estimate`): for a rate,
+        the acceleration factor, which is above 1 where life is shorter.
+
+        >>> from afc_jax import fit
+        >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+        >>> list(result.coefficients.index)
+        [('alpha', 'Intercept'), ('gamma', 'Intercept')]
+        """
+        from ._tables import coefficient_table
+
+        return coefficient_table(self._record)
+
+    def residuals(self, kind: str = "deviance") -> "pd.DataFrame":
+        """For each pair and member, from its own fitted margin.
+
+        "cox_snell" is the cumulative hazard at its time and "normal" that time's normal score;
+        both are censored where the time is. "martingale" is the failure, 1 or 0, less that hazard.
+        "deviance" is its more symmetric form, and is positive for an early failure.
+
+        >>> from afc_jax import fit
+        >>> result = fit([(1, 9), (2, 4), (3, 5), (10, 1)], "exponential", dependence="none")
+        >>> result.residuals("cox_snell").x.round(3).tolist()
+        [0.25, 0.5, 0.75, 2.5]
+        """
+        from ._tables import residual_table
+
+        return residual_table(self._record, kind)
+
+    def predict(
+        self,
+        what: str,
+        at: Any = None,
+        newdata: Any = None,
+        level: float | None = 0.95,
+        *,
+        of: int | str | None = None,
+        ages: Any = None,
+        partner_failed: Any = None,
+        partner_survived: Any = None,
+        average: bool = False,
+        method: str | None = None,
+        replicates: int = 999,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """A tidy table of `row`, `at`, `estimate`, `lower` and `upper`, in the order of `newdata`.
+
+        `what` is "survival", "failure" or "hazard" `at` times, "quantile" `at` probabilities,
+        "median", a B life such as "B10", or "mean". It is `of` a member, or of the "series" or the
+        "parallel" system; by default of both members, which a `member` column tells apart.
+        "series" and "parallel" also stand for those systems' survival.
+
+        `newdata` is a table of covariates with a row for each pair, a long table like the one that
+        was fitted, a tuple of X's table and Y's, or a `Pairs`; by default, the fitted pairs.
+        `average` gives the one curve of them all. `ages` says that both members still work at that
+        age, or at the ages (X's, Y's), and times then count from there. `partner_failed` and
+        `partner_survived` give the age at which the other member failed, or still worked.
+
+        `method` is "wald" (the default), "bootstrap" or "profile". `level=None` skips the limits.
+
+        >>> from afc_jax import fit
+        >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
+        >>> fit(xy, "exponential", dependence="none").predict("series", at=[1, 2]).round(2)
+           row   at  estimate  lower  upper
+        0    0  1.0      0.61   0.41   0.75
+        1    0  2.0      0.37   0.17   0.57
+        """
+        from ..uncertainty import Region, predictions  # here, as a fit alone needs neither
+        from ._predict import Request, prediction_table
+
+        fit, doubts = self._record, list[str]()
+
+        @cache
+        def band() -> "Band | None":
+            if level is None:
+                return None
+            region = self._regions.setdefault(level, Region(fit, level))
+            return region.band(method, replicates, seed, doubts)
+
+        @in_float64
+        def answer(question: "Question") -> np.ndarray:
+            return predictions(fit, question, band())
+
+        request = Request(what, at, newdata, of, ages, partner_failed, partner_survived, average)
+        table = prediction_table(fit.sample, request, answer, doubts)
+        warn(dict.fromkeys(doubts))
+        return table
 
     @cached_property
     def kendall_tau(self) -> float:
@@ -76,9 +195,11 @@ class FitResult:
         level: float = 0.95,
         replicates: int = 999,
         seed: int = 0,
+        newdata: Any = None,
     ) -> Interval:
-        """A confidence interval for a parameter, "rho", "kendall_tau", "spearman_rho", or any
-        function from the distribution to a number.
+        """A confidence interval for a parameter, a coefficient such as "alpha:age" or
+        ("alpha", "age"), "rho", "kendall_tau", "spearman_rho", or any function from the
+        distribution to a number. With covariates a function is given `distribution_at(newdata)`.
 
         `method` is "profile" (the default), "wald" or "bootstrap" (the default for moment fits).
 
@@ -88,7 +209,7 @@ class FitResult:
         >>> 0 < both_last.lower < both_last.estimate < both_last.upper < 1
         True
         """
-        found, doubts = intervals(self._record, [target], method, level, replicates, seed)
+        found, doubts = intervals(self._record, [target], method, level, replicates, seed, newdata)
         warn(doubts)
         return found[0][1]
 
@@ -100,8 +221,9 @@ class FitResult:
         level: float = 0.95,
         replicates: int = 999,
         seed: int = 0,
+        newdata: Any = None,
     ) -> "pd.DataFrame":
-        """`interval` for several targets at once, by default the parameters.
+        """`interval` for several targets at once, by default the coefficients and parameters.
 
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
@@ -112,8 +234,8 @@ class FitResult:
 
         if isinstance(targets, str) or callable(targets):
             targets = [targets]
-        wanted = targets or list(self.params)
-        found, doubts = intervals(self._record, wanted, method, level, replicates, seed)
+        wanted = list(() if targets is None else targets) or usual_targets(self._record)
+        found, doubts = intervals(self._record, wanted, method, level, replicates, seed, newdata)
         warn(doubts)
         return pd.DataFrame([interval for _, interval in found], [name for name, _ in found])
 
@@ -147,6 +269,23 @@ class FitResult:
         warn(self._wording.blind_spot)
         return test
 
+    def test_against(
+        self, other: "FitResult", *, replicates: int | None = None, seed: int = 0
+    ) -> HypothesisTest:
+        """The likelihood ratio test of two fits of the same data, one a special case of the other.
+
+        The p-value is chi-squared's. It comes from a bootstrap if `replicates` are asked for, or if
+        the smaller model lies on a boundary of the larger, as independence does (499 then).
+
+        >>> from afc_jax import fit
+        >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
+        >>> fit(xy, "weibull").test_against(fit(xy, "exponential")).df
+        2
+        """
+        if not isinstance(other, FitResult):
+            raise TypeError(f"Give another result of `fit`, not {type(other).__name__}.")
+        return nested_test(self._record, other._record, replicates, seed)
+
     def test_margins(self, *, replicates: int = 499, seed: int = 0) -> list[HypothesisTest]:
         """Anderson-Darling tests of X's and of Y's family, each fitted alone. No censoring.
 
@@ -177,8 +316,15 @@ class FitResult:
     def to_dict(self) -> dict[str, Any]:
         """The findings as strict JSON values: "inf" for an infinity and None for NaN."""
         fields = "family method dependence n names params se loglik aic bic converged"
-        fields += " at_boundary kendall_tau notes fixed shared df"
-        return to_json_values({name: getattr(self, name) for name in fields.split()})
+        fields += " at_boundary kendall_tau notes fixed shared df formula"
+        terms = Terms(self._record.spec, self._record.sample.effects)
+        columns = wald_coefficients(self._record, terms)._asdict()
+        coefficients = [
+            {"parameter": name, "term": term} | {key: each[k] for key, each in columns.items()}
+            for k, (name, term) in enumerate(terms.names)
+        ]
+        findings = {name: getattr(self, name) for name in fields.split()}
+        return to_json_values(findings | {"coefficients": coefficients})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, as versioned JSON that `load_fit` reads."""

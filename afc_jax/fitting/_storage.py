@@ -34,13 +34,21 @@ def to_json_values(value: Any) -> Any:
     return value
 
 
+def _coefficient_names(spec: Specification) -> list[str]:
+    return [*spec.free, *(f"{name}[{k}]" for name, count in spec.slopes for k in range(count))]
+
+
 def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[str]) -> None:
     """`findings` are for readers of the file; of them `read_fit` takes only the specification."""
-    estimates = {"names": fit.spec.free, **fit.estimates._asdict()}
+    estimates = {"names": _coefficient_names(fit.spec), **fit.estimates._asdict()}
     record = {"format": FORMAT, "version": VERSION, "afc_jax": __version__, **findings}
     record |= to_json_values(
         {"estimates": estimates, "xy": fit.sample.xy, "censored": fit.sample.censored}
     )
+    if fit.sample.labels is not None:
+        from ._stored_covariates import to_stored  # here, as bare arrays need no pandas
+
+        record |= to_json_values(to_stored(fit.sample, fit.spec))
     write_text(path, json.dumps(record, allow_nan=False))
 
 
@@ -53,7 +61,10 @@ def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
 def _estimates(stored: dict[str, Any], spec: Specification) -> Estimates:
     """Those of the stored coefficients that the specification has, by name."""
     names = list(stored["names"])
-    size, wanted = len(names), np.array([names.index(name) for name in spec.free], int)
+    size, wanted = (
+        len(names),
+        np.array([names.index(name) for name in _coefficient_names(spec)], int),
+    )
     return Estimates(
         np.array(stored["coefficients"], float).reshape(size)[wanted],
         np.array(stored["covariance"], float).reshape(size, size)[np.ix_(wanted, wanted)],
@@ -82,6 +93,11 @@ def read_fit(path: str | os.PathLike[str]) -> FitRecord:
             Law.of(record["family"]), record["dependence"], record["fixed"], record["shared"]
         )
         sample = as_sample(record["xy"], record["censored"], names=record["names"])
+        if "labels" in record or "covariates" in record:
+            from ._stored_covariates import from_stored
+
+            sample = from_stored(sample, spec, record)
+            spec = spec.with_effects(sample.effects)
         return FitRecord(spec, sample, _estimates(record["estimates"], spec), record["method"])
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged ({error!r}). Fit the data and save again.") from None

@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimation import FitRecord, kendall_of
+from ..data import Sample
+from ..estimation import FitRecord, Terms, adjusted_sample, kendall_of
 from ..kernels import in_float64
 from ..uncertainty import Association, association, exceeded_reach, sample_kendall
+from ._summary import coefficient_lines, parameter_lines
 
 MEANINGS = {
     "alpha": "rate of {x}",
@@ -38,18 +40,25 @@ class Wording:
         return kendall_of(self._law, self._fit.values)
 
     @cached_property
+    @in_float64
+    def _sample(self) -> Sample:
+        """Covariates that move both members would pass for dependence."""
+        return adjusted_sample(self._fit)
+
+    @cached_property
     def _association(self) -> Association:
-        return association(self._fit.sample)
+        return association(self._sample)
 
     @cached_property
     def _quoted_kendall(self) -> str:
-        kendall = sample_kendall(self._fit.sample)
+        kendall = sample_kendall(self._sample)
         return "" if kendall is None else f" (Kendall's tau {kendall:.2f})"
 
     @property
     def _correlated(self) -> str:
         kind = "positively" if self._association.sign > 0 else "negatively"
-        return f"The data are {kind} correlated{self._quoted_kendall}"
+        subject = "Beyond what the covariates explain, the" if self._fit.spec.slopes else "The"
+        return f"{subject} data are {kind} correlated{self._quoted_kendall}"
 
     def _has_other_sign(self, sides: tuple[int, ...]) -> bool:
         """Whether the data's dependence clearly has a sign that no tau on these sides gives."""
@@ -61,6 +70,25 @@ class Wording:
             return self._law.refusal_of_positive()
         return "Leave tau free." if "tau" in dict(self._fit.spec.fixed) else "Use dependence='any'."
 
+    def _infinite_terms(self) -> list[str]:
+        fit, messages = self._fit, []
+        terms = Terms(fit.spec, fit.sample.effects)
+        for member in fit.spec.estimated_members:
+            found = [
+                f"{name}:{term} is "
+                + ("undetermined" if math.isnan(limit) else f"infinite ({limit:+})")
+                for (name, term), limit in zip(terms.names, terms.limits, strict=True)
+                if limit != 0 and name in (member.rate, member.shape)
+            ]
+            if found:
+                columns = " or ".join(fit.sample.names[k] for k in fit.spec.columns_of(member))
+                messages.append(
+                    f"A group has no events of {columns}, so its rate is estimated as zero: "
+                    f"{', '.join(found)}. The other estimates hold. Merge that level with another, "
+                    "or use fit_bayes, whose prior keeps it finite."
+                )
+        return messages
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What must not go unnoticed."""
@@ -69,8 +97,9 @@ class Wording:
             messages.append(
                 f"The {self._law.label} fit did not converge: the search found no maximum, and "
                 "these data may have none. Do not rely on the estimates; try a family with fewer "
-                "parameters."
+                "parameters" + ", or fewer terms" * bool(fit.spec.slopes) + "."
             )
+        messages += self._infinite_terms()
         if wrong_sign := bool(self._sides) and self._has_other_sign(self._sides):
             messages.append(
                 f"{self._correlated}, which this model cannot express. {self._how_to_allow_it}"
@@ -99,7 +128,7 @@ class Wording:
         fit = self._fit
         if not (self._sides and fit.converged and -self._association.sign in self._sides):
             return ()
-        reach = exceeded_reach(fit.sample, self._association, self._law.y, float(fit.values.nu))
+        reach = exceeded_reach(self._sample, self._association, self._law.y, float(fit.values.nu))
         if reach is None:
             return ()
         return (
@@ -112,6 +141,18 @@ class Wording:
     def shortcomings(self) -> tuple[str, ...]:
         """The warnings, and dependence beyond the model's reach."""
         return self.warnings + self._reach
+
+    @property
+    def beside_a_posterior(self) -> tuple[str, ...]:
+        """The shortcomings, where a prior keeps every coefficient finite."""
+        infinite = self._infinite_terms()
+        left = tuple(note for note in self.shortcomings if note not in infinite)
+        return left + (
+            "A group has no events, so its prior alone limits how low its rate is.",
+        ) * bool(infinite)
+
+    def _where(self, *names: str) -> str:
+        return " at the mean covariates" if any(map(self._fit.spec.varies, names)) else ""
 
     def _remarks(self) -> tuple[str, ...]:
         """What the fit assumes against the data, and why a standard error is missing."""
@@ -133,7 +174,8 @@ class Wording:
                 notes.append(
                     f"{member.shape} is infinite: the {member.margin.label} margin of {columns} is "
                     f"at its {member.margin.limit.label} limit, with rate {member.rate} * "
-                    f"{member.shape} = {rate:.6g}. Neither has a standard error."
+                    f"{member.shape} = {rate:.6g}{self._where(member.rate, member.shape)}. Neither "
+                    "has a standard error."
                 )
         if fit.method == "mme" and math.isnan(fit.se["alpha"]):
             notes.append(
@@ -148,7 +190,9 @@ class Wording:
     def meaning(self, name: str) -> str:
         """What a parameter is, and how it is determined if it is not estimated on its own."""
         spec, (x, y) = self._fit.spec, self._fit.sample.names
-        meaning = MEANINGS[name].format(x=x, y=y)
+        meaning = MEANINGS[name].format(
+            x=f"{x} and {y}" if spec.shared and spec.varies(name) else x, y=y
+        )
         if name in spec.constants:
             return f"{meaning} (fixed)"
         return (
@@ -158,7 +202,8 @@ class Wording:
     def _dependence_line(self) -> str:
         if self._tau:
             kind = "negative" if self._tau > 0 else "positive"
-            return f"The fit has {kind} dependence: Kendall's tau {self.kendall_tau:.3f}."
+            where = self._where("lam", "nu")
+            return f"The fit has {kind} dependence: Kendall's tau {self.kendall_tau:.3f}{where}."
         if not self._sides:
             return "The fit holds tau at 0."
         if len(self._sides) == 2:
@@ -167,16 +212,13 @@ class Wording:
         return f"The fit has tau = 0, and cannot show {unseen} dependence."
 
     def summary(self) -> str:
-        fit, errors = self._fit, self._fit.se
+        fit = self._fit
         method = "maximum likelihood" if fit.method == "mle" else "the method of moments"
         rows = f"n = {len(fit.sample.xy)}"
         if fit.sample.censored is not None:
             rows += f", {fit.sample.censored.any(axis=1).sum()} with censoring"
         lines = [f"AFC {self._law.label} model, by {method} ({rows})", ""]
-        lines.append(f"{'':6}{'estimate':>13}{'std. error':>13}")
-        for name, value in fit.params.items():
-            se = "-" if math.isnan(errors[name]) else f"{errors[name]:.4g}"
-            lines.append(f"{name:6}{value:13.6g}{se:>13}   {self.meaning(name)}")
+        lines += coefficient_lines(fit, self.meaning) + parameter_lines(fit, self.meaning)
         lines += [
             "",
             self._dependence_line(),

@@ -154,7 +154,7 @@ class Margin(ABC):
         return self.log_centre(shape)
 
     def narrowing(self, shape: float) -> float:
-        """The power of the shape by which log T narrows near this one; 0 if it hardly does."""
+        """The power of the shape by which log T narrows near this one."""
         return 1.0
 
     def dependence_power(self, shape: Array) -> Array:

@@ -84,9 +84,6 @@ class Lomax(Margin):
         # A small shape's centre lies 1 / shape away, but its rate is set by the earliest failures.
         return self.log_centre(shape + 0.5)
 
-    def narrowing(self, shape: float) -> float:
-        return 0.0
-
     def dependence_power(self, shape: Array) -> Array:
         # Small shapes spread X over so many decades that a minute tau still matters.
         return (1 + (3 * shape) ** -2) ** -0.5

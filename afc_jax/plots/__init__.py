@@ -7,7 +7,18 @@
 """
 
 from ._density import density, gallery
+from ._effects import coefficients, curves, residuals
 from ._margins import conditional_survival, marginal, qq
 from ._profile import profile
 
-__all__ = ["conditional_survival", "density", "gallery", "marginal", "profile", "qq"]
+__all__ = [
+    "coefficients",
+    "conditional_survival",
+    "curves",
+    "density",
+    "gallery",
+    "marginal",
+    "profile",
+    "qq",
+    "residuals",
+]

@@ -7,9 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 
-from ..data import kaplan_meier
-from ..estimation import FitRecord
+from ..data import Sample, kaplan_meier
+from ..distributions import AFCDistribution
+from ..estimation import FitRecord, adjusted_sample, distribution_at
 from ..fitting import FitResult, record_of
+from ..kernels import in_float64
 
 MODEL, DATA, CENSORED = "#c4442d", "#2f6690", "#d98e04"
 MAX_POINTS = 5000
@@ -31,6 +33,19 @@ def require_fit(result: object) -> FitRecord:
             "`fit_bayes`, pass its `mle`."
         )
     return record_of(result)
+
+
+@in_float64
+def at_mean_covariates(result: object) -> tuple[Sample, AFCDistribution, str]:
+    """A fit's data and law with any covariates' effects taken out, and what to say of that."""
+    fit = require_fit(result)
+    remark = "times adjusted to the mean covariates" * bool(fit.spec.slopes)
+    return adjusted_sample(fit), distribution_at(fit.law, fit.values), remark
+
+
+def legend(ax: Axes) -> None:
+    for text in ax.legend(fontsize="small").get_texts():
+        text.set(**_LITERAL)
 
 
 def label(ax: Axes, x: str, y: str, title: str = "") -> None:

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from ..data import Sample, as_sample
 from ..distributions import AFCDistribution, Law, distribution_of
-from ..estimation import distribution_at
 from ..fitting import Choices, FitResult, laws_for, rank
 from ..kernels import in_float64
 from . import _axes
@@ -65,17 +64,16 @@ def density(
     >>> density(AFCExponential(alpha=1.0, gamma=2.0, tau=0.5), log=True).get_xscale()
     'log'
     """
-    fit, d = None, model
+    sample, d, remark = None, model, ""
     if not isinstance(d, AFCDistribution):
-        fit = _axes.require_fit(model)
-        d = distribution_at(fit.law, fit.values)
+        sample, d, remark = _axes.at_mean_covariates(model)
     if d.batch_shape:
         raise ValueError("Only one distribution can be drawn: give it scalar parameters.")
     ax, draws = _axes.axes_or_new(ax), np.asarray(d.sample(jax.random.key(0), (_GRID**2,)))
-    seen = fit.sample.xy if fit else np.quantile(draws, [0.003, 0.5, 0.997], axis=0)
+    seen = sample.xy if sample else np.quantile(draws, [0.003, 0.5, 0.997], axis=0)
     choices = log if isinstance(log, tuple) else (log, log)
     in_view = np.vstack([seen, np.quantile(draws, [0.1, 0.9], axis=0)])
-    if fit and fit.sample.censored is not None:
+    if sample and sample.censored is not None:
         # Most of the model may lie far beyond the end of follow-up.
         logs = [_axes.wants_log(in_view[:, k], choices[k]) for k in range(2)]
         in_view = np.minimum(in_view, seen.max(axis=0) * np.where(logs, 10, 1.5))
@@ -88,8 +86,8 @@ def density(
 
     levels, first = np.unique(np.quantile(heights(draws), 1 - np.array(_MASSES)), return_index=True)
     grid = heights(np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)).reshape(_GRID, _GRID)
-    if fit:
-        _draw_data(ax, fit.sample)
+    if sample:
+        _draw_data(ax, sample)
     _axes.set_scale(ax, "x", xs, logs[0])
     _axes.set_scale(ax, "y", ys, logs[1])
     grid = np.maximum(grid, levels[0] - 20)
@@ -97,10 +95,13 @@ def density(
     names = {level: f"{_MASSES[k]:.0%}" for level, k in zip(levels, first, strict=True)}
     ax.clabel(lines, fmt=names, fontsize="x-small")
     title = Law.of(d.family).label
-    if fit:
+    if sample:
+        fit = _axes.require_fit(model)
         title, n = f"{fit.law.label}, AIC {fit.aic:.1f}", len(fit.sample.xy)
-        title += f" ({_axes.MAX_POINTS:,} of {n:,} rows)" * (n > _axes.MAX_POINTS)
-    _axes.label(ax, *(fit.sample.names if fit else ("x", "y")), title)
+        title += f" ({_axes.MAX_POINTS:,} of {n:,} rows)" * (
+            n > _axes.MAX_POINTS
+        ) + f"; {remark}" * bool(remark)
+    _axes.label(ax, *(sample.names if sample else ("x", "y")), title)
     return ax
 
 

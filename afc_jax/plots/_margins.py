@@ -16,10 +16,14 @@ _FEWEST_FOR_A_CURVE = 10
 
 def _column(result: FitResult, column: int | str) -> tuple[Any, np.ndarray, np.ndarray, str, str]:
     """Its fitted margin, times, event flags, name and family."""
-    fit = _axes.require_fit(result)
-    k, sample, d = column_number(fit.sample.names, column), fit.sample, result.distribution
-    margin, family = (d.marginal_x, d.marginal_y)[k], fit.law.members[k].margin.label
-    return margin, sample.xy[:, k], ~sample.flags[:, k], sample.names[k], family
+    sample, d, remark = _axes.at_mean_covariates(result)
+    k = column_number(sample.names, column)
+    margin, family = (
+        (d.marginal_x, d.marginal_y)[k],
+        _axes.require_fit(result).law.members[k].margin.label,
+    )
+    name = sample.names[k] + f" ({remark})" * bool(remark)
+    return margin, sample.xy[:, k], ~sample.flags[:, k], name, family
 
 
 @in_float64
@@ -99,11 +103,12 @@ def conditional_survival(
     ['all', '> 5']
     """
     _, times, events, name, _ = _column(result, 1)
-    ax, log, xs = _axes.axes_or_new(ax), _axes.wants_log(times, log), result.xy[:, 0]
+    sample, d, _ = _axes.at_mean_covariates(result)
+    ax, log, xs = _axes.axes_or_new(ax), _axes.wants_log(times, log), sample.xy[:, 0]
     points = _axes.span(times, log)
     ages = np.unique([0, *np.quantile(xs, [0.5, 0.8])]) if at is None else as_numbers(at, "at")
     for k, x in enumerate(ages):
-        curve = np.exp(result.distribution.given_survival(float(x)).log_survival(points))
+        curve = np.exp(d.given_survival(float(x)).log_survival(points))
         ax.plot(points, curve, color=f"C{k}", label=f"> {x:.5g}" if x else "all")
         if (rows := xs > x).sum() >= _FEWEST_FOR_A_CURVE:
             _axes.draw_kaplan_meier(ax, times[rows], events[rows], color=f"C{k}", linewidth=0.6)

@@ -25,7 +25,7 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
             "This fit holds tau fixed. Refit with dependence='any' and tau free to profile it."
         )
     region, tau, (lowest, highest) = Profile(fit, level), fit.params["tau"], fit.spec.tau_range
-    lower, upper, _ = region.interval(as_target(fit.spec, "tau"))
+    lower, upper, _ = region.interval(as_target(fit, "tau"))
     width = upper - lower
     start, stop = max(lower - width, lowest), min(upper + width, highest)
     taus = np.unique([*np.linspace(start, stop, 41), tau, np.clip(0, start, stop)])

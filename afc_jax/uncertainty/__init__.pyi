@@ -9,6 +9,16 @@ from ._hypotheses import margin_tests as margin_tests
 from ._intervals import Interval as Interval
 from ._intervals import check_level as check_level
 from ._intervals import intervals as intervals
+from ._intervals import wald_coefficients as wald_coefficients
+from ._lives import SYSTEMS as SYSTEMS
+from ._nested import nested_test as nested_test
+from ._prediction import QUANTITIES as QUANTITIES
+from ._prediction import Band as Band
+from ._prediction import Question as Question
+from ._prediction import Region as Region
+from ._prediction import posterior_predictions as posterior_predictions
+from ._prediction import predictions as predictions
 from ._profile import Profile as Profile
 from ._targets import TargetLike as TargetLike
 from ._targets import as_target as as_target
+from ._targets import usual_targets as usual_targets

@@ -13,6 +13,7 @@ from ..estimation import (
     Specification,
     moment_estimates,
     simulate,
+    simulate_pairs,
     stream_key,
 )
 from ..kernels import Batch, Tree, batch_size, concatenate, pack
@@ -60,7 +61,10 @@ def bootstrap(
     n, stream = len(sample.xy), stream_key(seed, "bootstrap")
 
     def draw(indices: range) -> Batch[Rows]:
-        batch = simulate(spec.law, truth, n, stream, indices)
+        if spec.slopes:
+            batch = pack(simulate_pairs(spec.law, truth, n, stream, indices))
+        else:
+            batch = simulate(spec.law, truth, n, stream, indices)
         if sample.censored is None:
             return batch
         generators = [np.random.default_rng([seed, index]) for index in indices]
@@ -68,7 +72,7 @@ def bootstrap(
 
     step = batch_size(n)
     parts = (range(replicates)[start : start + step] for start in range(0, replicates, step))
-    return concatenate([statistic(Search(spec, draw(indices))) for indices in parts])
+    return concatenate([statistic(Search(spec, draw(indices), sample.places)) for indices in parts])
 
 
 def refit(method: str, search: Search) -> Estimates:

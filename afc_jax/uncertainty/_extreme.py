@@ -46,7 +46,7 @@ class _Round:
         self.gain = 0.0
         self.lower, self.upper = self.coordinates.lower, self.coordinates.upper
         tau_is_free = np.isnan(self.frame.held_log_tau[0])
-        self.free = np.array([name != "tau" or tau_is_free for name in objective.spec.free])
+        self.free = ~self.coordinates.is_strength | tau_is_free
         self._likelihoods: dict[bytes, Evaluation] = {}
         hessian = self._likelihood(self.start).hessian[np.ix_(self.free, self.free)]
         scale = 1 / np.sqrt(np.abs(np.diag(hessian)) + 1)

@@ -1,5 +1,6 @@
 """Tests of independence and of fit, with parametric bootstrap p-values."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,16 +11,13 @@ from numpy.polynomial import legendre
 
 from ..data import Sample
 from ..distributions import Law, Values, mixture_hazard
-from ..estimation import TIE, FitRecord, Rows, Search, Specification, batch_of, highest
+from ..estimation import TIE, FitRecord, Rows, Search, Specification, highest
 from ..kernels import (
     Batch,
-    blocks_for,
-    device_sizing,
+    by_rows,
     in_float64,
     kernel,
     map_blocks,
-    pack,
-    row_count,
     select_rows,
 )
 from ._bootstrap import bootstrap, refit
@@ -38,7 +36,8 @@ class _Outcome(NamedTuple):
 class HypothesisTest:
     """A test's outcome. A small `p_value` speaks against the `hypothesis`.
 
-    `replicates` counts the bootstrap fits that succeeded; 1 / (replicates + 1) is the least p.
+    `replicates` counts the bootstrap fits that succeeded; 1 / (replicates + 1) is the least p. It
+    is 0 for a chi-squared p-value. A test between two fits also has its degrees of freedom, `df`.
 
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
@@ -51,11 +50,12 @@ class HypothesisTest:
     statistic: float
     p_value: float
     replicates: int
+    df: int | None = None
 
 
 @kernel(static_argnums=(0, 1))
 def _rosenblatt_kernel(
-    law: Law, width: int, rows: Rows, values: Values, count: Array
+    law: Law, width: int, blocks: tuple[Rows, Values], count: Array
 ) -> list[Array]:
     def hazards(task: tuple[Any, Values]) -> list[Array]:
         block, p = task[0], law.parameters(task[1])
@@ -63,16 +63,13 @@ def _rosenblatt_kernel(
         v = block.log_y + p.log_gamma + law.log_speedup(p, link)
         return [link.hazard, mixture_hazard(law.y, v, p.nu, p.positive, link.log_ratio)]
 
-    return map_blocks(hazards, (rows, values), count, width)
+    return map_blocks(hazards, blocks, count, width)
 
 
 def _rosenblatt_hazards(law: Law, batch: Batch[Rows], values: Values) -> np.ndarray:
     """Shape (2, size, n): the cumulative hazards of X and of Y given X, unit exponentials."""
-    rows, blocks = pack(batch.rows).rows if batch.one_off else batch.rows, blocks_for(batch.n)
-    owners = np.minimum(np.arange(row_count(rows)) // blocks, batch.size - 1)
-    width, count = device_sizing().draw_width, batch.size * blocks
-    hazards = _rosenblatt_kernel(law, width, rows, select_rows(values, owners), count)
-    return np.stack(Batch(hazards, batch.n, batch.size).unpack())
+    hazards: Any = by_rows(functools.partial(_rosenblatt_kernel, law), (batch.unpack(), values))
+    return np.stack(hazards)
 
 
 def anderson_darling(hazards: np.ndarray) -> np.ndarray:
@@ -101,7 +98,7 @@ def _run(
     replicates: int,
     seed: int,
 ) -> list[HypothesisTest]:
-    null, observed = select_rows(statistic(Search(spec, batch_of(sample))), 0)
+    null, observed = select_rows(statistic(Search.of(spec, sample)), 0)
     if np.isnan(observed).any():
         raise ValueError(
             f"The {spec.law.label} fit did not converge, so it has no test. Try another."
@@ -121,7 +118,9 @@ def _likelihood_ratio(search: Search) -> _Outcome:
     independent = search.independent(np.arange(search.batch.size))
     best, estimates = highest(search.peaks(independent)), search.estimates(independent)
     ratio = np.where(estimates.converged, 2 * (best.loglik - independent.loglik), np.nan)
-    null = search.spec.values(estimates.coefficients)._replace(tau=np.zeros_like(ratio))
+    null = search.spec.values(estimates.coefficients, search.places)._replace(
+        tau=np.zeros_like(ratio)
+    )
     return _Outcome(null, ratio[:, None])
 
 
@@ -146,7 +145,7 @@ def _distance(
 
     def statistic(search: Search) -> _Outcome:
         estimates = refit(method, search)
-        values = search.spec.values(estimates.coefficients)
+        values = search.spec.values(estimates.coefficients, search.places)
         with np.errstate(all="ignore"):
             distances = np.atleast_2d(measure(_rosenblatt_hazards(fit.law, search.batch, values)))
         return _Outcome(values, np.where(estimates.converged, distances, np.nan).T)
@@ -164,7 +163,7 @@ def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisT
         if not fit.spec.shared:
             return outcome
         # A shared margin is fitted to both columns, so the statistics feel their dependence.
-        return outcome._replace(null=select_rows(fit.values, None))
+        return outcome._replace(null=select_rows(fit.pair_values, None))
 
     spec = fit.spec.with_dependence("none")
     return _run(spec, fit.sample, statistic, hypotheses, "Anderson-Darling", replicates, seed)

@@ -4,15 +4,15 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimation import FitRecord
-from ..kernels import in_float64
+from ..estimation import FitRecord, Terms, standard_errors
+from ..kernels import in_float64, select_rows
 from ._bootstrap import bootstrap, refit
 from ._targets import Target, TargetLike, as_target
-from ._wald import Ellipsoid
+from ._wald import Ellipsoid, wald_limits
 
 METHODS = ("profile", "wald", "bootstrap")
 #: A target's ends, and anything that the user must be told about them.
@@ -33,16 +33,45 @@ class Interval(NamedTuple):
     upper: float
 
 
+class Coefficients(NamedTuple):
+    """For each of a fit's `Terms`: Wald's interval and test against zero, or NaN."""
+
+    estimate: np.ndarray
+    se: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    z: np.ndarray
+    p: np.ndarray
+
+
+def wald_coefficients(fit: FitRecord, terms: Terms, level: float = 0.95) -> Coefficients:
+    estimate = terms.values(fit.estimates.coefficients)
+    valid = np.isfinite(estimate) & fit.converged
+    se = np.where(valid, terms.errors(fit.estimates.covariance), np.nan)
+    reach, z = NormalDist().inv_cdf(0.5 + level / 2) * se, estimate / se
+    p = np.array([math.erfc(abs(each) / math.sqrt(2)) for each in z])
+    return Coefficients(estimate, se, estimate - reach, estimate + reach, z, p)
+
+
 def _wald(fit: FitRecord, level: float, target: Target) -> _Ends:
-    spec, z, errors = fit.spec, NormalDist().inv_cdf(0.5 + level / 2), fit.se
-    if any(
-        math.isnan(errors[name]) for name in ([target.parameter] if target.parameter else spec.free)
-    ):
+    spec, z = fit.spec, NormalDist().inv_cdf(0.5 + level / 2)
+    errors = standard_errors(spec, fit.estimates)
+    if target.term is None:
+        names = [target.parameter] if target.parameter else spec.free
+        exists = not any(math.isnan(errors[name]) for name in names)
+    else:
+        row = select_rows(
+            wald_coefficients(fit, Terms(spec, fit.sample.effects), level), target.term
+        )
+        if exists := not math.isnan(row.se):
+            return float(row.lower), float(row.upper), ""
+    if not exists:
         cause = "a parameter is on a boundary" if fit.at_boundary else "standard errors are missing"
         other = "profile" if fit.method == "mle" else "bootstrap"
         return math.nan, math.nan, f"no Wald interval exists, as {cause}. Use the {other} method"
     if target.parameter is None:
-        return *Ellipsoid(fit, z).limits(target), ""
+        limits = wald_limits([Ellipsoid(fit, z)], lambda rows, _: target.values(rows), np.arange(1))
+        return *limits[:, 0], ""
     estimate, reach = fit.params[target.parameter], z * errors[target.parameter] * np.array([-1, 1])
     if target.parameter == "tau":
         # Fisher's z transform of tau's place in its range, which is the logit.
@@ -74,29 +103,50 @@ def _by_profile(fit: FitRecord, level: float) -> Callable[[Target], _Ends]:
     return ends
 
 
-def _by_bootstrap(
-    fit: FitRecord, level: float, replicates: int, seed: int
-) -> Callable[[Target], _Ends]:
+def bootstrap_coefficients(fit: FitRecord, level: float, replicates: int, seed: int) -> np.ndarray:
+    """A row for each refit that converged."""
     needed = math.ceil(2 / (1 - level) - 1 - 1e-9)
     if replicates < needed:
         raise ValueError(
             f"A level of {level} needs at least {needed} replicates, not {replicates}."
         )
-    refits = bootstrap(
-        functools.partial(refit, fit.method), fit.spec, fit.values, fit.sample, replicates, seed
-    )
+    statistic = functools.partial(refit, fit.method)
+    refits = bootstrap(statistic, fit.spec, fit.pair_values, fit.sample, replicates, seed)
+    return refits.coefficients[refits.converged]
+
+
+def percentile_limits(values: np.ndarray, level: float) -> tuple[float, float]:
+    """Of those that exist; NaN if they are too few."""
+    values = np.sort(values[~np.isnan(values)])
+    rank = int((len(values) + 1) * (1 - level) / 2 + 1e-9)
+    return (values[rank - 1], values[-rank]) if rank else (math.nan, math.nan)
+
+
+def _by_bootstrap(
+    fit: FitRecord, level: float, replicates: int, seed: int
+) -> Callable[[Target], _Ends]:
+    refits = bootstrap_coefficients(fit, level, replicates, seed)
 
     def ends(target: Target) -> _Ends:
-        values = target.values(refits.coefficients[refits.converged])
-        values = np.sort(values[~np.isnan(values)])
-        rank = int((len(values) + 1) * (1 - level) / 2 + 1e-9)
-        lost = replicates - len(values)
+        values = target.values(refits)
+        (lower, upper), lost = percentile_limits(values, level), replicates - sum(~np.isnan(values))
         doubt = f"{lost} of {replicates} bootstrap fits gave no value and were left out"
-        if not rank:
-            return math.nan, math.nan, f"{doubt}. Ask for more replicates"
-        return values[rank - 1], values[-rank], doubt if lost > replicates / 100 else ""
+        if math.isnan(lower):
+            return lower, upper, f"{doubt}. Ask for more replicates"
+        return lower, upper, doubt if lost > replicates / 100 else ""
 
     return ends
+
+
+def chosen_method(fit: FitRecord, method: str | None, level: float, usual: str) -> str:
+    """Checks a request for intervals. `usual` is the default for a maximum likelihood fit."""
+    method = method or (usual if fit.method == "mle" else "bootstrap")
+    if method not in METHODS:
+        raise ValueError(f"Unknown interval method {method!r}. Choose from {', '.join(METHODS)}.")
+    check_level(level)
+    if not fit.converged:
+        raise ValueError("The fit did not converge, so it has no intervals. Try another family.")
+    return method
 
 
 @in_float64
@@ -107,15 +157,12 @@ def intervals(
     level: float,
     replicates: int,
     seed: int,
+    newdata: Any = None,
 ) -> tuple[list[tuple[str, Interval]], list[str]]:
     """Each target's name and interval, and the warnings that go with them."""
-    method = method or ("profile" if fit.method == "mle" else "bootstrap")
-    if method not in METHODS:
-        raise ValueError(f"Unknown interval method {method!r}. Choose from {', '.join(METHODS)}.")
-    check_level(level)
-    if not fit.converged:
-        raise ValueError("The fit did not converge, so it has no intervals. Try another family.")
-    targets = [as_target(fit.spec, target) for target in wanted]
+    method = chosen_method(fit, method, level, usual="profile")
+    targets = [as_target(fit, target, newdata) for target in wanted]
+    limits = Terms(fit.spec, fit.sample.effects).limits
     ends: Callable[[Target], _Ends]
     if method == "profile":
         ends = _by_profile(fit, level)
@@ -127,7 +174,9 @@ def intervals(
     found, doubts = [], []
     for target in targets:
         estimate = float(target.values(fit.estimates.coefficients[None])[0])
-        if math.isnan(estimate):
+        if target.term is not None and limits[target.term] != 0:
+            lower, upper, doubt = math.nan, math.nan, "there is none, as a group has no failures"
+        elif math.isnan(estimate):
             lower, upper, doubt = estimate, estimate, "it does not exist for the fitted model"
         elif target.parameter in fit.spec.constants or not fit.spec.free:
             lower, upper, doubt = estimate, estimate, ""

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, stats
 
-from ..estimation import LEAST_STRENGTH, FitRecord, Frame, Peaks, Search, batch_of, highest
+from ..estimation import LEAST_STRENGTH, Estimates, FitRecord, Frame, Peaks, Search, highest
 from ..kernels import concatenate, select_rows
 from ._extreme import extreme
 from ._targets import Target
@@ -22,7 +22,7 @@ class Profile:
                 "A profile likelihood belongs to a maximum likelihood fit. Refit with "
                 "method='mle', or use Wald or bootstrap intervals."
             )
-        self._spec, self._search = fit.spec, Search(fit.spec, batch_of(fit.sample))
+        self._spec, self._search = fit.spec, Search.of(fit.spec, fit.sample)
         self._coordinates = self._search.coordinates
         independent = self._search.independent(np.arange(1))
         peaks = self._search.peaks(independent)
@@ -73,6 +73,27 @@ class Profile:
         peaks.point[:, self._coordinates.strength] = np.maximum(strength, LEAST_STRENGTH)
         peaks.frame.held_log_tau[strength >= LEAST_STRENGTH] = np.nan
         return peaks
+
+    def slices(self) -> list[tuple[Estimates, float]]:
+        """The region at several values of a free tau: the best fit at each, best first, and the
+        radius that is left there for the other parameters, in their standard errors.
+        """
+        coefficients = self._coordinates.coefficients(self._best.point, self._best.frame)[0]
+        x = self._coordinates.shape_functions(self._spec.law.members[0], self._best.point)
+        root, taus = x.inverse_power.value, self._likely_taus
+        marks = np.append(self._spec.values(coefficients).tau, taus[[0, -1]])
+        best, *ends = np.sign(marks) * np.abs(marks) ** (1 / root)
+        # Evenly spaced round the ellipse that the region would be in the strength.
+        between = (
+            best + np.outer(np.subtract(ends, best), np.sin(np.pi / 8 * np.arange(1, 4))).ravel()
+        )
+        peaks = self.at_tau(np.unique([*taus, *np.sign(between) * np.abs(between) ** root]))
+        estimates, room = self._search.estimates(peaks), peaks.loglik - self.cutoff
+        return [
+            (select_rows(estimates, k), float(np.sqrt(2 * max(room[k], 0))))
+            for k in np.argsort(-room)
+            if room[k] > -1e-3 and estimates.converged[k]
+        ]
 
     def _values(self, target: Target, points: np.ndarray, frame: Frame) -> np.ndarray:
         """With the bounds that stand for an infinite shape and for independence taken as such."""

@@ -1,55 +1,90 @@
 """What an interval can be asked for: a parameter, or a function of the distribution."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimation import Specification, distribution_at, kendall_taus, pearson_rhos, reported_values
+from ..data import listed
+from ..estimation import (
+    FitRecord,
+    Terms,
+    distribution_at,
+    kendall_taus,
+    pearson_rhos,
+    places_of,
+    reported_values,
+)
 
 if TYPE_CHECKING:
     from ..distributions import AFCDistribution
 
-TargetLike = str | Callable[["AFCDistribution"], ArrayLike]
+TargetLike = str | tuple[str, str] | Callable[["AFCDistribution"], ArrayLike]
 
 
 class Target(NamedTuple):
-    """`values` maps rows of coefficients to numbers. `parameter` is its name, if it is one."""
+    """`values` maps rows of coefficients to numbers.
+
+    `parameter` is its name if it is one, and `term` its place among the `Terms` if it is one.
+    """
 
     name: str
     values: Callable[[np.ndarray], np.ndarray]
     parameter: str | None = None
+    term: int | None = None
 
 
 def _of_distribution(
-    spec: Specification, name: str, function: Callable[["AFCDistribution"], ArrayLike]
+    name: str, make: Callable[[np.ndarray], "AFCDistribution"], function: Callable[..., ArrayLike]
 ) -> Target:
     def value(coefficients: np.ndarray) -> float:
-        result = np.asarray(function(distribution_at(spec.law, spec.values(coefficients))), float)
+        distribution = make(coefficients)
+        result = np.asarray(function(distribution), float)
         if result.size != 1:
+            remedy = "Ask for one interval per element."
+            if distribution.batch_shape > (1,):
+                remedy = (
+                    "It is given a law for each pair: average them, or pass one row as newdata."
+                )
             raise ValueError(
-                f"The function must return one number, not shape {result.shape}. Ask for one "
-                "interval per element."
+                f"The function must return one number, not shape {result.shape}. {remedy}"
             )
         return result.item()
 
     return Target(name, lambda rows: np.array([value(row) for row in rows]))
 
 
-def as_target(spec: Specification, target: TargetLike) -> Target:
-    law = spec.law
+def as_target(fit: FitRecord, target: TargetLike, newdata: Any = None) -> Target:
+    """A function is given the laws of the pairs in `newdata`, or else of the sample's."""
+    spec, law = fit.spec, fit.law
     if callable(target):
-        return _of_distribution(spec, getattr(target, "__name__", "function"), target)
-    if target in law.parameter_names:
-        return Target(target, lambda rows: reported_values(law, spec.values(rows))[target], target)
-    if target in ("rho", "correlation"):
-        return Target(target, lambda rows: pearson_rhos(law, spec.values(rows)))
-    if target == "kendall_tau":
-        return Target(target, lambda rows: kendall_taus(law, spec.values(rows)))
-    if target == "spearman_rho":
-        return _of_distribution(spec, target, lambda d: d.spearman_rho)
+        places, name = places_of(fit.sample, newdata)[1], getattr(target, "__name__", "function")
+        return _of_distribution(
+            name, lambda row: distribution_at(law, spec.values(row, places)), target
+        )
+    label = ":".join(map(str, target)) if isinstance(target, tuple) else target
+    if label in fit.params:
+        return Target(label, lambda rows: reported_values(law, spec.values(rows))[label], label)
+    if label in ("rho", "correlation"):
+        return Target(label, lambda rows: pearson_rhos(law, spec.values(rows)))
+    if label == "kendall_tau":
+        return Target(label, lambda rows: kendall_taus(law, spec.values(rows)))
+    if label == "spearman_rho":
+        return _of_distribution(
+            label, lambda row: distribution_at(law, spec.values(row)), lambda d: d.spearman_rho
+        )
+    terms = Terms(spec, fit.sample.effects)
+    if label in terms.labels:
+        term = terms.labels.index(label)
+        return Target(label, lambda rows: terms.values(rows)[:, term], term=term)
     raise ValueError(
-        f"Unknown target {target!r}. Choose from {', '.join(law.parameter_names)}, rho, "
+        f"Unknown target {target!r}. Choose from {listed(usual_targets(fit), 30)}, rho, "
         "kendall_tau and spearman_rho, or give a function of the distribution."
     )
+
+
+def usual_targets(fit: FitRecord) -> list[str]:
+    """The coefficients of each parameter that has a formula, then the other parameters."""
+    names = Terms(fit.spec, fit.sample.effects).names
+    return [f"{name}:{term}" for name, term in names if fit.spec.varies(name)] + list(fit.params)

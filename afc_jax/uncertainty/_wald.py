@@ -1,4 +1,4 @@
-"""Wald limits for a function of the model: its extremes over the estimates' confidence ellipsoid.
+"""Wald limits for functions of the model: their extremes over the estimates' confidence ellipsoid.
 
 The ellipsoid is drawn in each margin's (location / width, 1 / width) of log lifetimes. There a
 censored likelihood is close to quadratic and an extrapolation is linear, so for a Weibull survival
@@ -7,49 +7,53 @@ monotone change of it.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..distributions import Member
 from ..estimation import FitRecord, shape_functions
-from ._targets import Target
 
 # With two or three failures the ellipsoid reaches an infinite width. Stop at this many times ours.
 _WIDEST = 50.0
 _LARGEST_LOG = 600.0
 _MAX_TURNS = 25
-_Heights = Callable[[np.ndarray], np.ndarray]
+_STEP, _SETTLED_TURN = 1e-5, 5e-3
+#: Gives, for rows of coefficients and the number of a function for each, those functions' values.
+Functions = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-def _unit(vector: np.ndarray) -> np.ndarray:
-    """Of length 1, or else zero."""
-    vector = np.nan_to_num(vector, posinf=1e300, neginf=-1e300)
-    return vector / (np.hypot.reduce(vector) or 1.0)
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    """Of length 1 along the last axis, or else zero."""
+    vectors = np.nan_to_num(vectors, posinf=1e300, neginf=-1e300)
+    lengths = np.hypot.reduce(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, 1.0)
 
 
 class Ellipsoid:
     """The models within `radius` standard errors of a fit, as points of the unit ball."""
 
     def __init__(self, fit: FitRecord, radius: float) -> None:
-        self._spec, self._centre = fit.spec, fit.estimates.coefficients
-        errors = np.sqrt(np.diag(fit.estimates.covariance))
-        variances, axes = np.linalg.eigh(fit.estimates.covariance / np.outer(errors, errors))
-        self._axes = radius * (axes * np.sqrt(np.maximum(variances, 0))).T * errors
+        spec, covariance = fit.spec, np.nan_to_num(fit.estimates.covariance)
+        self._spec, self._centre, self.dimension = spec, fit.estimates.coefficients, spec.dimension
+        errors = np.sqrt(np.diag(covariance).clip(0))
+        scale = np.where(errors > 0, errors, 1.0)
+        variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+        # The symmetric root, so that a direction means much the same in a like ellipsoid.
+        self._axes = radius * (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T * errors
         logs, events = fit.sample.logs(), ~fit.sample.flags
         #: The members whose rate and shape both move, with the mean log time of their failures.
         self._event_centres = {
             member: logs[:, columns].mean(where=events[:, columns])
-            for member in self._spec.estimated_members
-            if {member.rate, member.shape} <= {*self._spec.free}
-            for columns in [self._spec.columns_of(member)]
+            for member in spec.estimated_members
+            if {member.rate, member.shape} <= {*spec.free} - {*fit.at_boundary}
+            for columns in [spec.columns_of(member)]
         }
 
     def _bend(self, member: Member, rows: np.ndarray) -> None:
         """Move a member's coefficients from straight lines onto lines in (location, 1) / width."""
         rate, shape = self._spec.free.index(member.rate), self._spec.free.index(member.shape)
-        if not (power := member.margin.narrowing(math.exp(self._centre[shape]))):
-            return
+        power = member.margin.narrowing(math.exp(self._centre[shape]))
         shifts, origin = rows - self._centre, self._event_centres[member]
         centre = shape_functions(member.margin, self._centre[[shape]], "shape").centre
         narrower = 1 + power * shifts[:, shape]
@@ -59,47 +63,102 @@ class Ellipsoid:
         rows[:, shape] = self._centre[shape] + np.log(narrower) / power
         centre = shape_functions(member.margin, rows[:, shape], None).centre
         rows[:, rate] = centre.value - origin - scaled_location / narrower
+        slopes = self._spec.slope_indices(member.rate)
+        rows[:, slopes] = self._centre[slopes] + shifts[:, slopes] / narrower[:, None]
 
-    def _models(self, points: np.ndarray) -> np.ndarray:
+    def _bend_towards_limit(self, member: Member, rows: np.ndarray) -> None:
+        """For a margin with a limit: onto lines in the optimiser's coordinates, which reach it."""
+        rate, shape = self._spec.free.index(member.rate), self._spec.free.index(member.shape)
+        margin, shifts = member.margin, rows - self._centre
+        start = margin.coordinate_of(np.exp(self._centre[[shape]]))
+        here = shape_functions(margin, start, "start", towards_limit=True)
+        step = shifts[:, shape] * here.shape.value / here.shape.slopes["start"]
+        there = shape_functions(
+            margin, np.clip(start + step, *margin.coordinate_bounds), None, True
+        )
+        rows[:, shape] = np.log(there.shape.value)
+        rows[:, rate] += there.anchor.value - here.anchor.value - here.anchor.slopes["start"] * step
+
+    def models(self, points: np.ndarray) -> np.ndarray:
         rows = self._centre + points @ self._axes
         for member in self._event_centres:
-            self._bend(member, rows)
+            (self._bend_towards_limit if member.margin.limit else self._bend)(member, rows)
         if (tau := self._spec.index("tau")) is not None:
             rows[:, tau] = np.clip(rows[:, tau], *self._spec.tau_range)
         return np.clip(rows, -_LARGEST_LOG, _LARGEST_LOG)
 
-    def _highest(self, height_at: _Heights, point: np.ndarray, height: float) -> float:
-        """Turn along the surface until the gradient points straight out of it."""
-        steps = 1e-6 * np.eye(len(point))
-        for _ in range(_MAX_TURNS):
-            turn = _unit(height_at(point + steps) - height) - point
-            if not np.linalg.norm(turn) > 2e-3:
-                break
-            for share in (1.0, 0.25, 0.06):
-                trial = _unit(point + share * turn)
-                if (trial_height := height_at(trial[None])[0]) > height:
-                    break
-            else:
-                break
-            point, height = trial, trial_height
-        return height
 
-    @np.errstate(all="ignore")
-    def limits(self, target: Target) -> tuple[float, float]:
-        """The lowest and the highest value, among the models for which the target exists."""
+class _Extremes:
+    """The search over a union of ellipsoids. Arrays of points have shape (..., dimension)."""
 
-        def values_at(points: np.ndarray) -> np.ndarray:
-            return target.values(self._models(points))
+    def __init__(self, ellipsoids: Sequence[Ellipsoid], functions: Functions) -> None:
+        self._ellipsoids, self._functions = ellipsoids, functions
+        self._axes = np.eye(ellipsoids[0].dimension)
 
+    def _values(
+        self, points: np.ndarray, owner: np.ndarray | int, number: np.ndarray
+    ) -> np.ndarray:
+        """The functions `number` at points of the ellipsoids `owner`."""
+        shape = np.broadcast_shapes(points.shape[:-1], np.shape(owner), number.shape)
+        points = np.broadcast_to(points, (*shape, len(self._axes))).reshape(-1, len(self._axes))
+        owner, models = np.broadcast_to(owner, shape).ravel(), np.empty_like(points)
+        for each in np.unique(owner):
+            models[owner == each] = self._ellipsoids[each].models(points[owner == each])
+        return self._functions(models, np.broadcast_to(number, shape).ravel()).reshape(shape)
+
+    def _starts(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Promising points for each function, their ellipsoids, and the values there."""
         # Whole steps along the axes find the way even where the estimate has rounded to 0 or 1.
-        axes = np.eye(len(self._axes))
-        points = np.vstack([axes, -axes, 0 * axes[:1]])
-        values = values_at(points)
-        direction = _unit(np.subtract(*np.split(values[:-1], 2)))
-        points = np.vstack([points, direction, -direction])
-        values = np.append(values, values_at(points[-2:]))
-        low, high = np.nanargmin(values), np.nanargmax(values)
-        return (
-            -self._highest(lambda points: -values_at(points), points[low], -values[low]),
-            self._highest(values_at, points[high], values[high]),
+        steps, count = (
+            np.vstack([self._axes, -self._axes, 0 * self._axes[:1]]),
+            len(self._ellipsoids),
         )
+        values = self._values(steps, 0, numbers[:, None])
+        uphill = _unit(np.subtract(*np.split(values[:, :-1], 2, axis=1)))
+        points = np.stack([uphill, -uphill] * count, axis=1)
+        owners = np.arange(count).repeat(2)
+        return (
+            np.hstack([np.broadcast_to(steps, (len(numbers), *steps.shape)), points]),
+            np.append(np.zeros(len(steps), int), owners),
+            np.hstack([values, self._values(points, owners, numbers[:, None])]),
+        )
+
+    def limits(self, numbers: np.ndarray) -> np.ndarray:
+        """Turn along the surface until the gradient points straight out of it."""
+        points, owners, values = self._starts(numbers)
+        sign, row = np.repeat([-1, 1], len(numbers)), np.tile(np.arange(len(numbers)), 2)
+        heights = np.nan_to_num(
+            sign[:, None] * values[row], nan=-np.inf, posinf=np.inf, neginf=-np.inf
+        )
+        best = heights.argmax(axis=1)
+        point, owner, height = points[row, best], owners[best], sign * values[row, best]
+
+        def heights_at(points: np.ndarray, which: np.ndarray) -> np.ndarray:
+            return sign[which] * self._values(points, owner[which], numbers[row[which]])
+
+        turning = np.flatnonzero(np.isfinite(height))
+        for _ in range(_MAX_TURNS):
+            if not turning.size:
+                break
+            nearby = heights_at(point[turning, None] + _STEP * self._axes, turning[:, None])
+            uphill = _unit(nearby - height[turning, None])
+            turn = uphill - point[turning]
+            far = (np.linalg.norm(turn, axis=1) > _SETTLED_TURN) & uphill.any(axis=1)
+            trying, turn, risen = turning[far], turn[far], [turning[:0]]
+            for share in (1.0, 0.25, 0.06):
+                if trying.size:
+                    trial = _unit(point[trying] + share * turn)
+                    higher = (trial_height := heights_at(trial, trying)) > height[trying]
+                    risen.append(trying[higher])
+                    point[risen[-1]], height[risen[-1]] = trial[higher], trial_height[higher]
+                    trying, turn = trying[~higher], turn[~higher]
+            turning = np.concatenate(risen)
+        return (sign * height).reshape(2, -1)
+
+
+@np.errstate(all="ignore")
+def wald_limits(
+    ellipsoids: Sequence[Ellipsoid], functions: Functions, numbers: np.ndarray
+) -> np.ndarray:
+    """Each function's lowest value, then its highest, among the models for which it exists."""
+    return _Extremes(ellipsoids, functions).limits(numbers)

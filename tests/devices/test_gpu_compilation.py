@@ -12,7 +12,7 @@ import pytest
 from jax.experimental import topologies
 
 import afc_jax
-from afc_jax import AFCGamma, Censored, fit, fit_bayes
+from afc_jax import AFCGamma, Censored, Pairs, fit, fit_bayes
 from afc_jax.distributions import Law, Parameters, Values
 from afc_jax.estimation import (
     Rows,
@@ -85,6 +85,10 @@ def use_everything():
     steps = {"num_warmup": 5, "num_samples": 5, "num_chains": 1, "progress_bar": False}
     fit_bayes(np.minimum(xy, 4), family, censored=xy > 4, **steps)
     fit(np.column_stack([xy[:, 0], 1 / xy[:, 0]]), family).test_independence(replicates=19)
+    pairs = Pairs(xy, covariates={"z": np.arange(200) % 2})
+    regression = fit(pairs, family, formula={"alpha": "z", "nu": "z"})
+    regression.test_independence(replicates=19)
+    regression.predict("hazard", 1.0, of="parallel", level=None)
     replicate_data(Design(censoring=0.3), "lomax", 100, 0)
     for name, estimator in (("exponential", "mle"), ("weibull", "mle"), ("weibull", "mme")):
         replicate_data(Design(sampler="paper"), name, 100, 0, estimator)
@@ -96,7 +100,7 @@ def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
 
     def recording(function):
         def call(*arguments):
-            variant = [each for each in arguments if callable(each)]
+            variant = [each for each in arguments if callable(each) or isinstance(each, str | bool)]
             calls.setdefault((function, *variant), arguments)
             return function(*arguments)
 
@@ -166,6 +170,9 @@ def test_batches_fit_the_memory_that_they_were_sized_for(
             law,
             batch,
             _derivatives.Task(Parameters(*[one] * 5, one < 0), np.zeros(1, int), np.ones((1, 2))),
+        ),
+        lambda: _derivatives.row_derivatives(
+            law, Rows(times, times, (flags, flags)), Parameters(*[times] * 5, flags), one_off=False
         ),
         lambda: _hypotheses._rosenblatt_hazards(
             law, batch._replace(rows=Rows(times, times)), select_rows(TRUTH, None)

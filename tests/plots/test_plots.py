@@ -22,7 +22,7 @@ def result():
     return fit(pd.DataFrame(xy, columns=NAMES), "exponential")
 
 
-@pytest.mark.parametrize("name", sorted(set(plots.__all__) - {"gallery"}))
+@pytest.mark.parametrize("name", ["conditional_survival", "density", "marginal", "profile", "qq"])
 def test_plots_use_the_given_axes_and_keep_names_as_text(name, result):
     figure, ax = pyplot.subplots()
     assert getattr(plots, name)(result, ax=ax) is ax

@@ -13,10 +13,8 @@ def softplus(u):
 
 def gamma_log_density(u, k):
     v = u - np.log(k)
-    peak = (
-        k * np.log(k) - k - special.gammaln(k)
-        if k < 1e4
-        else np.log(k / 2 / np.pi) / 2 - 1 / 12 / k
+    peak = np.where(
+        k < 1e4, k * np.log(k) - k - special.gammaln(k), np.log(k / 2 / np.pi) / 2 - 1 / 12 / k
     )
     return peak - k * (np.expm1(v) - v)
 
@@ -107,16 +105,25 @@ def best_margin(family, times, censored, shape=None, rate=None):
 
 @np.errstate(all="ignore")
 def joint_loglik(family, xy, censored, log_rates, shapes, tau):
-    """From the four terms in the manual."""
-    margin, (lam, nu), logs = MARGINS[family], shapes, np.log(xy)
+    """From the four terms in the manual. `family` may be "X's,Y's"; parameters may be by row."""
+    first, margin = (MARGINS[family.split(",")[k]] for k in (0, -1))
+    (lam, nu), logs = shapes, np.log(xy)
     u = logs[:, 0] + log_rates[0]
     slowed, e = u + np.log(abs(tau)), margin.exponents(nu)[int(tau < 0)]
-    own, later = margin.log_survival(u, lam), margin.log_survival(slowed, lam)
-    r = np.exp(margin.log_density(slowed, lam) - later - margin.log_density(u, lam) + own)
+    own, later = first.log_survival(u, lam), first.log_survival(slowed, lam)
+    r = np.exp(first.log_density(slowed, lam) - later - first.log_density(u, lam) + own)
     v = logs[:, 1] + log_rates[1] - e * later
     density, survival = margin.log_density(v, nu), margin.log_survival(v, nu)
-    x_term = np.where(censored[:, 0], own, margin.log_density(u, lam) - logs[:, 0])
+    x_term = np.where(censored[:, 0], own, first.log_density(u, lam) - logs[:, 0])
     y_term = np.where(censored[:, 1], survival, density - logs[:, 1])
     tilt = np.where(censored[:, 1], np.exp(density - survival), -margin.slope(v, nu))
     total = np.sum(x_term + y_term + np.where(censored[:, 0], 0, np.log1p(e * r * tilt)))
     return total if np.isfinite(total) else -1e300
+
+
+@np.errstate(all="ignore")
+def joint_survival(family, x, y, alpha, lam, gamma, nu, tau):
+    first, second = (MARGINS[family.split(",")[k]] for k in (0, -1))
+    u, e = np.log(alpha * x), second.exponents(nu)[int(tau < 0)]
+    v = np.log(gamma * y) - e * first.log_survival(u + np.log(abs(tau)), lam)
+    return np.exp(first.log_survival(u, lam) + second.log_survival(v, nu))

@@ -1,0 +1,177 @@
+"""Tables of covariates, and how a long table's rows pair up."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from ._labels import Labels, listed, row_order
+from ._numbers import as_frame
+
+
+class LongLayout(NamedTuple):
+    """The columns that pair a long table's rows, and X's and Y's values in `member`."""
+
+    id: str
+    member: str | None = None
+    labels: tuple[Any, ...] = ()
+
+
+class Covariates(NamedTuple):
+    """X's table and Y's, with a row for each pair. One table may serve as both."""
+
+    x: pd.DataFrame
+    y: pd.DataFrame
+    layout: LongLayout | None = None
+
+    def of(self, column: int) -> pd.DataFrame:
+        return self.y if column else self.x
+
+    def swapped(self) -> "Covariates":
+        layout = self.layout and self.layout._replace(labels=self.layout.labels[::-1])
+        return Covariates(self.y, self.x, layout)
+
+    def rows(self, which: slice | np.ndarray) -> "Covariates":
+        x = self.x.iloc[which]
+        return Covariates(x, x if self.y is self.x else self.y.iloc[which], self.layout)
+
+
+def _as_pandas(column: nw.Series[Any]) -> Any:
+    """Through lists and NumPy, so that polars needs no pyarrow."""
+    dtype = column.dtype
+    if dtype == nw.Enum or (dtype == nw.Categorical and column.implementation.is_pyarrow()):
+        return pd.Categorical(column.to_list(), categories=column.cat.get_categories().to_list())
+    if dtype == nw.Decimal:
+        return column.cast(nw.Float64).to_numpy()
+    if dtype.is_numeric() or dtype.is_temporal():
+        return column.to_numpy()
+    return pd.Series(column.to_list())
+
+
+def as_table(table: Any, name: str) -> pd.DataFrame:
+    """From a pandas, polars or Arrow table or a dict of columns. Its names become strings."""
+    try:
+        if isinstance(table, pd.DataFrame):
+            frame = table.copy(deep=False)
+        elif isinstance(table, pd.Series) and table.name is not None:
+            frame = table.to_frame()
+        elif isinstance(table, Mapping):
+            one_row = all(np.ndim(column) == 0 for column in table.values())
+            frame = pd.DataFrame(dict(table), index=[0] if one_row else None)
+        elif (native := as_frame(table)) is not None:
+            frame = pd.DataFrame({each.name: _as_pandas(each) for each in native.iter_columns()})
+        else:
+            raise TypeError(f"this is a {type(table).__name__}")
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must be a pandas, polars or Arrow table, or a dict of columns ({error})."
+        ) from None
+    frame.columns = frame.columns.map(str)
+    if len(repeated := frame.columns[frame.columns.duplicated()]):
+        raise ValueError(f"{name} has two columns named {repeated[0]!r}. Rename one.")
+    return frame
+
+
+def row_labels(given: Any, table: pd.DataFrame) -> Labels:
+    """The index of `as_table(given)`, if `given` had one."""
+    parts = given.values() if isinstance(given, Mapping) else [given]
+    return Labels(table.index if any(hasattr(part, "iloc") for part in parts) else None)
+
+
+def column_of(table: pd.DataFrame, name: Any, argument: str) -> "pd.Series[Any]":
+    if np.ndim(name) or str(name) not in table:
+        given = "an array" if np.ndim(name) else repr(name)
+        raise ValueError(
+            f"{argument}= takes the name of a column, not {given}. The table has "
+            f"{listed(table.columns, 30)}."
+        )
+    return table[str(name)]
+
+
+def matched_covariates(given: Any, like: Labels, size: int | None, name: str) -> Covariates:
+    """One table, or X's and Y's as a tuple, in the order of the rows that `like` labels."""
+    tables = []
+    for part in given if isinstance(given, tuple) and len(given) == 2 else [given]:
+        table = as_table(part, name)
+        size, labels = len(table) if size is None else size, row_labels(part, table)
+        if len(table) != size:
+            raise ValueError(f"{name} has {len(table)} rows for {size} pairs. Give one for each.")
+        tables.append(table.iloc[row_order(like, labels, name)].copy())
+        like = labels if like.rows is None else like
+    for table in tables:
+        table.index = pd.RangeIndex(len(table)) if like.rows is None else like.rows
+    return Covariates(tables[0], tables[-1])
+
+
+def _codes(column: "pd.Series[Any]", sort: bool) -> tuple[np.ndarray, pd.Index]:
+    if column.isna().any():
+        raise ValueError(
+            f"Column {column.name!r} is empty in the rows {listed(column.index[column.isna()])}, "
+            "so they cannot be paired. Fill it in."
+        )
+    codes, values = pd.factorize(column, sort=sort)
+    return codes, pd.Index(np.asarray(values), name=column.name)
+
+
+def _members(column: "pd.Series[Any]", labels: tuple[Any, ...]) -> tuple[np.ndarray, list[Any]]:
+    """0 for X's rows and 1 for Y's, and the two values that mean so."""
+    codes, found = _codes(column, sort=True)
+    if len(found) != 2 or (labels and set(found) != set(labels)):
+        wanted = f"the fit's values, {listed(labels)}" if labels else "two values, for X and for Y"
+        raise ValueError(
+            f"Column {column.name!r} must hold {wanted}, but holds {listed(found)}. Correct it."
+        )
+    if labels and found[0] != labels[0]:
+        return 1 - codes, list(labels)
+    return codes, found.tolist()
+
+
+def paired_rows(table: pd.DataFrame, layout: LongLayout) -> Covariates:
+    """A long table as X's rows and Y's, indexed by the ids in their order of appearance."""
+    pair, ids = _codes(column_of(table, layout.id, "id"), sort=False)
+    counts, faults = np.bincount(pair, minlength=len(ids)), []
+    if (counts > 2).any():
+        faults.append(
+            f"{layout.id} {listed(ids[counts > 2])} has more than two rows. A pair has one row for "
+            "each member: drop the repeats, or give each pair an id of its own."
+        )
+    if (counts == 1).any():
+        faults.append(
+            f"{layout.id} {listed(ids[counts == 1])} has one row only. Add the other member's row, "
+            "censored at time 0 if nothing is known of it."
+        )
+    if faults:
+        raise ValueError(" ".join(faults))
+    member = np.zeros(len(pair), int)
+    if layout.member is not None:
+        member, labels = _members(column_of(table, layout.member, "member"), layout.labels)
+        layout = layout._replace(labels=tuple(labels))
+        if (twice := np.bincount(pair, member) != 1).any():
+            raise ValueError(
+                f"{layout.id} {listed(ids[twice])} has the same {layout.member} twice. Each pair "
+                f"needs one row with each of {listed(labels)}."
+            )
+    order = np.lexsort((member, pair))
+    x, y = (table.iloc[order[k::2]].drop(columns=layout.id).set_axis(ids) for k in range(2))
+    return Covariates(x, y, layout)
+
+
+def new_covariates(newdata: Any, layout: LongLayout | None) -> Covariates:
+    """Pairs to predict for: a row each, or two rows to an id as in the table that was fitted."""
+    if isinstance(newdata, Covariates):
+        if layout and newdata.layout and newdata.layout.labels == layout.labels[::-1] != ():
+            return newdata.swapped()
+        return newdata
+    found = matched_covariates(newdata, Labels(), None, "newdata")
+    if not len(found.x):
+        raise ValueError("newdata has no rows. Give a row of covariates for each pair.")
+    if layout is None:
+        return found
+    if found.x is found.y and layout.id in found.x and not found.x[layout.id].is_unique:
+        return paired_rows(found.x, layout)
+    if layout.member is None or layout.member in found.x:
+        return found
+    x, y = (found.of(k).assign(**{layout.member: layout.labels[k]}) for k in range(2))
+    return Covariates(x, y)

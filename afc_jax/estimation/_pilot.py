@@ -1,0 +1,31 @@
+"""The search of a large regression, led by the search of a part of its rows."""
+
+import numpy as np
+
+from ..data import Sample
+from ._search import Peaks, Search, highest
+
+_LEAST_ROWS, _EVENTS_PER_COEFFICIENT = 2**14, 30
+# A pilot with more than this share of the rows would save little.
+_LARGEST_SHARE = 1 / 3
+
+
+def maximum(search: Search, sample: Sample) -> Peaks:
+    """What `search.thorough` finds, in few passes over all the rows."""
+    only, n, dimension = np.arange(1), len(sample.xy), search.spec.dimension
+    events = max(search.statistics.events.min(), 1)
+    size = max(_LEAST_ROWS, int(n * _EVENTS_PER_COEFFICIENT * dimension / events))
+    if not search.spec.slopes or size > _LARGEST_SHARE * n:
+        return search.thorough(only)
+    rows = np.sort(np.random.default_rng(0).choice(n, size, replace=False))
+    pilot = search.on_part(sample._replace(covariates=None).rows(rows))
+    first, *others = sorted(pilot.peaks(pilot.independent(only)), key=lambda each: -each.loglik[0])
+    best = search.best_climb([first.point], first.frame)
+    # A climb from the pilot's peak gains about n / size times half a chi-squared.
+    most_gain, found = n / size * (dimension + 20), []
+    for each in others:
+        if not search.objective(each.point, each.frame).value[0] < best.loglik[0] - most_gain:
+            found.append(search.best_climb([each.point], each.frame))
+    # Independence goes first, as it wins a tie.
+    best = highest(sorted([best, *found], key=lambda each: abs(each.frame.side[0])))
+    return best if best.converged[0] else search.thorough(only)

@@ -1,0 +1,153 @@
+"""From the arguments of `predict` to its table."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..data import Labels, Sample, as_numbers, column_number, labels_of_column, listed, row_order
+from ..estimation import places_of
+from ..uncertainty import QUANTITIES, SYSTEMS, Question
+
+_NAMES = (*QUANTITIES, "median", "B10", *SYSTEMS)
+
+
+class Request(NamedTuple):
+    """The arguments of `predict` that say what is wanted."""
+
+    what: str
+    at: Any = None
+    newdata: Any = None
+    of: int | str | None = None
+    ages: Any = None
+    partner_failed: Any = None
+    partner_survived: Any = None
+    average: bool = False
+
+
+def _quantity(request: Request) -> tuple[str, np.ndarray]:
+    """Its name among the `QUANTITIES`, and where to take it."""
+    what, at = str(request.what), request.at
+    b_life = re.fullmatch(r"[Bb](\d+\.?\d*)", what)
+    if not b_life and what not in _NAMES:
+        raise ValueError(f"Cannot predict {request.what!r}. Choose from {', '.join(_NAMES)}.")
+    if b_life or what in ("median", "mean"):
+        if at is not None:
+            raise ValueError(f"{what!r} takes no at=. Leave it out, and give newdata= by name.")
+        if what == "mean":
+            return what, np.array([np.nan])
+        what, at = "quantile", float(b_life[1]) / 100 if b_life else 0.5
+    kind = "probabilities of failure between 0 and 1" if what == "quantile" else "times from 0 on"
+    values = np.empty(0) if at is None else np.atleast_1d(as_numbers(at, "at"))
+    valid = (values > 0) & (values < 1) if what == "quantile" else (values >= 0) & (values < np.inf)
+    if values.ndim > 1 or not values.size or not valid.all():
+        raise ValueError(f"For {request.what!r}, at= must be a list of finite {kind}, not {at!r}.")
+    return "survival" if what in SYSTEMS else what, values
+
+
+def _subjects(request: Request, names: tuple[str, str]) -> list[int | str]:
+    of = request.of
+    if request.what in SYSTEMS:
+        if of is not None:
+            raise ValueError(f"{request.what!r} is about both members. Leave of= out.")
+        of = request.what
+    if of is None:
+        return [0, 1]
+    if of not in SYSTEMS:
+        return [column_number(names, of)]
+    if request.partner_failed is not None or request.partner_survived is not None:
+        raise ValueError("A system has no partner. Give its members' present ages as ages=.")
+    return [of]
+
+
+def _times(given: Any, labels: Labels, name: str) -> np.ndarray:
+    """One for all pairs, or one for each in the order of the labels."""
+    times = np.atleast_1d(as_numbers(given, name))
+    if times.ndim > 1 or not (times.size and ((times >= 0) & (times < np.inf)).all()):
+        raise ValueError(f"{name} must be finite times from 0 on: one, or one for each pair.")
+    return times[row_order(labels, labels_of_column(given), name)]
+
+
+def _ages(request: Request, labels: Labels, of: int | str) -> list[np.ndarray]:
+    """X's and Y's."""
+    given: Any = 0.0 if request.ages is None else request.ages
+    is_one = not isinstance(given, list | tuple) and np.ndim(given) == 0
+    if not is_one and not (isinstance(given, list | tuple) and len(given) == 2):
+        raise ValueError(
+            "ages is one age for both members, or (X's, Y's), each a number or a column with one "
+            "for each pair."
+        )
+    if isinstance(given, list) and any(isinstance(each, list | tuple) for each in given):
+        raise ValueError("Give ages as a tuple, (X's ages, Y's ages), not as a list of pairs.")
+    ages = [_times(each, labels, "ages") for each in ([given] * 2 if is_one else given)]
+    states = {
+        "partner_failed": request.partner_failed,
+        "partner_survived": request.partner_survived,
+    }
+    for name, time in states.items():
+        if time is None:
+            continue
+        partner = 1 - int(of)
+        if all(each is not None for each in states.values()) or (
+            ages[partner].any() and not is_one
+        ):
+            raise ValueError(
+                "The partner's state is given twice. Give one of partner_failed and "
+                "partner_survived, and in ages only the member's own age."
+            )
+        ages[partner] = _times(time, labels, name)
+        if name == "partner_failed" and not ages[partner].all():
+            raise ValueError("partner_failed must be above 0: a lifetime is positive.")
+    return ages
+
+
+def _rows(labels: Any, ages: list[np.ndarray], free: bool) -> pd.Index:
+    """If the pairs are `free` of any covariates, the ages decide how many there are."""
+    rows = pd.RangeIndex(max(map(len, ages))) if free else pd.Index(labels)
+    if any(len(each) not in (1, len(rows)) for each in ages):
+        raise ValueError(
+            f"There are {len(rows)} pairs, but {' and '.join(str(len(each)) for each in ages)} "
+            "ages. Give one age, or one for each pair."
+        )
+    return rows
+
+
+def _at_limits(question: Question) -> np.ndarray:
+    """The pairs whose answer rests on a rate that has run to zero or infinity."""
+    on_both = isinstance(question.of, str)
+    names = ("alpha", "gamma") if on_both else [("alpha", "gamma")[int(question.of)]]
+    limits = [question.places[name].limit != 0 for name in names if name in question.places]
+    return np.any([np.zeros(len(question.ages), bool), *limits], axis=0)
+
+
+def prediction_table(
+    sample: Sample, request: Request, answer: Callable[[Question], np.ndarray], doubts: list[str]
+) -> pd.DataFrame:
+    """`answer` gives the estimates, lower and upper limits. Warnings are added to `doubts`."""
+    (quantity, at), subjects = _quantity(request), _subjects(request, sample.names)
+    labels, places = places_of(sample, request.newdata)
+    free, parts = request.newdata is None and not places, []
+    for of in subjects:
+        ages = _ages(request, Labels(None if free else pd.Index(labels)), of)
+        rows = _rows(labels, ages, free)
+        by_pair = np.column_stack([np.broadcast_to(each, len(rows)) for each in ages])
+        failed = request.partner_failed is not None
+        question = Question(quantity, of, at, places, by_pair, failed, bool(request.average))
+        found = answer(question).reshape(3, -1, len(at))
+        if (limited := _at_limits(question)).any():
+            doubts.append(
+                f"The pairs {listed(rows[limited])} lie where no failure was seen, so their rate "
+                "is at its limit, and no interval allows for that. fit_bayes gives intervals there."
+            )
+            if not request.average:
+                found[1:, limited] = np.nan
+        parts.append(found)
+    rows = pd.Index(["average"]) if request.average else rows
+    estimate, lower, upper = np.stack(parts, axis=2).reshape(3, -1)
+    table: dict[str, Any] = {"row": rows.to_flat_index().repeat(len(subjects) * len(at))}
+    if len(subjects) == 2:
+        table["member"] = np.tile(np.repeat(sample.names, len(at)), len(rows))
+    table["at"] = np.tile(at, len(rows) * len(subjects))
+    return pd.DataFrame(table | {"estimate": estimate, "lower": lower, "upper": upper})

@@ -1,0 +1,49 @@
+"""The tables in a fit's printed summary."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..estimation import FitRecord, Terms
+from ..uncertainty import wald_coefficients
+
+_HEADINGS = ("estimate", "factor", "std. error", "lower 95%", "upper 95%", "z", "p")
+
+
+def _cell(value: float, style: str) -> str:
+    return "-" if math.isnan(value) else format(value, style)
+
+
+def coefficient_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str]:
+    """A block for each parameter that has a formula."""
+    if not fit.spec.slopes:
+        return []
+    terms = Terms(fit.spec, fit.sample.effects)
+    found, lines = wald_coefficients(fit, terms), []
+    width = 2 + max(len(term) for _, term in terms.names)
+    with np.errstate(over="ignore"):
+        columns = (found.estimate, np.exp(found.estimate), found.se, found.lower, found.upper)
+    for owner, _ in fit.spec.slopes:
+        lines.append(f"log {owner}: {meaning(owner)}")
+        for k in (k for k, (name, _) in enumerate(terms.names) if name == owner):
+            cells = [_cell(column[k], ".4g") for column in columns]
+            cells += [
+                _cell(found.z[k], ".2f"),
+                "<1e-300" if found.p[k] == 0 else _cell(found.p[k], ".2g"),
+            ]
+            lines.append(
+                f"  {terms.names[k][1]:{width - 2}}" + "".join(f"{each:>11}" for each in cells)
+            )
+    heading = " " * width + "".join(f"{each:>11}" for each in _HEADINGS)
+    legend = "factor is exp(estimate). For a rate it is the acceleration: above 1, life is shorter."
+    return [heading, *lines, legend, ""]
+
+
+def parameter_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str]:
+    """Those without a formula."""
+    errors = fit.se
+    return [f"{'':6}{'estimate':>13}{'std. error':>13}"] + [
+        f"{name:6}{value:13.6g}{_cell(errors[name], '.4g'):>13}   {meaning(name)}"
+        for name, value in fit.params.items()
+    ]

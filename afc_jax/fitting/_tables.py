@@ -1,0 +1,39 @@
+"""A fit's coefficients and residuals as pandas tables."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..estimation import FitRecord, Terms, cumulative_hazards
+from ..kernels import in_float64
+from ..uncertainty import wald_coefficients
+
+RESIDUALS = ("deviance", "martingale", "cox_snell", "normal")
+
+
+def coefficient_table(fit: FitRecord, level: float = 0.95) -> pd.DataFrame:
+    terms = Terms(fit.spec, fit.sample.effects)
+    index = pd.MultiIndex.from_tuples(terms.names, names=["parameter", "term"])
+    table = pd.DataFrame(wald_coefficients(fit, terms, level)._asdict(), index)
+    with np.errstate(over="ignore"):
+        factors = np.exp(table[["estimate", "lower", "upper"]].to_numpy().T)
+    return table.assign(
+        **dict(zip(("factor", "factor_lower", "factor_upper"), factors, strict=True))
+    )
+
+
+@in_float64
+def residual_table(fit: FitRecord, kind: str) -> pd.DataFrame:
+    if kind not in RESIDUALS:
+        raise ValueError(f"Unknown residuals {kind!r}. Choose from {', '.join(RESIDUALS)}.")
+    hazards, failed = cumulative_hazards(fit), ~fit.sample.flags
+    excess = failed - hazards
+    if kind == "deviance":
+        values = np.sign(excess) * np.sqrt((-2 * (excess + special.xlogy(failed, hazards))).clip(0))
+    else:
+        values = {
+            "martingale": excess,
+            "cox_snell": hazards,
+            "normal": -special.ndtri_exp(-hazards),
+        }[kind]
+    return pd.DataFrame(values, fit.sample.labels, list(fit.sample.names))

@@ -1,0 +1,191 @@
+"""What the covariates do: predicted curves, coefficients and residuals."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from ..data import column_number, listed
+from ..estimation import FitRecord, covariates_of
+from ..fitting import FitResult, wording_of
+from . import _axes
+
+_MOST_CURVES = 12
+_STYLES = ("-", "--")
+_MEANS = 8
+
+
+def _row_names(fit: FitRecord, newdata: Any, rows: Sequence[Any]) -> list[str]:
+    """Each row's label; where that is a mere position, the covariates that set it apart."""
+    if newdata is None or list(rows) == ["average"]:
+        return ["average" * bool(fit.spec.slopes) if len(rows) == 1 else str(row) for row in rows]
+    table = covariates_of(fit.sample, newdata).x
+    read = {name for effect in fit.sample.effects.values() for name in effect.formula.kinds}
+    differing = [name for name in table if name in read and table[name].nunique() > 1]
+    if not (differing and isinstance(table.index, pd.RangeIndex)):
+        return [str(row) * (len(rows) > 1) for row in rows]
+    return [", ".join(f"{k} {table[k].iloc[row]}" for k in differing) for row in range(len(table))]
+
+
+def curves(
+    result: FitResult,
+    what: str = "survival",
+    at: Any = None,
+    newdata: Any = None,
+    ax: Axes | None = None,
+    *,
+    level: float | None = 0.95,
+    log: bool = False,
+    **options: Any,
+) -> Axes:
+    """`result.predict` as curves with bands: one for each row of `newdata`, or else the average.
+
+    `at` spans the data's times by default. `options` go to `predict`.
+
+    >>> from afc_jax import fit
+    >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+    >>> [line.get_label() for line in curves(result).lines]
+    ['x', 'y']
+    """
+    fit = _axes.require_fit(result)
+    if what not in ("survival", "failure", "hazard", "quantile", "series", "parallel"):
+        raise ValueError(
+            f"{what!r} is no curve. Choose survival, failure, hazard, quantile, series or parallel."
+        )
+    if at is None:
+        times = fit.sample.xy[fit.sample.xy > 0]
+        at = (
+            np.geomspace(times.min(), times.max(), 100) if log else np.linspace(0, times.max(), 101)
+        )
+        at = (
+            np.linspace(0.01, 0.99, 99)
+            if what == "quantile"
+            else at[at > 0]
+            if what == "hazard"
+            else at
+        )
+    options.setdefault("average", newdata is None and bool(fit.spec.slopes))
+    table = result.predict(what, at, newdata, level, **options)
+    members = fit.sample.names if "member" in table else ("",)
+    shape = (-1, len(members), np.size(at))
+    points, *columns = (
+        table[k].to_numpy().reshape(shape) for k in ("at", "estimate", "lower", "upper")
+    )
+    if len(points) > _MOST_CURVES:
+        raise ValueError(
+            f"{len(points)} rows are too many curves. Give at most {_MOST_CURVES} as newdata, or "
+            "pass average=True."
+        )
+    ax, order = _axes.axes_or_new(ax), np.argsort(points[0, 0])
+    names = _row_names(fit, newdata, table["row"].iloc[:: len(table) // len(points)].tolist())
+    for row, k in np.ndindex(len(points), len(members)):
+        x, (estimate, lower, upper) = (
+            points[row, k, order],
+            (each[row, k, order] for each in columns),
+        )
+        colour, style = (f"C{k}", "-") if len(points) == 1 else (f"C{row}", _STYLES[k])
+        label = ", ".join(filter(None, (members[k], names[row])))
+        ax.plot(x, estimate, style, color=colour, label=label.lstrip("_"))
+        ax.fill_between(x, lower, upper, color=colour, alpha=0.15, linewidth=0)
+    ax.set(
+        xscale="log" if log else "linear",
+        xlim=points[0, 0, order[[0, -1]]] if len(order) > 1 else None,
+    )
+    ax.set_ylim(0, None if what in ("hazard", "quantile") else 1.02)
+    since = "time from the present age" if options.get("ages") is not None else "time"
+    quantity = {"series": "both work", "parallel": "at least one works", "quantile": since}.get(
+        what, what
+    )
+    subject = "" if options.get("of") is None else f" of {options['of']}"
+    title = f"{100 * level:g}% intervals at each point" if level else ""
+    _axes.label(ax, "share failed" if what == "quantile" else since, quantity + subject, title)
+    if len(points) * len(members) > 1:
+        _axes.legend(ax)
+    return ax
+
+
+def coefficients(
+    result: FitResult, ax: Axes | None = None, *, level: float = 0.95, method: str = "wald"
+) -> Axes:
+    """Each term's factor, exp(coefficient), with its interval. Intercepts are left out.
+
+    >>> from afc_jax import Pairs, fit
+    >>> xy, hot = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], [1, 1, 1, 0, 0, 0]
+    >>> result = fit(Pairs(xy, covariates={"hot": hot}), "exponential", formula="hot")
+    >>> [each.get_text() for each in coefficients(result).get_yticklabels()]
+    ['rate of x: hot', 'rate of y: hot']
+    """
+    fit = _axes.require_fit(result)
+    terms = [each for each in result.coefficients.index if each[1] != "Intercept"]
+    if not terms:
+        raise ValueError("This fit has no covariates. Refit with a formula.")
+    table, ax = result.intervals(terms, method=method, level=level), _axes.axes_or_new(ax)
+    names = [f"{wording_of(result).meaning(name)}: {term}" for name, term in terms]
+    places, factors = np.arange(len(terms)), np.exp(table.where(np.isfinite(table)))
+    ax.hlines(places, factors.lower, factors.upper, color=_axes.DATA)
+    ax.plot(factors.estimate, places, "o", color=_axes.DATA)
+    ax.axvline(1, color="grey", linewidth=0.8, linestyle="--")
+    points = _axes.span(np.append(factors.stack().dropna(), [0.99, 1.01]), log=True)
+    _axes.set_scale(ax, "x", points, log=True)
+    if points[-1] < 20 * points[0]:
+        ax.xaxis.set(major_locator=MaxNLocator(6), minor_locator=NullLocator())
+    names = [
+        name + " (not finite)" * (not np.isfinite(k))
+        for name, k in zip(names, table.estimate, strict=True)
+    ]
+    ax.set_yticks(places, names, parse_math=False)
+    ax.set_ylim(len(terms) - 0.5, -0.5)
+    meaning = "factor" + " (above 1, life is shorter)" * all(
+        name in ("alpha", "gamma") for name, _ in fit.spec.slopes
+    )
+    _axes.label(ax, meaning, "", f"{100 * level:g}% intervals")
+    return ax
+
+
+def residuals(
+    result: FitResult, covariate: str, column: int | str = "x", ax: Axes | None = None
+) -> Axes:
+    """A member's martingale residuals against a covariate, with their means in groups.
+
+    Means that stray from zero by more than their bars, of two standard errors, point to an effect
+    that the formula lacks or has in the wrong form.
+
+    >>> from afc_jax import Pairs, fit
+    >>> xy, hot = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], [1, 1, 1, 0, 0, 0]
+    >>> residuals(fit(Pairs(xy, covariates={"hot": hot}), "exponential"), "hot").get_xlabel()
+    'hot'
+    """
+    sample = _axes.require_fit(result).sample
+    k = column_number(sample.names, column)
+    table = sample.covariates.of(k) if sample.covariates else pd.DataFrame()
+    if covariate not in table:
+        raise ValueError(
+            f"There is no covariate {covariate!r}. The fit has: "
+            f"{listed(table.columns, 30) or 'none'}."
+        )
+    known = table[covariate].notna().to_numpy() & (sample.xy[:, k] > 0)
+    values, ax = table[covariate][known], _axes.axes_or_new(ax)
+    found = result.residuals("martingale").to_numpy()[known, k]
+    if pd.api.types.is_numeric_dtype(values):
+        x = values.to_numpy(float)
+        groups = (
+            x
+            if len(np.unique(x)) <= _MEANS
+            else pd.qcut(x, _MEANS, labels=False, duplicates="drop")
+        )
+    else:
+        groups, levels = pd.factorize(values, sort=True)
+        x = groups + np.random.default_rng(0).uniform(-0.15, 0.15, len(groups))
+        ax.set_xticks(range(len(levels)), list(map(str, levels)), parse_math=False)
+    shown = np.random.default_rng(0).permutation(len(x))[: _axes.MAX_POINTS]
+    ax.scatter(x[shown], found[shown], s=10, c=_axes.DATA, alpha=0.4, linewidths=0, rasterized=True)
+    means = pd.DataFrame({"x": x, "residual": found}).groupby(groups)
+    ax.errorbar(
+        means.x.mean(), means.residual.mean(), 2 * means.residual.sem(), fmt="o", color=_axes.MODEL
+    )
+    ax.axhline(0, color="grey", linewidth=0.8, linestyle="--")
+    _axes.label(ax, covariate, f"martingale residual of {sample.names[k]}")
+    return ax

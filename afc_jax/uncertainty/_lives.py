@@ -1,0 +1,217 @@
+"""The life that a member or a system has left, for many models and pairs at once.
+
+Everything comes from the law's censored likelihood. With both members censored that is the joint
+survival, and with the partner seen it is what remains once the partner has failed.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import integrate, special
+from scipy.optimize import elementwise
+
+from ..distributions import Law, Values
+from ..estimation import margin_function
+from ..kernels import by_rows, map_lanes
+from ..margins import met_the_ceiling
+
+SYSTEMS = ("series", "parallel")
+#: For each life, the sets of members whose survival it is made from.
+_AGEING: dict[int | str, list[tuple[int, ...]]] = {
+    0: [(0,)],
+    1: [(1,)],
+    "series": [(0, 1)],
+    "parallel": [(0,), (1,), (0, 1)],
+}
+# Stands for log 0. No acceleration by the partner can make up for it.
+_NEVER = -1e290
+# Log times beyond this are taken for 0 and infinity.
+_FARTHEST = 600.0
+
+
+@jax.jit(static_argnums=(0, 1, 2, 3))
+def _law_kernel(law: Law, cdf: bool, rates: bool, width: int, blocks: Any, count: Array) -> Array:
+    """The joint `cdf`, or else minus the log-likelihood; with `rates`, its rise as the log times
+    move at the given speeds.
+    """
+
+    def term(block: Any) -> Array:
+        values, logs, speeds, seen = block
+        p = law.parameters(values)
+        # The law's own stand-in for a tau of zero would be felt in a heavy tail.
+        p = p._replace(log_tau=jnp.where(values.tau == 0, _NEVER, p.log_tau))
+
+        def at(log_x: Array, log_y: Array) -> Array:
+            if cdf:
+                return law.cdf(p, log_x, log_y)
+            return -law.log_likelihood(p, log_x, log_y, (~seen[0], ~seen[1]))
+
+        if not rates:
+            return at(*logs)
+        value, slope = jax.jvp(at, logs, speeds)
+        return jnp.where(met_the_ceiling(-value), jnp.inf, slope)
+
+    return map_lanes(term, blocks, count, width)
+
+
+def log_hazard(log_survival: np.ndarray) -> np.ndarray:
+    """The log of the cumulative hazard."""
+    return np.log(0.0 - log_survival)
+
+
+class Life(NamedTuple):
+    """Of X (0), of Y (1) or of one of the `SYSTEMS`, counted from the members' `ages`.
+
+    `values` and `ages` have shape (cases, pairs), and a case is the average over its pairs. If
+    `partner_failed`, it did so at its age. Times come as logarithms, one to a case. Needs float64.
+    """
+
+    law: Law
+    of: int | str
+    partner_failed: bool
+    values: Values
+    ages: tuple[np.ndarray, np.ndarray]
+
+    def _cases(self, which: np.ndarray) -> "Life":
+        values, ages = jax.tree.map(lambda each: each[which], (self.values, self.ages))
+        return self._replace(values=values, ages=ages)
+
+    def _apart(self) -> "Life":
+        """With each pair as a case of its own."""
+        values, ages = jax.tree.map(lambda each: each.reshape(-1, 1), (self.values, self.ages))
+        return self._replace(values=values, ages=ages)
+
+    def _law(
+        self, log_t: np.ndarray, ageing: tuple[int, ...], cdf: bool = False, rates: bool = False
+    ) -> np.ndarray:
+        """`_law_kernel` when these members are older by t, with its rates to a unit of log t."""
+        logs, speeds = [np.log(age).clip(_NEVER) for age in self.ages], [np.zeros(())] * 2
+        for k in ageing:
+            logs[k] = np.logaddexp(logs[k], log_t[:, None]).clip(_NEVER)
+            speeds[k] = np.exp(log_t[:, None] - logs[k])
+        shape = self.ages[0].shape
+        flat = jax.tree.map(
+            lambda each: np.broadcast_to(each, shape).reshape(1, -1),
+            (self.values, tuple(logs), tuple(speeds)),
+        )
+        seen = [np.array(self.partner_failed and k != self.of) for k in range(2)]
+        terms: Any = by_rows(functools.partial(_law_kernel, self.law, cdf, rates), (*flat, seen))
+        return terms.reshape(shape)
+
+    def _lasting(self, log_t: np.ndarray) -> list[np.ndarray]:
+        """Each pair's log survival: of the member or in series, or of X, of Y and in series."""
+        spent = self._law(log_t, ()) if np.any(self.ages) else np.zeros(())
+        spent = np.where(met_the_ceiling(-spent), np.nan, spent)
+        return [np.minimum(spent - self._law(log_t, each), 0.0) for each in _AGEING[self.of]]
+
+    def _combined(self, log_t: np.ndarray, parts: list[np.ndarray]) -> np.ndarray:
+        if self.of != "parallel":
+            return parts[0]
+        x, y, both = parts
+        if np.any(self.ages):
+            failure = (np.expm1(both) - np.expm1(x) - np.expm1(y)).clip(0)
+        else:  # the same, without the cancellation
+            failure = self._law(log_t, (0, 1), cdf=True)
+        either = np.logaddexp(x, y)
+        far = either + np.log1p(-np.exp(np.minimum(both - either, -math.log(2))))
+        return np.where(failure < 0.5, np.log1p(-failure), far)
+
+    def log_survival(self, log_t: np.ndarray) -> np.ndarray:
+        each = self._combined(log_t, self._lasting(log_t))
+        if each.shape[1] == 1:
+            return each[:, 0]
+        failure = -np.expm1(each).mean(axis=1)
+        far = special.logsumexp(each, axis=1) - math.log(each.shape[1])
+        return np.where(failure < 0.5, np.log1p(-failure), far)
+
+    def _hazard_after_zero(self, log_t: np.ndarray) -> np.ndarray:
+        parts = self._lasting(log_t)
+        survival = self._combined(log_t, parts)
+        if self.of == "parallel":
+            x, y, both = (
+                np.where(share > 0, share * self._law(log_t, ageing, rates=True), 0.0)
+                for part, ageing in zip(parts, _AGEING[self.of], strict=True)
+                for share in [np.exp(part - survival)]
+            )
+            each = np.where(np.isinf(x + y), np.inf, (x + y - both).clip(0))
+            if not np.any(self.ages):
+                early = self._law(log_t, (0, 1), cdf=True, rates=True) * np.exp(-survival)
+                each = np.where(survival > -0.5, early, each)
+        else:
+            each = self._law(log_t, _AGEING[self.of][0], rates=True)
+        weights = special.softmax(survival, axis=1)
+        return np.where(weights == 0, 0.0, weights * each).sum(axis=1) * np.exp(-log_t)
+
+    def hazard(self, log_t: np.ndarray) -> np.ndarray:
+        at_zero = log_t == -np.inf
+        hazard = self._hazard_after_zero(np.where(at_zero, -400.0, log_t))
+        if at_zero.any():  # where it is a power of t, which decides its limit
+            later = self._cases(at_zero)._hazard_after_zero(np.full(at_zero.sum(), -200.0))
+            ratio = hazard[at_zero] / later
+            hazard[at_zero] *= np.where(ratio > 1 + 1e-9, np.inf, ~(ratio < 1 - 1e-9))
+        return hazard
+
+    def _margin(self, method: str, *arguments: np.ndarray) -> np.ndarray | None:
+        """A log time of each pair in closed form, if this is a new member's life."""
+        if isinstance(self.of, str) or np.any(self.ages):
+            return None
+        member = self.law.members[self.of]
+        rate, shape = getattr(self.values, member.rate), getattr(self.values, member.shape)
+        return margin_function(member.margin, method, *arguments, shape) - np.log(rate)
+
+    def log_quantile(self, probability: np.ndarray) -> np.ndarray:
+        hazards = -np.log1p(-probability)
+        if self.ages[0].shape[1] == 1:
+            if (found := self._margin("log_quantile", hazards[:, None])) is not None:
+                return np.where(found > _FARTHEST, np.inf, found)[:, 0]
+
+        def excess(log_t: np.ndarray, case: np.ndarray) -> np.ndarray:
+            case = case.astype(int)
+            reached = log_hazard(self._cases(case).log_survival(log_t))
+            return np.arcsinh((reached - np.log(hazards[case])).clip(-1e3, 1e3))
+
+        root = elementwise.find_root(
+            excess,
+            (-_FARTHEST, _FARTHEST),
+            args=(np.arange(len(hazards)),),
+            tolerances={"xatol": 1e-12},
+        )
+        low, high = root.f_bracket
+        return np.select([root.success, high < 0, low > 0], [root.x, np.inf, -np.inf], np.nan)
+
+    def _log_means_by_quadrature(self) -> np.ndarray:
+        """The integral of the survival in log time, cut where it may fall steeply."""
+        count = len(self.ages[0])
+
+        def integrand(log_t: np.ndarray, case: np.ndarray) -> np.ndarray:
+            cases = np.broadcast_to(case, log_t.shape).ravel().astype(int)
+            return log_t + self._cases(cases).log_survival(log_t.ravel()).reshape(log_t.shape)
+
+        falling = (0, 1) if isinstance(self.of, str) else (self.of,)
+        medians = [self._replace(of=k).log_quantile(np.full(count, 0.5)) for k in falling]
+        cuts = np.sort(np.clip(medians, -_FARTHEST, _FARTHEST), axis=0)
+        ends, cases = np.full((1, count), np.inf), np.arange(count)
+        pieces = integrate.tanhsinh(
+            lambda log_t, case: integrand(log_t.clip(-1e6, 1e6), case),
+            np.vstack([cuts[:1] - 60, cuts]),
+            np.vstack([cuts, ends]),
+            args=(cases,),
+            log=True,
+            rtol=math.log(1e-9),
+            minlevel=3,
+            maxlevel=6,
+        )
+        far, farther = integrand(np.array([[2e4], [4e4]]).repeat(count, axis=1), cases)
+        diverges = (farther > far - 1e-6) & ~met_the_ceiling(far)
+        return np.where(diverges, np.inf, special.logsumexp(pieces.integral, axis=0))
+
+    def log_mean(self) -> np.ndarray:
+        if (each := self._margin("log_mean")) is None:
+            each = self._apart()._log_means_by_quadrature().reshape(self.ages[0].shape)
+        each = np.where(each > _FARTHEST, np.inf, each)
+        return np.logaddexp.reduce(each, axis=1) - math.log(each.shape[1])

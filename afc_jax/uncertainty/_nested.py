@@ -1,0 +1,124 @@
+"""The likelihood ratio test between two fits, of which one is a special case of the other."""
+
+import numpy as np
+
+from ..distributions import Member
+from ..estimation import TIE, FitRecord, Search
+from ..kernels import in_float64
+from ._bootstrap import bootstrap
+from ._hypotheses import HypothesisTest
+
+#: The margins that a shape of 1, or an infinite one, makes exponential.
+_HOLD_THE_EXPONENTIAL = ("weibull", "gamma", "lomax")
+
+
+def _reachable(fit: FitRecord, names: tuple[str, str]) -> tuple[np.ndarray, np.ndarray]:
+    """The logs of X's and Y's parameter, end to end: a fixed part, and directions that are free."""
+    spec, n = fit.spec, len(fit.sample.xy)
+    fixed, directions = np.zeros((2, n)), np.zeros((2, n, spec.dimension))
+    for k, name in enumerate(names):
+        if (index := spec.index(name)) is None:
+            fixed[k] = np.log(spec.constants[name])
+            continue
+        directions[k, :, index] = 1
+        if spec.varies(name):
+            directions[k, :, spec.slope_indices(name)] = fit.sample.places[name].coordinates
+    return fixed.ravel(), directions[..., directions.any(axis=(0, 1))].reshape(2 * n, -1)
+
+
+def _counting(fit: FitRecord) -> np.ndarray:
+    """The times that say something of the parameters, X's and Y's end to end."""
+    counts, places = fit.sample.xy.T > 0, fit.sample.places
+    for member in fit.law.members:
+        if member.rate in places:
+            counts[member.column] &= places[member.rate].limit == 0
+    return counts.ravel()
+
+
+def _terms_lie_within(small: FitRecord, large: FitRecord, names: tuple[str, str]) -> bool:
+    (fixed, directions), (other_fixed, span) = _reachable(small, names), _reachable(large, names)
+    rows = _counting(large)
+    wanted, span = np.column_stack([directions, fixed - other_fixed])[rows], span[rows]
+    return bool(np.abs(wanted - span @ np.linalg.lstsq(span, wanted)[0]).max() < 1e-6)
+
+
+def _margin_lies_within(small: Member, large: Member) -> bool:
+    is_special = small.margin.name == "exponential" and large.margin.name in _HOLD_THE_EXPONENTIAL
+    return small.margin == large.margin or is_special
+
+
+def _needs_a_limit(small: FitRecord, large: FitRecord) -> list[Member]:
+    members = zip(small.law.members, large.law.members, strict=True)
+    return [big for little, big in members if big.margin.limit == little.margin]
+
+
+def _is_nested(small: FitRecord, large: FitRecord) -> bool:
+    (low, high), (lowest, highest) = small.spec.tau_range, large.spec.tau_range
+    x, y = large.law.members
+    return (
+        all(map(_margin_lies_within, small.law.members, large.law.members))
+        and not any(
+            {m.rate, m.shape} & {*large.spec.constants} for m in _needs_a_limit(small, large)
+        )
+        and lowest <= low <= high <= highest
+        and _terms_lie_within(small, large, (x.rate, y.rate))
+        and _terms_lie_within(small, large, (x.shape, y.shape))
+    )
+
+
+def _is_regular(small: FitRecord, large: FitRecord) -> bool:
+    """Whether the smaller model lies inside the larger one's bounds, as chi-squared needs."""
+    (low, high), whole = small.spec.tau_range, large.spec.tau_range
+    same_tau = (low, high) == whole or (low == high and 0 < abs(low) < 1)
+    return same_tau and not _needs_a_limit(small, large)
+
+
+def _ordered(first: FitRecord, second: FitRecord) -> tuple[FitRecord, FitRecord]:
+    for fit in (first, second):
+        if fit.method != "mle" or not fit.converged:
+            raise ValueError("A likelihood ratio needs two converged maximum likelihood fits.")
+    if not all(
+        np.array_equal(getattr(first.sample, k), getattr(second.sample, k)) for k in ("xy", "flags")
+    ):
+        raise ValueError(
+            "The fits are of different data, so their likelihoods cannot be compared. Fit both to "
+            "the same pairs, in the same order."
+        )
+    within, around = _is_nested(first, second), _is_nested(second, first)
+    if within and around and first.df == second.df:
+        raise ValueError("The fits are of the same model, so there is nothing to test.")
+    if not (within or around):
+        raise ValueError("Neither model is a special case of the other. Compare them by AIC.")
+    in_order = first.df < second.df if within and around else within
+    return (first, second) if in_order else (second, first)
+
+
+@in_float64
+def nested_test(
+    first: FitRecord, second: FitRecord, replicates: int | None, seed: int
+) -> HypothesisTest:
+    """By chi-squared where that holds and no `replicates` are asked for."""
+    from scipy import stats
+
+    small, large = _ordered(first, second)
+    df, statistic = (
+        large.df - small.df,
+        max(2 * (large.loglik - small.loglik), 0.0),
+    )
+    hypothesis = f"the smaller model, with {df} fewer coefficient{'s' * (df != 1)}, is enough"
+    if replicates is None and _is_regular(small, large):
+        p_value = float(stats.chi2.sf(statistic, df))
+        return HypothesisTest(
+            hypothesis, "likelihood ratio, chi-squared", statistic, p_value, 0, df
+        )
+
+    def ratio(search: Search) -> np.ndarray:
+        fitted = search.maximise()
+        wider = Search(large.spec, search.batch, large.sample.places).maximise()
+        return np.where(fitted.converged, 2 * (wider.loglik - fitted.loglik), np.nan)
+
+    count = 499 if replicates is None else replicates
+    ratios = bootstrap(ratio, small.spec, small.pair_values, small.sample, count, seed)
+    ratios = ratios[~np.isnan(ratios)]
+    p_value = float((1 + (ratios.clip(0) >= statistic - 2 * TIE).sum()) / (1 + len(ratios)))
+    return HypothesisTest(hypothesis, "likelihood ratio", statistic, p_value, len(ratios), df)

@@ -1,0 +1,215 @@
+"""Predictions for rows of covariates, and the bands round them."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from statistics import NormalDist
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ..estimation import FitRecord, Places, Specification, shape_functions
+from ..kernels import in_float64
+from ._intervals import bootstrap_coefficients, check_level, chosen_method, percentile_limits
+from ._lives import Life, log_hazard
+from ._profile import Profile
+from ._targets import Target
+from ._wald import Ellipsoid, wald_limits
+
+
+class Quantity(NamedTuple):
+    """`on_scale` takes a life and the `at`. Its scale resolves both tails; `back` undoes it."""
+
+    on_scale: Callable[[Life, np.ndarray], np.ndarray]
+    back: Callable[[np.ndarray], np.ndarray]
+    #: Roughly how many evaluations of the law it holds in memory at once.
+    breadth: int = 1
+
+
+def _log_hazard(life: Life, at: np.ndarray) -> np.ndarray:
+    return log_hazard(life.log_survival(np.log(at)))
+
+
+QUANTITIES = {
+    "survival": Quantity(_log_hazard, lambda scaled: np.exp(-np.exp(scaled))),
+    "failure": Quantity(_log_hazard, lambda scaled: -np.expm1(-np.exp(scaled))),
+    "hazard": Quantity(lambda life, at: np.log(life.hazard(np.log(at))), np.exp),
+    "quantile": Quantity(Life.log_quantile, np.exp),
+    "mean": Quantity(lambda life, _: life.log_mean(), np.exp, breadth=64),
+}
+_EVALUATIONS_AT_ONCE, _BANDS_AT_ONCE = 2**17, 2048
+# The width of an average's band is taken from at most this many of its pairs.
+_PAIRS_FOR_A_BAND = 1000
+
+
+class Question(NamedTuple):
+    """A quantity of one `Life` at each of `at`: for each pair, or for their `average`.
+
+    `places` and `ages`, of shape (pairs, 2), describe the pairs. Answers run through `at` first.
+    """
+
+    quantity: str
+    of: int | str
+    at: np.ndarray
+    places: Places
+    ages: np.ndarray
+    partner_failed: bool
+    average: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.at) * (1 if self.average else len(self.ages))
+
+    def thinned(self) -> "Question":
+        if not self.average or len(self.ages) <= _PAIRS_FOR_A_BAND:
+            return self
+        kept = np.random.default_rng(0).choice(len(self.ages), _PAIRS_FOR_A_BAND, replace=False)
+        places = {name: each.rows(kept) for name, each in self.places.items()}
+        return self._replace(places=places, ages=self.ages[kept])
+
+    def _answers(self, spec: Specification, models: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        row, time = np.divmod(numbers, len(self.at))
+        pairs = slice(None) if self.average else row[:, None]
+        values = spec.values(models, {name: each.rows(pairs) for name, each in self.places.items()})
+        ages = self.ages[None] if self.average else self.ages[pairs]
+        values, ages = jax.tree.map(
+            lambda each: np.broadcast_to(each.reshape(len(each), -1), (len(models), ages.shape[1])),
+            (values, (ages[..., 0], ages[..., 1])),
+        )
+        life = Life(spec.law, self.of, self.partner_failed, values, ages)
+        return QUANTITIES[self.quantity].on_scale(life, self.at[time])
+
+    @np.errstate(all="ignore")
+    def answers(self, spec: Specification, models: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """On the quantity's scale: the answers with these numbers, each under its own model."""
+        cost = QUANTITIES[self.quantity].breadth * (len(self.ages) if self.average else 1)
+        step = max(_EVALUATIONS_AT_ONCE // cost, 1)
+        parts = (slice(start, start + step) for start in range(0, len(numbers), step))
+        return np.concatenate([self._answers(spec, models[part], numbers[part]) for part in parts])
+
+    def under_each(
+        self, spec: Specification, models: np.ndarray, numbers: np.ndarray
+    ) -> np.ndarray:
+        """`answers` of shape (models, numbers)."""
+        if len(models) == 1:
+            return self.answers(
+                spec, np.broadcast_to(models, (len(numbers), spec.dimension)), numbers
+            )[None]
+        found = self.answers(
+            spec, models.repeat(len(numbers), axis=0), np.tile(numbers, len(models))
+        )
+        return found.reshape(len(models), -1)
+
+
+#: From a question and the numbers of some answers to their limits on its scale, of shape (2, ...).
+Band = Callable[[Question, np.ndarray], np.ndarray]
+
+
+def _band_of_draws(
+    spec: Specification, draws: np.ndarray, summary: Callable[[np.ndarray], Sequence[float]]
+) -> Band:
+    def limits(question: Question, numbers: np.ndarray) -> np.ndarray:
+        parts = np.array_split(numbers, -(-len(numbers) * len(draws) // _EVALUATIONS_AT_ONCE))
+        columns = (
+            each for part in parts if part.size for each in question.under_each(spec, draws, part).T
+        )
+        return np.transpose([summary(column) for column in columns])
+
+    return limits
+
+
+class Region:
+    """The models that a fit leaves plausible at a level, to take bands from. Needs float64."""
+
+    def __init__(self, fit: FitRecord, level: float) -> None:
+        check_level(level)
+        self._fit, self._level, self._z = fit, level, NormalDist().inv_cdf(0.5 + level / 2)
+
+    @cached_property
+    def _profile(self) -> Profile:
+        return Profile(self._fit, self._level)
+
+    def _tau_is_clear_of_its_bounds(self) -> bool:
+        fit, tau, values = self._fit, abs(self._fit.params["tau"]), self._fit.values
+        root = shape_functions(fit.law.x, np.log([values.lam]), None).inverse_power.value[0]
+        reach = self._z * fit.se["tau"]
+        return bool(reach / root < 0.3 * tau and 1.5 * reach < 1 - tau)
+
+    @cached_property
+    def _ellipsoids(self) -> list[Ellipsoid]:
+        """Near a bound tau's likelihood is far from quadratic, so there it is followed exactly."""
+        fit = self._fit
+        if fit.method != "mle" or not fit.spec.sides or self._tau_is_clear_of_its_bounds():
+            return [Ellipsoid(fit, self._z)]
+        return [
+            Ellipsoid(fit._replace(estimates=each), radius)
+            for each, radius in self._profile.slices()
+        ]
+
+    def _by_wald(self, question: Question, numbers: np.ndarray) -> np.ndarray:
+        return wald_limits(
+            self._ellipsoids, lambda *at: question.answers(self._fit.spec, *at), numbers
+        )
+
+    def band(self, method: str | None, replicates: int, seed: int, doubts: list[str]) -> Band:
+        """What the user must be told is added to `doubts`."""
+        fit, spec = self._fit, self._fit.spec
+        method = chosen_method(fit, method, self._level, usual="wald")
+        if not spec.free:
+            return lambda question, numbers: question.under_each(spec, np.zeros((2, 0)), numbers)
+        if method == "bootstrap":
+            draws = bootstrap_coefficients(fit, self._level, replicates, seed)
+            if (lost := replicates - len(draws)) > replicates / 100:
+                doubts.append(f"{lost} of {replicates} bootstrap fits failed and were left out.")
+            return _band_of_draws(spec, draws, lambda each: percentile_limits(each, self._level))
+        if method == "wald":
+            if np.isnan(fit.estimates.covariance).all():
+                raise ValueError("This fit has no standard errors. Use method='bootstrap'.")
+            if infinite := [name for name in fit.at_boundary if name != "tau"]:
+                doubts.append(
+                    f"The intervals take {infinite[0]} to be infinite, so beyond the data they are "
+                    "too narrow. Use method='profile' there."
+                )
+            return self._by_wald
+
+        def by_profile(question: Question, numbers: np.ndarray) -> np.ndarray:
+            def target(number: np.ndarray) -> Target:
+                return Target("", lambda rows: question.under_each(spec, rows, number)[:, 0])
+
+            found = [self._profile.interval(target(number)) for number in numbers[:, None]]
+            if not all(settled for _, _, settled in found):
+                doubts.append("The likelihood is so flat that the intervals may be wider still.")
+            return np.transpose(found)[:2]
+
+        return by_profile
+
+
+def _limits(spec: Specification, model: np.ndarray, question: Question, band: Band) -> np.ndarray:
+    numbers, fewer = np.arange(question.size), question.thinned()
+    parts = np.array_split(numbers, -(-len(numbers) // _BANDS_AT_ONCE))
+    limits = np.hstack([band(fewer, part) for part in parts])
+    if fewer is question:
+        return limits
+    shift = question.under_each(spec, model, numbers) - fewer.under_each(spec, model, numbers)
+    return limits + np.nan_to_num(shift, posinf=0, neginf=0)
+
+
+@np.errstate(all="ignore")
+def predictions(fit: FitRecord, question: Question, band: Band | None) -> np.ndarray:
+    """The estimates, then their lower and their upper limits. Needs float64."""
+    model, back = fit.estimates.coefficients[None], QUANTITIES[question.quantity].back
+    estimates = question.under_each(fit.spec, model, np.arange(question.size))
+    limits = _limits(fit.spec, model, question, band) if band else np.nan * estimates.repeat(2, 0)
+    return np.vstack([back(estimates), np.sort(back(limits), axis=0)])
+
+
+@in_float64
+@np.errstate(all="ignore")
+def posterior_predictions(
+    spec: Specification, draws: np.ndarray, level: float, question: Question
+) -> np.ndarray:
+    """As `predictions`, with the posterior's medians and central intervals."""
+    shares = [0.5 - level / 2, 0.5, 0.5 + level / 2]
+    band = _band_of_draws(spec, draws, lambda each: np.quantile(each, shares, method="nearest"))
+    found = _limits(spec, np.median(draws, axis=0)[None], question, band)
+    return np.sort(QUANTITIES[question.quantity].back(found), axis=0)[[1, 0, 2]]

@@ -1,0 +1,118 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from regressions import pairs_of, study
+
+from afc_jax import Pairs, fit, load_fit
+
+pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
+TABLE = study().assign(
+    grade=np.arange(200) % 3,
+    hot=np.arange(200) % 5 == 0,
+    band=lambda table: pd.qcut(table.load, 3),
+    secret="private",
+)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "bs(load, df=4) + C(grade)",
+        "cr(load, df=3, constraints='center') + C(hot)",
+        "poly(load, 3) + hot",
+        "scale(load):site + center(grade)",
+        "band + C(site, Treatment('north')) + np.maximum(load, 0)",
+        {"alpha": "C(grade, contr.sum, levels=[2, 0, 1])", "nu": "I(load > 0)"},
+    ],
+)
+def test_a_saved_regression_predicts_as_it_did(formula, tmp_path):
+    result = fit(
+        pairs_of(TABLE.set_axis(TABLE.index.map("u{}".format))), "weibull", formula=formula
+    )
+    result.save(tmp_path / "fit.json")
+    loaded, text = load_fit(tmp_path / "fit.json"), (tmp_path / "fit.json").read_text()
+    assert loaded.to_dict() == result.to_dict() and "private" not in text
+    pd.testing.assert_frame_equal(loaded.residuals(), result.residuals())
+    # A few rows alone have other levels, knots and means than all of them.
+    rows = [7, 3]
+    for name in ("alpha", "nu"):
+        expected = np.broadcast_to(getattr(result.distribution, name), 200)[rows]
+        np.testing.assert_allclose(
+            getattr(loaded.distribution_at(TABLE.iloc[rows]), name), expected
+        )
+    loaded.save(tmp_path / "again.json")
+    assert load_fit(tmp_path / "again.json").to_dict() == result.to_dict()
+
+
+def test_the_stored_state_is_what_predicts(tmp_path):
+    result = fit(pairs_of(TABLE), "weibull", formula="center(load) + site")
+    result.save(tmp_path / "fit.json")
+    stored = json.loads((tmp_path / "fit.json").read_text())
+    effect = stored["effects"]["alpha"]
+    assert effect["levels"] == {"site": ["east", "north"]}
+    assert effect["transforms"]["center(load)"]["center"] == pytest.approx(TABLE.load.mean())
+    effect["transforms"]["center(load)"]["center"] += 1
+    (tmp_path / "fit.json").write_text(json.dumps(stored))
+    shifted = load_fit(tmp_path / "fit.json").distribution_at(TABLE.assign(load=TABLE.load + 1))
+    np.testing.assert_allclose(shifted.alpha, result.distribution.alpha)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(open({path!r}, 'w').close() or load)",
+        "I(__import__('pathlib').Path({path!r}).touch())",
+        "I(load.to_csv({path!r}))",
+        "np.savetxt({path!r}, load)",
+        "np.log.__class__(load)",
+        "I([open({path!r}, 'w') for _ in [1]])",
+        "Q(open({path!r}, 'w').name) ~ load",
+        'center(load, "\'")',
+    ],
+)
+def test_no_code_runs_from_a_formula_or_a_file(term, tmp_path):
+    formula, path = term.format(path=str(tmp_path / "ran")), tmp_path / "fit.json"
+    with pytest.raises(ValueError, match="formula cannot|right-hand side"):
+        fit(pairs_of(TABLE), "weibull", formula=formula)
+    fit(pairs_of(TABLE), "weibull", formula="load").save(path)
+    stored = json.loads(path.read_text())
+    stored["effects"]["alpha"]["formula"] = formula
+    path.write_text(json.dumps(stored))
+    with pytest.raises(ValueError, match="damaged"):
+        load_fit(path)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_infinite_coefficients_are_saved(tmp_path):
+    table = TABLE.assign(x_seen=TABLE.x_seen & ~TABLE.hot)
+    result = fit(pairs_of(table), "weibull", formula={"alpha": "hot", "lam": "hot + load"})
+    result.save(tmp_path / "fit.json")
+    found = load_fit(tmp_path / "fit.json").coefficients
+    pd.testing.assert_frame_equal(found, result.coefficients)
+    assert found.estimate["alpha", "hot"] == -np.inf and np.isnan(found.estimate["lam", "hot"])
+    assert result.converged and result.df == 8
+
+
+def long_pairs():
+    halves = [
+        TABLE[:40].assign(unit=range(100, 140), side=side, time=TABLE[k], seen=TABLE[f"{k}_seen"])
+        for side, k in (("left", "x"), ("right", "y"))
+    ]
+    return Pairs.from_long(pd.concat(halves), id="unit", time="time", member="side", event="seen")
+
+
+def test_a_fit_of_format_2_opens_whole():
+    path = Path(__file__).parents[1] / "reference" / "fit_v2.json"
+    stored, loaded = json.loads(path.read_text()), load_fit(path)
+    assert loaded.to_dict()["coefficients"] == [
+        pytest.approx(row) for row in stored["coefficients"]
+    ]
+    assert (loaded.fixed, loaded.shared, loaded.aic) == ({"lam": 1.6}, True, stored["aic"])
+    again = fit(
+        long_pairs(), "weibull", formula="poly(load, 2) + side", shared=True, fixed={"lam": 1.6}
+    )
+    found, expected = (each.predict("series", 1.0, {"load": [0.5]}) for each in (loaded, again))
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-4)
