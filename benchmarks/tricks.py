@@ -83,6 +83,10 @@ WITHOUT = {
 WITHOUT_COLD = {
     "stages compiled apart": ("compare(data(280), 'all')", "_rows._ONE_OFF_ROWS = 0"),
     "one Newton step": ("compare(data(280))", "_newton._padded = int"),
+    "pilot search": (
+        "fit(afc_jax.Pairs(data(10**6), covariates={'z': np.arange(1e6)}), 'weibull', formula='z')",
+        "_pilot._LARGEST_SHARE = 0",
+    ),
     "compiling in the background": (
         "fit(data(280), 'weibull')",
         "_estimate.compile_in_background = slice",

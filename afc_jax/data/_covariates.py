@@ -60,6 +60,8 @@ def as_table(table: Any, name: str) -> pd.DataFrame:
         elif isinstance(table, Mapping):
             one_row = all(np.ndim(column) == 0 for column in table.values())
             frame = pd.DataFrame(dict(table), index=[0] if one_row else None)
+        elif isinstance(table, list) and all(isinstance(row, Mapping) for row in table):
+            frame = pd.DataFrame(table)
         elif (native := as_frame(table)) is not None:
             frame = pd.DataFrame({each.name: _as_pandas(each) for each in native.iter_columns()})
         else:

@@ -123,6 +123,15 @@ class Formula:
     def terms(self) -> tuple[str, ...]:
         return tuple(self.spec.column_names)
 
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        """Of each factor."""
+        return {
+            factor: [np.asarray(level).item() for level in state["categories"]]
+            for factor, (_, state) in self.spec.encoder_state.items()
+            if "categories" in state
+        }
+
     def inputs(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
         """The columns that it reads, from the tables end to end."""
         columns = {
@@ -184,16 +193,11 @@ class Formula:
         return formula, matrix
 
     def to_json(self) -> dict[str, Any]:
-        levels = {
-            factor: [np.asarray(level).item() for level in state["categories"]]
-            for factor, (_, state) in self.spec.encoder_state.items()
-            if "categories" in state
-        }
         return {
             "formula": self.text,
             "columns": self.kinds,
             "terms": list(self.terms),
-            "levels": levels,
+            "levels": self.levels,
             "transforms": _plain(self.spec.transform_state),
         }
 

@@ -67,7 +67,11 @@ class _Learner:
             where = f"the formula {text!r} for {name}"
             if len(tables) == 1 and self._covariates.x is not self._covariates.y:
                 where += f" (on the rows of {self._names[columns[0]]})"
-            if not 0 < matrix.shape[1] < known.sum():
+            if lone := [factor for factor, levels in formula.levels.items() if len(levels) == 1]:
+                raise ValueError(
+                    f"In {where}, {lone[0]} is constant: it has one level. Leave it out."
+                )
+            if matrix.shape[1] >= known.sum():
                 raise ValueError(
                     f"There are {matrix.shape[1]} terms in {where}, and {known.sum()} times. Use "
                     "fewer terms, and see that no column of numbers is held as text."
@@ -126,6 +130,14 @@ def covariates_of(sample: Sample, newdata: Any) -> "Covariates":
 
     if isinstance(newdata, Pairs) and (newdata := sample_of(newdata).covariates) is None:
         raise ValueError("These Pairs have no covariates, so they cannot be newdata. Add them.")
+    read = {name for effect in sample.effects.values() for name in effect.formula.kinds}
+    if (
+        getattr(newdata, "ndim", 0) == 1
+        and hasattr(newdata, "iloc")
+        and read
+        and read <= set(newdata.index)
+    ):
+        newdata = newdata.to_frame().T.infer_objects()  # one row of a pandas table
     return new_covariates(newdata, sample.covariates and sample.covariates.layout)
 
 

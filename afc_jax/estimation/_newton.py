@@ -96,7 +96,8 @@ def scale_by_bounded_newton() -> optax.GradientTransformationExtraArgs:
 def _advance(ascent: Any, problem: Any, at_trial: Any) -> Ascent:
     """For one climb's traced records: judge the trial point, and propose the next."""
     finite = jnp.isfinite(at_trial.value + at_trial.gradient.sum() + at_trial.hessian.sum())
-    accepted = finite & (at_trial.value >= ascent.at_point.value - problem.noise)
+    noise = problem.noise + 1e-13 * jnp.abs(ascent.at_point.value)  # one row can swamp the rest
+    accepted = finite & (at_trial.value >= ascent.at_point.value - noise)
     taken = jnp.linalg.norm(ascent.trial - ascent.point)
     radius = jnp.where(accepted, jnp.clip(3 * taken, ascent.radius, _LARGEST_STEP), taken / 4)
     point, at_point = optax.tree.where(

@@ -64,7 +64,7 @@ def from_stored(sample: Sample, spec: Specification, stored: dict[str, Any]) -> 
     labels = pd.RangeIndex(len(sample.xy))
     if "labels" in stored:
         labels = pd.Index(stored["labels"]["values"], name=stored["labels"]["name"])
-        sample = sample._replace(labels=labels)
+    sample = sample._replace(labels=labels)
     if "covariates" not in stored:
         return sample
     x, y = (pd.DataFrame(stored["covariates"][k], labels) for k in "xy")

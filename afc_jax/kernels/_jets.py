@@ -1,8 +1,9 @@
 """Values that carry their first and second derivatives, row by row.
 
 `jax.hessian` drags every parameter through every operation. A likelihood is a chain of stages with
-a few inputs each, so it is far cheaper to differentiate each stage in its own inputs, and to join
-the stages by the chain rule. A derivative that is zero is not stored, and so costs nothing.
+a few inputs each, so each stage is differentiated in its own inputs, and the chain rule joins the
+stages. That runs only a little faster, but lets the stages be compiled apart and shared between
+models. A derivative that is zero is not stored, and so costs nothing.
 Only `differentiate` needs JAX; the rest takes NumPy arrays too.
 """
 

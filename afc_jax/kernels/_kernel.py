@@ -9,9 +9,9 @@ from typing import Any
 
 import jax
 
-#: Two vectors a step hide more of the waiting. JAX 0.10 would drop the barriers too early.
+#: Two vectors a step hide more of the waiting, which saves JAX 0.12 a tenth or more.
 _PROCESSOR_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-if jax.__version_info__ < (0, 12):
+if jax.__version_info__ < (0, 12):  # it would drop the scheduling's barriers too early
     _PROCESSOR_OPTIONS["xla_disable_hlo_passes"] = "cse_barrier_expander"
 _tracing_tuned = contextvars.ContextVar("tracing_tuned", default=False)
 

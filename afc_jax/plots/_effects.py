@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ..data import column_number, listed
 from ..estimation import FitRecord, covariates_of
@@ -123,23 +123,29 @@ def coefficients(
     if not terms:
         raise ValueError("This fit has no covariates. Refit with a formula.")
     table, ax = result.intervals(terms, method=method, level=level), _axes.axes_or_new(ax)
-    names = [f"{wording_of(result).meaning(name)}: {term}" for name, term in terms]
+    meanings = [wording_of(result).meaning(name) for name, _ in terms]
+    alone = len(set(meanings)) == 1
+    names = [f"{of}: " * (not alone) + term for of, (_, term) in zip(meanings, terms, strict=True)]
     places, factors = np.arange(len(terms)), np.exp(table.where(np.isfinite(table)))
     ax.hlines(places, factors.lower, factors.upper, color=_axes.DATA)
     ax.plot(factors.estimate, places, "o", color=_axes.DATA)
     ax.axvline(1, color="grey", linewidth=0.8, linestyle="--")
     points = _axes.span(np.append(factors.stack().dropna(), [0.99, 1.01]), log=True)
     _axes.set_scale(ax, "x", points, log=True)
-    if points[-1] < 20 * points[0]:
-        ax.xaxis.set(major_locator=MaxNLocator(6), minor_locator=NullLocator())
+    if (ratio := points[-1] / points[0]) < 1000:
+        ticks = MaxNLocator(6) if ratio < 5 else LogLocator(subs=(1, 2, 5))
+        ax.xaxis.set(major_locator=ticks, minor_locator=NullLocator())
     names = [
         name + " (not finite)" * (not np.isfinite(k))
         for name, k in zip(names, table.estimate, strict=True)
     ]
     ax.set_yticks(places, names, parse_math=False)
     ax.set_ylim(len(terms) - 0.5, -0.5)
-    meaning = "factor" + " (above 1, life is shorter)" * all(
-        name in ("alpha", "gamma") for name, _ in fit.spec.slopes
+    meaning = (
+        "factor"
+        + f" on the {meanings[0]}" * alone
+        + " (above 1, life is shorter)"
+        * all(name in ("alpha", "gamma") for name, _ in fit.spec.slopes)
     )
     _axes.label(ax, meaning, "", f"{100 * level:g}% intervals")
     return ax

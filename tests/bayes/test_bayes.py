@@ -143,6 +143,7 @@ def test_arviz_imports_beside_a_closed_cache(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", program], env=closed).startswith(b"0.")
 
 
+@pytest.mark.slow
 def test_a_short_censored_run_uses_its_priors_and_warns(tmp_path):
     xy = np.asarray(AFCLomax(1.0, 2.0, 2.0, 1.5, -0.9).sample(jax.random.key(0), (100,)))
     priors = {"tau": dist.Uniform(-0.3, -0.2), "alpha": dist.Gamma(2, 2)}

@@ -28,6 +28,7 @@ def mean_lives(rows, *posterior, **options):
     return np.asarray(drawn["xy"].mean((0, 1)))
 
 
+@pytest.mark.slow
 def test_a_posterior_predicts_the_same_lives_beside_any_rows():
     mcmc = MCMC(NUTS(afc_model), num_warmup=200, num_samples=200, progress_bar=False)
     mcmc.run(KEY, HOURS, "exponential")
@@ -85,6 +86,7 @@ def regression(xy, censored, load):
         numpyro.sample("xy", Censored(d, censored), obs=xy)
 
 
+@pytest.mark.slow
 def test_nuts_starts_on_lifetimes_in_hours_whatever_the_sites_are_called():
     load = np.linspace(-1, 1, 300)
     lives = np.asarray(AFCWeibull(1e-5 * np.exp(0.3 * load), 5.0, 2e-5, 5.0, 0.9).sample(KEY))
@@ -137,6 +139,7 @@ def test_a_start_that_underflows_names_the_remedy(monkeypatch):
         init_to_data(model, None)
 
 
+@pytest.mark.slow
 def test_numpyro_works_when_arviz_was_imported_first():
     program = (
         "import arviz; from afc_jax import AFCWeibull; import numpyro; "

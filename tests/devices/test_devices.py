@@ -130,6 +130,7 @@ def test_fits_ignore_strict_settings():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork and /proc")
+@pytest.mark.slow
 def test_a_forked_pool_is_told_to_spawn():
     program = """
         import multiprocessing, jax

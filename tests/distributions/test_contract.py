@@ -321,6 +321,7 @@ def test_handlers_see_the_same_density(make):
     close(total, 2 * make(1.0).log_prob(value[::2]).sum())
 
 
+@pytest.mark.slow
 def test_programs_do_not_depend_on_the_hash_seed():
     program = (
         "import jax, numpy as np; from afc_jax import AFCWeibull, Censored;"

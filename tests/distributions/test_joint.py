@@ -197,6 +197,7 @@ def test_numpyro_contract(family):
         model_of(family, 1.5)
 
 
+@pytest.mark.slow
 def test_inference_with_covariates_and_a_latent_pair():
     z = jnp.linspace(-1, 1, 200)
 

@@ -118,4 +118,5 @@ def test_a_fixed_value_far_from_the_datas_leaves_a_maximum_that_is_found(family)
         result = fit(xy, family, censored=censored, dependence="none", fixed=fixed)
         best = best_margin(family, xy[:, 0], censored[:, 0], shape=shape)
         best += best_margin(family, xy[:, 1], censored[:, 1], rate=rate)
-        assert result.converged and result.loglik > best - 1e-3, seed
+        # An outlier at a fixed rate takes one log-likelihood to -1e21, where floats lie 1e5 apart.
+        assert result.converged and result.loglik > best - 1e-3 - 1e-14 * abs(best), seed

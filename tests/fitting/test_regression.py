@@ -230,6 +230,8 @@ def test_whole_numbers_do_not_overflow_in_a_term():
         ({"formula": "load + twice"}, "twice is collinear with load"),
         ({"formula": "site + C(site)"}, r"C\(site\)\[T.north\] is collinear with site"),
         ({"formula": "load + same"}, "same is constant"),
+        ({"formula": "load + C(same)"}, r"C\(same\) is constant"),
+        ({"formula": "0"}, "no intercept"),
         ({"formula": "0 + load"}, "no intercept"),
         ({"formula": "gappy"}, "'gappy' is missing .* for the pairs 3, 8"),
         ({"formula": "laod"}, "needs a column 'laod'.*Did you mean 'load'"),

@@ -218,6 +218,7 @@ def test_saved_fits_and_plots_keep_the_restrictions(tmp_path):
     assert plots.profile(loaded).get_xlabel() == "tau"
 
 
+@pytest.mark.slow
 def test_nuts_matches_numerical_integration():
     xy, censored = draw("weibull", 0.7, n=40)
     priors = {"alpha": dist.LogNormal(-4, 1)}

@@ -94,6 +94,12 @@ def test_infinite_coefficients_are_saved(tmp_path):
     pd.testing.assert_frame_equal(found, result.coefficients)
     assert found.estimate["alpha", "hot"] == -np.inf and np.isnan(found.estimate["lam", "hot"])
     assert result.converged and result.df == 8
+    means = [
+        each.predict("mean", of="x", level=None)
+        for each in (result, load_fit(tmp_path / "fit.json"))
+    ]
+    pd.testing.assert_frame_equal(*means)
+    assert np.isinf(means[0].estimate).tolist() == TABLE.hot.tolist()
 
 
 def long_pairs():

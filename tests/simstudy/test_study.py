@@ -68,9 +68,8 @@ def test_failures_are_counted(tmp_path):
     assert set(summary.query("estimator == 'mme'").failed) == {moments.failed.sum()} != {0}
 
 
-@pytest.mark.parametrize(
-    "stop", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_study_resumes_on_other_devices_with_the_same_results(tmp_path, stop):
     out = tmp_path / "killed"
     options = [*SMALL_FLAGS, "--out", str(out), "--replicates"]

@@ -151,6 +151,10 @@ def test_the_table_is_tidy_and_in_the_order_of_newdata(result, float64):
         & (table.upper < 1)
     ).all()
     assert result.predict("series", [5, 1, 2], pl.from_pandas(NEW))[LIMITS].equals(table[LIMITS])
+    for one in (NEW.loc["c"], NEW.to_dict("records")[:1], {"load": 1, "site": "north"}):
+        np.testing.assert_allclose(
+            result.predict("series", [5, 1, 2], one)[LIMITS], table[LIMITS][:3]
+        )
     both = result.predict("median", newdata=NEW)
     assert (list(both.row), list(both.member)) == (list("ccaabb"), ["x", "y"] * 3)
     np.testing.assert_allclose(
