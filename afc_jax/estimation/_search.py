@@ -186,7 +186,7 @@ class Search:
         return peaks._replace(converged=peaks.converged & clear)
 
     def maximise(self) -> Estimates:
-        """What `thorough` finds, by one climb where the data leave no doubt: 6 to 25 times faster."""
+        """What `thorough` finds, 6 to 25 times faster: one climb where the data leave no doubt."""
         if not self.spec.sides or self.batch.n < _DIRECT_ROWS:
             return self.estimates(self.thorough(np.arange(self.batch.size)))
         peaks = self._direct()

@@ -162,6 +162,7 @@ def test_a_short_censored_run_uses_its_priors_and_warns(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_divergences_and_disagreement_are_reported(data):
     with pytest.warns(FitWarning) as caught:
         fit_bayes(data, "exponential", num_warmup=0, num_samples=50, pointwise=False, **QUIET)

@@ -50,6 +50,7 @@ def test_a_posterior_predicts_the_same_lives_beside_any_rows():
     )
 
 
+@pytest.mark.slow
 def test_so_does_a_guide():
     guide = autoguide.AutoNormal(afc_model, init_loc_fn=numpyro.infer.init_to_feasible)
     svi = SVI(afc_model, guide, numpyro.optim.ClippedAdam(0.02), Trace_ELBO())

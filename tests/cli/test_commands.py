@@ -61,6 +61,7 @@ def test_infinite_estimates_are_valid_json_and_can_be_sampled(afc):
     np.testing.assert_allclose(drawn.mean(), load_fit("fit.json").distribution.mean, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_samples_pipe_into_a_fit(afc):
     drawn = afc("sample --family exponential --alpha 1 --gamma 2 --tau 0.5 --n 5000")[1]
     command = [
@@ -127,6 +128,7 @@ def test_compare_prints_a_ranking(afc):
     assert f"{ranking[0]['aic']:.2f}" in afc(line)[1].splitlines()[3]
 
 
+@pytest.mark.slow
 def test_nuts_saves_netcdf(afc):
     _, out, err = afc(
         "fit --family exponential --method nuts --draws 50 --warmup 100 --json --save fit.nc"

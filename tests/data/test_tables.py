@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 import xarray as xr
 from numpyro.infer.util import log_density
+from tiers import slow
 
 from afc_jax import AFCLogLogistic, Censored, afc_model, compare, fit, load_fit, plots
 
@@ -86,7 +87,7 @@ def test_tables_that_cannot_be_matched_are_refused(times, flags, message):
 @pytest.mark.parametrize("argument", ["censored", "observed"])
 def test_the_hint_for_rs_status_gives_the_right_flags(argument, expected):
     status = 1 + SEEN
-    with pytest.raises(ValueError, match=r"pass observed=\(status == 2\)"):
+    with pytest.raises(ValueError, match=r"Pass observed=\(status == 2\)"):
         loglik(TIMES, **{argument: status})
     assert loglik(TIMES, observed=(status == 2)) == expected
 
@@ -101,7 +102,9 @@ def with_unknown_members(n):
     return xy, censored
 
 
-@pytest.mark.parametrize("family", ["lomax,weibull", "weibull,halfcauchy", "gamma", "loglogistic"])
+@pytest.mark.parametrize(
+    "family", ["lomax,weibull", "weibull,halfcauchy", slow("gamma"), "loglogistic"]
+)
 def test_a_member_censored_at_zero_leaves_its_partners_margin(family, float64):
     xy, censored = with_unknown_members(100)
     result = fit(xy, family, censored=censored)

@@ -159,6 +159,7 @@ def test_a_forked_pool_is_told_to_spawn():
     run(program)
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_entry_heals(tmp_path):
     program = """
         import jax

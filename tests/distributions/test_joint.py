@@ -11,6 +11,7 @@ import pytest
 from numpyro.distributions.gof import auto_goodness_of_fit
 from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, autoguide
 from scipy import stats
+from tiers import slow, slow_except
 
 import afc_jax
 from afc_jax import (
@@ -63,7 +64,7 @@ def test_reference_points(x, y, float64):
     assert np.asarray(d.log_survival(xy)) == pytest.approx(expected[1], rel=1e-9, abs=1e-9)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", slow_except(FAMILIES, "weibull", "loglogistic"))
 def test_draws_follow_the_law(family, float64):
     for tau in (0.8, -0.8)[: 1 + Law.of(family).y.allows_positive]:
         d = model_of(family, tau)
@@ -87,8 +88,8 @@ def test_draws_follow_the_law(family, float64):
     ("family", "tau"),
     [
         ("weibull", 1.0),
-        ("lomax", -0.9),
-        pytest.param("exponential,gamma", 0.7, marks=pytest.mark.slow),
+        slow("lomax", -0.9),
+        slow("exponential,gamma", 0.7),
     ],
 )
 def test_conditionals_agree_with_simulation(family, tau, float64):
@@ -160,6 +161,7 @@ def test_limits_and_missing_moments(float64):
     assert not np.isfinite([*heavy.covariance_matrix.ravel(), heavy.correlation]).any()
 
 
+@pytest.mark.slow
 def test_the_gamma_table_agrees_with_the_quadrature(float64):
     def hessian(values, xy, rows):
         def loglik(v):
@@ -177,7 +179,7 @@ def test_the_gamma_table_agrees_with_the_quadrature(float64):
             np.testing.assert_allclose(table, exact, rtol=1e-8)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", slow_except(FAMILIES, "weibull", "loglogistic"))
 def test_numpyro_contract(family):
     d = model_of(family)
     outside = jnp.array([[0, 1], [-1, 1], [1, jnp.inf], [0.5, 0.3]])

@@ -1,6 +1,7 @@
 import jax
 import numpy as np
 import pytest
+from tiers import slow
 
 import afc_jax
 
@@ -26,7 +27,7 @@ def test_metropolis_reaches_the_joint_law_and_counts_its_moves():
     assert rate == pytest.approx((np.diff(xy[:, 0]) != 0).mean())
 
 
-@pytest.mark.parametrize("df", [4, 7.5])
+@pytest.mark.parametrize("df", [4, slow(7.5)])
 def test_the_copula_has_the_models_means_and_correlation(df):
     d = afc_jax.AFCExponential(1.0, 2.0, 0.5)
     xy = np.asarray(afc_jax.sample_t_copula(KEY, d, 400_000, df))

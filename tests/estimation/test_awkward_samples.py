@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 from scipy_likelihood import MARGINS, SHAPELESS, best_margin, centre_and_width, joint_loglik
+from tiers import slow_except
 
 from afc_jax import fit
 
@@ -83,15 +84,13 @@ def check(family, seed):
     assert both.converged or (family == "lomax" and both.params["gamma"] > 1e100), seed
 
 
-@pytest.mark.parametrize(
-    "family", [pytest.param(name, marks=[pytest.mark.slow] * (name == "gamma")) for name in MARGINS]
-)
+@pytest.mark.parametrize("family", slow_except(MARGINS, "weibull"))
 def test_no_scipy_search_does_better(family):
     for seed in range(len(KINDS)):
         check(family, seed)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("family", MARGINS)
 def test_no_scipy_search_does_better_on_more_samples(family):
     for seed in range(len(KINDS), 46):
@@ -108,7 +107,7 @@ def test_rare_early_failures_have_a_lomax_maximum(n, failures):
     assert result.converged and result.loglik == pytest.approx(best, abs=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize("family", ["weibull", "lomax", "loglogistic", "gamma"])
 def test_a_fixed_value_far_from_the_datas_leaves_a_maximum_that_is_found(family):
     for seed in range(21):

@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
+from tiers import slow
 
 from afc_jax.distributions._law import Law, Parameters
 from afc_jax.estimation import Rows
@@ -15,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("float64")
 
 @pytest.mark.parametrize(
     ("family", "positive", "censor"),
-    [("lomax,weibull", False, False), ("halfcauchy,loglogistic", True, True)],
+    [slow("lomax,weibull", False, False), ("halfcauchy,loglogistic", True, True)],
 )
 def test_both_kernels_agree_with_jax_hessian(family, positive, censor):
     law, generator = Law.of(family), np.random.default_rng(0)

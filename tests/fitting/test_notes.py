@@ -41,6 +41,7 @@ def test_independent_data_are_rarely_called_dependent(follow_up):
 
 @pytest.mark.parametrize("follow_up", FOLLOW_UP)
 @pytest.mark.parametrize("tau", [-1.0, 1.0])
+@pytest.mark.slow
 def test_data_at_the_models_reach_are_rarely_called_beyond_it(follow_up, tau, float64):
     truth, alarms = AFCLogLogistic(1.0, 3.0, 1.0, 4.0, tau), []
     for sample in samples(truth, follow_up, 150):

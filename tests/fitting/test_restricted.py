@@ -165,7 +165,7 @@ def test_tests_keep_the_restrictions():
     assert fit(xy * [1, 2], "weibull", shared=True).test_margins(replicates=99)[0].p_value == 0.01
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_tests_of_a_shared_margin_have_their_size():
     p_values = []
     for seed in range(200):

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from tiers import slow, slow_except
 
 from afc_jax import fit
 from afc_jax.kernels import _batch
@@ -33,9 +34,10 @@ def run(design, out, replicates, **options):
 @pytest.mark.parametrize(
     "design",
     [
-        *(Design(families=[family], sizes=[60, 1000]) for family in SD),
+        Design(families=["exponential"], sizes=[60, 1000]),
+        *(slow(Design(families=[f], sizes=[60, 1000])) for f in SD if f != "exponential"),
         Design(families=["loglogistic"], sizes=[1000], tau=-0.7, censoring=0.3),
-        Design(families=["weibull,halfcauchy"], sizes=[1000], tau=-0.9),
+        slow(Design(families=["weibull,halfcauchy"], sizes=[1000], tau=-0.9)),
     ],
     ids=lambda design: f"{design.families[0]}-{design.censoring}",
 )
@@ -51,9 +53,7 @@ def test_replicates_end_where_fit_does(design, tmp_path):
         assert censored.mean() == pytest.approx(0.3, abs=0.04)
 
 
-@pytest.mark.parametrize(
-    "family", [pytest.param(f, marks=[pytest.mark.slow] * (f != "exponential")) for f in SD]
-)
+@pytest.mark.parametrize("family", slow_except(SD, "exponential"))
 def test_spread_and_coverage_match_theory(family, tmp_path):
     summary = run(Design(families=[family], sizes=[10_000]), tmp_path, 3000)[0]
     mle = summary.query("estimator == 'mle'").set_index("parameter")
@@ -186,12 +186,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_samplers_give_its_weibull_errors(tmp_path):
     summary = run(Design(families=["weibull"], sizes=[1000], sampler="paper"), tmp_path, 500)[0]
     printed = [0.012, 0.083, 0.018, 0.109, 0.050, 0.029, 0.011, 0.076, 0.017, 0.103, 0.075, 0.037]
     np.testing.assert_allclose(summary.sd, printed, rtol=0.15)
 
 
+@pytest.mark.slow
 def test_an_accelerators_layout_gives_the_same_estimates(tmp_path, monkeypatch):
     design = Design(families=["exponential"], sizes=[1000])
     usual = run(design, tmp_path / "usual", 20)[1]

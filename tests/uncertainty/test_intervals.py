@@ -76,6 +76,7 @@ def test_intervals_stay_in_range():
     result = fit(draw(AFCExponential(1.0, 2.0, 0.7), 12, seed=1), "exponential")
     assert not result.at_boundary
 
+    @jax.jit
     def rare(d):
         return d.series_reliability(3.0)
 

@@ -5,6 +5,7 @@ import pytest
 from regressions import FORMULA, law_at, pairs_of, study
 from scipy import integrate, optimize, stats
 from scipy_likelihood import joint_survival
+from tiers import slow
 
 from afc_jax import Pairs, fit
 from afc_jax.uncertainty import _prediction
@@ -49,15 +50,13 @@ def survival_of(joint, of, ages=(0.0, 0.0), failed=False):
     [
         ("weibull", {"alpha": 0.5, "lam": 0.8, "gamma": 0.7, "nu": 25.0, "tau": 0.7}),
         ("loglogistic", {"alpha": 0.5, "lam": 3.0, "gamma": 0.7, "nu": 2.5, "tau": -0.8}),
-        pytest.param(
+        slow(
             "gamma,lomax",
             {"alpha": 2.0, "lam": 3.0, "gamma": 0.2, "nu": 4.0, "tau": -1.0},
-            marks=pytest.mark.slow,
         ),
-        pytest.param(
+        slow(
             "lomax,gamma",
             {"alpha": 0.2, "lam": 3.0, "gamma": 2.0, "nu": 4.0, "tau": 1.0},
-            marks=pytest.mark.slow,
         ),
     ],
 )
@@ -265,7 +264,7 @@ def test_bad_questions_are_named(result, arguments, message):
         result.predict(**arguments)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_bands_cover_within_and_beyond_the_data(float64):
     new, covered = pd.DataFrame({"load": [0.0, -4.0], "site": "north"}), []
     times, truth = np.array([0.05, 2.0, 20.0]), law_at("weibull", new, 0.7)

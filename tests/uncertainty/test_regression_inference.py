@@ -28,11 +28,12 @@ def test_the_three_methods_agree_on_coefficients(result):
     table = result.coefficients
     wald = result.intervals(table.index, method="wald")
     np.testing.assert_allclose(wald, table[["estimate", "lower", "upper"]])
-    for method in ("profile", "bootstrap"):
+    shapes = table.index.isin(["lam", "nu"], level="parameter")
+    # A log shape's estimate is biased by about 0.3 SE here, and percentiles carry that bias.
+    for method, bias in (("profile", 0.0), ("bootstrap", 0.3)):
         found = result.intervals(table.index, method=method, replicates=399)
-        np.testing.assert_allclose(
-            (found - wald).to_numpy() / table[["se"]].to_numpy(), 0, atol=0.7
-        )
+        gap = (found - wald)[["lower", "upper"]].to_numpy() / table[["se"]].to_numpy()
+        np.testing.assert_allclose(gap - bias * shapes[:, None], 0, atol=0.5)
     assert list(result.intervals(method="wald").index[-4:]) == [
         "gamma:site[T.north]",
         "lam",
@@ -71,6 +72,7 @@ def test_nested_fits_are_tested_by_chi_squared(result, family, options, df):
     assert smaller.test_against(result) == test
 
 
+@pytest.mark.slow
 def test_a_boundary_is_tested_by_the_bootstrap():
     pairs = pairs_of(study(tau=0.25))
     larger, smaller = (
@@ -97,6 +99,7 @@ def test_fits_that_are_not_nested_are_refused(result):
             result.test_against(other)
 
 
+@pytest.mark.slow
 def test_tests_of_fit_allow_for_the_covariates():
     table = study(follow_up=np.inf)
     table = table.assign(x=table.x * np.exp(-3 * (table.site == "north")))
@@ -116,7 +119,7 @@ def test_tests_of_fit_allow_for_the_covariates():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_coefficient_intervals_cover():
     truth, covered, censored = np.array(list(TRUTH.values())), [], []
     for seed in range(1500):
