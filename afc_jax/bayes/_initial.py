@@ -66,9 +66,8 @@ def _misfit_for(site: Site) -> Callable[[AFCDistribution], Array]:
     law = Law.of(d.family)
     fitted = estimate(Specification(law), sample)
     spreads = np.array([np.log(column[column > 0]).std() for column in sample.xy.T])
-    wanted = _coordinates(
-        law, Values(**fitted.values._asdict() | starting_model(law, fitted.values)), spreads
-    )
+    start: dict[str, Any] = starting_model(law, fitted.values)
+    wanted = _coordinates(law, fitted.values._replace(**start), spreads)
 
     def misfit(candidate: AFCDistribution) -> Array:
         pairs = zip(_coordinates(law, _values_of(candidate), spreads), wanted, strict=True)

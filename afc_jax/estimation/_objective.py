@@ -18,7 +18,8 @@ def parameters_of(jets: dict[str, Jet], frame: Frame) -> Parameters:
     """One value to a point."""
     size = len(frame.side)
     values: dict[str, Any] = {name: np.broadcast_to(jet.value, size) for name, jet in jets.items()}
-    return Parameters(**values | {"positive": frame.side < 0})
+    values["positive"] = frame.side < 0
+    return Parameters(**values)
 
 
 class Objective:

@@ -31,8 +31,8 @@ def _copula_sampler(law: Law, p: Parameters, latent: Array) -> Callable[[Array],
 
 
 @functools.cache
-def _latent(law: Law, values: Values) -> float:
-    latent = float(solve_latent(law, law.parameters(values), _DEGREES_OF_FREEDOM))
+def _latent(law: Law, *values: float) -> float:
+    latent = float(solve_latent(law, law.parameters(Values._make(values)), _DEGREES_OF_FREEDOM))
     if np.isnan(latent):
         raise ValueError(
             f"No t copula has this {law.label} model's correlation. Use --sampler exact."
@@ -55,6 +55,7 @@ def draw_as_the_paper(
     if law == Law.of("exponential"):
         return simulate(law, values, n, stream, indices, _lambert_sampler)
     if estimator == "mme":
-        return simulate(law, values, n, stream, indices, _copula_sampler, _latent(law, values))
+        latent = _latent(law, *map(float, values))
+        return simulate(law, values, n, stream, indices, _copula_sampler, latent)
     chains = [_chain(law, n, values, stream, index) for index in indices]
     return pack(jax.tree.map(lambda *parts: np.stack(parts), *chains))

@@ -71,7 +71,7 @@ def _wald(fit: FitRecord, level: float, target: Target) -> _Ends:
         return math.nan, math.nan, f"no Wald interval exists, as {cause}. Use the {other} method"
     if target.parameter is None:
         limits = wald_limits([Ellipsoid(fit, z)], lambda rows, _: target.values(rows), np.arange(1))
-        return *limits[:, 0], ""
+        return limits[0, 0], limits[1, 0], ""
     estimate, reach = fit.params[target.parameter], z * errors[target.parameter] * np.array([-1, 1])
     if target.parameter == "tau":
         # Fisher's z transform of tau's place in its range, which is the logit.

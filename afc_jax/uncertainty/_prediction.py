@@ -1,12 +1,13 @@
 """Predictions for rows of covariates, and the bands round them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from statistics import NormalDist
 from typing import NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..estimation import FitRecord, Places, Specification, shape_functions
 from ..kernels import in_float64
@@ -106,14 +107,14 @@ Band = Callable[[Question, np.ndarray], np.ndarray]
 
 
 def _band_of_draws(
-    spec: Specification, draws: np.ndarray, summary: Callable[[np.ndarray], Sequence[float]]
+    spec: Specification, draws: np.ndarray, summary: Callable[[np.ndarray], ArrayLike]
 ) -> Band:
     def limits(question: Question, numbers: np.ndarray) -> np.ndarray:
         parts = np.array_split(numbers, -(-len(numbers) * len(draws) // _EVALUATIONS_AT_ONCE))
         columns = (
             each for part in parts if part.size for each in question.under_each(spec, draws, part).T
         )
-        return np.transpose([summary(column) for column in columns])
+        return np.array([summary(column) for column in columns]).T
 
     return limits
 
