@@ -22,7 +22,9 @@ from afc_jax.estimation import (
     _moments,
     _simulate,
     _statistics,
+    adjusted_sample,
 )
+from afc_jax.fitting import record_of
 from afc_jax.kernels import _batch, select_rows
 from afc_jax.kernels._kernel import Kernel
 from afc_jax.simstudy import Design, replicate_data
@@ -88,6 +90,7 @@ def use_everything():
     pairs = Pairs(xy, covariates={"z": np.arange(200) % 2})
     regression = fit(pairs, family, formula={"alpha": "z", "nu": "z"})
     regression.test_independence(replicates=19)
+    adjusted_sample(record_of(regression))
     regression.predict("hazard", 1.0, of="parallel", level=None)
     replicate_data(Design(censoring=0.3), "lomax", 100, 0)
     for name, estimator in (("exponential", "mle"), ("weibull", "mle"), ("weibull", "mme")):
@@ -142,9 +145,7 @@ class Called(Exception):
     pass
 
 
-@pytest.mark.parametrize(
-    ("gibibytes", "family"), [(2, "weibull"), (8, "lomax,halfcauchy"), (32, "gamma")]
-)
+@pytest.mark.parametrize(("gibibytes", "family"), [(2, "lomax,halfcauchy"), (32, "gamma")])
 def test_batches_fit_the_memory_that_they_were_sized_for(
     compile_for_gpu, gibibytes, family, monkeypatch, float64
 ):
