@@ -10,6 +10,8 @@ from ..kernels import device_sizing, in_lanes, kernel, map_blocks, row_count
 from ._estimates import Estimates
 from ._specification import Specification
 
+_KENDALL_LANES = 64
+
 
 @kernel(static_argnums=(0, 1))
 def _correlation_kernel(law: Law, width: int, values: Values, count: Array) -> Array:
@@ -43,14 +45,20 @@ def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -
     return np.sqrt(np.where(valid & (variance > 0), variance, np.nan))
 
 
+def _kendall(law: Law, values: Values) -> np.ndarray:
+    """Each margin's factor compiles once for all its pairings."""
+    alpha, lam, gamma, nu, tau = (np.asarray(each, float) for each in values)
+    log_tau = np.log(np.where(tau == 0, 1.0, np.abs(tau)))
+    p = Parameters._make((np.log(alpha), lam, np.log(gamma), nu, log_tau, tau < 0))
+    return np.where(tau == 0, 0.0, kendall_tau(law, p))
+
+
 def kendall_of(law: Law, values: Values) -> float:
-    """For one model. Each margin's factor compiles once for all its pairings."""
-    if not values.tau:
-        return 0.0
-    alpha, lam, gamma, nu, tau = map(np.float64, values)
-    p = Parameters._make((np.log(alpha), lam, np.log(gamma), nu, np.log(abs(tau)), tau < 0))
-    return float(kendall_tau(law, p))
+    """For one model."""
+    return float(_kendall(law, values)) if values.tau else 0.0
 
 
 def kendall_taus(law: Law, values: Values) -> np.ndarray:
-    return np.array([kendall_of(law, Values(*row)) for row in zip(*values, strict=True)])
+    if row_count(values) < _KENDALL_LANES:  # too few to repay another compilation
+        return np.array([kendall_of(law, Values(*row)) for row in zip(*values, strict=True)])
+    return in_lanes(lambda rows, _: _kendall(law, rows), values, _KENDALL_LANES)
