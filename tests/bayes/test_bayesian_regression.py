@@ -5,7 +5,7 @@ import pytest
 from numpyro import handlers
 from regressions import FORMULA, pairs_of, study
 from scipy import stats
-from tiers import slow
+from tiers import sweep
 
 from afc_jax import FitWarning, afc_model, fit, fit_bayes
 
@@ -27,7 +27,7 @@ def grid_posterior(slope_prior):
     return intercept, slope, np.exp(log_weight - log_weight.max())
 
 
-@pytest.mark.parametrize("own", [False, slow(True)])
+@pytest.mark.parametrize("own", [False, sweep(True)])
 def test_the_posterior_matches_numerical_integration(own):
     options = {
         "priors": {"alpha:load": dist.Normal(1, 0.2)} if own else None,
@@ -70,7 +70,7 @@ def test_the_posterior_matches_numerical_integration(own):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_units_and_origins_change_nothing_and_the_mle_is_near(tmp_path):
     table, formula = study(), {"alpha": "load * site", "lam": "site"}
     options = {"formula": formula, "shared": True, **QUIET}

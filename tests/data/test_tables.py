@@ -119,6 +119,7 @@ def test_a_member_censored_at_zero_leaves_its_partners_margin(family, float64):
     assert result.converged and result.loglik == pytest.approx(rest + sum(margins), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_unknown_members_pass_through_everything(tmp_path):
     xy, censored = with_unknown_members(9000)
     large = fit(xy, "loglogistic", censored=censored, dependence="none")

@@ -61,13 +61,19 @@ SLOW_CASES = {
     "mixed": lambda r, **k: AFCMixed("lomax", "exponential", r, 3.0, r, tau=0.5, **k),
     "given survival": lambda r, **k: exponential(r, **k).given_survival(0.5 / r),
 }
+SWEPT = ("lomax", "loglogistic", "halfcauchy", "gamma")
 KEY, RATES = jax.random.key(0), np.array([0.5, 1.0, 3.0], np.float32)
 
 
 @pytest.fixture(
     params=[
         *(pytest.param(make, id=name) for name, make in CASES.items()),
-        *(pytest.param(make, id=name, marks=pytest.mark.slow) for name, make in SLOW_CASES.items()),
+        *(
+            pytest.param(
+                make, id=name, marks=pytest.mark.sweep if name in SWEPT else pytest.mark.slow
+            )
+            for name, make in SLOW_CASES.items()
+        ),
     ]
 )
 def make(request):
@@ -285,6 +291,7 @@ def test_labelled_inputs_in_another_order_are_refused():
             use()
 
 
+@pytest.mark.slow
 def test_strict_promotion_changes_nothing(make):
     value = times(make(1.0), 2, 3)
     slope = jax.grad(jax.jit(lambda rates: make(rates).log_prob(value).sum()))

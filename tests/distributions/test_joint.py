@@ -135,6 +135,7 @@ def loglogistic_rho(lam, nu, tau):
     ("kind", "closed_form"),
     [(AFCLomax, lomax_rho), (AFCWeibull, weibull_rho), (AFCLogLogistic, loglogistic_rho)],
 )
+@pytest.mark.slow
 def test_correlation_matches_the_papers_closed_forms(kind, closed_form, float64):
     cases = np.array(
         [[3, 4, 0.5], [2.05, 2.05, 0.9], [2.05, 9, 0.01], [30, 200, 0.97], [5.06, 1e4, 1]]

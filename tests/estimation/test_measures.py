@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from tiers import slow
+from tiers import sweep
 
 from afc_jax.distributions import Law, Values
 from afc_jax.estimation import kendall_of, kendall_taus
 
 
-@pytest.mark.parametrize("family", ["weibull,loglogistic", slow("gamma,lomax")])
+@pytest.mark.parametrize("family", ["weibull,loglogistic", sweep("gamma,lomax")])
 def test_kendalls_tau_of_many_models_is_that_of_each(family, float64):
     law, random = Law.of(family), np.random.default_rng(0)
     tau = np.append([0.0, -1.0, 1.0], random.uniform(-1, 1, 97))

@@ -10,6 +10,7 @@ from afc_jax import AFCMixed, FitWarning, compare, fit
 CARS = rdatasets.data("datasets", "mtcars")[["hp", "mpg"]]
 
 
+@pytest.mark.slow
 def test_ranks_the_six_and_says_that_none_reaches_the_dependence():
     with pytest.warns(FitWarning, match=r"Kendall's tau -0\.74\) is stronger"):
         table = compare(CARS)

@@ -90,6 +90,7 @@ def test_a_killed_study_resumes_on_other_devices_with_the_same_results(tmp_path,
         _cli.main([*options, "5", "--seed", "1"])
 
 
+@pytest.mark.slow
 def test_a_full_disk_or_a_damaged_chunk_loses_nothing(tmp_path, monkeypatch):
     def fill_up(descriptor):
         if list(out.glob("chunks/*.npz")):
@@ -133,6 +134,7 @@ def test_the_tables_are_printed_before_a_failed_write(tmp_path, blocked, capsys)
 
 
 @pytest.mark.parametrize("damage", [None, "", '{"format": "afc_jax.study", "version": 1}', "[]"])
+@pytest.mark.slow
 def test_a_damaged_record_does_not_strand_the_chunks(tmp_path, damage):
     whole, record = run(SMALL, tmp_path, 5)[1], tmp_path / "study.json"
     written, (chunk,) = record.read_text(), tmp_path.glob("chunks/*")

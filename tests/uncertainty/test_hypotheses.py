@@ -13,6 +13,7 @@ def draw(d, n, seed=0):
     return np.asarray(d.sample(jax.random.key(seed), (n,)), float)
 
 
+@pytest.mark.slow
 def test_the_likelihood_ratio_has_its_boundary_law():
     xy = draw(AFCExponential(1.0, 2.0, 0.05), 1000, seed=2)
     result, null = fit(xy, "exponential"), fit(xy, "exponential", dependence="none")

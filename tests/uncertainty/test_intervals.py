@@ -72,6 +72,7 @@ def test_the_methods_agree_in_a_large_sample():
         assert (gap < 0.1 * (wald.upper - wald.lower)).all(), method
 
 
+@pytest.mark.slow
 def test_intervals_stay_in_range():
     result = fit(draw(AFCExponential(1.0, 2.0, 0.7), 12, seed=1), "exponential")
     assert not result.at_boundary
@@ -154,6 +155,7 @@ def test_a_profile_interval_crosses_independence():
     assert ((found.lower < 0) & (found.upper > 0)).all()
 
 
+@pytest.mark.slow
 def test_a_censored_bootstrap_matches_the_profile():
     xy = draw(AFCLogLogistic(1.0, 3.0, 2.0, 4.0, -0.8), 600)
     end = np.random.default_rng(0).exponential(1.0, (600, 1))

@@ -5,7 +5,7 @@ import pytest
 from regressions import FORMULA, law_at, pairs_of, study
 from scipy import integrate, optimize, stats
 from scipy_likelihood import joint_survival
-from tiers import slow
+from tiers import slow, sweep
 
 from afc_jax import Pairs, fit
 from afc_jax.uncertainty import _prediction
@@ -54,7 +54,7 @@ def survival_of(joint, of, ages=(0.0, 0.0), failed=False):
             "gamma,lomax",
             {"alpha": 2.0, "lam": 3.0, "gamma": 0.2, "nu": 4.0, "tau": -1.0},
         ),
-        slow(
+        sweep(
             "lomax,gamma",
             {"alpha": 0.2, "lam": 3.0, "gamma": 2.0, "nu": 4.0, "tau": 1.0},
         ),

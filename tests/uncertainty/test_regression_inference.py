@@ -24,6 +24,7 @@ def test_a_coefficients_profile_limits_lie_on_the_cut_off(result):
         assert 2 * (result.loglik - loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_three_methods_agree_on_coefficients(result):
     table = result.coefficients
     wald = result.intervals(table.index, method="wald")
