@@ -12,6 +12,7 @@ import pytest
 from matplotlib import pyplot
 from numpyro.infer.util import log_density
 from scipy import stats
+from tiers import slow, sweep
 
 from afc_jax import (
     AFCExponential,
@@ -215,15 +216,15 @@ def test_the_tiktok_reference_posterior(tiktok):
     assert (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) == pytest.approx(355.7, abs=0.5)
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("datasets", [slow(100), sweep(200)])
 @pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize(("family", "lowest"), [("weibull", 0.0), ("loglogistic", -1.0)])
-def test_simulation_based_calibration(family, lowest):
+def test_simulation_based_calibration(family, lowest, datasets):
     priors = dict.fromkeys(["alpha", "lam", "gamma", "nu"], dist.LogNormal(0.5, 0.5))
     priors["tau"] = dist.Uniform(lowest, 1.0)
     options = {"num_warmup": 300, "num_samples": 990, "num_chains": 1, "pointwise": False}
     ranks = []
-    for seed in range(200):
+    for seed in range(datasets):
         key, *keys = jax.random.split(jax.random.key(seed), 6)
         truth = {name: float(priors[name].sample(k)) for name, k in zip(priors, keys, strict=True)}
         xy = AFCMixed(family, family, **truth).sample(key, (60,))

@@ -61,7 +61,7 @@ SLOW_CASES = {
     "mixed": lambda r, **k: AFCMixed("lomax", "exponential", r, 3.0, r, tau=0.5, **k),
     "given survival": lambda r, **k: exponential(r, **k).given_survival(0.5 / r),
 }
-SWEPT = ("lomax", "loglogistic", "halfcauchy", "gamma")
+SWEPT = ("lomax", "loglogistic", "halfcauchy", "gamma", "mixed")
 KEY, RATES = jax.random.key(0), np.array([0.5, 1.0, 3.0], np.float32)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 from scipy_likelihood import MARGINS, SHAPELESS, best_margin, centre_and_width, joint_loglik
-from tiers import slow_except
+from tiers import slow, sweep
 
 from afc_jax import fit
 
@@ -84,7 +84,9 @@ def check(family, seed):
     assert both.converged or (family == "lomax" and both.params["gamma"] > 1e100), seed
 
 
-@pytest.mark.parametrize("family", slow_except(MARGINS, "weibull"))
+@pytest.mark.parametrize(
+    "family", ["weibull", *map(slow, ["lomax", *SHAPELESS]), sweep("loglogistic"), sweep("gamma")]
+)
 def test_no_scipy_search_does_better(family):
     for seed in range(len(KINDS)):
         check(family, seed)

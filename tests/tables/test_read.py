@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from tiers import slow, sweep
 
 from afc_jax.tables import _source
 from afc_jax.tables._read import Coordinate, Format, read_pairs
@@ -190,10 +191,10 @@ def test_numbers_are_read_rightly_or_refused(rows, delimiter, style, european, h
         assert found.xy.tolist() == expected
 
 
-@pytest.mark.slow
-def test_ten_million_rows():
-    pairs = read(b"a;b\n" + b"1,5;2\n3;4,25\n" * 5_000_000)
-    assert (len(pairs.xy), pairs.xy.mean(axis=0).tolist()) == (10**7, [2.25, 3.125])
+@pytest.mark.parametrize("rows", [slow(10**6), sweep(10**7)])
+def test_millions_of_rows(rows):
+    pairs = read(b"a;b\n" + b"1,5;2\n3;4,25\n" * (rows // 2))
+    assert (len(pairs.xy), pairs.xy.mean(axis=0).tolist()) == (rows, [2.25, 3.125])
 
 
 def test_totals_are_told_from_data_and_short_rows_are_reported():

@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 from scipy import stats
+from tiers import slow, sweep
 
 from afc_jax import AFCExponential, AFCLogLogistic, AFCWeibull, fit
 from afc_jax.uncertainty._hypotheses import neyman_smooth
@@ -70,12 +71,14 @@ def p_values(xy, family, seed):
     return [test.p_value for test in (*found, result.test_joint(**options))]
 
 
-@pytest.mark.slow
-def test_size_and_power():
+@pytest.mark.parametrize("datasets", [slow(150), sweep(400)])
+def test_size_and_power(datasets):
     truth = AFCExponential(1.0, 2.0, 0.0)
-    null = np.array([p_values(draw(truth, 100, seed), "exponential", seed) for seed in range(400)])
+    null = np.array(
+        [p_values(draw(truth, 100, seed), "exponential", seed) for seed in range(datasets)]
+    )
     for rejections in (null <= 0.05).sum(axis=0):
-        assert stats.binomtest(int(rejections), 400, 0.05).pvalue > 0.002
+        assert stats.binomtest(int(rejections), datasets, 0.05).pvalue > 0.002
     truth = AFCWeibull(1.0, 1.6, 2.0, 1.6, 1.0)
     wrong = np.array([p_values(draw(truth, 100, seed), "exponential", seed) for seed in range(40)])
     assert ((wrong <= 0.05).mean(axis=0) > 0.9).all()
