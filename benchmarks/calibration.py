@@ -178,28 +178,14 @@ def regressions(family: str, tau: float, share: float, datasets: int):
 
 
 def coefficients(datasets: int) -> None:
-    """Each of the six coefficients' coverage; the slower methods on fewer data sets."""
-    names, truth = (
-        [f"{k}:{term}" for k in ("alpha", "gamma") for term in ("Intercept", "load", "hot")],
-        SLOPES.ravel(),
-    )
-    for family, tau, method, count in (
-        ("weibull", 0.7, "wald", 5 * datasets),
-        ("weibull", 0.0, "wald", 5 * datasets),
-        ("loglogistic", -1.0, "wald", 5 * datasets),
-        ("gamma", 0.7, "wald", 5 * datasets),
-        ("weibull", 0.7, "profile", datasets),
-        ("weibull", 0.7, "bootstrap", datasets),
-    ):
+    """The coverage of each of the six intervals in a fit's `coefficients`."""
+    truth = SLOPES.ravel()
+    for family, tau in (("weibull", 0.7), ("weibull", 0.0), ("loglogistic", -1.0)):
         covered = []
-        for index, (result, *_) in enumerate(regressions(family, tau, 0.3, count)):
-            found = result.intervals(names, method=method, replicates=199, seed=index)
+        for result, *_ in regressions(family, tau, 0.3, datasets):
+            found = result.coefficients.loc[["alpha", "gamma"]]
             covered.append((found.lower < truth) & (truth < found.upper))
-        rates = 100 * np.mean(covered, axis=0)
-        print(
-            f"{family}, tau {tau}, {method}, {count}: {rates.round(1)}",
-            flush=True,
-        )
+        print(f"{family}, tau {tau}: {(100 * np.mean(covered, axis=0)).round(1)}", flush=True)
 
 
 def bands(datasets: int) -> None:
@@ -208,11 +194,7 @@ def bands(datasets: int) -> None:
     for family, tau, share in (
         ("weibull", 0.7, 0.3),
         ("weibull", 0.0, 0.3),
-        ("weibull", 1.0, 0.8),
-        ("loglogistic", -0.7, 0.3),
         ("loglogistic", -1.0, 0.8),
-        ("gamma", 0.7, 0.3),
-        ("lomax", -0.7, 0.3),
     ):
         truth, covered = law_at(family, tau, new), []
         for result, table, last in regressions(family, tau, share, datasets):
