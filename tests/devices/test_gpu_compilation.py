@@ -146,7 +146,7 @@ class Called(Exception):
 
 
 @pytest.mark.skipif(jax.__version_info__ < (0, 12), reason="slow, so under one JAX only")
-@pytest.mark.parametrize(("gibibytes", "family"), [(2, "lomax,halfcauchy"), (32, "gamma")])
+@pytest.mark.parametrize(("gibibytes", "family"), [(2, "lomax,halfcauchy"), (32, "weibull")])
 def test_batches_fit_the_memory_that_they_were_sized_for(
     compile_for_gpu, gibibytes, family, monkeypatch, float64
 ):

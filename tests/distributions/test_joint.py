@@ -11,7 +11,7 @@ import pytest
 from numpyro.distributions.gof import auto_goodness_of_fit
 from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, autoguide
 from scipy import stats
-from tiers import slow, slow_except
+from tiers import slow, slow_except, sweep
 
 import afc_jax
 from afc_jax import (
@@ -28,12 +28,10 @@ from afc_jax.distributions._law import Law
 
 POINTS = json.loads((Path(__file__).parents[1] / "reference" / "points.json").read_text())
 FAMILIES = ["exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma"]
-# A cycle puts every margin on each side once; the other pairs run with the slow tests.
+# A cycle puts every margin on each side once.
 CYCLE = list(zip(FAMILIES, FAMILIES[1:] + FAMILIES[:1], strict=True))
-PAIRS = [
-    pytest.param(x, y, marks=[pytest.mark.slow] * ((x, y) not in CYCLE))
-    for x in FAMILIES
-    for y in FAMILIES
+PAIRS = CYCLE + [
+    (slow if x == y else sweep)(x, y) for x in FAMILIES for y in FAMILIES if (x, y) not in CYCLE
 ]
 KEY = jax.random.key(0)
 
