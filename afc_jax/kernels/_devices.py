@@ -85,9 +85,11 @@ def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 def on_device(device: jax.Device, function: Callable[_P, _R]) -> Callable[_P, _R]:
     """`in_float64` on one device, for another thread: JAX's settings are each thread's own."""
+    # The setting is part of each program's key, so naming the default anew would compile again.
+    setting = jax.default_device.value if device == usable_devices()[0] else device
 
     def wrapped(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        with jax.default_device(device):
+        with jax.default_device(setting):
             return in_float64(function)(*args, **kwargs)
 
     return wrapped

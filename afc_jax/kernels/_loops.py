@@ -58,7 +58,7 @@ def by_rows(run_kernel: Callable[[int, _Task, int], _Result], inputs: _Task) -> 
 
     run = functools.partial(run_kernel, device_sizing().draw_width)
     blocks, lanes = jax.tree.map(in_blocks, inputs), rows_per_call() // BLOCK
-    if row_count(blocks) == lanes:  # as in a large regression, where copies would take a third
+    if row_count(blocks) == lanes:  # as in a large regression: nothing to pad, so nothing to copy
         results = jax.tree.map(np.asarray, run(blocks, lanes))
     else:
         results = in_lanes(run, blocks, lanes)

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
@@ -12,7 +13,16 @@ import pytest
 
 from afc_jax import compare, fit
 from afc_jax.estimation import Rows, _statistics
-from afc_jax.kernels import _devices, _flat_program, _kernel, _scheduling, pack
+from afc_jax.kernels import (
+    _devices,
+    _flat_program,
+    _kernel,
+    _scheduling,
+    in_float64,
+    on_device,
+    pack,
+    usable_devices,
+)
 from afc_jax.simstudy import Design, run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
@@ -39,7 +49,7 @@ def test_chains_share_two_accelerators_and_a_study_obeys_the_default_device(tmp_
 
         def noting(function):
             def noted(*arguments):
-                used.add(jax.default_device.value.id)
+                used.add(jax.numpy.zeros(1).device.id)
                 return function(*arguments)
             return noted
 
@@ -174,3 +184,13 @@ def test_a_damaged_cache_entry_heals(tmp_path):
     done = run(program, JAX_COMPILATION_CACHE_DIR=str(tmp_path))
     assert done.stdout == "9.0\n" and "compilation cache" not in done.stderr
     assert entry.stat().st_size > 100
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_a_helping_thread_shares_its_callers_programs(named):
+    traces = []
+    program = jax.jit(lambda x: traces.append(x) or x)
+    with jax.default_device(jax.devices()[0] if named else None), ThreadPoolExecutor(1) as pool:
+        pool.submit(on_device(usable_devices()[0], program), 1.0).result()
+        in_float64(program)(1.0)
+    assert len(traces) == 1
