@@ -1,13 +1,19 @@
 """Compiling a kernel: tuned for a processor where that works, and plainly everywhere else."""
 
+import contextlib
 import contextvars
 import functools
+import importlib
 import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import jax
+
+# It adds settings to every program's key, so whatever was compiled before it would compile again.
+with contextlib.suppress(ImportError):
+    importlib.import_module("jax.extend.core")
 
 #: Two vectors a step hide more of the waiting, which saves JAX 0.12 a tenth or more.
 _PROCESSOR_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}

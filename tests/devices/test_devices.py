@@ -194,3 +194,20 @@ def test_a_helping_thread_shares_its_callers_programs(named):
         pool.submit(on_device(usable_devices()[0], program), 1.0).result()
         in_float64(program)(1.0)
     assert len(traces) == 1
+
+
+def test_the_first_kernel_of_a_process_compiles_once():
+    program = """
+        import jax
+        from afc_jax.simstudy import Design, replicate_data
+
+        events = []
+        listen = jax.monitoring.register_event_duration_secs_listener
+        listen(lambda event, *_, **__: events.append(event))
+        replicate_data(Design(), "exponential", 100, 0)
+        assert any("backend_compile" in event for event in events)
+        events.clear()
+        replicate_data(Design(), "exponential", 100, 1)
+        assert not events, events
+    """
+    run(program)
