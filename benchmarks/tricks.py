@@ -81,7 +81,7 @@ WITHOUT = {
 }
 #: By name, the first call that a trick serves, and what switches it off.
 WITHOUT_COLD = {
-    "stages compiled apart": ("compare(data(280), 'all')", "_rows._ONE_OFF_ROWS = 0"),
+    "stages compiled apart": ("compare(data(280))", "_rows._ONE_OFF_ROWS = 0"),
     "one Newton step": ("compare(data(280))", "_newton._padded = int"),
     "pilot search": (
         "fit(afc_jax.Pairs(data(10**6), covariates={'z': np.arange(1e6)}), 'weibull', formula='z')",
