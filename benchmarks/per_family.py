@@ -43,7 +43,7 @@ def microseconds_per_row(family: str) -> dict[str, float]:
 
     def loss(free: jax.Array, logs: jax.Array) -> jax.Array:
         p = law.parameters(Values(*jnp.exp(free[:4]), jax.nn.sigmoid(free[4])))
-        using = law.link_on_range(p, logs[0].min(), logs[0].max())
+        using = law.exposure_on_range(p, logs[0].min(), logs[0].max())
         return -law.log_likelihood(p, logs[0], logs[1], None, using).mean()
 
     def by_optax(logs: jax.Array) -> jax.Array:

@@ -44,7 +44,7 @@ TURNS = 7
 
 def in_one_stage(law, p, context):
     def whole(**moved):
-        return (law.log_likelihood(p._replace(**moved), *context[:3], context.link),)
+        return (law.log_likelihood(p._replace(**moved), *context[:3], context.exposure),)
 
     names = _derivatives.differentiable_fields(law)
     return differentiate(whole, {name: getattr(p, name) for name in names}, names)[0]
@@ -71,7 +71,7 @@ WITHOUT = {
     "stages": patch(_derivatives, "_row_jets", in_one_stage),
     "totals by place": patch(_derivatives, "fold_blocks", summing_each_block),
     "one climb": patch(_search, "_DIRECT_ROWS", math.inf),
-    "gamma table": patch(Gamma, "link_on_range", lambda margin, *_: margin.link),
+    "gamma table": patch(Gamma, "exposure_on_range", lambda margin, *_: margin.exposure),
     "scheduling": patch(_loops, "scheduled_if_tuned", lambda function: function),
     "storing shared": patch(_scheduling, "_COST_OF_STORING", math.inf),
     "storing slow": patch(_scheduling, "_SLOW", set()),

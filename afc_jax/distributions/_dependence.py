@@ -104,7 +104,9 @@ def _nodes(margin: Margin, shape: Array) -> Array:
 def _second_part_weight(margin: Margin, u: Array, shape: Array, log_tau: Array) -> Array:
     """E[F0(X) r(X)]."""
     hazards, weights = probability_rule(shape.ndim, shape.dtype)
-    return jnp.sum(weights * jnp.exp(margin.link(u, log_tau, shape).log_ratio - hazards), axis=0)
+    return jnp.sum(
+        weights * jnp.exp(margin.exposure(u, log_tau, shape).log_ratio - hazards), axis=0
+    )
 
 
 @_per_law
@@ -131,7 +133,7 @@ def spearman_rho(law: Law, p: Parameters) -> Array:
     """12 E[S(X, Y) - F0(X) G1(Y)] over independent X and Y."""
     p = Parameters(*jnp.broadcast_arrays(*p))
     hazards, weights = probability_rule(p.lam.ndim, p.lam.dtype)
-    link = law.x.link(law.x.log_quantile(hazards, p.lam), p.log_tau, p.lam)
+    exposure = law.x.exposure(law.x.log_quantile(hazards, p.lam), p.log_tau, p.lam)
     v = law.y.log_quantile(hazards, p.nu)
 
     def mean_survival(log_speedup: Array) -> Array:
@@ -139,5 +141,5 @@ def spearman_rho(law: Law, p: Parameters) -> Array:
         return jnp.sum(weights * (survival - jnp.exp(-hazards)), axis=0)
 
     # One X node at a time keeps a large batch from holding the whole square grid.
-    inner = lax.map(jax.checkpoint(mean_survival), law.log_speedup(p, link))
+    inner = lax.map(jax.checkpoint(mean_survival), law.log_speedup(p, exposure))
     return 12 * jnp.sum(weights * jnp.exp(-hazards) * inner, axis=0)

@@ -12,7 +12,7 @@ from numpyro.distributions import constraints
 
 from .._promotion import with_standard_promotion
 from ..data import labels_of_column, merged_labels
-from ..margins import Link, finite_exp, underflow_to_zero
+from ..margins import Exposure, finite_exp, underflow_to_zero
 from . import _dependence
 from ._common import LifetimeDistribution, public, safe_log
 from ._inputs import as_real, is_concrete
@@ -140,7 +140,7 @@ class AFCDistribution(LifetimeDistribution):
         using = None
         if log_x.size >= _MANY_POINTS and p.lam.ndim == p.log_tau.ndim == 0:
             u = log_x + p.log_alpha
-            using = self._law.x.link_on_range(u.min(), u.max(), p.log_tau, p.lam)
+            using = self._law.x.exposure_on_range(u.min(), u.max(), p.log_tau, p.lam)
         flags = None if censored is None else (censored[..., 0], censored[..., 1])
         result = self._law.log_likelihood(p, log_x, log_y, flags, using)
         inside = (xy > 0) & (xy < jnp.inf)
@@ -314,15 +314,15 @@ class AFCDistribution(LifetimeDistribution):
         return self._derived(Lifetime(self._law.y, self._checked(p.log_gamma), p.nu))
 
     @jax.jit
-    def _given(self, x: Array) -> tuple[Parameters, Link, Array]:
-        """The parameters, X's link and log beta(x); x = 0 is taken as a limit."""
+    def _given(self, x: Array) -> tuple[Parameters, Exposure, Array]:
+        """The parameters, X's exposure and log beta(x); x = 0 is taken as a limit."""
         p = self._parameters(x)
         # Far enough down that every hazard has vanished, near enough that their ratio is exact.
         depth = (-0.45 * math.log(jnp.finfo(p.lam.dtype).tiny)) / self._law.x.lower_index(p.lam)
         origin = lax.stop_gradient(self._law.x.log_centre(p.lam) - p.log_alpha - depth - 1)
-        link = self._law.link(p, jnp.where(x > 0, self._log_x(p, x), origin))
-        log_beta = p.log_gamma + self._law.log_speedup(p, link)
-        return p, link, self._checked(jnp.where((x >= 0) & (x < jnp.inf), log_beta, jnp.nan))
+        exposure = self._law.exposure(p, jnp.where(x > 0, self._log_x(p, x), origin))
+        log_beta = p.log_gamma + self._law.log_speedup(p, exposure)
+        return p, exposure, self._checked(jnp.where((x >= 0) & (x < jnp.inf), log_beta, jnp.nan))
 
     @public
     def acceleration(self, x: Any) -> Array:
@@ -342,9 +342,9 @@ class AFCDistribution(LifetimeDistribution):
         return self._derived(Lifetime(self._law.y, log_beta, p.nu), x=x)
 
     def _given_value(self, x: Array) -> Lifetime:
-        p, link, log_beta = self._given(x)
-        log_ratio = link.log_ratio - lax.stop_gradient(
-            jnp.where(p.log_tau == 0, link.log_ratio, jnp.maximum(link.log_ratio, 0))
+        p, exposure, log_beta = self._given(x)
+        log_ratio = exposure.log_ratio - lax.stop_gradient(
+            jnp.where(p.log_tau == 0, exposure.log_ratio, jnp.maximum(exposure.log_ratio, 0))
         )
         return GivenValue(self._law.y, log_beta, p.nu, log_ratio, p.positive)
 

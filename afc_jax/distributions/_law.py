@@ -14,7 +14,7 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from ..kernels import AnyArray
-from ..margins import MARGINS, Link, LinkFunction, Margin, margin_named, open_uniform
+from ..margins import MARGINS, Exposure, ExposureFunction, Margin, margin_named, open_uniform
 from ._mixture import hazard_increment, log_mixture, log_survival_ratio
 
 Family = str | Sequence[str]
@@ -115,16 +115,18 @@ class Law:
         log_tau = jnp.where(zero, log_tau / index, log_tau)
         return Parameters(jnp.log(alpha), lam, jnp.log(gamma), nu, log_tau, tau < 0)
 
-    def link(self, p: Parameters, log_x: Array, using: LinkFunction | None = None) -> Link:
-        return (using or self.x.link)(log_x + p.log_alpha, p.log_tau, p.lam)
+    def exposure(
+        self, p: Parameters, log_x: Array, using: ExposureFunction | None = None
+    ) -> Exposure:
+        return (using or self.x.exposure)(log_x + p.log_alpha, p.log_tau, p.lam)
 
-    def link_on_range(self, p: Parameters, low: Array, high: Array) -> LinkFunction:
+    def exposure_on_range(self, p: Parameters, low: Array, high: Array) -> ExposureFunction:
         """A faster `using` for many log x in [low, high]; the parameters must be scalars."""
-        return self.x.link_on_range(low + p.log_alpha, high + p.log_alpha, p.log_tau, p.lam)
+        return self.x.exposure_on_range(low + p.log_alpha, high + p.log_alpha, p.log_tau, p.lam)
 
-    def log_speedup(self, p: Parameters, link: Link) -> Array:
+    def log_speedup(self, p: Parameters, exposure: Exposure) -> Array:
         """log(beta(x) / gamma)."""
-        return self.y.exponent(p.nu, p.positive) * link.slowed_hazard
+        return self.y.exponent(p.nu, p.positive) * exposure.slowed_hazard
 
     def log_likelihood(
         self,
@@ -132,7 +134,7 @@ class Law:
         log_x: Array,
         log_y: Array,
         censored: Flags = None,
-        using: LinkFunction | None = None,
+        using: ExposureFunction | None = None,
     ) -> Array:
         """The log density, or with `censored` whichever of the four terms a row calls for."""
         u = log_x + p.log_alpha
@@ -141,30 +143,36 @@ class Law:
         return term + y_term(self.y, log_y, v, log_ratio, p.nu, p.positive, censored)
 
     def log_survival(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
-        link = self.link(p, log_x)
-        v = log_y + p.log_gamma + self.log_speedup(p, link)
-        return -link.hazard - self.y.hazards(v, p.nu).cumulative
+        exposure = self.exposure(p, log_x)
+        v = log_y + p.log_gamma + self.log_speedup(p, exposure)
+        return -exposure.hazard - self.y.hazards(v, p.nu).cumulative
 
     def cdf(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
         """Independence plus a correction; 1 - F0 - G1 + survival would cancel in the lower tail."""
-        link, v = self.link(p, log_x), log_y + p.log_gamma
+        exposure, v = self.exposure(p, log_x), log_y + p.log_gamma
         y_hazard = self.y.hazards(v, p.nu).cumulative
-        increment = hazard_increment(self.y, v, self.log_speedup(p, link), p.nu)
+        increment = hazard_increment(self.y, v, self.log_speedup(p, exposure), p.nu)
         lower_hazard = y_hazard + jnp.where(increment < 0, increment, 0.0)
         change = jnp.expm1(-jnp.where(increment < 0, -increment, increment))
-        correction = jnp.exp(-link.hazard - lower_hazard) * jnp.where(increment < 0, -1, 1) * change
-        total = jnp.expm1(-link.hazard) * jnp.expm1(-y_hazard) + correction
+        correction = (
+            jnp.exp(-exposure.hazard - lower_hazard) * jnp.where(increment < 0, -1, 1) * change
+        )
+        total = jnp.expm1(-exposure.hazard) * jnp.expm1(-y_hazard) + correction
         return jnp.where(total < 0, 0.0, jnp.where(total > 1, 1.0, total))
 
     def draw(
-        self, key: Array, p: Parameters, size: tuple[int, ...], using: LinkFunction | None = None
+        self,
+        key: Array,
+        p: Parameters,
+        size: tuple[int, ...],
+        using: ExposureFunction | None = None,
     ) -> tuple[Array, Array]:
         """Exact, independent draws of (log X, log Y)."""
         x_key, y_key = jax.random.split(key)
         log_x = self.x.draw(x_key, p.lam, size) - p.log_alpha
-        link = self.link(p, log_x, using)
-        v = draw_mixture(y_key, self.y, p.nu, p.positive, link.log_ratio, size)
-        return log_x, v - p.log_gamma - self.log_speedup(p, link)
+        exposure = self.exposure(p, log_x, using)
+        v = draw_mixture(y_key, self.y, p.nu, p.positive, exposure.log_ratio, size)
+        return log_x, v - p.log_gamma - self.log_speedup(p, exposure)
 
 
 def x_terms(
@@ -174,14 +182,14 @@ def x_terms(
     lam: Array,
     log_tau: Array,
     censored: Flags,
-    using: LinkFunction | None,
+    using: ExposureFunction | None,
 ) -> tuple[Array, Array, Array]:
     """X's part of the log-likelihood at u = log(alpha x), then the two values that Y's needs."""
-    link = (using or margin.link)(u, log_tau, lam)
+    exposure = (using or margin.exposure)(u, log_tau, lam)
     term = margin.log_density(u, lam) - log_x
     if censored is not None:
-        term = jnp.where(censored[0], -link.hazard, term)
-    return term, link.slowed_hazard, link.log_ratio
+        term = jnp.where(censored[0], -exposure.hazard, term)
+    return term, exposure.slowed_hazard, exposure.log_ratio
 
 
 def y_term(

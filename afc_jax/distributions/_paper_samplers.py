@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.scipy.special import betainc
 
 from .._promotion import with_standard_promotion
-from ..margins import Gamma, LinkFunction, finite_exp, open_uniform, solve_increasing
+from ..margins import ExposureFunction, Gamma, finite_exp, open_uniform, solve_increasing
 from . import _dependence
 from ._inputs import is_concrete
 from ._joint import AFCDistribution
@@ -34,7 +34,11 @@ def draw_lambert_w(law: Law, p: Parameters, key: Array, size: tuple[int, ...]) -
 
 
 def draw_metropolis(
-    law: Law, p: Parameters, key: Array, size: tuple[int, ...], using: LinkFunction | None = None
+    law: Law,
+    p: Parameters,
+    key: Array,
+    size: tuple[int, ...],
+    using: ExposureFunction | None = None,
 ) -> tuple[Array, Array, Array]:
     """Chains along the first axis, each started at a proposal; and their acceptance rates."""
     x_key, y_key, accept_key = jax.random.split(key, 3)

@@ -36,7 +36,7 @@ from ._simulate import dataset_key as dataset_key
 from ._simulate import simulate as simulate
 from ._simulate import simulate_pairs as simulate_pairs
 from ._simulate import stream_key as stream_key
-from ._simulate import typical_link as typical_link
+from ._simulate import typical_exposure as typical_exposure
 from ._specification import Places as Places
 from ._specification import Specification as Specification
 from ._specification import as_switch as as_switch

@@ -38,7 +38,7 @@ from ..kernels import (
     row_count,
     select_rows,
 )
-from ..margins import LinkFunction, Margin
+from ..margins import ExposureFunction, Margin
 from ._rows import Rows
 
 #: Derivatives, each named by the none, one or two fields of `Parameters` that it is taken in.
@@ -69,17 +69,17 @@ class _Context(NamedTuple):
     log_y: Array
     censored: Flags
     positive: Array
-    link: LinkFunction | None
+    exposure: ExposureFunction | None
 
     @classmethod
-    def of(cls, rows: Rows, p: Parameters, link: LinkFunction | None) -> "_Context":
-        return cls._make((rows.log_x, rows.log_y, rows.censored, p.positive, link))
+    def of(cls, rows: Rows, p: Parameters, exposure: ExposureFunction | None) -> "_Context":
+        return cls._make((rows.log_x, rows.log_y, rows.censored, p.positive, exposure))
 
 
 def _x_stage(
     margin: Margin, context: _Context, u: Array, shape: Array, log_tau: Array
 ) -> tuple[Array, ...]:
-    return x_terms(margin, context.log_x, u, shape, log_tau, context.censored, context.link)
+    return x_terms(margin, context.log_x, u, shape, log_tau, context.censored, context.exposure)
 
 
 def _speedup_stage(margin: Margin, context: _Context, hazard: Array, shape: Array) -> tuple[Array]:
@@ -137,10 +137,10 @@ def likelihood_kernel(
 
     def totals(task: Task) -> Array:
         p = task.parameters
-        link = law.link_on_range(p, *task.x_range)
+        exposure = law.exposure_on_range(p, *task.x_range)
 
         def add_block(sums: list[Array], block: Rows, is_data: Array) -> list[Array]:
-            jet = _row_jets(law, p, _Context.of(block, p, link))
+            jet = _row_jets(law, p, _Context.of(block, p, exposure))
             return [
                 total + jet.derivative(names) * is_data
                 for names, total in zip(wanted, sums, strict=True)

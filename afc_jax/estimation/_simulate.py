@@ -22,7 +22,7 @@ from ..kernels import (
     map_lanes,
     select_rows,
 )
-from ..margins import LinkFunction
+from ..margins import ExposureFunction
 from ._rows import Rows
 
 # Counter-based like JAX's default, at about half its cost on a processor.
@@ -43,14 +43,14 @@ def dataset_key(stream: Array, index: Array) -> Array:
     return jax.random.fold_in(jax.random.wrap_key_data(stream, impl=_GENERATOR), index)
 
 
-def typical_link(law: Law, p: Parameters) -> LinkFunction:
-    """The law's fast link over the range that holds all but a few draws in a million."""
+def typical_exposure(law: Law, p: Parameters) -> ExposureFunction:
+    """The law's fast exposure over the range that holds all but a few draws in a million."""
     low, high = law.x.log_quantile(jnp.array([5e-6, 13.0]), p.lam)
-    return law.x.link_on_range(low, high, p.log_tau, p.lam)
+    return law.x.exposure_on_range(low, high, p.log_tau, p.lam)
 
 
 def exact_sampler(law: Law, p: Parameters, setting: Array) -> Callable[[Array], Rows]:
-    using = typical_link(law, p)
+    using = typical_exposure(law, p)
     return lambda key: Rows(*law.draw(key, p, (BLOCK,), using))
 
 

@@ -1,6 +1,6 @@
+from ._base import Exposure as Exposure
+from ._base import ExposureFunction as ExposureFunction
 from ._base import Hazards as Hazards
-from ._base import Link as Link
-from ._base import LinkFunction as LinkFunction
 from ._base import Margin as Margin
 from ._gamma import Gamma as Gamma
 from ._registry import MARGINS as MARGINS

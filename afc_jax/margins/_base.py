@@ -23,7 +23,7 @@ class Hazards(NamedTuple):
     log_rate: Array
 
 
-class Link(NamedTuple):
+class Exposure(NamedTuple):
     """All that X hands to the joint law: -log F0(x), -log F0(|tau| x) and log r(x)."""
 
     hazard: Array
@@ -31,7 +31,7 @@ class Link(NamedTuple):
     log_ratio: Array
 
 
-LinkFunction = Callable[[Array, Array, Array], Link]
+ExposureFunction = Callable[[Array, Array, Array], Exposure]
 
 
 class Margin(ABC):
@@ -82,14 +82,16 @@ class Margin(ABC):
 
     # As X's margin
 
-    def link(self, u: Array, log_tau: Array, shape: Array) -> Link:
+    def exposure(self, u: Array, log_tau: Array, shape: Array) -> Exposure:
         """The hazards at x and at |tau| x."""
         own, slowed = self.hazards(u, shape), self.hazards(u + log_tau, shape)
-        return Link(own.cumulative, slowed.cumulative, slowed.log_rate - own.log_rate)
+        return Exposure(own.cumulative, slowed.cumulative, slowed.log_rate - own.log_rate)
 
-    def link_on_range(self, low: Array, high: Array, log_tau: Array, shape: Array) -> LinkFunction:
-        """`link` for many points, mostly in [low, high], that share one tau and shape."""
-        return self.link
+    def exposure_on_range(
+        self, low: Array, high: Array, log_tau: Array, shape: Array
+    ) -> ExposureFunction:
+        """`exposure` for many points, mostly in [low, high], that share one tau and shape."""
+        return self.exposure
 
     # As Y's margin: given X, the scaled Y is a mixture of g and a second part g m
 

@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln, ndtri
 
-from ._base import Hazards, Link, LinkFunction, Margin
-from ._gamma_table import TabulatedLink
+from ._base import Exposure, ExposureFunction, Hazards, Margin
+from ._gamma_table import TabulatedExposure
 from ._incomplete_gamma import differentiable, gamma_log_density, gamma_tail
 from ._roots import solve_increasing
 from ._special import LOG_2, capped, log1mexp, open_uniform, rough_digamma
@@ -77,14 +77,16 @@ class Gamma(Margin):
 
         return lax.cond(jnp.any(small), boosted, lambda: u)
 
-    def link(self, u: Array, log_tau: Array, shape: Array) -> Link:
+    def exposure(self, u: Array, log_tau: Array, shape: Array) -> Exposure:
         # One stacked call compiles the quadrature once.
         u, slowed, _ = jnp.broadcast_arrays(u, u + log_tau, shape)
         cumulative, log_rate = self.hazards(jnp.stack([u, slowed]), shape)
-        return Link(cumulative[0], cumulative[1], log_rate[1] - log_rate[0])
+        return Exposure(cumulative[0], cumulative[1], log_rate[1] - log_rate[0])
 
-    def link_on_range(self, low: Array, high: Array, log_tau: Array, shape: Array) -> LinkFunction:
-        return TabulatedLink(low, high, log_tau, shape)
+    def exposure_on_range(
+        self, low: Array, high: Array, log_tau: Array, shape: Array
+    ) -> ExposureFunction:
+        return TabulatedExposure(low, high, log_tau, shape)
 
     def exponent(self, shape: Array, positive: Array) -> Array:
         return 1 / shape

@@ -12,7 +12,7 @@ from jax import Array, lax
 from numpy.polynomial import chebyshev
 
 from ..kernels import horner
-from ._base import Link
+from ._base import Exposure
 from ._incomplete_gamma import GammaTail, differentiable, gamma_log_density, gamma_tail
 
 # Nodes, and the absolute error beyond which the quadrature is used instead.
@@ -49,8 +49,8 @@ def _polynomial(powers: Array, x: Array) -> Array:
     return horner([horner(list(powers[start::4]), fourth) for start in range(4)], x)
 
 
-class TabulatedLink:
-    """The gamma margin's `link`, interpolated over [low, high] wherever that is accurate."""
+class TabulatedExposure:
+    """The gamma margin's `exposure`, interpolated over [low, high] wherever that is accurate."""
 
     def __init__(self, low: Array, high: Array, log_tau: Array, shape: Array) -> None:
         low, high, log_tau, shape = lax.stop_gradient((low, high, log_tau, shape))
@@ -68,7 +68,7 @@ class TabulatedLink:
         allowed = tolerance * jnp.asarray(_ALLOWANCES[low.dtype.name], low.dtype)
         self._accurate = jnp.all(truncation + rounding < allowed)
 
-    def __call__(self, u: Array, log_tau: Array, shape: Array) -> Link:
+    def __call__(self, u: Array, log_tau: Array, shape: Array) -> Exposure:
         points = (u, u + log_tau)
         fixed_points, fixed_shape = lax.stop_gradient((points, shape))
         x = (fixed_points[0] - self._middle) / self._radius
@@ -92,4 +92,4 @@ class TabulatedLink:
 
         tails = lax.cond(_everywhere(usable), lambda tails: tails, mended, interpolated())
         own, slowed = (differentiable(p, shape, t) for p, t in zip(points, tails, strict=True))
-        return Link(own[0], slowed[0], slowed[1] - own[1])
+        return Exposure(own[0], slowed[0], slowed[1] - own[1])

@@ -8,7 +8,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from ..kernels import horner
-from ._base import Hazards, Link, Margin
+from ._base import Exposure, Hazards, Margin
 from ._roots import solve_increasing
 from ._special import EULER, capped, exp_remainder
 
@@ -55,9 +55,9 @@ class Weibull(Margin):
     def log_quantile(self, hazard: Array, shape: Array) -> Array:
         return jnp.log(hazard) / shape
 
-    def link(self, u: Array, log_tau: Array, shape: Array) -> Link:
+    def exposure(self, u: Array, log_tau: Array, shape: Array) -> Exposure:
         hazard, log_ratio = self.hazards(u, shape).cumulative, shape * log_tau
-        return Link(hazard, hazard * jnp.exp(log_ratio), log_ratio)
+        return Exposure(hazard, hazard * jnp.exp(log_ratio), log_ratio)
 
     def exponent(self, shape: Array, positive: Array) -> Array:
         return 1 / shape

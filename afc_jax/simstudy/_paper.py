@@ -16,7 +16,7 @@ from ..distributions import (
     draw_t_copula,
     solve_latent,
 )
-from ..estimation import Rows, dataset_key, simulate, typical_link
+from ..estimation import Rows, dataset_key, simulate, typical_exposure
 from ..kernels import BLOCK, Batch, pack
 
 _DEGREES_OF_FREEDOM = 4
@@ -44,7 +44,7 @@ def _latent(law: Law, *values: float) -> float:
 def _chain(law: Law, n: int, values: Values, stream: Array, index: Array) -> Rows:
     p = law.parameters(values)
     return Rows(
-        *draw_metropolis(law, p, dataset_key(stream, index), (n,), typical_link(law, p))[:2]
+        *draw_metropolis(law, p, dataset_key(stream, index), (n,), typical_exposure(law, p))[:2]
     )
 
 

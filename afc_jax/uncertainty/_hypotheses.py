@@ -59,9 +59,9 @@ def _rosenblatt_kernel(
 ) -> list[Array]:
     def hazards(task: tuple[Any, Values]) -> list[Array]:
         block, p = task[0], law.parameters(task[1])
-        link = law.link(p, block.log_x)
-        v = block.log_y + p.log_gamma + law.log_speedup(p, link)
-        return [link.hazard, mixture_hazard(law.y, v, p.nu, p.positive, link.log_ratio)]
+        exposure = law.exposure(p, block.log_x)
+        v = block.log_y + p.log_gamma + law.log_speedup(p, exposure)
+        return [exposure.hazard, mixture_hazard(law.y, v, p.nu, p.positive, exposure.log_ratio)]
 
     return map_blocks(hazards, blocks, count, width)
 
