@@ -41,7 +41,9 @@ class Covariates(NamedTuple):
 def _as_pandas(column: nw.Series[Any]) -> Any:
     """Through lists and NumPy, so that polars needs no pyarrow."""
     dtype = column.dtype
-    if dtype == nw.Enum or (dtype == nw.Categorical and column.implementation.is_pyarrow()):
+    if isinstance(dtype, nw.Enum):
+        return pd.Categorical(column.to_list(), categories=list(dtype.categories))
+    if dtype == nw.Categorical and column.implementation.is_pyarrow():
         return pd.Categorical(column.to_list(), categories=column.cat.get_categories().to_list())
     if dtype == nw.Decimal:
         return column.cast(nw.Float64).to_numpy()
