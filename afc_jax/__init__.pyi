@@ -7,8 +7,10 @@ from .data import Pairs as Pairs
 from .distributions import AFCDistribution as AFCDistribution
 from .distributions import AFCExponential as AFCExponential
 from .distributions import AFCGamma as AFCGamma
+from .distributions import AFCGompertz as AFCGompertz
 from .distributions import AFCHalfCauchy as AFCHalfCauchy
 from .distributions import AFCLogLogistic as AFCLogLogistic
+from .distributions import AFCLogNormal as AFCLogNormal
 from .distributions import AFCLomax as AFCLomax
 from .distributions import AFCMixed as AFCMixed
 from .distributions import AFCWeibull as AFCWeibull

@@ -3,18 +3,19 @@ import shlex
 from pathlib import Path
 
 import pytest
+from tiers import slow
 
 from afc_jax.cli._app import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = ("command-line.md", "diagnostics.md", "fitting.md", "study.md")
+SLOW_PAGES = ("command-line.md", "diagnostics.md", "fitting.md", "links.md", "study.md")
 
 
 def pages_with(pattern, flags):
     found = {page.name: re.findall(pattern, page.read_text("utf-8"), flags) for page in PAGES}
     return [
-        pytest.param(examples, id=name, marks=[pytest.mark.slow] * (name in SLOW_PAGES))
+        (slow if name in SLOW_PAGES else pytest.param)(examples, id=name)
         for name, examples in found.items()
         if examples
     ]

@@ -46,12 +46,10 @@ def _flat(spec: Specification, draws: Draws) -> Draws:
     return constants | {name: each.reshape(size, *each.shape[2:]) for name, each in draws.items()}
 
 
-@np.errstate(divide="ignore")
 def as_coefficients(spec: Specification, draws: Draws) -> np.ndarray:
     """Along a new last axis."""
-    free = [draws[name] if name == "tau" else np.log(draws[name]) for name in spec.free]
     slopes = [draws[slopes_site(name)] for name, _ in spec.slopes]
-    return np.concatenate([np.stack(free, axis=-1), *slopes], axis=-1)
+    return np.concatenate([spec.free_coefficients(draws), *slopes], axis=-1)
 
 
 def _correlations(spec: Specification, draws: Draws) -> tuple[Draws, tuple[str, ...]]:
@@ -66,6 +64,9 @@ def _correlations(spec: Specification, draws: Draws) -> tuple[Draws, tuple[str, 
             f"rho is left out: a variance is infinite in {missing} of {total} draws. "
             "See kendall_tau."
         )
+    if spec.frailty and spec.sides:
+        share = np.mean(values.tau < 0)
+        notes.append(f"The dependence is positive (tau < 0) in {share:.1%} of the draws.")
     if not spec.sides:
         # A fixed tau can fix a correlation too, and a constant has no R-hat.
         constant = [name for name, each in found.items() if np.ptp(each) < 1e-9]
@@ -115,8 +116,10 @@ class _Groups:
     def _add_draws(self, group: str, draws: Draws) -> None:
         """A parameter with a formula stands as its terms' coefficients."""
         plain = [k for k in self.law.parameter_names if k in draws and not self.spec.varies(k)]
+        if "tau" in plain and self.spec.frailty:
+            plain.remove("tau")  # a sign has no R-hat, and kendall_tau carries it
         terms = Terms(self.spec, self.sample.effects)
-        coefficients = as_coefficients(self.spec, draws) @ terms.matrix.T
+        coefficients = terms.values(as_coefficients(self.spec, draws))
         for owner, _ in self.spec.slopes:
             own = {term: k for k, (name, term) in enumerate(terms.names) if name == owner}
             values, dim = coefficients[..., list(own.values())], f"{owner}_term"
@@ -131,7 +134,9 @@ class _Groups:
         data = data.assign_coords(
             {dim: labels.get(dim, np.arange(data.sizes[dim])) for dim in dims}
         )
-        empty = xr.Dataset(attrs={"afc_jax": __version__, "family": self.law.name})
+        empty = xr.Dataset(
+            attrs={"afc_jax": __version__, "family": self.law.name, "link": self.spec.link}
+        )
         self.groups[group] = self.groups.get(group, empty).assign(data)
 
     def _by_lifetime(self, pairs: Any) -> dict[str, np.ndarray]:

@@ -36,14 +36,14 @@ def _layers(site: Site) -> list[Any]:
 
 
 def _coordinates(law: Law, values: Values, spreads: np.ndarray) -> list[AnyArray]:
-    """Typical log lifetimes in units of the data's spread, log shapes, and tau."""
+    """Typical log lifetimes in units of the data's spread, log shapes, and the dependence."""
     p = law.parameters(values)
     return [
         (law.x.log_centre(p.lam) - p.log_alpha) / spreads[0],
         (law.y.log_centre(p.nu) - p.log_gamma) / spreads[1],
         jnp.log(p.lam),
         jnp.log(p.nu),
-        values.tau,
+        values.tau * (p.theta / (p.theta + 2) if law.link.has_theta else 1),
     ]
 
 
@@ -63,8 +63,8 @@ def _misfit_for(site: Site) -> Callable[[AFCDistribution], Array]:
             used = used & np.asarray(wrapper._mask)[..., None]  # noqa: SLF001 (numpyro's only way to it)
     xy, censored, used = (a.reshape(-1, 2) for a in np.broadcast_arrays(xy, censored, used))
     sample = as_sample(xy[used[:, 0]], censored[used[:, 0]])
-    law = Law.of(d.family)
-    fitted = estimate(Specification(law), sample)
+    law = Law.of(d.family, d.theta is not None)
+    fitted = estimate(Specification(law, frailty=law.link.has_theta), sample)
     spreads = np.array([np.log(column[column > 0]).std() for column in sample.xy.T])
     start: dict[str, Any] = starting_model(law, fitted.values)
     wanted = _coordinates(law, fitted.values._replace(**start), spreads)

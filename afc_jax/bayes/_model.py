@@ -20,7 +20,7 @@ from ..distributions import (
     distribution_of,
     is_concrete,
 )
-from ..estimation import Specification
+from ..estimation import MOST_STRENGTH, Specification
 from ..kernels import AnyArray
 from ..margins import finite_exp
 from ._default_rate import PRIOR_SD, centre_and_spread, default_rate
@@ -54,7 +54,7 @@ def check_priors(spec: Specification, priors: Priors) -> None:
                 f"The prior for {name} must be a scalar numpyro distribution, such as "
                 f"LogNormal(0, 1), not {prior!r}."
             )
-        valid = spec.tau_range if name == "tau" else (-np.inf if is_term else 0, np.inf)
+        valid = spec.strength_range if name == "tau" else (-np.inf if is_term else 0, np.inf)
         support = prior.support
         while hasattr(support, "base_constraint"):  # as ImproperUniform wraps its own
             support = support.base_constraint
@@ -78,6 +78,33 @@ def likelihood_of(
     return law, law if data.censored is None else Censored(law, data.censored)
 
 
+def needs_a_sign(spec: Specification, priors: Priors) -> bool:
+    """Only theta's default prior joins the two signs of a frailty model."""
+    return len(spec.signs_to_choose) > 1 and ("theta" in priors or "theta" in spec.constants)
+
+
+def _dependence(spec: Specification, priors: Priors) -> dict[str, Any]:
+    """Whichever of tau and theta are not constant, and theta's slopes."""
+    if not spec.sides:
+        return {}
+    if spec.strength == "tau":
+        return {"tau": numpyro.sample("tau", priors.get("tau", dist.Uniform(*spec.strength_range)))}
+    params: dict[str, Any] = {}
+    if "theta" in priors:
+        params["theta"] = numpyro.sample("theta", priors["theta"])
+        strength = jnp.asarray(spec.sides[0])
+    else:
+        ends = (MOST_STRENGTH * end for end in spec.strength_range)
+        strength = jnp.asarray(numpyro.sample("strength", dist.Uniform(*ends)))
+        size = jnp.abs(strength)
+        params["theta"] = numpyro.deterministic("theta", 2 * size / (1 - size))
+    if "tau" not in spec.constants:
+        params["tau"] = numpyro.deterministic("tau", jnp.where(strength > 0, 1.0, -1.0))
+    if count := dict(spec.slopes).get("theta"):
+        params[slopes_site("theta")] = sample_slopes("theta", count, priors, 1.0, 1.0)
+    return params
+
+
 def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistribution:
     """`afc_model`, on checked arguments."""
     xy, params = jnp.asarray(data.xy), dict[str, Any](spec.constants)
@@ -96,8 +123,7 @@ def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistr
                 params[slopes_site(name)] = sample_slopes(name, count, priors, spread, sd)
             elif name == shape:
                 params[slopes_site(name)] = sample_slopes(name, count, priors, 1.0, 1.0)
-    if "tau" in spec.free:
-        params["tau"] = numpyro.sample("tau", priors.get("tau", dist.Uniform(*spec.tau_range)))
+    params |= _dependence(spec, priors)
     for name in spec.law.parameter_names:
         if name not in params:
             params[name] = numpyro.deterministic(name, params[spec.source(name)])
@@ -118,13 +144,15 @@ def afc_model(
     priors: Priors | None = None,
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
+    link: str | None = None,
 ) -> AFCDistribution:
     """The numpyro model that `fit_bayes` samples. It returns the distribution, to build on.
 
     `priors` maps a parameter's name to a numpyro distribution. By default tau is uniform, shapes
     are LogNormal(0, 3), and each rate puts the typical log lifetime within about 3 of the data's
     (or 3 standard deviations, if that is more). That lifetime is the site `alpha_location` or
-    `gamma_location`; the other sites are the parameters that are not `fixed`, and "xy".
+    `gamma_location`; the other sites are the parameters that are not `fixed`, and "xy". Under
+    link="frailty" the site "strength" is uniform: minus Kendall's tau, giving theta and tau.
 
     >>> from numpyro import handlers
     >>> model = handlers.seed(afc_model, 0)
@@ -136,6 +164,11 @@ def afc_model(
         xy, censored = sample_of(xy, censored, observed)[:2]
     argument, flags = given_flags(censored, observed)
     flags = None if flags is None else as_flags(flags, argument, labels_of_pairs(xy))
-    spec = Specification.of(Law.of(family), dependence, fixed, shared)
+    spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
+    if needs_a_sign(spec, priors or {}):
+        raise ValueError(
+            "With theta fixed or given a prior, say which sign the dependence has: pass "
+            "dependence='positive' or 'negative'."
+        )
     check_priors(spec, priors or {})
     return specified_model(spec, priors or {}, Data(as_pairs(xy), flags))

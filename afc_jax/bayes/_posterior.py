@@ -11,14 +11,14 @@ from numpyro import handlers
 from numpyro.distributions.transforms import biject_to
 
 from ..data import Sample
-from ..estimation import FitRecord, Specification, estimate, starting_model
+from ..estimation import FitRecord, Specification, best_estimate, starting_model
 from ..kernels import in_float64, select_rows
 from ._arviz import InferenceData, arviz
 from ._chains import HANDLER_STACK, Draws, Model, Run, run_chains
 from ._convergence import diagnose
 from ._default_rate import centre_and_spread
 from ._inference_data import as_coefficients, inference_data
-from ._model import Data, check_priors
+from ._model import Data, check_priors, needs_a_sign
 from ._slopes import own_priors, with_sampled_effects
 
 # Above this many draws times rows the row-wise groups would take more than a gigabyte.
@@ -46,7 +46,7 @@ def _starting_values(model: Model, sample: Sample, mle: FitRecord) -> dict[str, 
     """The MLE on every site that the model may have, moved off its boundaries."""
     spec, n = model.spec, len(sample.xy)
     values: dict[str, Any] = starting_model(mle.law, mle.values)
-    values["tau"] = values["tau"] * (1 - 1 / n) or sum(spec.sides) / n
+    values["tau"] = values["strength"] = mle.strength * (1 - 1 / n) or sum(spec.sides) / n
     for name, _ in spec.slopes:
         sharing = [each for each in sample.effects if spec.source(each) == name]
         offsets = [
@@ -56,6 +56,8 @@ def _starting_values(model: Model, sample: Sample, mle: FitRecord) -> dict[str, 
         scale = np.append(1.0, coordinates.std(axis=0))
         design = np.insert(coordinates, 0, 1.0, axis=1) / scale
         wanted = np.nan_to_num(np.concatenate(offsets), posinf=3, neginf=-3)
+        if name == "theta":
+            wanted = wanted.clip(-2, 2)
         shift, *slopes = np.linalg.lstsq(design, wanted)[0] / scale
         values[name] *= math.exp(shift)
         labels, unit = own_priors(name, dict(model.priors)), 1.0
@@ -84,7 +86,7 @@ def _starts(model: Model, sample: Sample, mle: FitRecord, run: Run) -> list[Draw
         free = biject_to(support).inv(wanted[name])
         # A prior may rule the MLE out.
         free = np.where(support(wanted[name]) & jnp.isfinite(free), free, 0.0)
-        spread = 0.3 if name == "tau" else 1 / math.sqrt(len(sample.xy))
+        spread = 0.3 if name in ("tau", "strength") else 1 / math.sqrt(len(sample.xy))
         spread *= min(abs(wanted[name]), 1) if ":" in name else 1  # a term's units are its own
         starts[name] = free + spread * generator.uniform(-1, 1, (run.num_chains, *free.shape))
         return biject_to(support)(free)
@@ -100,7 +102,9 @@ def sample_posterior(sample: Sample, model: Model, run: Run, pointwise: bool | N
     if not model.spec.free:
         raise ValueError("Every parameter is fixed, so there is nothing to sample. Free one.")
     check_priors(model.spec, dict(model.priors))
-    mle = estimate(model.spec, sample)
+    signs = model.spec.signs_to_choose if needs_a_sign(model.spec, dict(model.priors)) else None
+    mle = best_estimate(signs or [model.spec], sample)
+    model = model._replace(spec=mle.spec)
     sample = with_sampled_effects(sample, model.spec, dict(model.priors))
     model = model._replace(spec=model.spec.with_effects(sample.effects))
     arviz()  # if it cannot be imported, say so before the chains run

@@ -24,12 +24,18 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Dependence = Annotated[
     Literal["any", "negative", "positive", "none"], typer.Option(help="The dependence to allow.")
 ]
+Link = Annotated[
+    Literal["time", "odds", "frailty"] | None,
+    typer.Option(help="How X acts on Y. frailty reaches any strength of either sign."),
+]
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Write a page with tests and plots.")
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of the random draws.")]
 Replicates = Annotated[int, typer.Option(min=39, help="Bootstrap samples for tests and intervals.")]
-_FAMILIES = "exponential, lomax, weibull, loglogistic, halfcauchy, gamma, or a pair X,Y"
+_FAMILIES = (
+    "exponential, lomax, weibull, loglogistic, halfcauchy, gamma, lognormal, gompertz, or X,Y"
+)
 
 
 @app.callback(invoke_without_command=True)
@@ -67,12 +73,14 @@ def _require_writable(*paths: Path | None, source: str | Path | None) -> None:
 def fit(
     source: Input,
     family: Annotated[
-        str | None, typer.Option(metavar="F", help=f"{_FAMILIES}. Default: the best of the six.")
+        str | None,
+        typer.Option(metavar="F", help=f"{_FAMILIES}. Default: the best of the first six."),
     ] = None,
     method: Annotated[
         Literal["mle", "mme", "moments", "nuts"], typer.Option(case_sensitive=False)
     ] = "mle",
     dependence: Dependence = "any",
+    link: Link = None,
     check: Annotated[
         bool, typer.Option("--check", help="Add intervals, tests and a verdict, as --report does.")
     ] = False,
@@ -105,6 +113,7 @@ def fit(
         family,
         method="mme" if method == "moments" else method,
         dependence=dependence,
+        link=link,
         check=check,
         intervals=intervals,
         report=report,
@@ -128,6 +137,7 @@ def compare(
         bool, typer.Option("--both-orders", help="Also try the columns swapped.")
     ] = False,
     dependence: Dependence = "any",
+    link: Link = None,
     report: Report = None,
     as_json: AsJson = False,
     replicates: Replicates = 499,
@@ -141,7 +151,9 @@ def compare(
     from ._commands import run_compare
 
     families = "all" if all_pairs or family == ["all"] else family or None
-    run_compare(title, pairs, families, both_orders, dependence, report, as_json, replicates, seed)
+    run_compare(
+        title, pairs, families, both_orders, dependence, link, report, as_json, replicates, seed
+    )
 
 
 @app.command()
@@ -155,13 +167,14 @@ def sample(
     gamma: Annotated[float | None, typer.Option(help="Y's rate.")] = None,
     nu: Annotated[float | None, typer.Option(help="Y's shape.")] = None,
     tau: Annotated[float | None, typer.Option(help="Dependence; above 0 is negative.")] = None,
+    theta: Annotated[float | None, typer.Option(help="Power of the link on Y's odds.")] = None,
     n: Annotated[int, typer.Option("--n", "-n", min=1, help="Rows.")] = 1000,
     seed: Seed = 0,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: stdout.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Draw pairs as CSV, from a saved fit or from a family and its parameters."""
-    given = {"alpha": alpha, "lam": lam, "gamma": gamma, "nu": nu, "tau": tau}
+    given = {"alpha": alpha, "lam": lam, "gamma": gamma, "nu": nu, "tau": tau, "theta": theta}
     params = {name: value for name, value in given.items() if value is not None}
     if bool(saved) == bool(family or params) or not (saved or family):
         raise ValueError("Give either --fit FILE, or --family with its parameters.")

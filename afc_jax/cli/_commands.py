@@ -35,9 +35,9 @@ def _start(pairs: Pairs) -> Sample:
     return as_sample(pairs.xy, pairs.censored, names=(x, y))
 
 
-def _rank(sample: Sample, laws: list[Law], both_orders: bool, dependence: str) -> list[Candidate]:
+def _rank(sample: Sample, laws: list[Law], both_orders: bool, choices: Choices) -> list[Candidate]:
     tell(f"Fitting {len(laws) * (1 + both_orders)} models to {len(sample.xy):,} rows...")
-    return rank(sample, laws, both_orders, Choices(dependence))
+    return rank(sample, laws, both_orders, choices)
 
 
 def _best(candidates: list[Candidate], dependence: str) -> FitResult:
@@ -48,11 +48,12 @@ def _best(candidates: list[Candidate], dependence: str) -> FitResult:
     return asked[0].result
 
 
-def _best_by_moments(sample: Sample, dependence: str) -> FitResult:
+def _best_by_moments(sample: Sample, dependence: str, link: str | None) -> FitResult:
     results, refusals = [], []
     for law in laws_for(None):
         try:
-            results.append(FitResult(estimate(Specification(law, dependence), sample, "mme")))
+            spec = Specification.of(law, dependence, link=link)
+            results.append(FitResult(estimate(spec, sample, "mme")))
         except ValueError as error:
             refusals.append(error)
     if not results:
@@ -88,6 +89,7 @@ def run_fit(
     family: str | None,
     method: str,
     dependence: str,
+    link: str | None,
     check: bool,
     intervals: str | None,
     report: Path | None,
@@ -98,14 +100,15 @@ def run_fit(
     seed: int,
 ) -> None:
     law = None if family is None else Law.of(family)
-    sample, candidates = _start(pairs), []
+    spec = law and Specification.of(law, dependence, link=link)
+    sample, candidates, choices = _start(pairs), [], Choices(dependence, links=(link,))
     estimator = "mme" if method == "mme" else "mle"
-    result = FitResult(estimate(Specification(law, dependence), sample, estimator)) if law else None
+    result = FitResult(estimate(spec, sample, estimator)) if spec else None
     if result is None and method == "mme":
-        result = _best_by_moments(sample, dependence)
+        result = _best_by_moments(sample, dependence, link)
     laws = list(dict.fromkeys(laws_for(None) + ([law] if law else [])))
     if result is None:
-        candidates = _rank(sample, laws, False, dependence)
+        candidates = _rank(sample, laws, False, choices)
         result = _best(candidates, dependence)
     findings = Findings(title, pairs, result, candidates)
 
@@ -125,7 +128,7 @@ def run_fit(
             (findings.bayes or result).save(save)
     with _deferred(unfinished):
         if report and not candidates:
-            findings.candidates = _rank(sample, laws, False, dependence)
+            findings.candidates = _rank(sample, laws, False, choices)
         if result.converged and (check or report or intervals):
             findings.add_intervals(intervals, replicates, seed)
         if result.converged and (check or report):
@@ -151,6 +154,7 @@ def run_compare(
     families: str | list[str] | None,
     both_orders: bool,
     dependence: str,
+    link: str | None,
     report: Path | None,
     as_json: bool,
     replicates: int,
@@ -158,7 +162,7 @@ def run_compare(
 ) -> None:
     laws = laws_for(families)
     sample = _start(pairs)
-    candidates = _rank(sample, laws, both_orders, dependence)
+    candidates = _rank(sample, laws, both_orders, Choices(dependence, links=(link,)))
     best, warnings = _best(candidates, dependence), ranking_warnings(candidates)
     _warn(warnings)
     if as_json:

@@ -94,7 +94,7 @@ class Findings:
     @property
     def verdict(self) -> list[str]:
         """In plain words; empty if no test was asked for."""
-        label = record_of(self.result).law.label
+        label = record_of(self.result).spec.label
         lines: list[str] = []
         if not self.result.converged:
             return [f"The {label} fit did not converge. Do not rely on it."]
@@ -131,7 +131,8 @@ class Findings:
     def to_dict(self) -> dict[str, Any]:
         record = self.result.to_dict() | {"left_out": self.pairs.left_out, "notes": self.notes}
         if self.bayes:
-            table = self.bayes.table.reindex(self.result.params, fill_value=0.0)
+            table = self.bayes.table.reindex(self.result.params)
+            table = table.fillna({"median": pd.Series(self.result.params), "sd": 0.0})
             del record["coefficients"]  # they are the maximum likelihood fit's
             record |= {"method": "nuts", "converged": self.bayes.converged, "at_boundary": []}
             record |= {"params": table["median"].to_dict(), "se": table["sd"].to_dict()}

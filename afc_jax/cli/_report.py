@@ -69,7 +69,7 @@ def render(findings: Findings) -> str:
     return template.render(
         title=printable(findings.title),
         result=result,
-        label=record_of(result).law.label,
+        label=record_of(result).spec.label,
         method="NUTS" if findings.bayes else _METHODS[result.method],
         findings=findings,
         tone="bad"

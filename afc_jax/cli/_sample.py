@@ -24,9 +24,12 @@ _ROWS_AT_ONCE = 2**14
 
 def _from_parameters(family: str, params: dict[str, float]) -> AFCDistribution:
     law = Law.of(family)
-    if set(params) != set(law.parameter_names):
-        options = " ".join(f"--{name}" for name in law.parameter_names)
-        raise ValueError(f"The {law.label} model takes exactly these parameters: {options}.")
+    needed = [name for name in law.parameter_names if name != "theta"]
+    if set(params) - {"theta"} != set(needed):
+        options = " ".join(f"--{name}" for name in needed)
+        raise ValueError(
+            f"The {law.label} model takes exactly these parameters: {options}. --theta is optional."
+        )
     return distribution_of(law, params)
 
 

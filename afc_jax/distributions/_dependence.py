@@ -1,14 +1,16 @@
 """Moments and rank correlations of the joint law, for every pair of margins."""
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ..margins import Margin, capped, solve_increasing
-from ._law import Law, Parameters
-from ._quadrature import line_rule, probability_rule
+from ._law import Law
+from ._parameters import Parameters
+from ._quadrature import line_rule, node_quantiles, probability_rule
 
 _per_law = functools.partial(jax.jit, static_argnums=0)
 
@@ -27,21 +29,23 @@ def lifetime_variance(margin: Margin, log_rate: Array, shape: Array) -> Array:
 
 
 def relative_covariance(law: Law, p: Parameters) -> Array:
-    """Cov / (E[X] E[Y]), the integral of F0(x) (F0(|tau| x)^e - 1) / E[X].
+    """Cov / (E[X] E[Y]), the integral of F0(x) (E[Y | X > x] / E[Y] - 1) / E[X].
 
     NaN where a mean is infinite, and inf where only E[XY] is.
     """
-    lam, log_tau, e = p.lam, p.log_tau, law.y.exponent(p.nu, p.positive)
-    has_means = (law.x.tail_index(lam) > 1) & (law.y.tail_index(p.nu) > 1)
-    finite = has_means & (law.x.tail_index(lam) * (1 + jnp.minimum(e, 0)) > 1)
-    lam, e = jnp.where(finite, lam, 3.0), jnp.where(finite, e, 1.0)
-    log_tau = jnp.broadcast_to(log_tau, jnp.broadcast_shapes(log_tau.shape, finite.shape))
+    has_means = (law.x.tail_index(p.lam) > 1) & (law.y.tail_index(p.nu) > 1)
+    # Under a light tail of X, Y's finite mean is enough.
+    room = jnp.where(has_means, 1 - law.link.mean_growth(law.y, p), 1.0)
+    finite = has_means & (law.x.tail_index(p.lam) * room > 1)
+    lam, nu = jnp.where(finite, p.lam, 3.0), jnp.where(finite, p.nu, 3.0)
+    p = p._replace(nu=nu, positive=p.positive & finite)
+    log_tau = jnp.broadcast_arrays(p.log_tau, finite, p.theta)[0]
 
     nodes, weights = line_rule(law.x.heavy_tailed, log_tau.ndim, lam.dtype)
     centre, width = lax.stop_gradient(law.x.bulk(lam))
     u = jnp.broadcast_to(centre + width * nodes, nodes.shape[:1] + log_tau.shape)
     log_mass = u - law.x.log_mean(lam) - law.x.hazards(u, lam).cumulative
-    log_factor = -e * law.x.hazards(u + log_tau, lam).cumulative
+    log_factor = law.link.log_mean_ratio(law.y, p, law.x.hazards(u + log_tau, lam).cumulative)
     # mass * expm1(log_factor), arranged so that neither factor overflows.
     growing = log_factor > 0
     size = jnp.exp(capped(log_mass + jnp.where(growing, log_factor, 0.0)))
@@ -71,33 +75,53 @@ def correlation(law: Law, p: Parameters) -> Array:
     return jnp.where(exists, relative / jnp.sqrt(squared_cvs[0] * squared_cvs[1]), jnp.nan)
 
 
-@_per_law
-def tau_for_relative_covariance(law: Law, lam: Array, nu: Array, target: Array) -> Array:
-    """The tau whose `relative_covariance` is nearest to `target`."""
-    lam, nu, target = jnp.broadcast_arrays(lam, nu, target)
-    positive = (target > 0) & law.y.allows_positive
-    wanted = jnp.where(positive, target, -target)
-    power = lax.stop_gradient(law.x.dependence_power(lam))
-
-    def log_size(log_strength: Array) -> Array:
-        p = Parameters(0 * lam, lam, 0 * nu, nu, log_strength / power, positive)
-        return jnp.log(jnp.abs(relative_covariance(law, p)))
-
+def _strength_for(log_size: Callable[[Array], Array], wanted: Array) -> Array:
+    """The log strength, at most 0, at which a rising `log_size` is nearest to log(wanted)."""
     # Beyond the reach the solver is given a target that it meets at once.
-    log_reach = log_size(jnp.zeros_like(lam))
+    log_reach = log_size(jnp.zeros_like(wanted))
     log_wanted = jnp.log(jnp.where(wanted > 0, wanted, 1.0))
     interior = (wanted > 0) & (log_wanted < log_reach)
     log_target = jnp.where(interior, log_wanted, log_reach)
     start = jnp.maximum(log_target - log_reach, -60.0)
     log_strength = solve_increasing(lambda s: log_size(s) - log_target, -80.0, 0.0, start)
-    size = jnp.where(interior, jnp.exp(log_strength / power), wanted > 0)
-    return jnp.where(jnp.isnan(log_reach + target), jnp.nan, jnp.where(positive, -size, size))
+    log_strength = jnp.where(interior, log_strength, jnp.where(wanted > 0, 0.0, -jnp.inf))
+    return jnp.where(jnp.isnan(log_reach + wanted), jnp.nan, log_strength)
 
 
 @_per_law
-def _nodes(margin: Margin, shape: Array) -> Array:
-    """The logs of the quantiles that `probability_rule` calls for."""
-    return margin.log_quantile(probability_rule(shape.ndim, shape.dtype)[0], shape)
+def tau_for_relative_covariance(
+    law: Law, lam: Array, nu: Array, theta: Array, target: Array
+) -> Array:
+    """The tau whose `relative_covariance` is nearest to `target`."""
+    lam, nu, theta, target = jnp.broadcast_arrays(lam, nu, theta, target)
+    positive = (target > 0) & law.allows_positive
+    power = lax.stop_gradient(law.x.dependence_power(lam))
+
+    def log_size(log_strength: Array) -> Array:
+        p = Parameters(0 * lam, lam, 0 * nu, nu, log_strength / power, theta, positive)
+        return jnp.log(jnp.abs(relative_covariance(law, p)))
+
+    size = jnp.exp(_strength_for(log_size, jnp.where(positive, target, -target)) / power)
+    return jnp.where(positive, -size, size)
+
+
+@_per_law
+def theta_for_relative_covariance(
+    law: Law, lam: Array, nu: Array, target: Array, most: float
+) -> Array:
+    """Likewise theta, up to `most`, where tau is -1 or 1 as the sign of `target` demands."""
+    lam, nu, target = jnp.broadcast_arrays(lam, nu, target)
+
+    def theta_at(log_strength: Array) -> Array:
+        """Kendall's tau is the strength's share of the most that it can be."""
+        kendall = jnp.exp(log_strength) * most / (most + 2)
+        return 2 * kendall / (1 - kendall)
+
+    def log_size(log_strength: Array) -> Array:
+        p = Parameters(0 * lam, lam, 0 * nu, nu, 0 * lam, theta_at(log_strength), target > 0)
+        return jnp.log(jnp.abs(relative_covariance(law, p)))
+
+    return theta_at(_strength_for(log_size, jnp.abs(target)))
 
 
 @_per_law
@@ -109,23 +133,11 @@ def _second_part_weight(margin: Margin, u: Array, shape: Array, log_tau: Array) 
     )
 
 
-@_per_law
-def _reach(margin: Margin, u: Array, shape: Array, positive: Array) -> Array:
-    weights = probability_rule(shape.ndim, shape.dtype)[1]
-    density = jnp.exp(margin.log_density(u, shape))
-    return -2 * margin.exponent(shape, positive) * jnp.sum(weights * density, axis=0)
-
-
-def kendall_reach(margin: Margin, shape: Array, positive: Array) -> Array:
-    """Kendall's tau at |tau| = 1, which only Y's margin decides: -2 e E[T g(T)]."""
-    return _reach(margin, _nodes(margin, shape), shape, positive)
-
-
 def kendall_tau(law: Law, p: Parameters) -> Array:
-    """4 E[S(X, Y)] - 1, which splits into a factor from each margin, compiled apart."""
+    """4 E[S(X, Y)] - 1, which splits into a factor from X and one from Y, compiled apart."""
     lam, log_tau = jnp.broadcast_arrays(p.lam, p.log_tau)
-    weight = _second_part_weight(law.x, _nodes(law.x, lam), lam, log_tau)
-    return 2 * kendall_reach(law.y, p.nu, p.positive) * weight
+    weight = _second_part_weight(law.x, node_quantiles(law.x, lam), lam, log_tau)
+    return 2 * law.link.kendall_reach(law.y, p) * weight
 
 
 @_per_law
@@ -133,13 +145,6 @@ def spearman_rho(law: Law, p: Parameters) -> Array:
     """12 E[S(X, Y) - F0(X) G1(Y)] over independent X and Y."""
     p = Parameters(*jnp.broadcast_arrays(*p))
     hazards, weights = probability_rule(p.lam.ndim, p.lam.dtype)
-    exposure = law.x.exposure(law.x.log_quantile(hazards, p.lam), p.log_tau, p.lam)
-    v = law.y.log_quantile(hazards, p.nu)
-
-    def mean_survival(log_speedup: Array) -> Array:
-        survival = jnp.exp(-law.y.hazards(v + log_speedup, p.nu).cumulative)
-        return jnp.sum(weights * (survival - jnp.exp(-hazards)), axis=0)
-
-    # One X node at a time keeps a large batch from holding the whole square grid.
-    inner = lax.map(jax.checkpoint(mean_survival), law.log_speedup(p, exposure))
-    return 12 * jnp.sum(weights * jnp.exp(-hazards) * inner, axis=0)
+    exposure = law.x.exposure(node_quantiles(law.x, p.lam), p.log_tau, p.lam)
+    excess = law.link.survival_excess(law.y, p, exposure.slowed_hazard)
+    return 12 * jnp.sum(weights * jnp.exp(-hazards) * excess, axis=0)

@@ -1,4 +1,4 @@
-"""The six single-family distributions and the mixed one."""
+"""The single-family distributions and the mixed one."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ from ._law import Law
 
 
 class _SingleFamily(AFCDistribution):
-    """Takes `arg_constraints` from the subclass's law."""
+    """Takes `arg_constraints` from the subclass's family."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if "_law" in vars(cls):
-            cls.arg_constraints = constraints_of(cls._law)
+        if "_family" in vars(cls):
+            cls.arg_constraints = constraints_of(Law.of(cls._family))
 
 
 class _WithShapes(_SingleFamily):
@@ -23,95 +23,128 @@ class _WithShapes(_SingleFamily):
         gamma: Any,
         nu: Any,
         tau: Any,
+        theta: Any = None,
         *,
         validate_args: bool | None = None,
     ) -> None:
-        super().__init__(alpha, lam, gamma, nu, tau, validate_args=validate_args)
+        super().__init__(alpha, lam, gamma, nu, tau, theta, validate_args=validate_args)
 
 
 class _WithoutShapes(_SingleFamily):
     def __init__(
-        self, alpha: Any, gamma: Any, tau: Any, *, validate_args: bool | None = None
+        self,
+        alpha: Any,
+        gamma: Any,
+        tau: Any,
+        theta: Any = None,
+        *,
+        validate_args: bool | None = None,
     ) -> None:
-        super().__init__(alpha, None, gamma, None, tau, validate_args=validate_args)
+        super().__init__(alpha, None, gamma, None, tau, theta, validate_args=validate_args)
 
 
 class AFCExponential(_WithoutShapes):
-    """Exponential margins, with tau in [0, 1]. `AFCDistribution` has the methods.
+    """Exponential margins. `AFCDistribution` has the methods, and explains `theta`.
 
-    The survival function is
+    Without theta, tau lies in [0, 1] and the survival function is
     exp(-alpha x - gamma y exp(alpha tau x)).
 
     >>> round(float(AFCExponential(alpha=1.0, gamma=2.0, tau=0.5).correlation), 3)
     -0.333
     """
 
-    _law = Law.of("exponential")
+    _family = ("exponential", "exponential")
 
 
 class AFCLomax(_WithShapes):
-    """Lomax margins, with tau in [-1, 1]. `AFCDistribution` has the methods.
+    """Lomax margins. `AFCDistribution` has the methods, and explains `theta`.
 
-    The survival function is
+    Without theta, tau lies in [-1, 1] and the survival function is
     (1 + alpha x)^-lam (1 + gamma y (1 + alpha tau x)^lam)^-nu for tau >= 0.
 
     >>> round(float(AFCLomax(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5).correlation), 3)
     -0.187
     """
 
-    _law = Law.of("lomax")
+    _family = ("lomax", "lomax")
 
 
 class AFCWeibull(_WithShapes):
-    """Weibull margins, with tau in [0, 1]. `AFCDistribution` has the methods.
+    """Weibull margins. `AFCDistribution` has the methods, and explains `theta`.
 
-    The survival function is
+    Without theta, tau lies in [0, 1] and the survival function is
     exp(-(alpha x)^lam - (gamma y)^nu exp((alpha tau x)^lam)).
 
     >>> round(float(AFCWeibull(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5).correlation), 3)
     -0.1
     """
 
-    _law = Law.of("weibull")
+    _family = ("weibull", "weibull")
 
 
 class AFCLogLogistic(_WithShapes):
-    """Log-logistic margins, with tau in [-1, 1]. `AFCDistribution` has the methods.
+    """Log-logistic margins. `AFCDistribution` has the methods, and explains `theta`.
 
-    The survival function is
+    Without theta, tau lies in [-1, 1] and the survival function is
     1 / ((1 + (alpha x)^lam) (1 + (gamma y)^nu (1 + (alpha tau x)^lam))) for tau >= 0.
 
     >>> round(float(AFCLogLogistic(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5).correlation), 3)
     -0.125
     """
 
-    _law = Law.of("loglogistic")
+    _family = ("loglogistic", "loglogistic")
 
 
 class AFCHalfCauchy(_WithoutShapes):
-    """Half-Cauchy margins, with tau in [-1, 1]. `AFCDistribution` has the methods.
+    """Half-Cauchy margins. `AFCDistribution` has the methods, and explains `theta`.
 
-    The survival function is
+    Without theta, tau lies in [-1, 1] and the survival function is
     G(alpha x) G(gamma y / G(alpha tau x)) for tau >= 0, with G(t) = (2 / pi) arccot t.
 
     >>> round(float(AFCHalfCauchy(alpha=1.0, gamma=2.0, tau=0.5).marginal_y.icdf(0.5)), 3)
     0.5
     """
 
-    _law = Law.of("halfcauchy")
+    _family = ("halfcauchy", "halfcauchy")
 
 
 class AFCGamma(_WithShapes):
-    """Gamma margins, with tau in [0, 1]. `AFCDistribution` has the methods.
+    """Gamma margins. `AFCDistribution` has the methods, and explains `theta`.
 
-    The survival function is
+    Without theta, tau lies in [0, 1] and the survival function is
     Q(lam, alpha x) Q(nu, gamma y Q(lam, alpha tau x)^(-1 / nu)).
 
     >>> round(float(AFCGamma(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5).correlation), 3)
     -0.123
     """
 
-    _law = Law.of("gamma")
+    _family = ("gamma", "gamma")
+
+
+class AFCLogNormal(_WithShapes):
+    """Lognormal margins, Phi(-lam log(alpha x)). `AFCDistribution` has the methods.
+
+    The link is on the odds, with `theta` 1 by default and tau in [-1, 1].
+
+    >>> d = AFCLogNormal(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=-1.0, theta=2.0)
+    >>> round(float(d.kendall_tau), 3)
+    0.5
+    """
+
+    _family = ("lognormal", "lognormal")
+
+
+class AFCGompertz(_WithShapes):
+    """Gompertz margins, exp(-lam (e^(alpha x) - 1)). `AFCDistribution` has the methods.
+
+    The link is on the odds, with `theta` 1 by default and tau in [-1, 1].
+
+    >>> couples = AFCGompertz(alpha=0.1, lam=2e-4, gamma=0.12, nu=1e-5, tau=-1.0)
+    >>> round(float(couples.marginal_x.mean))
+    79
+    """
+
+    _family = ("gompertz", "gompertz")
 
 
 class AFCMixed(AFCDistribution):
@@ -122,7 +155,7 @@ class AFCMixed(AFCDistribution):
     0.333
     """
 
-    pytree_aux_fields = ("_law",)
+    pytree_aux_fields = ("_family",)
 
     def __init__(
         self,
@@ -133,31 +166,26 @@ class AFCMixed(AFCDistribution):
         gamma: Any = None,
         nu: Any = None,
         tau: Any = None,
+        theta: Any = None,
         *,
         validate_args: bool | None = None,
     ) -> None:
-        self._law = Law.of((x_family, y_family))
-        for name, shape, margin in (("lam", lam, self._law.x), ("nu", nu, self._law.y)):
+        law = Law.of((x_family, y_family))
+        self._family = law.x.name, law.y.name
+        for name, shape, margin in (("lam", lam, law.x), ("nu", nu, law.y)):
             if shape is not None and not margin.has_shape:
                 raise ValueError(f"The {margin.label} margin has no shape: leave out {name}.")
-        self.arg_constraints = constraints_of(self._law)
-        super().__init__(alpha, lam, gamma, nu, tau, validate_args=validate_args)
-
-    @classmethod
-    def tree_unflatten(cls, aux_data: Any, params: Any) -> Any:
-        rebuilt: Any = super().tree_unflatten(aux_data, params)
-        rebuilt.arg_constraints = constraints_of(rebuilt._law)
-        return rebuilt
+        super().__init__(alpha, lam, gamma, nu, tau, theta, validate_args=validate_args)
 
 
 _NAMED = {
-    named._law: named
-    for named in (AFCExponential, AFCLomax, AFCWeibull, AFCLogLogistic, AFCHalfCauchy, AFCGamma)
+    named._family: named
+    for kind in (_WithShapes, _WithoutShapes)
+    for named in kind.__subclasses__()
 }
 
 
 def distribution_of(law: Law, params: dict[str, Any]) -> AFCDistribution:
     """The named class where there is one, else AFCMixed."""
-    if law in _NAMED:
-        return _NAMED[law](**params)
-    return AFCMixed(law.x.name, law.y.name, **params)
+    family = law.x.name, law.y.name
+    return _NAMED[family](**params) if family in _NAMED else AFCMixed(*family, **params)

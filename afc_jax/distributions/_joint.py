@@ -1,6 +1,7 @@
 """The joint law as a numpyro distribution."""
 
 import copy
+import functools
 import math
 from typing import Any, ClassVar
 
@@ -15,18 +16,25 @@ from ..data import labels_of_column, merged_labels
 from ..margins import Exposure, finite_exp, underflow_to_zero
 from . import _dependence
 from ._common import LifetimeDistribution, public, safe_log
+from ._given_odds import GivenOdds, RemainingGivenOdds
 from ._inputs import as_real, is_concrete
-from ._law import PARAMETER_NAMES, Law, Parameters, Values
+from ._law import Law
+from ._odds import Odds
+from ._parameters import PARAMETER_NAMES, Parameters, Values
+from ._time_link import log_speedup
 from ._univariate import GivenValue, Lifetime, RemainingLife
 
 # Below this many points, setting up a margin's fast path costs more than it saves.
 _MANY_POINTS = 128
+_law_of = functools.cache(Law.of)
 
 
+@functools.cache
 def constraints_of(law: Law) -> dict[str, Any]:
-    """numpyro's `arg_constraints` for a pair of margins."""
-    tau = constraints.interval(-1.0, 1.0) if law.y.allows_positive else constraints.unit_interval
-    return {name: tau if name == "tau" else constraints.positive for name in law.parameter_names}
+    """numpyro's `arg_constraints` for a law."""
+    tau = constraints.interval(-1.0, 1.0) if law.allows_positive else constraints.unit_interval
+    special = {"tau": tau, "theta": constraints.nonnegative}
+    return {name: special.get(name, constraints.positive) for name in law.parameter_names}
 
 
 class AFCDistribution(LifetimeDistribution):
@@ -36,6 +44,10 @@ class AFCDistribution(LifetimeDistribution):
     negative dependence, 0 independence, and [-1, 0) positive dependence where Y's margin is
     Lomax, log-logistic or half-Cauchy. Parameters broadcast into the batch shape.
 
+    With `theta`, X's survival acts on Y's odds instead of its time. Then any margins take either
+    sign, and at tau = -1 or 1 Kendall's tau is theta / (theta + 2) in size. tau = -1 is Clayton's
+    shared frailty model, and theta = 0 is independence.
+
     >>> from afc_jax import AFCDistribution, AFCWeibull
     >>> isinstance(AFCWeibull(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5), AFCDistribution)
     True
@@ -44,18 +56,31 @@ class AFCDistribution(LifetimeDistribution):
     support = constraints.independent(constraints.positive, 1)
     reparametrized_params: ClassVar[list[str]] = []  # type: ignore[misc]
     pytree_data_fields = PARAMETER_NAMES
-    _law: Law
+    _family: tuple[str, str]
     alpha: Any
     lam: Any
     gamma: Any
     nu: Any
     tau: Any
+    theta: Any
 
     @with_standard_promotion
     def __init__(
-        self, alpha: Any, lam: Any, gamma: Any, nu: Any, tau: Any, *, validate_args: bool | None
+        self,
+        alpha: Any,
+        lam: Any,
+        gamma: Any,
+        nu: Any,
+        tau: Any,
+        theta: Any = None,
+        *,
+        validate_args: bool | None,
     ) -> None:
-        for name, value in zip(PARAMETER_NAMES, (alpha, lam, gamma, nu, tau), strict=True):
+        self.theta = theta = (
+            1.0 if theta is None and _law_of(self._family).link.has_theta else theta
+        )
+        self.arg_constraints = constraints_of(self._law)
+        for name, value in zip(PARAMETER_NAMES, (alpha, lam, gamma, nu, tau, theta), strict=True):
             if value is None and name in self._law.parameter_names:
                 raise ValueError(f"The {self._law.label} model needs a value for {name}.")
             setattr(self, name, None if value is None else as_real(value, name))
@@ -70,6 +95,16 @@ class AFCDistribution(LifetimeDistribution):
             ) from None
         super().__init__(batch_shape, (2,), validate_args)
 
+    @classmethod
+    def tree_unflatten(cls, aux_data: Any, params: Any) -> Any:
+        rebuilt: Any = super().tree_unflatten(aux_data, params)
+        rebuilt.arg_constraints = constraints_of(rebuilt._law)
+        return rebuilt
+
+    @property
+    def _law(self) -> Law:
+        return _law_of(self._family, self.theta is not None)
+
     def validate_args(self, strict: bool = True) -> None:
         """Raise if a parameter is out of range; if `strict`, also if one is traced."""
         for name in self._law.parameter_names:
@@ -80,19 +115,21 @@ class AFCDistribution(LifetimeDistribution):
 
     def _is_valid(self, name: str, value: Any) -> Any:
         if name == "tau":
-            return (value >= (-1 if self._law.y.allows_positive else 0)) & (value <= 1)
-        return (value > 0) & (value < math.inf)
+            return (value >= (-1 if self._law.allows_positive else 0)) & (value <= 1)
+        return ((value >= 0) if name == "theta" else (value > 0)) & (value < math.inf)
 
     def _check(self, name: str, value: np.ndarray) -> None:
         wrong = value[~self._is_valid(name, value)]
         if not wrong.size:
             return
-        if name != "tau":
+        if name == "theta":
+            remedy = "It must be finite and at least 0; tau gives the dependence its sign."
+        elif name != "tau":
             remedy = "Rates and shapes must be positive and finite."
-        elif wrong[0] < 0 and not self._law.y.allows_positive:
-            remedy = self._law.refusal_of_positive()
+        elif wrong[0] < 0 and not self._law.allows_positive:
+            remedy = self._law.refusal_of_positive("Pass theta, such as theta=1")
         else:
-            remedy = f"It must lie in [{-1 if self._law.y.allows_positive else 0}, 1]."
+            remedy = f"It must lie in [{-1 if self._law.allows_positive else 0}, 1]."
         raise ValueError(f"{type(self).__name__} got invalid {name} = {wrong[0]}. {remedy}")
 
     @classmethod
@@ -104,10 +141,10 @@ class AFCDistribution(LifetimeDistribution):
     @property
     def family(self) -> tuple[str, str]:
         """The names of X's and Y's margins."""
-        return self._law.x.name, self._law.y.name
+        return self._family
 
     def _values(self) -> Values:
-        return Values(self.alpha, self.lam, self.gamma, self.nu, self.tau)
+        return Values(self.alpha, self.lam, self.gamma, self.nu, self.tau, self.theta)
 
     def _parameters(self, *like: Any) -> Parameters:
         dtype = jnp.result_type(float, *like, *jax.tree.leaves(self))
@@ -122,7 +159,7 @@ class AFCDistribution(LifetimeDistribution):
 
     def _measure(self, value: Array) -> Array:
         """A measure of dependence, exactly zero under independence."""
-        zero = (self.tau == 0) & ~jnp.isnan(value)
+        zero = ((self.tau == 0) | (self.theta == 0)) & ~jnp.isnan(value)
         finite = jnp.where(jnp.isfinite(value), value, 0.0)
         return self._checked(jnp.where(zero, finite - lax.stop_gradient(finite), value))
 
@@ -235,9 +272,9 @@ class AFCDistribution(LifetimeDistribution):
     @property
     @public
     def correlation_range(self) -> tuple[Array, Array]:
-        """The lowest and highest correlation that any tau gives at these shapes."""
+        """The lowest and highest correlation that any tau gives at these shapes and theta."""
         lowest, highest = (
-            self._with_tau(tau).correlation for tau in (1.0, -1.0 * self._law.y.allows_positive)
+            self._with_tau(tau).correlation for tau in (1.0, -1.0 * self._law.allows_positive)
         )
         return lowest, highest
 
@@ -273,10 +310,10 @@ class AFCDistribution(LifetimeDistribution):
             raise ValueError(
                 f"A correlation of {correlation} is out of reach: these shapes allow "
                 f"{np.round(np.asarray(lowest), 4)} to {np.round(np.asarray(highest), 4)}. "
-                "Choose a value in that range, or other margins."
+                "Choose a value in that range, or a larger theta."
             )
         target = wanted * jnp.sqrt(law.x.squared_cv(p.lam) * law.y.squared_cv(p.nu))
-        tau = _dependence.tau_for_relative_covariance(law, p.lam, p.nu, target)
+        tau = _dependence.tau_for_relative_covariance(law, p.lam, p.nu, p.theta, target)
         return jnp.where(reachable, tau, jnp.nan)
 
     # Margins, conditionals and reliability
@@ -315,19 +352,33 @@ class AFCDistribution(LifetimeDistribution):
 
     @jax.jit
     def _given(self, x: Array) -> tuple[Parameters, Exposure, Array]:
-        """The parameters, X's exposure and log beta(x); x = 0 is taken as a limit."""
-        p = self._parameters(x)
+        """The parameters, X's exposure and Y's log rate; x = 0 is taken as a limit."""
+        law, p = self._law, self._parameters(x)
         # Far enough down that every hazard has vanished, near enough that their ratio is exact.
-        depth = (-0.45 * math.log(jnp.finfo(p.lam.dtype).tiny)) / self._law.x.lower_index(p.lam)
-        origin = lax.stop_gradient(self._law.x.log_centre(p.lam) - p.log_alpha - depth - 1)
-        exposure = self._law.exposure(p, jnp.where(x > 0, self._log_x(p, x), origin))
-        log_beta = p.log_gamma + self._law.log_speedup(p, exposure)
-        return p, exposure, self._checked(jnp.where((x >= 0) & (x < jnp.inf), log_beta, jnp.nan))
+        depth = (-0.45 * math.log(jnp.finfo(p.lam.dtype).tiny)) / law.x.lower_index(p.lam)
+        origin = lax.stop_gradient(law.x.log_centre(p.lam) - p.log_alpha - depth - 1)
+        exposure = law.exposure(p, jnp.where(x > 0, self._log_x(p, x), origin))
+        log_rate = p.log_gamma
+        if self.theta is None:
+            log_rate += log_speedup(law.y, p, exposure.slowed_hazard)
+        return p, exposure, self._checked(jnp.where((x >= 0) & (x < jnp.inf), log_rate, jnp.nan))
+
+    def _given_survival(self, x: Array) -> Lifetime:
+        p, exposure, log_rate = self._given(x)
+        if self.theta is None:
+            return Lifetime(self._law.y, log_rate, p.nu)
+        return GivenOdds(self._law.y, log_rate, p.nu, Odds.at(p, exposure.slowed_hazard), None)
 
     @public
     def acceleration(self, x: Any) -> Array:
-        """beta(x): Y's rate given that X has survived to x."""
-        return jnp.exp(self._given(self._age(x, "x"))[2])
+        """beta(x): Y's rate given that X has survived to x.
+
+        With `theta` no one rate describes that law, and this is the rate that gives its median.
+        """
+        age = self._age(x, "x")
+        if self.theta is None:
+            return jnp.exp(self._given(age)[2])
+        return self.gamma * self.marginal_y.icdf(0.5) / self._given_survival(age).icdf(0.5)
 
     @public
     def given_survival(self, x: Any) -> Lifetime:
@@ -338,15 +389,16 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.given_survival(2.0).mean), 4)
         0.1839
         """
-        p, _, log_beta = self._given(self._age(x, "x"))
-        return self._derived(Lifetime(self._law.y, log_beta, p.nu), x=x)
+        return self._derived(self._given_survival(self._age(x, "x")), x=x)
 
     def _given_value(self, x: Array) -> Lifetime:
-        p, exposure, log_beta = self._given(x)
+        p, exposure, log_rate = self._given(x)
         log_ratio = exposure.log_ratio - lax.stop_gradient(
             jnp.where(p.log_tau == 0, exposure.log_ratio, jnp.maximum(exposure.log_ratio, 0))
         )
-        return GivenValue(self._law.y, log_beta, p.nu, log_ratio, p.positive)
+        if self.theta is None:
+            return GivenValue(self._law.y, log_rate, p.nu, log_ratio, p.positive)
+        return GivenOdds(self._law.y, log_rate, p.nu, Odds.at(p, exposure.slowed_hazard), log_ratio)
 
     @public
     def given_value(self, x: Any) -> Lifetime:
@@ -369,10 +421,13 @@ class AFCDistribution(LifetimeDistribution):
         0.112
         """
         age = self._age(y, "y")
-        p, _, log_beta = self._given(self._age(x, "x"))
-        log_beta = jnp.where(age >= 0, log_beta, jnp.nan)
-        remaining = RemainingLife(self._law.y, log_beta, p.nu, age.astype(log_beta.dtype))
-        return self._derived(remaining, x=x, y=y)
+        p, exposure, log_rate = self._given(self._age(x, "x"))
+        margin, age = self._law.y, age.astype(log_rate.dtype)
+        log_rate = jnp.where((age >= 0) & (age < jnp.inf), log_rate, jnp.nan)
+        if self.theta is None:
+            return self._derived(RemainingLife(margin, log_rate, p.nu, age), x=x, y=y)
+        odds = Odds.at(p, exposure.slowed_hazard)
+        return self._derived(RemainingGivenOdds(margin, log_rate, p.nu, odds, age), x=x, y=y)
 
     @public
     def series_reliability(self, t: Any) -> Array:

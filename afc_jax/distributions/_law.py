@@ -1,7 +1,7 @@
-"""The joint law, written once over a pair of margins.
+"""The joint law, written once over a pair of margins and a link.
 
-P(X > x, Y > y) = F0(x) G1(beta(x) y), with beta(x) = gamma F0(|tau| x)^-e. The distributions, the
-fits and the study all reach these functions.
+P(X > x, Y > y) = F0(x) P(Y > y | X > x). X reaches Y only through its exposure, F0(|tau| x), and
+the link says how. The distributions, the fits and the study all reach these functions.
 """
 
 from collections.abc import Sequence
@@ -13,26 +13,18 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import DTypeLike
 
-from ..kernels import AnyArray
-from ..margins import MARGINS, Exposure, ExposureFunction, Margin, margin_named, open_uniform
-from ._mixture import hazard_increment, log_mixture, log_survival_ratio
+from ..margins import MARGINS, Exposure, ExposureFunction, Margin, margin_named
+from ._link import Link
+from ._odds_link import OddsLink
+from ._parameters import PARAMETER_NAMES, Flags, Parameters, Values
+from ._time_link import TimeLink
 
 Family = str | Sequence[str]
-#: Whether X and whether Y is censored, if any row is.
-Flags = tuple[Array, Array] | None
 
 
-class Values(NamedTuple):
-    """The parameters as users know them. A margin without a shape ignores its own."""
-
-    alpha: AnyArray
-    lam: AnyArray
-    gamma: AnyArray
-    nu: AnyArray
-    tau: AnyArray
-
-
-PARAMETER_NAMES = Values._fields
+def least_theta(dtype: DTypeLike) -> float:
+    """It stands in for zero, being too small to show in any value."""
+    return float(jnp.finfo(dtype).eps) ** 1.5
 
 
 class Member(NamedTuple):
@@ -44,34 +36,28 @@ class Member(NamedTuple):
     shape: str
 
 
-class Parameters(NamedTuple):
-    """The parameters as the formulas use them. A margin without a shape is handed 1."""
-
-    log_alpha: Array
-    lam: Array
-    log_gamma: Array
-    nu: Array
-    log_tau: Array
-    positive: Array
-
-
 @dataclass(frozen=True)
 class Law:
-    """A pair of margins. Lifetimes come and go as logarithms."""
+    """Lifetimes come and go as logarithms."""
 
     x: Margin
     y: Margin
+    link: Link
 
     @classmethod
-    def of(cls, family: Family) -> "Law":
-        """From "weibull", "loglogistic,weibull" or ("loglogistic", "weibull")."""
+    def of(cls, family: Family, has_theta: bool = False) -> "Law":
+        """From "weibull", "loglogistic,weibull" or ("loglogistic", "weibull").
+
+        The link is the time link, unless the law `has_theta` or Y's margin has no time link.
+        """
         names = family.split(",") if isinstance(family, str) else family
         if not isinstance(names, list | tuple) or len(names) not in (1, 2):
             raise ValueError(
                 f"A family is one name or a pair of names (X's, then Y's), not {family!r}. "
                 f"Choose from {', '.join(MARGINS)}."
             )
-        return cls(margin_named(names[0]), margin_named(names[-1]))
+        x, y = margin_named(names[0]), margin_named(names[-1])
+        return cls(x, y, TimeLink() if y.has_time_link and not has_theta else OddsLink())
 
     @property
     def name(self) -> str:
@@ -88,17 +74,23 @@ class Law:
     @property
     def parameter_names(self) -> tuple[str, ...]:
         absent = [member.shape for member in self.members if not member.margin.has_shape]
+        absent += ["theta"] * (not self.link.has_theta)
         return tuple(name for name in PARAMETER_NAMES if name not in absent)
+
+    @property
+    def allows_positive(self) -> bool:
+        return self.link.has_theta or self.y.allows_positive
 
     def has_moments(self, values: Values, order: int) -> bool:
         """Whether both margins have finite moments of this order."""
         return all(m.margin.tail_index(getattr(values, m.shape)) > order for m in self.members)
 
-    def refusal_of_positive(self) -> str:
+    def refusal_of_positive(self, remedy: str) -> str:
         takers = ", ".join(name for name, margin in MARGINS.items() if margin.allows_positive)
         return (
             f"Positive dependence (a negative tau) is impossible where Y's margin is "
-            f"{self.y.label}. Give Y one of these margins: {takers}."
+            f"{self.y.label}, under the time link. {remedy}, or give Y one of these margins: "
+            f"{takers}."
         )
 
     def parameters(self, values: Values, dtype: DTypeLike | None = None) -> Parameters:
@@ -107,13 +99,15 @@ class Law:
             for name in PARAMETER_NAMES
         ]
         dtype = dtype or jnp.result_type(float, *given)
-        alpha, lam, gamma, nu, tau = (jnp.asarray(value, dtype) for value in given)
+        alpha, lam, gamma, nu, tau, theta = (jnp.asarray(value, dtype) for value in given)
         # A tau too small to show in any value stands in for zero and keeps its one-sided slope.
         zero = tau == 0
         log_tau = jnp.log(jnp.where(zero, tau + jnp.finfo(dtype).tiny ** 0.45, jnp.abs(tau)))
         index = lax.stop_gradient(jnp.minimum(self.x.lower_index(lam), 1))
         log_tau = jnp.where(zero, log_tau / index, log_tau)
-        return Parameters(jnp.log(alpha), lam, jnp.log(gamma), nu, log_tau, tau < 0)
+        least = least_theta(dtype)
+        theta = jnp.where(theta < least, theta + least, theta)
+        return Parameters(jnp.log(alpha), lam, jnp.log(gamma), nu, log_tau, theta, tau < 0)
 
     def exposure(
         self, p: Parameters, log_x: Array, using: ExposureFunction | None = None
@@ -123,10 +117,6 @@ class Law:
     def exposure_on_range(self, p: Parameters, low: Array, high: Array) -> ExposureFunction:
         """A faster `using` for many log x in [low, high]; the parameters must be scalars."""
         return self.x.exposure_on_range(low + p.log_alpha, high + p.log_alpha, p.log_tau, p.lam)
-
-    def log_speedup(self, p: Parameters, exposure: Exposure) -> Array:
-        """log(beta(x) / gamma)."""
-        return self.y.exponent(p.nu, p.positive) * exposure.slowed_hazard
 
     def log_likelihood(
         self,
@@ -139,25 +129,14 @@ class Law:
         """The log density, or with `censored` whichever of the four terms a row calls for."""
         u = log_x + p.log_alpha
         term, hazard, log_ratio = x_terms(self.x, log_x, u, p.lam, p.log_tau, censored, using)
-        v = log_y + p.log_gamma + self.y.exponent(p.nu, p.positive) * hazard
-        return term + y_term(self.y, log_y, v, log_ratio, p.nu, p.positive, censored)
+        return term + self.link.y_term(self.y, p, log_y, hazard, log_ratio, censored)
 
     def log_survival(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
-        exposure = self.exposure(p, log_x)
-        v = log_y + p.log_gamma + self.log_speedup(p, exposure)
-        return -exposure.hazard - self.y.hazards(v, p.nu).cumulative
+        x, v = self.exposure(p, log_x), log_y + p.log_gamma
+        return -x.hazard - self.link.hazard_given_survival(self.y, p, v, x.slowed_hazard)
 
     def cdf(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
-        """Independence plus a correction; 1 - F0 - G1 + survival would cancel in the lower tail."""
-        exposure, v = self.exposure(p, log_x), log_y + p.log_gamma
-        y_hazard = self.y.hazards(v, p.nu).cumulative
-        increment = hazard_increment(self.y, v, self.log_speedup(p, exposure), p.nu)
-        lower_hazard = y_hazard + jnp.where(increment < 0, increment, 0.0)
-        change = jnp.expm1(-jnp.where(increment < 0, -increment, increment))
-        correction = (
-            jnp.exp(-exposure.hazard - lower_hazard) * jnp.where(increment < 0, -1, 1) * change
-        )
-        total = jnp.expm1(-exposure.hazard) * jnp.expm1(-y_hazard) + correction
+        total = self.link.cdf(self.y, p, log_y + p.log_gamma, self.exposure(p, log_x))
         return jnp.where(total < 0, 0.0, jnp.where(total > 1, 1.0, total))
 
     def draw(
@@ -170,9 +149,7 @@ class Law:
         """Exact, independent draws of (log X, log Y)."""
         x_key, y_key = jax.random.split(key)
         log_x = self.x.draw(x_key, p.lam, size) - p.log_alpha
-        exposure = self.exposure(p, log_x, using)
-        v = draw_mixture(y_key, self.y, p.nu, p.positive, exposure.log_ratio, size)
-        return log_x, v - p.log_gamma - self.log_speedup(p, exposure)
+        return log_x, self.link.draw(y_key, self.y, p, self.exposure(p, log_x, using), size)
 
 
 def x_terms(
@@ -190,41 +167,3 @@ def x_terms(
     if censored is not None:
         term = jnp.where(censored[0], -exposure.hazard, term)
     return term, exposure.slowed_hazard, exposure.log_ratio
-
-
-def y_term(
-    margin: Margin,
-    log_y: Array,
-    v: Array,
-    log_ratio: Array,
-    nu: Array,
-    positive: Array,
-    censored: Flags,
-) -> Array:
-    """The rest of the log-likelihood, at v = log(beta(x) y)."""
-    term, log_tilt = margin.log_density(v, nu) - log_y, margin.log_tilt(v, nu, positive)
-    if censored is None:
-        return term + log_mixture(log_ratio, log_tilt)
-    x_censored, y_censored = censored
-    hazards = margin.hazards(v, nu)
-    log_tilt = jnp.where(y_censored, log_survival_ratio(margin, v, hazards, nu, positive), log_tilt)
-    term = jnp.where(y_censored, -hazards.cumulative, term)
-    return term + jnp.where(x_censored, 0.0, log_mixture(log_ratio, log_tilt))
-
-
-def draw_mixture(
-    key: Array,
-    margin: Margin,
-    shape: Array,
-    positive: Array,
-    log_ratio: Array,
-    size: tuple[int, ...],
-) -> Array:
-    """Draws of log T, from the second part with probability r."""
-    first_key, choice_key = jax.random.split(key)
-    first = margin.draw(first_key, shape, size)
-    # Given U < r, U / r is a fresh uniform.
-    log_uniform = jnp.log(open_uniform(choice_key, size, shape)) - log_ratio
-    chosen = log_uniform < 0
-    second = margin.second_part(first, jnp.where(chosen, log_uniform, -1.0), shape, positive)
-    return jnp.where(chosen, second, first)

@@ -1,4 +1,7 @@
-"""The two-part mixture (1 - r) g + r g m that the scaled Y follows once X is known."""
+"""The two-part mixture (1 - r) g + r g m that Y follows once X is known."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -6,7 +9,8 @@ import numpy as np
 from jax import Array
 
 from .._promotion import with_standard_promotion
-from ..margins import Hazards, Margin, capped, softpluses
+from ..margins import Margin, capped
+from ._parameters import Flags
 
 
 @jax.custom_jvp
@@ -42,32 +46,27 @@ def log_mixture(log_ratio: Array, log_tilt: Array) -> Array:
     return _mixture(log_ratio, log_tilt)[0]
 
 
-def log_survival_ratio(
-    margin: Margin, u: Array, hazards: Hazards, shape: Array, positive: Array
-) -> Array:
-    """log(second part's survival / G(t)) = log(1 + e t h(t)), which would cancel for e < 0."""
-    log_scale = jnp.log(margin.exponent(shape, jnp.array(False))) + margin.log_hazard_scale(shape)
-    ratio = softpluses(log_scale + hazards.log_rate)[0]
-    if margin.allows_positive:
-        return jnp.where(positive, margin.positive_log_survival_ratio(u, shape), ratio)
-    return ratio
+class Part(NamedTuple):
+    """The log of the first part's density or probability, and of the second's ratio to it."""
+
+    first: Array
+    log_tilt: Array
+
+    def mixed(self, log_ratio: Array) -> Array:
+        return self.first + log_mixture(log_ratio, self.log_tilt)
 
 
-def mixture_hazard(
-    margin: Margin, u: Array, shape: Array, positive: Array, log_ratio: Array
+def observed_term(
+    density: Part, survival: Callable[[], Part], log_ratio: Array, censored: Flags
 ) -> Array:
-    """The mixture's cumulative hazard, to full relative precision in both tails."""
-    hazards = margin.hazards(u, shape)
-    tilt = log_survival_ratio(margin, u, hazards, shape, positive)
-    second = jnp.where(positive, hazards.cumulative - tilt, margin.second_hazard(u, shape))
-    cdf = jnp.expm1(log_ratio) * jnp.expm1(-hazards.cumulative)
-    cdf -= jnp.exp(log_ratio) * jnp.expm1(-second)
-    lower = cdf < 0.5
-    return jnp.where(
-        lower,
-        -jnp.log1p(-jnp.where(lower, cdf, 0.0)),
-        hazards.cumulative - log_mixture(log_ratio, tilt),
+    """Y's part of the log-likelihood under any link. A censored X leaves the first part alone."""
+    if censored is None:
+        return density.mixed(log_ratio)
+    x_censored, y_censored = censored
+    term, log_tilt = (
+        jnp.where(y_censored, *pair) for pair in zip(survival(), density, strict=True)
     )
+    return term + jnp.where(x_censored, 0.0, log_mixture(log_ratio, log_tilt))
 
 
 def hazard_increment(margin: Margin, u: Array, step: Array, shape: Array) -> Array:

@@ -13,7 +13,8 @@ from ..margins import ExposureFunction, Gamma, finite_exp, open_uniform, solve_i
 from . import _dependence
 from ._inputs import is_concrete
 from ._joint import AFCDistribution
-from ._law import Law, Parameters
+from ._law import Law
+from ._parameters import Parameters
 
 _Logs = tuple[Array, Array]
 

@@ -3,9 +3,12 @@
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from ..margins import Margin
 
 
 def _columns(nodes: np.ndarray, weights: np.ndarray, ndim: int, dtype: Any) -> tuple[Array, Array]:
@@ -27,3 +30,20 @@ def probability_rule(ndim: int, dtype: Any) -> tuple[Array, Array]:
     logit = math.pi * np.sinh(t)
     weights = step * math.pi * np.cosh(t) / (2 + 2 * np.cosh(logit))
     return _columns(np.logaddexp(0, logit), weights, ndim, dtype)
+
+
+@jax.jit(static_argnums=0)
+def node_quantiles(margin: Margin, shape: Array) -> Array:
+    """The logs of the quantiles that `probability_rule` calls for."""
+    return margin.log_quantile(probability_rule(shape.ndim, shape.dtype)[0], shape)
+
+
+def exponential_rule(step: float, heavy_tailed: bool, ndim: int, dtype: Any) -> tuple[Array, Array]:
+    """For a moment over a law's quantiles: their log odds, and the logs of the weights.
+
+    The heavy rule follows a tail index of 1.001 down to rounding error.
+    """
+    t = np.arange(-3.4, 10.6 if heavy_tailed else 4.7, step)
+    hazards = np.exp(t - np.exp(-t))
+    log_weights = np.log(step * hazards * (1 + np.exp(-t))) - hazards
+    return _columns(hazards + np.log(-np.expm1(-hazards)), log_weights, ndim, dtype)

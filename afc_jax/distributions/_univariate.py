@@ -18,9 +18,9 @@ from ..margins import (
 )
 from ._common import LifetimeDistribution, public, safe_log
 from ._dependence import lifetime_mean, lifetime_variance
-from ._law import draw_mixture
-from ._mixture import hazard_increment, log_mixture, mixture_hazard
+from ._mixture import hazard_increment, log_mixture
 from ._quadrature import line_rule
+from ._time_link import draw_mixture, mixture_hazard
 
 
 class Lifetime(LifetimeDistribution):
@@ -28,11 +28,15 @@ class Lifetime(LifetimeDistribution):
 
     support = constraints.positive
     pytree_data_fields: tuple[str, ...] = ("_log_rate", "_shape")
-    pytree_aux_fields = ("_margin",)
+    pytree_aux_fields = ("_family",)
 
     def __init__(self, margin: Margin, log_rate: Array, shape: Array) -> None:
-        self._margin, self._log_rate, self._shape = margin, log_rate, shape
+        self._family, self._log_rate, self._shape = margin, log_rate, shape
         super().__init__(jnp.broadcast_shapes(log_rate.shape, shape.shape), (), None)
+
+    @property
+    def _margin(self) -> Margin:
+        return self._family
 
     def _log_density(self, u: Array) -> Array:
         return self._margin.log_density(u, self._shape)
@@ -113,7 +117,7 @@ def _sample(lifetime: Lifetime, key: Array, sample_shape: tuple[int, ...]) -> Ar
 
 
 class GivenValue(Lifetime):
-    """Y given that X failed at x: the second part has weight r(x)."""
+    """Y given that X failed at x, under the time link: the second part has weight r(x)."""
 
     pytree_data_fields = ("_log_ratio", "_positive")
 
@@ -181,11 +185,11 @@ class GivenValue(Lifetime):
 class RemainingLife(Lifetime):
     """What is left of a lifetime that has reached a given age."""
 
-    pytree_data_fields = ("_age",)
+    pytree_data_fields: tuple[str, ...] = ("_age",)
 
     def __init__(self, margin: Margin, log_rate: Array, shape: Array, age: Array) -> None:
         self._age = age
-        super().__init__(margin, jnp.where(age < jnp.inf, log_rate, jnp.nan), shape)
+        super().__init__(margin, log_rate, shape)
 
     def _start(self) -> tuple[Array, Array, Array]:
         """Whether any age has been reached, its u, and the hazard spent by then."""

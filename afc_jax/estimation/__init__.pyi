@@ -7,6 +7,7 @@ from ._effects import as_formulas as as_formulas
 from ._effects import covariates_of as covariates_of
 from ._effects import places_of as places_of
 from ._effects import with_effects as with_effects
+from ._estimate import best_estimate as best_estimate
 from ._estimate import estimate as estimate
 from ._estimate import require_information as require_information
 from ._estimates import Estimates as Estimates
@@ -26,6 +27,8 @@ from ._residuals import cumulative_hazards as cumulative_hazards
 from ._residuals import margin_function as margin_function
 from ._rows import Rows as Rows
 from ._rows import batch_of as batch_of
+from ._screening import Alone as Alone
+from ._screening import Screen as Screen
 from ._search import TIE as TIE
 from ._search import Peaks as Peaks
 from ._search import Search as Search
@@ -37,10 +40,16 @@ from ._simulate import simulate as simulate
 from ._simulate import simulate_pairs as simulate_pairs
 from ._simulate import stream_key as stream_key
 from ._simulate import typical_exposure as typical_exposure
+from ._specification import LINKS as LINKS
 from ._specification import Places as Places
 from ._specification import Specification as Specification
 from ._specification import as_switch as as_switch
+from ._specification import check_link as check_link
 from ._specification import fixed_values as fixed_values
 from ._statistics import Statistics as Statistics
 from ._statistics import describe as describe
+from ._strength import MOST_STRENGTH as MOST_STRENGTH
+from ._strength import MOST_THETA as MOST_THETA
+from ._strength import strength_of as strength_of
+from ._strength import theta_of as theta_of
 from ._terms import Terms as Terms

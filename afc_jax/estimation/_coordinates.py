@@ -2,9 +2,10 @@
 
 A rate's coordinate is a location: the model's typical log lifetime, measured from the data's in
 units of the data's spread. It has no units and is nearly independent of the shape. A shape's is its
-logarithm, unless the margin has a limit that the optimiser must be able to reach. tau's is the
-strength |tau|^p, with p chosen by X's margin so that independence is no false stationary point.
-A rate's slopes are in the location's unit, and a shape's are taken as they are.
+logarithm, unless the margin has a limit that the optimiser must be able to reach. That of the
+signed strength s is |s|^p. For tau, X's margin chooses p so that independence is no false
+stationary point; for theta it is 1. A rate's slopes are in the location's unit, and the others are
+taken as they are.
 """
 
 import math
@@ -13,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data import LOG_ZERO
-from ..distributions import Member
+from ..distributions import Member, least_theta
 from ..kernels import Jet, add_jets, chain_rule
 from ._derivatives import Evaluation
 from ._estimates import LIMIT_SHAPE
 from ._shapes import ShapeFunctions, shape_functions
 from ._specification import Specification
 from ._statistics import Statistics
+from ._strength import MOST_STRENGTH, theta_of
 
 LEAST_STRENGTH = 1e-9
 # Beside a fixed rate the shape alone must carry the data's units.
@@ -34,19 +36,19 @@ class Frame(NamedTuple):
     unit: np.ndarray  # of their locations
     x_range: np.ndarray
     side: np.ndarray  # the sign of tau
-    held_log_tau: np.ndarray  # log |tau|; NaN where the strength decides it
-    stretch: np.ndarray  # the strength is |tau|^(p / stretch); above 1 it reaches minute taus
+    held_log_size: np.ndarray  # log |s|; NaN where the coordinate decides it
+    stretch: np.ndarray  # the coordinate is |s|^(p / stretch); above 1 it reaches minute taus
 
-    def holding(self, tau: np.ndarray | float) -> "Frame":
-        """With tau held at these values."""
-        tau = np.broadcast_to(tau, self.side.shape)
-        log_tau = np.log(np.abs(tau), out=np.full(tau.shape, LOG_ZERO), where=tau != 0)
-        return self._replace(side=np.sign(tau).astype(int), held_log_tau=log_tau)
+    def holding(self, strength: np.ndarray | float) -> "Frame":
+        """With the signed strength held at these values."""
+        strength = np.broadcast_to(strength, self.side.shape)
+        logs = np.log(np.abs(strength), out=np.full(strength.shape, LOG_ZERO), where=strength != 0)
+        return self._replace(side=np.sign(strength).astype(int), held_log_size=logs)
 
     def on_side(self, side: np.ndarray | int) -> "Frame":
-        """With tau free on this side of zero."""
+        """With the strength free on this side of zero."""
         shape = self.side.shape
-        return self._replace(side=np.full(shape, side), held_log_tau=np.full(shape, np.nan))
+        return self._replace(side=np.full(shape, side), held_log_size=np.full(shape, np.nan))
 
 
 class Coordinates:
@@ -54,8 +56,8 @@ class Coordinates:
 
     def __init__(self, spec: Specification) -> None:
         self.spec, self.dimension = spec, spec.dimension
-        #: The place of tau's coordinate, if it has one.
-        self.strength = spec.index("tau")
+        #: The place of the strength's coordinate, if it has one.
+        self.strength = spec.index(spec.strength)
         self.is_strength = np.arange(self.dimension) == self.strength
         bounds = [self._bounds(name) for name in spec.free]
         bounds += [(-np.inf, np.inf)] * (self.dimension - len(bounds))
@@ -66,6 +68,12 @@ class Coordinates:
             if member.shape in spec.constants
         }
 
+    def of_member(self, member: Member) -> list[int]:
+        """The places of a member's coordinates, in an order that is the same for X and Y."""
+        spec, names = self.spec, (member.rate, member.shape)
+        own = [index for index in map(spec.index, names) if index is not None]
+        return own + [k for name in names for k in range(self.dimension)[spec.slope_indices(name)]]
+
     def has_limit(self, member: Member) -> bool:
         """Whether the lower bound of the shape's coordinate stands for an infinite shape."""
         return member.margin.limit is not None and {member.rate, member.shape} <= {*self.spec.free}
@@ -75,10 +83,12 @@ class Coordinates:
             if name == member.shape:
                 free_rate = member.rate in self.spec.free
                 return member.margin.coordinate_bounds if free_rate else _UNIT_BEARING_BOUNDS
-        return (LEAST_STRENGTH, 1.0) if name == "tau" else (-np.inf, np.inf)
+        if name == self.spec.strength:
+            return LEAST_STRENGTH, MOST_STRENGTH if name == "theta" else 1.0
+        return -np.inf, np.inf
 
     def frames(self, statistics: Statistics) -> Frame:
-        """One for each data set, with tau held at zero."""
+        """One for each data set, at independence."""
         margins = statistics.pooled() if self.spec.shared else statistics
         size, unit = len(margins.log_centre), margins.log_spread.copy()
         for member in self.spec.estimated_members:
@@ -97,6 +107,7 @@ class Coordinates:
         for member in self.spec.estimated_members:
             units[:, self.spec.slope_indices(member.rate)] = frame.unit[:, [member.column]]
             units[:, self.spec.slope_indices(member.shape)] = 1
+        units[:, self.spec.slope_indices("theta")] = 1
         return units
 
     def shape_functions(self, member: Member, points: np.ndarray) -> ShapeFunctions:
@@ -112,23 +123,42 @@ class Coordinates:
         centre, unit = frame.centre[:, member.column], frame.unit[:, member.column]
         return add_jets(anchor, Jet(unit * points[:, index] - centre, {member.rate: unit}, {}))
 
-    def _log_tau(self, inverse_power: Jet, points: np.ndarray, frame: Frame) -> Jet:
-        """log(strength) * stretch / p, unless tau is held."""
+    def inverse_power(self, points: np.ndarray) -> Jet:
+        """1 / p."""
+        if self.spec.strength == "theta":
+            return Jet.constant(np.ones(len(points)))
+        return self.shape_functions(self.spec.law.members[0], points).inverse_power
+
+    def _log_size(self, inverse_power: Jet, points: np.ndarray, frame: Frame) -> Jet:
+        """log |s|, which is log(coordinate) * stretch / p unless it is held."""
         if self.strength is None:
-            return Jet.constant(frame.held_log_tau)
-        strength, is_free = points[:, self.strength], np.isnan(frame.held_log_tau)
-        log_strength = Jet(
-            np.log(strength), {"tau": 1 / strength}, {("tau", "tau"): -(strength**-2)}
-        )
+            return Jet.constant(frame.held_log_size)
+        name, strength = self.spec.strength, points[:, self.strength]
+        is_free = np.isnan(frame.held_log_size)
+        log_strength = Jet(np.log(strength), {name: 1 / strength}, {(name, name): -(strength**-2)})
         factor = frame.stretch * is_free
         product = Jet(
             np.where(
-                is_free, factor * inverse_power.value * log_strength.value, frame.held_log_tau
+                is_free, factor * inverse_power.value * log_strength.value, frame.held_log_size
             ),
             {"log": factor * inverse_power.value, "root": factor * log_strength.value},
             {("log", "root"): factor},
         )
         return chain_rule(product, {"log": log_strength, "root": inverse_power})
+
+    def _dependence_jets(
+        self, x: ShapeFunctions, points: np.ndarray, frame: Frame
+    ) -> dict[str, Jet]:
+        constants, least = self.spec.constants, least_theta(float)
+        if self.spec.strength == "tau":
+            theta = Jet.constant(max(constants["theta"], least))
+            return {"log_tau": self._log_size(x.inverse_power, points, frame), "theta": theta}
+        log_size = self._log_size(self.inverse_power(points), points, frame)
+        value = theta_of(np.exp(log_size.value))
+        slope = value * (1 + value / 2)
+        outer = Jet(value + least, {"log": slope}, {("log", "log"): slope * (1 + value)})
+        log_tau = np.where(frame.side == 0, LOG_ZERO, math.log(abs(constants.get("tau", 1))))
+        return {"log_tau": Jet.constant(log_tau), "theta": chain_rule(outer, {"log": log_size})}
 
     @np.errstate(all="ignore")
     def parameter_jets(self, points: np.ndarray, frame: Frame) -> dict[str, Jet]:
@@ -139,7 +169,7 @@ class Coordinates:
             jets[f"log_{member.rate}"] = self._log_rate(member, functions.anchor, points, frame)
             jets[member.shape] = functions.shape
             if member.column == 0:
-                jets["log_tau"] = self._log_tau(functions.inverse_power, points, frame)
+                jets |= self._dependence_jets(functions, points, frame)
         if self.spec.shared:
             jets["log_gamma"], jets["nu"] = jets["log_alpha"], jets["lam"]
         return jets
@@ -163,8 +193,8 @@ class Coordinates:
         """The specification's coefficients at these points, and their Jacobian."""
         jets, coefficients = self.parameter_jets(points, frame), []
         for name in self.spec.free:
-            if name == "tau":
-                inner = jets["log_tau"]
+            if name == self.spec.strength:
+                inner = self._log_size(self.inverse_power(points), points, frame)
                 value = slope = frame.side * np.exp(inner.value)
             elif name in jets:  # a shape
                 inner = jets[name]
@@ -190,8 +220,10 @@ class Coordinates:
         return points
 
     def has_run_away(self, points: np.ndarray) -> np.ndarray:
-        """Only a margin's limit is a maximum; any other bound on a shape stops a runaway."""
+        """Only a margin's limit is a maximum; other bounds on a shape or theta stop a runaway."""
         runaway = np.zeros(len(points), bool)
+        if self.spec.strength == "theta":
+            runaway |= points[:, self.strength] >= MOST_STRENGTH
         for member in self.spec.estimated_members:
             if (index := self.spec.index(member.shape)) is not None:
                 runaway |= points[:, index] >= self.upper[index]

@@ -1,10 +1,18 @@
 """Each data set's log-likelihood, gradient and Hessian in the `Parameters` of the law.
 
-`Law.log_likelihood` is three stages of at most three inputs each:
+`Law.log_likelihood` is three stages with a few inputs each. First comes
 
     X's terms   (u = log alpha x, lam, log tau)  ->  X's term, the slowed hazard, log r
+
+and then, under the time link,
+
     speed-up    (the slowed hazard, nu)          ->  log(beta(x) / gamma)
     Y's term    (v = log beta(x) y, nu, log r)   ->  Y's term
+
+or under the odds link,
+
+    Y's terms   (v = log gamma y, nu)                          ->  Y's own term, its log odds
+    link        (log odds, the slowed hazard, log r, theta)    ->  the rest
 
 JAX differentiates each stage in its own inputs, and the chain rule joins them.
 """
@@ -19,7 +27,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..distributions import Flags, Law, Parameters, x_terms, y_term
+from ..distributions import Flags, Law, Odds, Parameters, odds_terms, time_term, x_terms
 from ..kernels import (
     BLOCK,
     AnyArray,
@@ -86,21 +94,34 @@ def _speedup_stage(margin: Margin, context: _Context, hazard: Array, shape: Arra
     return (margin.exponent(shape, context.positive) * hazard,)
 
 
-def _y_stage(
+def _time_stage(
     margin: Margin, context: _Context, v: Array, shape: Array, log_ratio: Array
 ) -> tuple[Array]:
-    return (y_term(margin, context.log_y, v, log_ratio, shape, context.positive, context.censored),)
+    return (
+        time_term(margin, context.log_y, v, log_ratio, shape, context.positive, context.censored),
+    )
+
+
+def _y_stage(margin: Margin, context: _Context, v: Array, shape: Array) -> tuple[Array, ...]:
+    return odds_terms(margin, context.log_y, v, shape, context.censored)
+
+
+def _odds_stage(
+    _: None, context: _Context, log_odds: Array, hazard: Array, log_ratio: Array, theta: Array
+) -> tuple[Array]:
+    return (Odds(theta, hazard, context.positive).term(log_odds, log_ratio, context.censored),)
 
 
 _Stage = Callable[..., tuple[Array, ...]]
 
 
 def _stage_jets(
-    stage: _Stage, margin: Margin, context: _Context, inputs: dict[str, Array]
+    stage: _Stage, margin: Margin | None, context: _Context, inputs: dict[str, Array]
 ) -> list[Jet]:
     """A stage's outputs, with their derivatives in its inputs."""
-    moving = sorted(name for name in inputs if name != "shape" or margin.has_shape)
-    if not margin.has_shape:
+    moving = sorted(inputs)
+    if margin and not margin.has_shape:
+        moving.remove("shape")
         inputs = inputs | {"shape": jnp.ones(())}
     return differentiate(functools.partial(stage, margin, context), inputs, moving[::-1])
 
@@ -114,7 +135,7 @@ def _row_jets(
 ) -> Jet:
     """Each row's log-likelihood, with its derivatives in the parameters."""
 
-    def run(stage: _Stage, margin: Margin, **inputs: Jet) -> list[Jet]:
+    def run(stage: _Stage, margin: Margin | None, **inputs: Jet) -> list[Jet]:
         values = {name: jet.value for name, jet in inputs.items()}
         return [chain_rule(jet, inputs) for jet in stage_jets(stage, margin, context, values)]
 
@@ -123,9 +144,17 @@ def _row_jets(
     x_term, hazard, log_ratio = run(
         _x_stage, law.x, u=u, shape=lam, log_tau=Jet.variable("log_tau", p.log_tau)
     )
+    v = Jet.variable("log_gamma", p.log_gamma + context.log_y)
+    if law.link.has_theta:
+        y_term, log_odds = run(_y_stage, law.y, v=v, shape=nu)
+        theta = shape_jet("theta", p.theta)
+        (rest,) = run(
+            _odds_stage, None, log_odds=log_odds, hazard=hazard, log_ratio=log_ratio, theta=theta
+        )
+        return add_jets(x_term, add_jets(y_term, rest))
     (log_speedup,) = run(_speedup_stage, law.y, hazard=hazard, shape=nu)
-    v = add_jets(Jet.variable("log_gamma", p.log_gamma + context.log_y), log_speedup)
-    (other_term,) = run(_y_stage, law.y, v=v, shape=nu, log_ratio=log_ratio)
+    v = add_jets(v, log_speedup)
+    (other_term,) = run(_time_stage, law.y, v=v, shape=nu, log_ratio=log_ratio)
     return add_jets(x_term, other_term)
 
 
@@ -208,7 +237,7 @@ def row_kernel(law: Law, width: int, blocks: tuple[Rows, Parameters], count: Arr
 def row_derivatives(
     law: Law, rows: Rows, p: Parameters, one_off: bool
 ) -> dict[tuple[str, ...], np.ndarray]:
-    """`wanted_for(law)` in each row, with those of the shapes taken in their logarithms.
+    """`wanted_for(law)` in each row, with those of the shapes and theta taken in their logs.
 
     The rows and the results have shape (tasks, n); a parameter has that, or one value to a task.
     """
@@ -221,8 +250,7 @@ def row_derivatives(
 
 def differentiable_fields(law: Law) -> tuple[str, ...]:
     """The fields of `Parameters` that this law's likelihood is differentiated in, in order."""
-    absent = {member.shape for member in law.members if not member.margin.has_shape}
-    return tuple(name for name in Parameters._fields if name not in {*absent, "positive"})
+    return tuple(k for k in Parameters._fields if k.removeprefix("log_") in law.parameter_names)
 
 
 def wanted_for(law: Law, order: int = 2) -> Wanted:

@@ -28,8 +28,8 @@ def distribution_at(law: Law, values: Values) -> "AFCDistribution":
         if params[member.rate].ndim:
             rate = params[member.rate]
             params[member.rate] = np.where(rate < 1e-250, _RATE_FOR_ZERO, rate)
-    law = Law(*margins)
-    if not law.y.allows_positive:
+    law = Law(margins[0], margins[1], law.link)
+    if not law.allows_positive:
         params["tau"] = params["tau"].clip(0)  # the limit of a negative tau is independence
     return distribution_of(
         law, {k: each if each.ndim else float(each) for k, each in params.items()}

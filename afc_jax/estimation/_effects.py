@@ -12,6 +12,7 @@ from ..data import (
     Placement,
     Sample,
     basis_of,
+    listed,
     require_full_rank,
     rows_without_failures,
     sample_of,
@@ -36,10 +37,10 @@ def as_formulas(formula: Formulas, shared: bool) -> dict[str, str]:
         )
     formulas, sources = dict[str, str](), {y: x for x, y in _TWINS.items()}
     for name, text in given.items():
-        if name not in (*_TWINS, *sources):
+        if name not in (*_TWINS, *sources, "theta"):
             raise ValueError(
-                f"{name!r} takes no formula. Choose from the rates, alpha and gamma, and the "
-                "shapes, lam and nu."
+                f"{name!r} takes no formula. Choose from the rates, alpha and gamma, the shapes, "
+                "lam and nu, and under link='frailty' theta."
             )
         if formulas.setdefault(sources.get(name, name) if shared else name, text) != text:
             raise ValueError(f"With shared=True, {name} and its twin take one formula. Give one.")
@@ -81,6 +82,14 @@ class _Learner:
             self._learned[key] = formula, matrix, basis, basis.place(matrix).coordinates
         return self._learned[key]
 
+    def _require_agreement(self, formula: "Formula", matrix: np.ndarray) -> None:
+        x, y, _ = self._covariates
+        if x is not y and (differing := (formula.matrix([y]) != matrix).any(axis=1)).any():
+            raise ValueError(
+                f"theta belongs to a pair, but the terms of {formula.text!r} differ between the "
+                f"members of {listed(x.index[differing])}. Use columns that both members share."
+            )
+
     def effects(self, name: str, text: str, columns: list[int]) -> list[Effect]:
         """One for each of the `columns` that has this parameter; none if it has no covariates."""
         formula, matrix, basis, coordinates = self._on_all_rows(name, text, columns)
@@ -93,7 +102,9 @@ class _Learner:
             silent[rows] = rows_without_failures(coordinates[rows], failed[rows])
             self._silent[columns] = silent.reshape(len(columns), -1)
         placement = Placement(coordinates, np.zeros(len(matrix)))
-        if (silent := self._silent[columns].ravel()).any():
+        if name == "theta":
+            self._require_agreement(formula, matrix)
+        elif (silent := self._silent[columns].ravel()).any():
             basis = basis_of(matrix[known & ~silent])
             if is_rate:
                 vanishing = np.unique(basis.along_undecided(matrix[silent]), axis=0)
@@ -121,6 +132,9 @@ def with_effects(sample: Sample, formulas: Mapping[str, str], shared: bool) -> S
             if (name := names[columns[0]]) in formulas:
                 found = learner.effects(name, formulas[name], columns)
                 effects |= {names[effect.column]: effect for effect in found}
+    if "theta" in formulas:
+        for effect in learner.effects("theta", formulas["theta"], [0]):
+            effects["theta"] = effect
     return sample._replace(effects=effects)
 
 

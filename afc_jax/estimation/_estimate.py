@@ -44,7 +44,7 @@ def _require_spread_of_events(spec: Specification, sample: Sample) -> None:
     for member in spec.estimated_members:
         columns = spec.columns_of(member)
         times, censored = sample.xy[:, columns], sample.flags[:, columns]
-        can_narrow = {member.rate, member.shape} <= {*spec.free} and member.margin.limit is None
+        can_narrow = {member.rate, member.shape} <= {*spec.free} and not member.margin.least_spread
         if can_narrow and times[~censored].min() == times.max():
             raise ValueError(
                 f"Every event in column {sample.names[member.column]!r} is at its largest time, so "
@@ -58,6 +58,8 @@ def estimate(spec: Specification, sample: Sample, method: str = "mle") -> FitRec
     """By maximum likelihood ("mle") or by the method of moments ("mme")."""
     if method not in ("mle", "mme"):
         raise ValueError(f"Unknown method {method!r}. Choose 'mle' or 'mme'.")
+    if "theta" in dict(spec.fixed) and len(signs := spec.signs_to_choose) > 1:
+        return best_estimate(signs, sample, method)
     require_information(spec, sample)
     _require_enough_rows(spec, sample)
     if method == "mme":
@@ -68,3 +70,9 @@ def estimate(spec: Specification, sample: Sample, method: str = "mle") -> FitRec
         search = Search.of(spec, sample)
         estimates = search.estimates(maximum(search, sample))
     return FitRecord(spec, sample, select_rows(estimates, 0), method)
+
+
+def best_estimate(specs: list[Specification], sample: Sample, method: str = "mle") -> FitRecord:
+    """The first of those with the highest likelihood."""
+    fits = [estimate(spec, sample, method) for spec in specs]
+    return max(fits, key=lambda fit: np.nan_to_num(fit.loglik, nan=-np.inf).round(6))

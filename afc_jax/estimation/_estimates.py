@@ -6,10 +6,13 @@ import numpy as np
 
 from ..distributions import Law, Member, Values
 from ._specification import Specification
+from ._strength import theta_slope
 
 #: The shape that stands for infinity, so that every estimate stays a computable model.
 LIMIT_SHAPE = 1e30
 _SHAPE_NEAR_LIMIT = 50.0
+#: A standard error of log theta beyond this says that the likelihood is level along a ridge.
+RIDGE_ERROR = 100.0
 
 
 class Estimates(NamedTuple):
@@ -45,6 +48,8 @@ def standard_errors(spec: Specification, estimates: Estimates) -> dict[str, np.n
             errors[name] = np.full_like(value, np.nan)
             continue
         variance, slope = estimates.covariance[..., index, index], 1.0 if name == "tau" else value
+        if name == "theta":
+            slope = np.abs(theta_slope(estimates.coefficients[..., index]))
         valid = (
             (variance > 0) & (slope > 0) & ~estimates.at_boundary[..., index] & estimates.converged
         )

@@ -23,7 +23,7 @@ def pearson_rhos(law: Law, values: Values) -> np.ndarray:
     if not (law.x.has_variance and law.y.has_variance):
         return np.full(row_count(values), np.nan)
     rho = in_lanes(functools.partial(_correlation_kernel, law, device_sizing().width), values)
-    return (values.tau != 0) * rho + 0.0
+    return (values.tau * values.theta != 0) * rho + 0.0
 
 
 def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -> np.ndarray:
@@ -35,7 +35,7 @@ def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -
     slopes = np.zeros((len(rho), len(moving)))
     for column, index in enumerate(moving):
         shifted, step = estimates.coefficients.copy(), np.array(1e-6)
-        if index == spec.index("tau"):
+        if index == spec.index(spec.strength):
             step = np.where(shifted[:, index] == 0, 1e-7, -1e-6 * shifted[:, index])
             valid = valid & ~estimates.at_boundary[:, index]
         shifted[:, index] += step
@@ -47,14 +47,14 @@ def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -
 
 def _kendall(law: Law, values: Values) -> np.ndarray:
     """Each margin's factor compiles once for all its pairings."""
-    alpha, lam, gamma, nu, tau = (np.asarray(each, float) for each in values)
+    alpha, lam, gamma, nu, tau, theta = (np.asarray(each, float) for each in values)
     log_tau = np.log(np.where(tau == 0, 1.0, np.abs(tau)))
-    p = Parameters._make((np.log(alpha), lam, np.log(gamma), nu, log_tau, tau < 0))
-    return np.where(tau == 0, 0.0, kendall_tau(law, p))
+    p = Parameters._make((np.log(alpha), lam, np.log(gamma), nu, log_tau, theta, tau < 0))
+    return np.where(tau == 0, 0.0, kendall_tau(law, p)) + 0.0
 
 
 def kendall_of(law: Law, values: Values) -> float:
-    """For one model."""
+    """For one model. Independence is not worth a compilation."""
     return float(_kendall(law, values)) if values.tau else 0.0
 
 

@@ -9,13 +9,14 @@ import numpy as np
 from jax import Array
 
 from ..data import Sample
-from ..distributions import Law, Values, tau_for_relative_covariance
+from ..distributions import Law, Values, tau_for_relative_covariance, theta_for_relative_covariance
 from ..kernels import AnyArray, device_sizing, in_lanes, kernel, map_blocks, select_rows
 from ..margins import underflow_to_zero
 from ._estimates import Estimates
 from ._rows import batch_of
 from ._specification import Specification
 from ._statistics import Statistics, describe
+from ._strength import MOST_STRENGTH, MOST_THETA
 
 _ROWS_AT_ONCE = 4096
 
@@ -38,19 +39,27 @@ class _Moments(NamedTuple):
         )
 
 
-@kernel(static_argnums=(0, 1))
-def moments_kernel(law: Law, width: int, tasks: _Moments, count: Array) -> dict[str, Array]:
+@kernel(static_argnums=(0, 1, 2))
+def moments_kernel(
+    law: Law, strength: str, width: int, theta: Array, tasks: _Moments, count: Array
+) -> dict[str, Array]:
     """The coefficients, by name."""
 
     def solve(moments: _Moments) -> dict[str, Array]:
         lam = law.x.shape_from_squared_cv(jnp.asarray(moments.squared_cv_x))
         nu = law.y.shape_from_squared_cv(jnp.asarray(moments.squared_cv_y))
+        target = jnp.asarray(moments.relative_covariance)
+        if strength == "tau":
+            signed = tau_for_relative_covariance(law, lam, nu, theta, target)
+        else:
+            found = theta_for_relative_covariance(law, lam, nu, target, MOST_THETA)
+            signed = -jnp.sign(target) * found / (found + 2)
         return {
             "alpha": law.x.log_mean(lam) - moments.log_mean_x,
             "lam": jnp.log(lam),
             "gamma": law.y.log_mean(nu) - moments.log_mean_y,
             "nu": jnp.log(nu),
-            "tau": tau_for_relative_covariance(law, lam, nu, moments.relative_covariance),
+            strength: signed,
         }
 
     return map_blocks(solve, tasks, count, width)
@@ -58,8 +67,12 @@ def moments_kernel(law: Law, width: int, tasks: _Moments, count: Array) -> dict[
 
 def _match_moments(spec: Specification, moments: _Moments) -> np.ndarray:
     low, high = (-np.inf if 1 in spec.sides else 0.0), (np.inf if -1 in spec.sides else 0.0)
+    theta = np.float64(spec.constants.get("theta") or 1)
     tasks = moments._replace(relative_covariance=np.clip(moments.relative_covariance, low, high))
-    solved = in_lanes(functools.partial(moments_kernel, spec.law, device_sizing().width), tasks)
+    solved = in_lanes(
+        functools.partial(moments_kernel, spec.law, spec.strength, device_sizing().width, theta),
+        tasks,
+    )
     return np.column_stack([solved[name] for name in spec.free]) + 0.0
 
 
@@ -67,7 +80,8 @@ def moment_estimates(spec: Specification, statistics: Statistics) -> Estimates:
     """Match means, variances and the covariance; `converged` is false where nothing does."""
     coefficients = _match_moments(spec, _Moments.of(statistics))
     size, dimension = coefficients.shape
-    at_boundary = np.isin(np.abs(coefficients), (0, 1)) & [name == "tau" for name in spec.free]
+    sizes, most = np.abs(coefficients), 1 if spec.strength == "tau" else MOST_STRENGTH - 1e-9
+    at_boundary = ((sizes == 0) | (sizes >= most)) & [name == spec.strength for name in spec.free]
     covariance, loglik = np.full((size, dimension, dimension), np.nan), np.full(size, np.nan)
     return Estimates(
         coefficients, covariance, at_boundary, loglik, np.isfinite(coefficients).all(1)
@@ -108,7 +122,8 @@ def _require_moments(spec: Specification, sample: Sample) -> None:
         raise ValueError("Censored data have no sample moments to match. Use method='mle'.")
     if spec.slopes:
         raise ValueError("Moment estimates take no covariates. Use method='mle'.")
-    if spec.shared or any(pair != ("tau", 0) for pair in spec.fixed):
+    held = [pair for pair in spec.fixed if spec.frailty or pair[0] != "theta"]
+    if spec.shared or any(pair != ("tau", 0) for pair in held):
         raise ValueError("Moment estimates cannot fix or share parameters. Use method='mle'.")
     for member in spec.law.members:
         if not member.margin.has_variance:

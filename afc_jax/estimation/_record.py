@@ -9,6 +9,7 @@ from ..data import Sample
 from ..distributions import Law, Values
 from ._estimates import Estimates, reported_values, standard_errors
 from ._specification import Specification
+from ._strength import MOST_STRENGTH
 
 
 class FitRecord(NamedTuple):
@@ -53,6 +54,18 @@ class FitRecord(NamedTuple):
             name for name, on in zip(self.spec.free, self.estimates.at_boundary, strict=False) if on
         }
         return tuple(name for name in self.law.parameter_names if self.spec.source(name) in on)
+
+    @property
+    def strength(self) -> float:
+        """The signed strength of dependence."""
+        index = self.spec.index(self.spec.strength)
+        return float(self.values.tau if index is None else self.estimates.coefficients[index])
+
+    @property
+    def on_ridge(self) -> bool:
+        """Whether theta has run to zero for some of the pairs only."""
+        inside = 0 < abs(self.strength) < MOST_STRENGTH
+        return inside and self.spec.varies("theta") and "theta" in self.at_boundary
 
     @property
     def converged(self) -> bool:

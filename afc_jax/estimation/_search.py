@@ -1,6 +1,7 @@
 """Maximum likelihood for a batch of data sets: which climbs to make, and which peak to believe."""
 
 import copy
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..data import Sample
 from ..kernels import Batch, concatenate, select_rows, with_rows
 from ._coordinates import LEAST_STRENGTH, Frame
-from ._estimates import Estimates
+from ._estimates import RIDGE_ERROR, Estimates
 from ._newton import CONVERGED, MAX_ITERATIONS, Problem, ascend
 from ._objective import Objective
 from ._regression import RegressionObjective
@@ -19,10 +20,11 @@ from ._starts import Starts
 # Tolerances on the last Newton step, in standard errors; what is left is about its square.
 _TOLERANCE = 1e-4
 _DIRECT_TOLERANCE = 0.1  # at 1000 rows; what is left also falls as 1 / sqrt(n)
+_GLANCE_TOLERANCE, _GLANCE_STEPS = 0.3, 12
 # One climb is trusted only in a sample this large whose dependence is this many errors from none.
 _DIRECT_ROWS = 500
 _DIRECT_SCORE = 2.5
-_STARTING_STRENGTHS = (0.03, 0.15, 0.55, 1.0)
+_STARTING_STRENGTHS = {"tau": (0.03, 0.15, 0.55, 1.0), "theta": (0.03, 0.3, 0.7)}
 # Shares of a fixed tau's strength, by which it is approached where one leap fails.
 _STAGES = (1e-8, 1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
 # Peaks closer than this in log-likelihood are one peak.
@@ -78,8 +80,10 @@ class Search:
         lower, upper = np.tile(coordinates.lower, (size, 1)), np.tile(coordinates.upper, (size, 1))
         # One step towards independence could leap over a peak near it.
         cautious = np.tile(coordinates.is_strength, (size, 1))
-        held = cautious & ~np.isnan(frame.held_log_tau)[:, None]
+        held = cautious & ~np.isnan(frame.held_log_size)[:, None]
         lower[held] = upper[held] = 0.5
+        idle = frame.side == 0, self.spec.slope_indices("theta")
+        lower[idle] = upper[idle] = 0.0
         ascent = ascend(
             lambda points, which: self.objective(points, select_rows(frame, which)),
             starts,
@@ -92,8 +96,17 @@ class Search:
             ),
             max_iterations,
         )
-        converged = (ascent.status == CONVERGED) & ~coordinates.has_run_away(ascent.point)
+        gradient = ascent.at_point.gradient
+        with np.errstate(all="ignore"):
+            level = np.einsum("pi,pij,pj->p", gradient, ascent.covariance, gradient) < _TOLERANCE**2
+        converged = (ascent.status == CONVERGED) | (level & self._on_ridge(ascent.covariance))
+        converged &= ~coordinates.has_run_away(ascent.point)
         return Peaks(ascent.point, frame, ascent.at_point.value, ascent.covariance, converged)
+
+    def _on_ridge(self, covariance: np.ndarray) -> np.ndarray:
+        """Whether theta's slopes run off, as they do where one group of pairs is independent."""
+        variances = np.diagonal(covariance, axis1=1, axis2=2)[:, self.spec.slope_indices("theta")]
+        return (variances > RIDGE_ERROR**2).any(axis=1)
 
     def best_climb(self, starts: list[np.ndarray], frame: Frame) -> Peaks:
         """For each row of `frame`, the best of the climbs from several starts."""
@@ -104,20 +117,22 @@ class Search:
         )
 
     def independent(self, which: np.ndarray) -> Peaks:
-        """The maximum at tau = 0 for the data sets `which`."""
+        """The maximum under independence for the data sets `which`."""
         starts = [start[which] for start in (self._starts.usual(), *self._starts.others())]
         return self.best_climb(starts, select_rows(self._frames, which))
 
     def _on_side(self, independent: Peaks, side: int) -> Peaks:
-        """The highest peak on one side of tau = 0, from several starts."""
+        """The highest peak on one side of independence, from several starts."""
         frame, starts = independent.frame.on_side(side), []
-        for strength in _STARTING_STRENGTHS:
+        for strength in _STARTING_STRENGTHS[self.spec.strength]:
             starts.append(independent.point.copy())
             starts[-1][:, self.coordinates.strength] = strength
         self._weaken(starts[0], frame, independent.loglik)
         others = [start[frame.dataset] for start in self._starts.others()]
         peaks = self.best_climb(others + starts, frame)
-        return self._with_minute_taus(peaks, independent) if self.spec.law.x.heavy_tailed else peaks
+        if self.spec.law.x.heavy_tailed and self.spec.strength == "tau":
+            return self._with_minute_taus(peaks, independent)
+        return peaks
 
     def _weaken(self, starts: np.ndarray, frame: Frame, reference: np.ndarray) -> None:
         """An outlier can make even weak dependence hopeless: bring one start within reach."""
@@ -158,16 +173,14 @@ class Search:
         if (failed := np.flatnonzero(~peaks.converged)).size:
             staged = select_rows(independent, failed)
             for share in _STAGES:
-                x = self.coordinates.shape_functions(self.spec.law.members[0], staged.point)
-                staged = self._climb(
-                    staged.point, staged.frame.holding(tau * share**x.inverse_power.value)
-                )
+                root = self.coordinates.inverse_power(staged.point).value
+                staged = self._climb(staged.point, staged.frame.holding(tau * share**root))
             peaks = with_rows(peaks, failed, highest([select_rows(peaks, failed), staged]))
         return peaks
 
     def peaks(self, independent: Peaks) -> list[Peaks]:
-        """Each candidate for the maximum. At tau = 0 the likelihood has a kink, so that is one."""
-        if tau := self.spec.constants.get("tau"):
+        """Each candidate for the maximum. The likelihood has a kink at independence."""
+        if not self.spec.sides and (tau := self.spec.constants["tau"]):
             return [self._at_fixed_tau(independent, tau)]
         return [independent, *(self._on_side(independent, side) for side in self.spec.sides)]
 
@@ -183,7 +196,26 @@ class Search:
         index = self.coordinates.strength
         strength, variance = peaks.point[:, index], peaks.covariance[:, index, index]
         clear = (strength == 1) | ((variance > 0) & (strength**2 > _DIRECT_SCORE**2 * variance))
-        return peaks._replace(converged=peaks.converged & clear)
+        return peaks._replace(converged=peaks.converged & clear & ~self._on_ridge(peaks.covariance))
+
+    def glance(self, margins: Sequence[np.ndarray], sides: Sequence[int]) -> np.ndarray:
+        """For one data set: roughly the highest log-likelihood on each side, by one short climb.
+
+        `margins` are the members' own coordinates under independence. Side 0 is independence, or a
+        fixed tau.
+        """
+        starts = np.tile(self._starts.usual(), (len(sides), 1))
+        frame = select_rows(self._frames, [0] * len(sides))
+        if self.spec.sides:
+            free = np.flatnonzero(sides)
+            frame = with_rows(frame, free, select_rows(frame.on_side(np.array(sides)), free))
+            suggested, side = self._starts.dependent()
+            starts[np.equal(sides, side)] = suggested
+        else:
+            frame = frame.holding(self.spec.constants["tau"])
+        for member, own in zip(self.spec.estimated_members, margins, strict=False):
+            starts[:, self.coordinates.of_member(member)] = own
+        return self._climb(starts, frame, _GLANCE_TOLERANCE, _GLANCE_STEPS).loglik
 
     def maximise(self) -> Estimates:
         """What `thorough` finds, 6 to 25 times faster: one climb where the data leave no doubt."""
@@ -201,7 +233,10 @@ class Search:
         if (moved := np.flatnonzero(at_boundary.any(axis=1))).size:
             loglik[moved] = self.objective(points[moved], select_rows(peaks.frame, moved)).value
         if (index := self.coordinates.strength) is not None:
-            at_boundary[:, index] = (peaks.frame.side == 0) | (points[:, index] == 1)
+            at_boundary[:, index] = (peaks.frame.side == 0) | (
+                points[:, index] >= self.coordinates.upper[index]
+            )
+            at_boundary[:, index] |= self._on_ridge(peaks.covariance)
         coefficients, jacobian = self.coordinates.coefficients(points, peaks.frame)
         with np.errstate(all="ignore"):
             covariance = jacobian @ peaks.covariance @ jacobian.mT

@@ -10,9 +10,11 @@ import numpy as np
 
 from ..data import Effect, Placement, as_numbers
 from ..distributions import PARAMETER_NAMES, Law, Member, Values
+from ._strength import strength_of, theta_of
 
 #: By a `dependence=` choice, the signs that tau may take besides zero.
 _SIDES = {"any": (1, -1), "negative": (1,), "positive": (-1,), "none": ()}
+LINKS = ("time", "odds", "frailty")
 # A rate this far out stands for zero or infinity, and keeps every model computable.
 _LOG_LIMIT = 700.0
 #: Where some pairs' covariates lie, by the parameter that they move.
@@ -22,6 +24,11 @@ Places = Mapping[str, Placement]
 def check_dependence(dependence: str) -> None:
     if dependence not in _SIDES:
         raise ValueError(f"Unknown dependence {dependence!r}. Choose from {', '.join(_SIDES)}.")
+
+
+def check_link(link: str | None) -> None:
+    if link is not None and (not isinstance(link, str) or link not in LINKS):
+        raise ValueError(f"Unknown link {link!r}. Choose from {', '.join(LINKS)}.")
 
 
 def as_switch(shared: Any) -> bool:
@@ -53,8 +60,9 @@ class Specification:
     """A law in which each parameter is free, fixed, or (for Y's, if `shared`) the same as X's.
 
     The `free` ones make the vector of coefficients that everything else works with: the logarithms
-    of rates and shapes, and tau as it is. Where covariates move a parameter, that is its value at
-    their mean. The `slopes`, which are counted here by parameter, follow in the vector.
+    of rates and shapes, and the signed strength of dependence (see `_strength.py`). Where
+    covariates move a parameter, that is its value at their mean. The `slopes`, which are counted
+    here by parameter, follow in the vector. A `frailty` model estimates theta in place of tau.
     """
 
     law: Law
@@ -62,6 +70,7 @@ class Specification:
     fixed: tuple[tuple[str, float], ...] = ()
     shared: bool = False
     slopes: tuple[tuple[str, int], ...] = ()
+    frailty: bool = False
 
     @classmethod
     def of(
@@ -70,9 +79,17 @@ class Specification:
         dependence: str = "any",
         fixed: Mapping[str, Any] | None = None,
         shared: bool = False,
+        link: str | None = None,
     ) -> "Specification":
-        """From a user's arguments."""
-        return cls(law, dependence, tuple(sorted(fixed_values(fixed).items())), as_switch(shared))
+        """From a user's arguments. Without a `link` the law keeps its own."""
+        check_link(link)
+        if link == "time" and not law.y.has_time_link:
+            raise ValueError(
+                f"A {law.y.label} Y has no time link. Use link='odds' or link='frailty'."
+            )
+        law = Law.of(law.name, link != "time") if link else law
+        known = tuple(sorted(fixed_values(fixed).items()))
+        return cls(law, dependence, known, as_switch(shared), frailty=link == "frailty")
 
     def with_effects(self, effects: Mapping[str, Effect]) -> "Specification":
         own = [name for name in PARAMETER_NAMES if name in effects and self.source(name) == name]
@@ -81,8 +98,13 @@ class Specification:
     def __post_init__(self) -> None:
         law, tau = self.law, dict(self.fixed).get("tau", 0.0)
         check_dependence(self.dependence)
-        if (self.dependence == "positive" or tau < 0) and not law.y.allows_positive:
-            raise ValueError(law.refusal_of_positive())
+        if (self.dependence == "positive" or tau < 0) and not law.allows_positive:
+            raise ValueError(law.refusal_of_positive("Use link='frailty' or link='odds'"))
+        wants_theta = "theta" in dict(self.slopes) or "theta" in dict(self.fixed)
+        if wants_theta and not law.link.has_theta:
+            raise ValueError("The time link has no theta. Use link='frailty' or link='odds'.")
+        if "theta" in dict(self.slopes) and not self.frailty:
+            raise ValueError("The odds link holds theta fixed. For its formula use link='frailty'.")
         if tau and math.copysign(1, tau) not in _SIDES[self.dependence]:
             raise ValueError(
                 f"tau is fixed at {tau:g}, which dependence={self.dependence!r} rules out (a tau "
@@ -110,6 +132,16 @@ class Specification:
                 )
 
     @property
+    def link(self) -> str:
+        return "frailty" if self.frailty else "odds" if self.law.link.has_theta else "time"
+
+    @property
+    def label(self) -> str:
+        """As in "the ... model"."""
+        plain = self.link == "time" or self.is_independent
+        return self.law.label + ("" if plain else f" {self.link}")
+
+    @property
     def estimated_members(self) -> tuple[Member, ...]:
         """Those with parameters of their own."""
         return self.law.members[:1] if self.shared else self.law.members
@@ -131,9 +163,14 @@ class Specification:
 
     @cached_property
     def constants(self) -> dict[str, float]:
-        """Every value that is not estimated. A margin without a shape is handed 1."""
+        """Every value that is not estimated. A shape or theta that the law lacks is 1."""
         given = {member.shape: 1.0 for member in self.law.members if not member.margin.has_shape}
-        given |= {"tau": 0.0} if self.dependence == "none" else {}
+        independent = self.dependence == "none" or ("tau", 0) in self.fixed
+        given |= {"tau": 0.0} if independent else {}
+        if not self.frailty or independent:
+            given["theta"] = 0.0 if self.frailty else 1.0
+        elif "theta" in dict(self.fixed):
+            given["tau"] = float(min(_SIDES[self.dependence]))
         given |= {self.source(name): value for name, value in self.fixed}
         return {
             name: given[self.source(name)] for name in PARAMETER_NAMES if self.source(name) in given
@@ -143,11 +180,17 @@ class Specification:
     def free(self) -> tuple[str, ...]:
         """The names of the coefficients before the slopes, in their order."""
         own = [name for name in self.law.parameter_names if self.source(name) == name]
-        return tuple(name for name in own if name not in self.constants)
+        settled = {*self.constants, "tau"} if self.frailty else self.constants
+        return tuple(name for name in own if name not in settled)
+
+    @property
+    def strength(self) -> str:
+        """The parameter that sets the strength of dependence."""
+        return "tau" if "theta" in self.constants else "theta"
 
     def index(self, name: str) -> int | None:
-        """The coefficient that decides a parameter; None for a constant."""
-        return None if name in self.constants else self.free.index(self.source(name))
+        """A parameter's coefficient; None for a constant, and for a tau that is only a sign."""
+        return self.free.index(self.source(name)) if self.source(name) in self.free else None
 
     @property
     def dimension(self) -> int:
@@ -168,23 +211,38 @@ class Specification:
 
     @cached_property
     def sides(self) -> tuple[int, ...]:
-        """The signs that a free tau may take besides zero; empty if it is fixed."""
-        sides = () if "tau" in self.constants else _SIDES[self.dependence]
-        return tuple(side for side in sides if side > 0 or self.law.y.allows_positive)
+        """The signs that a free strength may take besides zero; empty if it is fixed."""
+        if self.strength in self.constants:
+            return ()
+        if "tau" in self.constants:
+            return (int(np.sign(self.constants["tau"])),)
+        return tuple(
+            side for side in _SIDES[self.dependence] if side > 0 or self.law.allows_positive
+        )
 
     @property
-    def tau_range(self) -> tuple[float, float]:
-        tau = self.constants.get("tau", 0.0)
-        return float(min((tau, *self.sides))), float(max((tau, *self.sides)))
+    def strength_range(self) -> tuple[float, float]:
+        ends = (0, *self.sides) if self.sides else (self.constants["tau"],)
+        return float(min(ends)), float(max(ends))
 
     @property
     def is_independent(self) -> bool:
-        return self.tau_range == (0, 0)
+        return self.strength_range == (0, 0)
+
+    @property
+    def signs_to_choose(self) -> list["Specification"]:
+        """A frailty model that leaves tau open, once for each sign; or else this one alone."""
+        if self.frailty and self.dependence == "any" and "tau" not in dict(self.fixed):
+            return [replace(self, dependence=sign) for sign in ("positive", "negative")]
+        return [self]
 
     def with_dependence(self, dependence: str) -> "Specification":
-        """The same margins, and a tau that is not fixed."""
-        fixed = tuple((name, value) for name, value in self.fixed if name != "tau")
-        return replace(self, dependence=dependence, fixed=fixed)
+        """The same margins and link, with nothing else known of the dependence."""
+        fixed, slopes = (
+            tuple(pair for pair in pairs if pair[0] not in ("tau", "theta"))
+            for pairs in (self.fixed, self.slopes)
+        )
+        return replace(self, dependence=dependence, fixed=fixed, slopes=slopes)  # type: ignore[arg-type]
 
     def offsets(self, name: str, coefficients: np.ndarray, places: Places) -> np.ndarray:
         """What each pair's covariates add to a parameter's logarithm, along a new last axis."""
@@ -195,21 +253,38 @@ class Specification:
         slopes = coefficients[..., self.slope_indices(name), None]
         return (coordinates @ slopes)[..., 0] + limit
 
-    @np.errstate(over="ignore")
+    @np.errstate(over="ignore", divide="ignore")
     def values(self, coefficients: np.ndarray, places: Places | None = None) -> Values:
         """The parameters at the mean covariates, for coefficients along the last axis.
 
         With `places`, those that vary get a further axis for its pairs.
         """
-        values = {}
+        values = {k: np.full(coefficients.shape[:-1], each) for k, each in self.constants.items()}
         for name in PARAMETER_NAMES:
             if (index := self.index(name)) is None:
-                values[name] = np.full(coefficients.shape[:-1], self.constants[name])
-            elif name == "tau":
-                values[name] = np.asarray(coefficients[..., index])
-            elif places and self.varies(name):
-                logs = coefficients[..., index, None] + self.offsets(name, coefficients, places)
-                values[name] = np.exp(np.clip(logs, -_LOG_LIMIT, _LOG_LIMIT))
+                continue
+            own = coefficients[..., index]
+            if name == "theta" and "tau" not in values:
+                values["tau"] = np.where(own == 0, min(self.sides), np.sign(own)) + 0.0
+            if places and self.varies(name):
+                own = np.log(theta_of(own)) if name == "theta" else own
+                logs = own[..., None] + self.offsets(name, coefficients, places)
+                bounded = np.exp(np.clip(logs, -_LOG_LIMIT, _LOG_LIMIT))
+                values[name] = np.where(own[..., None] == -np.inf, 0.0, bounded)
+            elif name == "theta":
+                values[name] = theta_of(own)
             else:
-                values[name] = np.asarray(np.exp(coefficients[..., index]))
+                values[name] = np.asarray(own if name == "tau" else np.exp(own))
         return Values(**values)
+
+    @np.errstate(divide="ignore")
+    def free_coefficients(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The inverse of `values` for the `free` ones, along a new last axis."""
+
+        def coefficient(name: str) -> np.ndarray:
+            if name == "theta":
+                sign = np.sign(values.get("tau", self.sides[0]))
+                return sign * strength_of(values["theta"])
+            return values["tau"] if name == "tau" else np.log(values[name])
+
+        return np.stack([coefficient(name) for name in self.free], axis=-1)

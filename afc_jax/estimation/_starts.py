@@ -82,14 +82,22 @@ class Starts:
 
     @np.errstate(all="ignore")
     def dependent(self) -> tuple[np.ndarray, np.ndarray]:
-        """`usual` with the strength that the data suggest for a free tau, and the sign of tau."""
+        """`usual` with the strength that the data suggest, and its sign."""
         law, sides, statistics = self._spec.law, self._spec.sides, self._statistics
         side = np.where(statistics.upper_shift < 0, 1, -1)
         side = np.where(np.isin(side, sides), side, sides[0])
-        # Given X > x, log Y shifts by e log F0(|tau| x).
-        exponent = law.y.exponent(self._usual[-1].shape, side < 0)
-        share = statistics.upper_shift / exponent / np.log(statistics.upper_share)
+        if law.link.has_theta:
+            # As for normal logs, where the shift is 0.8 times the correlation and the spread.
+            correlation = -side * statistics.upper_shift / statistics.log_spread[:, 1] / 0.8
+            share = 2 * correlation
+        else:
+            # Given X > x, log Y shifts by e log F0(|tau| x).
+            exponent = law.y.exponent(self._usual[-1].shape, side < 0)
+            share = statistics.upper_shift / exponent / np.log(statistics.upper_share)
+        if self._spec.strength == "theta":
+            strength = np.arcsin(np.clip(correlation, 0.03, 0.97)) * 2 / np.pi
+        else:
+            strength = law.x.starting_strength(np.clip(share, 0.02, 0.97), self._usual[0].shape)
         points = self.usual()
-        strength = law.x.starting_strength(np.clip(share, 0.02, 0.97), self._usual[0].shape)
         points[:, self._coordinates.strength] = strength
         return points, side

@@ -58,7 +58,7 @@ class BayesResult:
 
     def summary(self) -> str:
         """The table and the notes as text."""
-        title = f"AFC {record_of(self.mle).law.label} model, by NUTS (n = {self.mle.n})"
+        title = f"AFC {record_of(self.mle).spec.label} model, by NUTS (n = {self.mle.n})"
         known = [f"{name} is fixed at {value:g}." for name, value in self.mle.fixed.items()]
         known += ["X and Y share one margin."] * self.mle.shared
         table = self.table.to_string(float_format="{:.5g}".format)
@@ -98,6 +98,7 @@ def fit_bayes(
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
     formula: Formulas = None,
+    link: str | None = None,
     priors: Priors | None = None,
     num_warmup: int = 1000,
     num_samples: int = 1000,
@@ -108,7 +109,7 @@ def fit_bayes(
     pointwise: bool | None = None,
 ) -> BayesResult:
     """Sample the posterior of `afc_model` by NUTS, in float64. The data are given as in `fit`,
-    and so are `dependence`, `fixed`, `shared` and `formula`.
+    and so are `dependence`, `fixed`, `shared`, `formula` and `link`.
 
     `priors` replaces default priors one by one; a coefficient's is named as "alpha:age". Chains
     run in parallel, one to a core or accelerator. `pointwise` says whether to keep the
@@ -119,7 +120,7 @@ def fit_bayes(
     >>> fit_bayes(xy, "weibull", priors={"tau": dist.Beta(2, 2)}).idata  # doctest: +SKIP
     """
     run = Run(num_warmup, num_samples, num_chains, seed, target_accept_prob, progress_bar)
-    spec = Specification.of(Law.of(family), dependence, fixed, shared)
+    spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
     sample = with_effects(as_sample(xy, censored, observed), as_formulas(formula, shared), shared)
     model = Model(spec.with_effects(sample.effects), tuple((priors or {}).items()))
     result, warnings = bayes_result(sample, model, run, pointwise)

@@ -21,6 +21,7 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
     formula: Formulas = None,
+    link: str | None = None,
 ) -> FitResult:
     """Fit a model to positive pairs: an array of shape (n, 2), a list of pairs, a table or `Pairs`.
 
@@ -29,11 +30,15 @@ def fit(
     means the failure was seen), matched by label where both are tables. `dependence` is "any",
     "negative" (tau >= 0, as in the paper), "positive" (tau <= 0) or "none".
 
+    `link` says how X acts on Y. "time" is the paper's and the default. "odds" estimates tau with
+    theta = 1, and is the default for a lognormal or Gompertz Y. "frailty" estimates theta with
+    tau = -1 (Clayton's model) or 1, and reaches any strength of either sign.
+
     `fixed` gives parameters whose values are known, such as {"lam": 2.0} or {"tau": -1}. With
     `shared`, X and Y have one margin: gamma is alpha and nu is lam.
 
     `formula` makes the logarithms of both rates linear in the covariates of a `Pairs`. As a dict
-    it gives any of alpha, lam, gamma and nu a formula of its own.
+    it gives any of alpha, lam, gamma, nu and the frailty link's theta a formula of its own.
 
     >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
     >>> round(fit(xy, "exponential", dependence="none").params["alpha"], 6)
@@ -48,7 +53,7 @@ def fit(
     3.0
     """
     sample = as_sample(xy, censored, observed)
-    spec = Specification.of(Law.of(family), dependence, fixed, shared)
+    spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
     sample = with_effects(sample, as_formulas(formula, spec.shared), spec.shared)
     result = FitResult(estimate(spec.with_effects(sample.effects), sample, method))
     warn(wording_of(result).warnings)

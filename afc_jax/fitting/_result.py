@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..data import as_numbers
-from ..estimation import FitRecord, Terms, distribution_at, places_of
+from ..estimation import MOST_THETA, FitRecord, Terms, distribution_at, places_of, strength_of
 from ..kernels import in_float64
 from ..uncertainty import (
     HypothesisTest,
@@ -52,6 +52,7 @@ class FitResult:
         self._record, self._wording, spec = record, Wording(record), record.spec
         self.family, self.method, self.dependence = spec.law.name, record.method, spec.dependence
         self.fixed, self.shared, self.df = dict(spec.fixed), spec.shared, record.df
+        self.link = spec.link
         self.formula = {name: record.sample.effects[name].formula.text for name, _ in spec.slopes}
         self.xy, self.censored, self.names = (
             record.sample.xy,
@@ -88,7 +89,7 @@ class FitResult:
 
     @property
     def coefficients(self) -> "pd.DataFrame":
-        """The terms of each estimated rate and shape, on the log scale, by (parameter, term).
+        """The terms of each estimated log rate, log shape and log theta, by (parameter, term).
 
         `lower`, `upper`, `z` and `p` are Wald's, at 95%. `factor` is exp(`estimate`): for a rate,
         the acceleration factor, which is above 1 where life is shorter.
@@ -248,15 +249,36 @@ class FitResult:
         >>> result.profile_tau([0.0, 1.0]).round(1)
         array([-28.6, -26.9])
         """
-        taus, lowest = as_numbers(taus, "taus"), -1 if self._record.law.y.allows_positive else 0
+        if self._record.spec.strength == "theta":
+            raise ValueError("The frailty link estimates theta, not tau. Use profile_theta.")
+        taus, lowest = as_numbers(taus, "taus"), -1 if self._record.law.allows_positive else 0
         if not (taus.size and ((taus >= lowest) & (taus <= 1)).all()):
             raise ValueError(f"Give values of tau in [{lowest}, 1] for this model.")
+        return self._profile(taus)
+
+    @in_float64
+    def profile_theta(self, thetas: Any) -> np.ndarray:
+        """As `profile_tau`, for a frailty fit's theta at the mean covariates, with its sign of tau.
+
+        >>> from afc_jax import fit
+        >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
+        >>> fit(xy, "exponential", link="frailty").profile_theta([0.0]).round(1)
+        array([-28.6])
+        """
+        if self._record.spec.strength != "theta":
+            raise ValueError("This fit does not estimate theta. Refit with link='frailty'.")
+        thetas = as_numbers(thetas, "thetas")
+        if not (thetas.size and ((thetas >= 0) & (thetas <= MOST_THETA)).all()):
+            raise ValueError(f"Give values of theta in [0, {MOST_THETA:g}].")
+        return self._profile(np.sign(self._record.values.tau) * strength_of(thetas))
+
+    def _profile(self, strengths: np.ndarray) -> np.ndarray:
         from ..uncertainty import Profile  # here, as a fit alone does not load SciPy's optimisers
 
-        return Profile(self._record).at_tau(taus.ravel()).loglik.reshape(taus.shape)
+        return Profile(self._record).at_strength(strengths.ravel()).loglik.reshape(strengths.shape)
 
     def test_independence(self, *, replicates: int = 499, seed: int = 0) -> HypothesisTest:
-        """The likelihood ratio test of tau = 0 against the dependence that this fit allows.
+        """The likelihood ratio test of independence against the dependence that this fit allows.
 
         It warns if the data clearly have dependence of the other sign, which it cannot see.
 
@@ -316,7 +338,7 @@ class FitResult:
     def to_dict(self) -> dict[str, Any]:
         """The findings as strict JSON values: "inf" for an infinity and None for NaN."""
         fields = "family method dependence n names params se loglik aic bic converged"
-        fields += " at_boundary kendall_tau notes fixed shared df formula"
+        fields += " at_boundary kendall_tau notes fixed shared df formula link"
         terms = Terms(self._record.spec, self._record.sample.effects)
         columns = wald_coefficients(self._record, terms)._asdict()
         coefficients = [

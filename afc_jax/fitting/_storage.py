@@ -90,7 +90,11 @@ def read_fit(path: str | os.PathLike[str]) -> FitRecord:
         if record["version"] == 1:
             record = _from_version_1(record)
         spec = Specification.of(
-            Law.of(record["family"]), record["dependence"], record["fixed"], record["shared"]
+            Law.of(record["family"]),
+            record["dependence"],
+            record["fixed"],
+            record["shared"],
+            record.get("link"),
         )
         sample = as_sample(record["xy"], record["censored"], names=record["names"])
         if "labels" in record or "covariates" in record:

@@ -77,7 +77,7 @@ def from_stored(sample: Sample, spec: Specification, stored: dict[str, Any]) -> 
             for member in spec.law.members
             for each in (member.rate, member.shape)
             if spec.source(each) == name
-        }
+        } or {"theta": 0}
         formula = Formula.from_json(effect, [covariates.of(column) for column in owners.values()])
         basis = _basis(effect["basis"], len(formula.terms))
         for each, column in owners.items():

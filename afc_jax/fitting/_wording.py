@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..data import Sample
-from ..estimation import FitRecord, Terms, adjusted_sample, kendall_of
+from ..estimation import MOST_THETA, FitRecord, Terms, adjusted_sample, kendall_of
 from ..kernels import in_float64
 from ..uncertainty import Association, association, exceeded_reach, sample_kendall
 from ._summary import coefficient_lines, parameter_lines
@@ -18,6 +18,7 @@ MEANINGS = {
     "gamma": "rate of {y}",
     "nu": "shape of {y}",
     "tau": "dependence",
+    "theta": "strength of dependence",
 }
 
 
@@ -30,6 +31,7 @@ class Wording:
 
     def __init__(self, fit: FitRecord) -> None:
         self._fit, self._law, self._tau = fit, fit.law, float(fit.values.tau)
+        self._tau *= fit.strength != 0  # a theta of zero is independence too
         #: The signs of tau that the model allows: a free tau's, or a fixed one's own.
         self._sides = fit.spec.sides or (int(np.sign(self._tau)),) * bool(self._tau)
 
@@ -66,8 +68,11 @@ class Wording:
 
     @property
     def _how_to_allow_it(self) -> str:
-        if self._association.sign > 0 and not self._law.y.allows_positive:
-            return self._law.refusal_of_positive()
+        if self._association.sign > 0 and not self._law.allows_positive:
+            return self._law.refusal_of_positive(
+                "Use link='frailty', which reaches any strength, or link='odds' (up to a Kendall's "
+                "tau of 1/3)"
+            )
         return "Leave tau free." if "tau" in dict(self._fit.spec.fixed) else "Use dependence='any'."
 
     def _infinite_terms(self) -> list[str]:
@@ -89,17 +94,41 @@ class Wording:
                 )
         return messages
 
+    @property
+    def _theta_runs_away(self) -> bool:
+        fit = self._fit
+        stopped = not fit.converged or ("theta" in fit.at_boundary and not fit.on_ridge)
+        estimated = fit.spec.strength == "theta"
+        return estimated and stopped and bool(np.max(fit.pair_values.theta) > MOST_THETA / 10)
+
+    @property
+    def _ridge(self) -> str:
+        count = np.sum(self._fit.pair_values.theta < 1e-4)
+        return (
+            f"theta has run to 0 for {count} of the pairs, which show no dependence of the others' "
+            "sign. Its terms without a standard error are infinite in effect, and the other "
+            "estimates hold. Merge that level with another, or use fit_bayes."
+        )
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What must not go unnoticed."""
         fit, messages = self._fit, []
-        if not fit.converged:
+        if self._theta_runs_away:
+            messages.append(
+                "theta runs away to infinity: the likelihood rises for ever as the columns move in "
+                "lockstep, so the fit did not converge. Do not rely on the estimates; see whether "
+                "one column is a copy or a function of the other, or many pairs are tied."
+            )
+        elif not fit.converged:
             messages.append(
                 f"The {self._law.label} fit did not converge: the search found no maximum, and "
                 "these data may have none. Do not rely on the estimates; try a family with fewer "
                 "parameters" + ", or fewer terms" * bool(fit.spec.slopes) + "."
             )
         messages += self._infinite_terms()
+        if fit.converged and fit.on_ridge:
+            messages.append(self._ridge)
         if wrong_sign := bool(self._sides) and self._has_other_sign(self._sides):
             messages.append(
                 f"{self._correlated}, which this model cannot express. {self._how_to_allow_it}"
@@ -126,15 +155,18 @@ class Wording:
     def _reach(self) -> tuple[str, ...]:
         """Whether the data's dependence is clearly beyond what any tau gives."""
         fit = self._fit
-        if not (self._sides and fit.converged and -self._association.sign in self._sides):
+        if fit.spec.strength == "theta" or not (self._sides and fit.converged):
             return ()
-        reach = exceeded_reach(self._sample, self._association, self._law.y, float(fit.values.nu))
+        if -self._association.sign not in self._sides:
+            return ()
+        reach = exceeded_reach(self._sample, self._association, self._law, fit.values)
         if reach is None:
             return ()
+        remedy = "Leave theta free." if fit.spec.frailty else "link='frailty' reaches any strength."
         return (
-            f"The data's dependence{self._quoted_kendall} is stronger than the {self._law.label} "
+            f"The data's dependence{self._quoted_kendall} is stronger than the {fit.spec.label} "
             f"model can express (a Kendall's tau of {reach:.2f} at most), so it understates how "
-            "closely the columns move together. A copula model may suit these data better.",
+            f"closely the columns move together. {remedy}",
         )
 
     @property
@@ -146,7 +178,7 @@ class Wording:
     def beside_a_posterior(self) -> tuple[str, ...]:
         """The shortcomings, where a prior keeps every coefficient finite."""
         infinite = self._infinite_terms()
-        left = tuple(note for note in self.shortcomings if note not in infinite)
+        left = tuple(note for note in self.shortcomings if note not in (*infinite, self._ridge))
         return left + (
             "A group has no events, so its prior alone limits how low its rate is.",
         ) * bool(infinite)
@@ -166,6 +198,11 @@ class Wording:
                 meaning = f"the strongest {kind} dependence that this model can express"
             notes.append(
                 f"tau = {tau:g} is on the boundary: {meaning}. It has no Wald standard error."
+            )
+        if "theta" in fit.at_boundary and not tau:
+            notes.append(
+                "theta = 0 is on the boundary: no dependence that this model can express improves "
+                "the fit. It has no Wald standard error."
             )
         for member in fit.spec.estimated_members:
             if member.shape in fit.at_boundary and member.margin.limit:
@@ -195,6 +232,8 @@ class Wording:
         )
         if name in spec.constants:
             return f"{meaning} (fixed)"
+        if name == "tau" and spec.frailty:
+            return "sign of dependence (-1 is positive)"
         return (
             meaning if spec.source(name) == name else f"{meaning} (shared with {spec.source(name)})"
         )
@@ -202,14 +241,14 @@ class Wording:
     def _dependence_line(self) -> str:
         if self._tau:
             kind = "negative" if self._tau > 0 else "positive"
-            where = self._where("lam", "nu")
+            where = self._where("lam", "nu", "theta")
             return f"The fit has {kind} dependence: Kendall's tau {self.kendall_tau:.3f}{where}."
         if not self._sides:
             return "The fit holds tau at 0."
         if len(self._sides) == 2:
-            return "The fit has tau = 0."
+            return f"The fit has {self._fit.spec.strength} = 0."
         unseen = "positive" if self._sides == (1,) else "negative"
-        return f"The fit has tau = 0, and cannot show {unseen} dependence."
+        return f"The fit has {self._fit.spec.strength} = 0, and cannot show {unseen} dependence."
 
     def summary(self) -> str:
         fit = self._fit
@@ -217,7 +256,7 @@ class Wording:
         rows = f"n = {len(fit.sample.xy)}"
         if fit.sample.censored is not None:
             rows += f", {fit.sample.censored.any(axis=1).sum()} with censoring"
-        lines = [f"AFC {self._law.label} model, by {method} ({rows})", ""]
+        lines = [f"AFC {fit.spec.label} model, by {method} ({rows})", ""]
         lines += coefficient_lines(fit, self.meaning) + parameter_lines(fit, self.meaning)
         lines += [
             "",

@@ -4,10 +4,13 @@ from ._base import Hazards as Hazards
 from ._base import Margin as Margin
 from ._gamma import Gamma as Gamma
 from ._registry import MARGINS as MARGINS
+from ._registry import PAPER_FAMILIES as PAPER_FAMILIES
 from ._registry import margin_named as margin_named
 from ._roots import solve_increasing as solve_increasing
 from ._special import capped as capped
 from ._special import finite_exp as finite_exp
+from ._special import log1mexp as log1mexp
+from ._special import log_failure as log_failure
 from ._special import met_the_ceiling as met_the_ceiling
 from ._special import open_uniform as open_uniform
 from ._special import softpluses as softpluses

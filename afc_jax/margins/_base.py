@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._special import open_uniform
+from ._special import log_failure, open_uniform, smallest_safe, softpluses
 
 
 class Hazards(NamedTuple):
@@ -41,6 +41,8 @@ class Margin(ABC):
     label: ClassVar[str]
     has_shape: ClassVar[bool] = True
     heavy_tailed: ClassVar[bool] = False
+    #: Whether it can be Y's margin under the time link, and with a negative tau too.
+    has_time_link: ClassVar[bool] = True
     allows_positive: ClassVar[bool] = False
     has_variance: ClassVar[bool] = True
     #: The margin that an infinite shape gives, at rate `rate * shape`; None if there is none.
@@ -76,6 +78,20 @@ class Margin(ABC):
     def log_quantile(self, hazard: Array, shape: Array) -> Array:
         """The u at which the cumulative hazard reaches `hazard`."""
 
+    def log_odds(self, u: Array, shape: Array) -> Array:
+        """log((1 - G) / G), which holds both tails."""
+        cumulative, log_rate = self.hazards(u, shape)
+        # Where the hazard underflows it is a power of t.
+        by_power = log_rate + self.log_hazard_scale(shape) - jnp.log(self.lower_index(shape))
+        return cumulative + log_failure(cumulative, by_power)
+
+    def log_time_at_odds(self, log_odds: Array, shape: Array) -> Array:
+        """The inverse of `log_odds`."""
+        floor = 2 * math.log(smallest_safe(log_odds))
+        near = jnp.where(log_odds < floor, floor, log_odds)
+        u = self.log_quantile(softpluses(near)[0], shape)
+        return u + (log_odds - near) / self.lower_index(shape)
+
     def draw(self, key: Array, shape: Array, size: tuple[int, ...]) -> Array:
         """Draws of log T."""
         return self.log_quantile(-jnp.log(open_uniform(key, size, shape)), shape)
@@ -93,23 +109,23 @@ class Margin(ABC):
         """`exposure` for many points, mostly in [low, high], that share one tau and shape."""
         return self.exposure
 
-    # As Y's margin: given X, the scaled Y is a mixture of g and a second part g m
+    # As Y's margin under the time link: given X, it is a mixture of g and a second part g m
 
-    @abstractmethod
     def exponent(self, shape: Any, positive: Any) -> Any:
         """e, in beta(x) = gamma F0(|tau| x)^-e. Plain arithmetic, so that NumPy can call it."""
+        raise NotImplementedError
 
-    @abstractmethod
     def log_tilt(self, u: Array, shape: Array, positive: Array) -> Array:
         """log m(t)."""
+        raise NotImplementedError
 
-    @abstractmethod
     def second_part(self, u: Array, log_uniform: Array, shape: Array, positive: Array) -> Array:
         """Turn a draw of log T and a fresh uniform into a draw from the second part."""
+        raise NotImplementedError
 
-    @abstractmethod
     def second_hazard(self, u: Array, shape: Array) -> Array:
         """Cumulative hazard of the second part for tau > 0, accurate in the lower tail."""
+        raise NotImplementedError
 
     def positive_log_survival_ratio(self, u: Array, shape: Array) -> Array:
         """log(second part's survival / G(t)) for tau < 0."""
@@ -121,13 +137,13 @@ class Margin(ABC):
 
     # Moments and tails
 
-    @abstractmethod
     def log_mean(self, shape: Array) -> Array:
         """log E[T]; inf where it diverges."""
+        raise NotImplementedError
 
-    @abstractmethod
     def squared_cv(self, shape: Array) -> Array:
         """Var[T] / E[T]^2; inf where the variance diverges."""
+        raise NotImplementedError
 
     def shape_from_squared_cv(self, squared_cv: Array) -> Array:
         """The inverse of `squared_cv`; NaN where no shape gives that value."""

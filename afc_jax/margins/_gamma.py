@@ -1,6 +1,7 @@
 """The gamma margin: G(t) = Q(shape, t)."""
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +11,9 @@ from jax.scipy.special import gammaln, ndtri
 
 from ._base import Exposure, ExposureFunction, Hazards, Margin
 from ._gamma_table import TabulatedExposure
-from ._incomplete_gamma import differentiable, gamma_log_density, gamma_tail
+from ._incomplete_gamma import differentiable, gamma_log_density, gamma_log_odds, gamma_tail
 from ._roots import solve_increasing
-from ._special import LOG_2, capped, log1mexp, open_uniform, rough_digamma
+from ._special import LOG_2, capped, log1mexp, open_uniform, rough_digamma, softpluses
 
 _Attempt = tuple[Array, Array]
 
@@ -39,6 +40,22 @@ def _marsaglia_tsang(key: Array, shape: Array, size: tuple[int, ...]) -> Array:
     return jnp.log(d) + lax.while_loop(unfinished, attempt, initial)[1]
 
 
+def _quantile(
+    excess: Callable[[Array], Array], hazard: Array, log_cdf: Array, shape: Array
+) -> Array:
+    """The root of `excess`, where the law has this cumulative hazard and log cdf."""
+    # The series' first term and the sub-gamma inequalities bracket the root.
+    by_series = (log_cdf + gammaln(shape + 1)) / shape
+    by_deviation = jnp.log(jnp.maximum(shape - jnp.sqrt(-2 * shape * log_cdf), 0))
+    width = 1 / jnp.sqrt(1 + shape)
+    low = jnp.maximum(by_series, by_deviation)
+    high = jnp.log(shape + jnp.sqrt(2 * shape * hazard) + hazard)
+    normal = ndtri(jnp.exp(jnp.minimum(log_cdf, -hazard))) * jnp.where(hazard < LOG_2, 1, -1)
+    wilson_hilferty = jnp.maximum(1 - 1 / (9 * shape) + normal / (3 * jnp.sqrt(shape)), 0)
+    start = jnp.clip(jnp.log(shape * wilson_hilferty**3), low, high)
+    return solve_increasing(excess, low - width, high + width, start, width)
+
+
 class Gamma(Margin):
     name = "gamma"
     label = "gamma"
@@ -47,24 +64,20 @@ class Gamma(Margin):
         return gamma_log_density(u, shape)
 
     def hazards(self, u: Array, shape: Array) -> Hazards:
-        return Hazards(*differentiable(u, shape, gamma_tail(u, shape)))
+        return Hazards(*differentiable(u, shape, gamma_tail(u, shape), 1.0))
 
     def log_quantile(self, hazard: Array, shape: Array) -> Array:
-        log_cdf = log1mexp(hazard)
-        # The series' first term and the sub-gamma inequalities bracket the root.
-        by_series = (log_cdf + gammaln(shape + 1)) / shape
-        by_deviation = jnp.log(jnp.maximum(shape - jnp.sqrt(-2 * shape * log_cdf), 0))
-        width = 1 / jnp.sqrt(1 + shape)
-        low = jnp.maximum(by_series, by_deviation)
-        high = jnp.log(shape + jnp.sqrt(2 * shape * hazard) + hazard)
-        normal = ndtri(jnp.exp(jnp.minimum(log_cdf, -hazard))) * jnp.where(hazard < LOG_2, 1, -1)
-        wilson_hilferty = jnp.maximum(1 - 1 / (9 * shape) + normal / (3 * jnp.sqrt(shape)), 0)
-        start = jnp.clip(jnp.log(shape * wilson_hilferty**3), low, high)
-
         def excess(u: Array) -> Array:
             return jnp.log(self.hazards(u, shape).cumulative / hazard)
 
-        return solve_increasing(excess, low - width, high + width, start, width)
+        return _quantile(excess, hazard, log1mexp(hazard), shape)
+
+    def log_odds(self, u: Array, shape: Array) -> Array:
+        return gamma_log_odds(u, shape)
+
+    def log_time_at_odds(self, log_odds: Array, shape: Array) -> Array:
+        above, below = softpluses(log_odds)
+        return _quantile(lambda u: gamma_log_odds(u, shape) - log_odds, above, -below, shape)
 
     def draw(self, key: Array, shape: Array, size: tuple[int, ...]) -> Array:
         shape = lax.stop_gradient(shape)

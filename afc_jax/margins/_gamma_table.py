@@ -91,5 +91,5 @@ class TabulatedExposure:
             ]
 
         tails = lax.cond(_everywhere(usable), lambda tails: tails, mended, interpolated())
-        own, slowed = (differentiable(p, shape, t) for p, t in zip(points, tails, strict=True))
+        own, slowed = (differentiable(p, shape, t, 1.0) for p, t in zip(points, tails, strict=True))
         return Exposure(own[0], slowed[0], slowed[1] - own[1])

@@ -26,7 +26,7 @@ _Sums = tuple[Array, Array, Array]
 
 
 class GammaTail(NamedTuple):
-    """-log Q, log(z h(z)), and the first two derivatives of -log Q in a."""
+    """-log Q, log(z h(z)), and the first two derivatives of -log Q in a; or the same of P."""
 
     cumulative: Array
     log_rate: Array
@@ -79,8 +79,8 @@ def _integration_end(a: Array, z: Array, gap: Array, direction: Array) -> Array:
 
 
 @jax.jit
-def gamma_tail(u: Array, a: Array) -> GammaTail:
-    """The tail at z = e^u, as plain numbers; `differentiable` attaches the derivatives."""
+def _smaller_tail(u: Array, a: Array) -> tuple[GammaTail, Array]:
+    """Q or P at z = e^u, whichever was integrated, and whether that is Q."""
     u, a = lax.stop_gradient((capped(u), a))
     log_density, density_slope, density_curvature = _log_density_in_shape(u, a)
     dtype = log_density.dtype
@@ -119,44 +119,60 @@ def gamma_tail(u: Array, a: Array) -> GammaTail:
     slope = density_slope + mean - jnp.where(by_series, 1 / a, 0.0)
     curvature = density_curvature + second / total - mean**2 + jnp.where(by_series, a**-2, 0.0)
 
-    from_cdf = -log1mexp(-log_tail)
-    odds = jnp.exp(log_tail + from_cdf)
-    cdf_slope = odds * slope
-    return GammaTail(
-        jnp.where(upper, -log_tail, from_cdf),
-        jnp.where(upper, -log_integral, log_density + from_cdf),
-        jnp.where(upper, -slope, cdf_slope),
-        jnp.where(upper, -curvature, odds * curvature + cdf_slope * (slope + cdf_slope)),
+    return GammaTail(-log_tail, -log_integral, -slope, -curvature), upper
+
+
+@jax.jit
+def gamma_tail(u: Array, a: Array) -> GammaTail:
+    """Q at z = e^u, as plain numbers; `differentiable` attaches the derivatives."""
+    tail, upper = _smaller_tail(u, a)
+    from_cdf = -log1mexp(tail.cumulative)
+    odds = jnp.exp(from_cdf - tail.cumulative)
+    cdf_slope = -odds * tail.slope
+    of_cdf = GammaTail(
+        from_cdf,
+        lax.stop_gradient(gamma_log_density(u, a)) + from_cdf,
+        cdf_slope,
+        cdf_slope * (cdf_slope - tail.slope) - odds * tail.curvature,
     )
+    return GammaTail._make(jnp.where(upper, *pair) for pair in zip(tail, of_cdf, strict=True))
+
+
+def gamma_log_odds(u: Array, a: Array) -> Array:
+    """log(P / Q)."""
+    tail, upper = _smaller_tail(u, a)
+    sign = jnp.where(upper, 1, -1).astype(tail.cumulative.dtype)
+    cumulative = differentiable(u, a, tail, sign)[0]
+    return sign * (cumulative + log1mexp(cumulative))
 
 
 @jax.custom_jvp
-def differentiable(u: Array, a: Array, tail: GammaTail) -> tuple[Array, Array]:
-    """The cumulative hazard and log rate in `tail`, as functions of u and a."""
+def differentiable(u: Array, a: Array, tail: GammaTail, sign: Array | float) -> tuple[Array, Array]:
+    """The first two fields of `tail` as functions of u and a. `sign` is 1 for Q and -1 for P."""
     return tail.cumulative, tail.log_rate
 
 
 @differentiable.defjvp
 @with_standard_promotion
 def _differentiable_jvp(primals, tangents):  # type: ignore[no-untyped-def]
-    (u, a, tail), (du, da, _) = primals, tangents
-    cumulative, log_rate = differentiable(u, a, tail)
-    change = jnp.exp(log_rate) * du + _slope(u, a, tail) * da
+    (u, a, tail, sign), (du, da, *_) = primals, tangents
+    cumulative, log_rate = differentiable(u, a, tail, sign)
+    change = sign * jnp.exp(log_rate) * du + _slope(u, a, tail, sign) * da
     density_change = jax.jvp(gamma_log_density, (u, a), (du, da))[1]
     return (cumulative, log_rate), (change, density_change + change)
 
 
 @jax.custom_jvp
-def _slope(u: Array, a: Array, tail: GammaTail) -> Array:
+def _slope(u: Array, a: Array, tail: GammaTail, sign: Array | float) -> Array:
     return tail.slope
 
 
 @_slope.defjvp
 @with_standard_promotion
 def _slope_jvp(primals, tangents):  # type: ignore[no-untyped-def]
-    (u, a, tail), (du, da, _) = primals, tangents
+    (u, a, tail, sign), (du, da, *_) = primals, tangents
     density_slope = _log_density_in_shape(u, a)[1]
-    mixed = jnp.exp(tail.log_rate) * (density_slope + tail.slope)
+    mixed = sign * jnp.exp(tail.log_rate) * (density_slope + tail.slope)
     return tail.slope, mixed * du + _curvature(u, a, tail) * da
 
 

@@ -40,6 +40,12 @@ class LogLogistic(Margin):
     def log_quantile(self, hazard: Array, shape: Array) -> Array:
         return log_expm1(hazard) / shape
 
+    def log_odds(self, u: Array, shape: Array) -> Array:
+        return shape * u
+
+    def log_time_at_odds(self, log_odds: Array, shape: Array) -> Array:
+        return log_odds / shape
+
     def exponent(self, shape: Array, positive: Array) -> Array:
         return (1 - 2 * positive) / shape
 

@@ -6,14 +6,18 @@ import re
 from ._base import Margin
 from ._exponential import Exponential
 from ._gamma import Gamma
+from ._gompertz import Gompertz
 from ._halfcauchy import HalfCauchy
 from ._loglogistic import LogLogistic
+from ._lognormal import LogNormal
 from ._lomax import Lomax
 from ._weibull import Weibull
 
+_OF_THE_PAPER = (Exponential(), Lomax(), Weibull(), LogLogistic(), HalfCauchy(), Gamma())
+#: The families that are meant where none is named.
+PAPER_FAMILIES = tuple(margin.name for margin in _OF_THE_PAPER)
 MARGINS: dict[str, Margin] = {
-    margin.name: margin
-    for margin in (Exponential(), Lomax(), Weibull(), LogLogistic(), HalfCauchy(), Gamma())
+    margin.name: margin for margin in (*_OF_THE_PAPER, LogNormal(), Gompertz())
 }
 
 

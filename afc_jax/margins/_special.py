@@ -86,6 +86,17 @@ def log_expm1(x: Array) -> Array:
     return x + jnp.log(-jnp.expm1(-x))
 
 
+def smallest_safe(like: Array) -> float:
+    """The logarithm of anything above this has finite second derivatives."""
+    return float(jnp.finfo(like.dtype).tiny) ** 0.45
+
+
+def log_failure(hazard: Array, log_if_minute: Array) -> Array:
+    """log(1 - e^-hazard). A hazard too small to carry it is known by its logarithm instead."""
+    minute = hazard < smallest_safe(hazard)
+    return jnp.where(minute, log_if_minute, log1mexp(jnp.where(minute, 1.0, hazard)))
+
+
 def exp_remainder(x: Array) -> Array:
     """e^x - 1 - x."""
     small = jnp.abs(x) < 0.1

@@ -97,7 +97,7 @@ def density(
     title = Law.of(d.family).label
     if sample:
         fit = _axes.require_fit(model)
-        title, n = f"{fit.law.label}, AIC {fit.aic:.1f}", len(fit.sample.xy)
+        title, n = f"{fit.spec.label}, AIC {fit.aic:.1f}", len(fit.sample.xy)
         title += f" ({_axes.MAX_POINTS:,} of {n:,} rows)" * (
             n > _axes.MAX_POINTS
         ) + f"; {remark}" * bool(remark)
@@ -113,7 +113,7 @@ def gallery(
     observed: Any = None,
     log: bool | tuple[bool, bool] | None = None,
 ) -> Any:
-    """`density` for each family: fitted to `xy`, or without data at the paper's parameters.
+    """`density` for the paper's families: fitted to `xy`, or without data at its parameters.
 
     `ax` is an array of six axes.
 

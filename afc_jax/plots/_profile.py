@@ -1,17 +1,20 @@
-"""The profile likelihood of tau."""
+"""The profile likelihood of the dependence."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..fitting import FitResult
 from ..kernels import in_float64
-from ..uncertainty import Profile, as_target, check_level
+from ..uncertainty import Profile, check_level
 from . import _axes
 
 
 @in_float64
 def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
     """The log-likelihood at each tau, less its maximum, with the interval that this gives.
+
+    A frailty fit is drawn against theta / (theta + 2) with the sign of the dependence, which is its
+    Kendall's tau, so that both signs show.
 
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
@@ -22,21 +25,28 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
     fit = _axes.require_fit(result)
     if not fit.spec.sides:
         raise ValueError(
-            "This fit holds tau fixed. Refit with dependence='any' and tau free to profile it."
+            "This fit holds tau fixed. Refit with dependence='any' and nothing fixed to profile it."
         )
-    region, tau, (lowest, highest) = Profile(fit, level), fit.params["tau"], fit.spec.tau_range
-    lower, upper, _ = region.interval(as_target(fit, "tau"))
+    region, best, name = Profile(fit, level), fit.strength, fit.spec.strength
+    (lower, upper), (lowest, highest) = region.strength_interval, fit.spec.strength_range
     width = upper - lower
     start, stop = max(lower - width, lowest), min(upper + width, highest)
-    taus = np.unique([*np.linspace(start, stop, 41), tau, np.clip(0, start, stop)])
-    drop = region.cutoff - fit.loglik
+    strengths = np.unique([*np.linspace(start, stop, 41), best, np.clip(0, start, stop)])
+    drop, sign = region.cutoff - fit.loglik, 1 if name == "tau" else -1
     ax = _axes.axes_or_new(ax)
-    ax.plot(taus, region.at_tau(taus).loglik - fit.loglik, color=_axes.MODEL)
-    ax.plot(tau, 0, "o", color=_axes.MODEL, clip_on=False)
+    ax.plot(sign * strengths, region.at_strength(strengths).loglik - fit.loglik, color=_axes.MODEL)
+    ax.plot(sign * best, 0, "o", color=_axes.MODEL, clip_on=False)
     ax.axhline(drop, color="grey", linewidth=0.8, linestyle="--")
-    interval = f"{100 * level:g}% interval: {lower:.3g} to {upper:.3g}"
-    ax.axvspan(lower, upper, color=_axes.DATA, alpha=0.15, linewidth=0, label=interval)
-    ax.set(xlim=(start, stop), ylim=(4 * drop, -0.3 * drop))
-    _axes.label(ax, "tau", "profile log-likelihood")
+    ends = (lower, upper) if name == "tau" else region.theta_interval
+    interval = f"{100 * level:g}% interval{' of theta' * (name == 'theta')}: "
+    interval += "{:.3g} to {:.3g}".format(*ends)
+    ax.axvspan(
+        sign * lower, sign * upper, color=_axes.DATA, alpha=0.15, linewidth=0, label=interval
+    )
+    ax.set(xlim=sorted((sign * start, sign * stop)), ylim=(4 * drop, -0.3 * drop))
+    axis = "tau" if name == "tau" else "±theta / (theta + 2)"
+    axis += " at the mean covariates" * fit.spec.varies("theta")
+    axis = "Kendall's tau, " * (name == "theta" and abs(fit.values.tau) == 1) + axis
+    _axes.label(ax, axis, "profile log-likelihood")
     ax.legend(fontsize="small", loc="lower center")
     return ax

@@ -21,11 +21,19 @@ def _parser(program: str) -> argparse.ArgumentParser:
     parser = _Parser(program, description="Run a simulation study; by default the paper's.")
     many: dict = {"nargs": "+", "action": "extend"}
     add = parser.add_argument
-    add("--family", dest="families", metavar="F", help="a name or X,Y (default: all six)", **many)
+    add(
+        "--family",
+        dest="families",
+        metavar="F",
+        help="a name or X,Y (default: the paper's six)",
+        **many,
+    )
     add("--n", dest="sizes", metavar="N", type=int, help="default: 1000 5000 10000", **many)
     add("--replicates", type=int, help="default: 10000")
     for name, default in {"alpha": 1, "lam": 3, "gamma": 2, "nu": 4, "tau": 0.5}.items():
         add(f"--{name}", type=float, help=f"true value (default: {default})")
+    add("--link", choices=["time", "odds", "frailty"], help="default: time, where Y has it")
+    add("--theta", type=float, help="true value under the other links (default: 1)")
     add("--censoring", type=float, help="share of each coordinate censored (default: 0)")
     add("--sampler", choices=["exact", "paper"], help="default: exact")
     add("--seed", type=int, help="default: 0")

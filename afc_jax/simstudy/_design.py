@@ -10,20 +10,23 @@ from typing import Any
 import numpy as np
 
 from ..distributions import PARAMETER_NAMES, Law, Values
-from ..margins import MARGINS
+from ..estimation import MOST_THETA, Specification
+from ..margins import PAPER_FAMILIES
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
     """Families, sample sizes and true parameters; the defaults are the paper's.
 
-    `censoring` is the expected share of each coordinate that is right-censored.
+    `censoring` is the expected share of each coordinate that is right-censored. Data are drawn
+    and fitted under `link`, as in `fit`. "odds" estimates tau and holds `theta` at its true value;
+    "frailty" estimates `theta`, and needs a `tau` of -1 or 1.
 
     >>> Design(families=["Log-Logistic,weibull"], sizes=[200]).cells
     [('loglogistic,weibull', 200)]
     """
 
-    families: Sequence[str] = tuple(MARGINS)
+    families: Sequence[str] = PAPER_FAMILIES
     sizes: Sequence[int] = (1000, 5000, 10000)
     alpha: float = 1.0
     lam: float = 3.0
@@ -33,6 +36,8 @@ class Design:
     censoring: float = 0.0
     sampler: str = "exact"
     seed: int = 0
+    link: str | None = None
+    theta: float = 1.0
 
     def __post_init__(self) -> None:
         families = [self.families] if isinstance(self.families, str) else self.families
@@ -41,14 +46,20 @@ class Design:
             raise ValueError("A study needs a family and whole sample sizes of at least 6.")
         object.__setattr__(self, "families", tuple(dict.fromkeys(law.name for law in laws)))
         object.__setattr__(self, "sizes", tuple(sorted({int(n) for n in self.sizes})))
-        for name in (name for name in PARAMETER_NAMES if name != "tau"):
+        for name in ("alpha", "lam", "gamma", "nu"):
             if not 0 < getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be positive and finite, not {getattr(self, name)}.")
         if not -1 <= self.tau <= 1:
             raise ValueError(f"tau must lie in [-1, 1], not {self.tau}.")
-        for law in laws:
-            if self.tau < 0 and not law.y.allows_positive:
-                raise ValueError(law.refusal_of_positive())
+        if not (0 < self.theta <= MOST_THETA or (self.theta == 0 and self.link == "frailty")):
+            raise ValueError(f"theta must be above 0 and at most {MOST_THETA:g}, not {self.theta}.")
+        if self.link == "frailty" and abs(self.tau) != 1:
+            raise ValueError(
+                f"The frailty link needs a tau of -1 (positive dependence) or 1, not {self.tau}."
+            )
+        for law in (self._specification(family).law for family in self.families):
+            if self.tau < 0 and not law.allows_positive:
+                raise ValueError(law.refusal_of_positive("Choose the link 'odds' or 'frailty'"))
         if not 0 <= self.censoring < 1:
             raise ValueError(f"censoring is a share in [0, 1), not {self.censoring}.")
         if self.sampler not in ("exact", "paper"):
@@ -63,6 +74,10 @@ class Design:
         """Every (family, n)."""
         return [(family, n) for family in self.families for n in self.sizes]
 
+    def _specification(self, family: str) -> Specification:
+        held = {"theta": self.theta} if self.theta != 1 and self.link != "frailty" else {}
+        return Specification.of(Law.of(family), fixed=held, link=self.link)
+
     @property
     def _truth(self) -> Values:
         return Values._make(np.float64(getattr(self, name)) for name in PARAMETER_NAMES)
@@ -70,7 +85,10 @@ class Design:
     def _record(self) -> dict[str, Any]:
         numbers = {name: float(getattr(self, name)) for name in (*PARAMETER_NAMES, "censoring")}
         lists = {"families": sorted(self.families), "sizes": list(self.sizes)}
-        return asdict(self) | numbers | lists | {"seed": int(self.seed)}
+        record = asdict(self) | numbers | lists | {"seed": int(self.seed)}
+        if self.link in (None, "time") and self.theta == 1:  # as format version 1 has it
+            del record["link"], record["theta"]
+        return record
 
     def _digest(self) -> str:
         return hashlib.sha256(json.dumps(self._record(), sort_keys=True).encode()).hexdigest()[:10]

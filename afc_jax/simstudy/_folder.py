@@ -14,7 +14,7 @@ from .._output import UNFINISHED, write_text, writing
 from ._design import Design
 from ._replicates import Columns, library_versions, run_chunk
 
-FORMAT, VERSION = "afc_jax.study", 1
+FORMAT, VERSION = "afc_jax.study", 2
 _OUTPUTS = ("summary.csv", "estimates.csv", "tables.md", "tables.tex", "figure.png", "study.json")
 
 
@@ -42,7 +42,12 @@ class StudyFolder:
         self._noticed: list[Any] = []
         stored = self._read_record()
         if stored is None:
-            stored = {"format": FORMAT, "version": VERSION, "design": design._record()}
+            record = design._record()
+            stored = {
+                "format": FORMAT,
+                "version": VERSION if "link" in record else 1,
+                "design": record,
+            }
             stored["libraries"] = self._libraries_of_matching_chunks() or library_versions()
             write_text(path / "study.json", json.dumps(stored, indent=1))
         elif stored["design"] != design._record():
@@ -69,7 +74,7 @@ class StudyFolder:
                 f"{self.path} has format version {version}. Upgrade afc_jax to open it."
             )
         design = stored.get("design")
-        whole = isinstance(design, dict) and design.keys() == self._design._record().keys()
+        whole = isinstance(design, dict) and design.keys() >= Design()._record().keys()
         return stored if is_ours and whole and "libraries" in stored else None
 
     def _libraries_of_matching_chunks(self) -> dict[str, str] | None:

@@ -66,7 +66,9 @@ def replicate_data(
     """
     if index < 0 or estimator not in ("mle", "mme"):
         raise ValueError("Replicates count from 0, and the estimator is 'mle' or 'mme'.")
-    rows = _draw(design, Law.of(family), n, range(index, index + 1), estimator).unpack()
+    rows = _draw(
+        design, design._specification(family).law, n, range(index, index + 1), estimator
+    ).unpack()
     flags = None if rows.censored is None else np.concatenate(rows.censored).T
     return np.exp(np.concatenate([rows.log_x, rows.log_y]).T), flags
 
@@ -100,8 +102,8 @@ def _columns(
 @in_float64
 def run_chunk(design: Design, family: str, n: int, indices: range) -> Columns:
     """Every estimator's results for these replicates, as "estimator.column", and "libraries"."""
-    law, step = Law.of(family), batch_size(n)
-    spec = Specification(law)
+    spec, step = design._specification(family), batch_size(n)
+    law = spec.law
     parts = [indices[start : start + step] for start in range(0, len(indices), step)]
     searches = (Search(spec, _draw(design, law, n, part, "mle")) for part in parts)
     estimates, statistics = concatenate([(s.maximise(), s.statistics) for s in searches])

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ..distributions import Law
 from ..estimation import pearson_rhos
 from ..kernels import in_float64, select_rows
 from ._design import Design
@@ -24,9 +23,10 @@ def estimates_table(folder: StudyFolder, family: str, n: int, replicates: int) -
 
 
 @in_float64
-def _truths(design: Design, law: Law) -> dict[str, float]:
-    truths = {name: float(getattr(design, name)) for name in law.parameter_names}
-    rho = pearson_rhos(law, select_rows(design._truth, None))[0]
+def _truths(design: Design, family: str) -> dict[str, float]:
+    spec = design._specification(family)
+    truths = {name: float(getattr(design, name)) for name in spec.free}
+    rho = pearson_rhos(spec.law, select_rows(design._truth, None))[0]
     return truths | ({} if np.isnan(rho) else {"rho": float(rho)})
 
 
@@ -68,7 +68,7 @@ def summarise(estimates: pd.DataFrame, design: Design) -> pd.DataFrame:
             "failed": int(cell.failed.sum()),
             "at_boundary": int(good.at_boundary.sum()),
         }
-        for name, truth in _truths(design, Law.of(str(family))).items():
+        for name, truth in _truths(design, str(family)).items():
             labels = {"family": family, "n": n, "estimator": estimator, "parameter": name}
             rows.append(labels | _describe(good[name], good[f"se_{name}"], truth) | shared)
     return pd.DataFrame(rows)

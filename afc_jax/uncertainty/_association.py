@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from ..data import Sample, kaplan_meier
-from ..distributions import draw_mixture, kendall_reach
+from ..distributions import Law, Parameters, Values
 from ..estimation import Rows
-from ..margins import Margin
+from ..margins import Exposure
 from ._bootstrap import censor_like
 
 #: Standard errors that make a finding: a false alarm in 2.3% of samples for each sign.
@@ -79,13 +79,13 @@ def sample_kendall(sample: Sample) -> float | None:
 
 
 @jax.jit(static_argnums=0)
-def _hazards_at_reach(margin: Margin, shape: Array, positive: Array) -> Array:
+def _hazards_at_reach(law: Law, p: Parameters) -> Array:
     """Draws of X's and Y's cumulative hazards at |tau| = 1, where X's margin plays no part."""
     x_key, y_key = jax.random.split(jax.random.key(0))
     x_hazard = jax.random.exponential(x_key, (_SIMULATED_ROWS,))
-    v = draw_mixture(y_key, margin, shape, positive, 0 * shape, (_SIMULATED_ROWS,))
-    y_hazard = margin.hazards(v - margin.exponent(shape, positive) * x_hazard, shape).cumulative
-    return jnp.stack([x_hazard, y_hazard])
+    exposure = Exposure(x_hazard, x_hazard, p.log_tau)
+    v = law.link.draw(y_key, law.y, p, exposure, (_SIMULATED_ROWS,))
+    return jnp.stack([x_hazard, law.y.hazards(v, p.nu).cumulative])
 
 
 def _observed_like(sample: Sample, hazards: np.ndarray) -> Sample:
@@ -106,16 +106,18 @@ def _observed_like(sample: Sample, hazards: np.ndarray) -> Sample:
     )
 
 
-def exceeded_reach(sample: Sample, seen: Association, margin: Margin, shape: float) -> float | None:
-    """Y's strongest Kendall's tau, if the data clearly outdo data that have it, observed alike."""
-    nu, positive = jnp.asarray(shape), jnp.asarray(seen.sign > 0)
-    kendall = float(kendall_reach(margin, nu, positive))
+def exceeded_reach(sample: Sample, seen: Association, law: Law, values: Values) -> float | None:
+    """The model's strongest Kendall's tau, if the data clearly outdo data that have it."""
+    # Under the odds link Y's margin plays no part either, so one program serves them all.
+    law = Law.of("loglogistic", True) if law.link.has_theta else Law.of(law.y.name)
+    zero, one = np.zeros(()), np.ones(())
+    nu = one if law.link.has_theta else values.nu
+    p = Parameters._make((zero, one, zero, nu, zero, values.theta, np.array(seen.sign > 0)))
+    kendall = float(law.link.kendall_reach(law.y, p))
     # A model's Spearman's rho exceeds its Kendall's tau in size, so this spares a simulation.
     if sample.censored is None and abs(seen.correlation) <= abs(kendall):
         return None
-    reach = _association(
-        _observed_like(sample, np.asarray(_hazards_at_reach(margin, nu, positive)))
-    )
+    reach = _association(_observed_like(sample, np.asarray(_hazards_at_reach(law, p))))
     # A small sample that is extreme by chance understates its own error.
     error = max(seen.error, reach.error * math.sqrt(_SIMULATED_ROWS / len(_thinned(sample).xy)))
     excess = seen.sign * (seen.correlation - reach.correlation)

@@ -21,7 +21,9 @@ def extreme(
     fails, as near a pole of the target, is repeated within a smaller radius.
     """
     point, radius = start.point[0], 8.0
-    if objective.spec.free == ("tau",) and not np.isnan(start.frame.held_log_tau[0]):
+    if objective.spec.free == (objective.spec.strength,) and not np.isnan(
+        start.frame.held_log_size[0]
+    ):
         return point, True  # nothing can move
     for _ in range(_MAX_ROUNDS):
         attempt = _Round(objective, start._replace(point=point), cutoff, target, sign)
@@ -45,8 +47,8 @@ class _Round:
         self.start = self.best_point = start.point
         self.gain = 0.0
         self.lower, self.upper = self.coordinates.lower, self.coordinates.upper
-        tau_is_free = np.isnan(self.frame.held_log_tau[0])
-        self.free = ~self.coordinates.is_strength | tau_is_free
+        strength_is_free = np.isnan(self.frame.held_log_size[0])
+        self.free = ~self.coordinates.is_strength | strength_is_free
         self._likelihoods: dict[bytes, Evaluation] = {}
         hessian = self._likelihood(self.start).hessian[np.ix_(self.free, self.free)]
         scale = 1 / np.sqrt(np.abs(np.diag(hessian)) + 1)

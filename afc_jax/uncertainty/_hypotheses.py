@@ -10,7 +10,7 @@ from jax import Array
 from numpy.polynomial import legendre
 
 from ..data import Sample
-from ..distributions import Law, Values, mixture_hazard
+from ..distributions import Law, Values
 from ..estimation import TIE, FitRecord, Rows, Search, Specification, highest
 from ..kernels import (
     Batch,
@@ -59,9 +59,8 @@ def _rosenblatt_kernel(
 ) -> list[Array]:
     def hazards(task: tuple[Any, Values]) -> list[Array]:
         block, p = task[0], law.parameters(task[1])
-        exposure = law.exposure(p, block.log_x)
-        v = block.log_y + p.log_gamma + law.log_speedup(p, exposure)
-        return [exposure.hazard, mixture_hazard(law.y, v, p.nu, p.positive, exposure.log_ratio)]
+        x, v = law.exposure(p, block.log_x), block.log_y + p.log_gamma
+        return [x.hazard, law.link.hazard_given_value(law.y, p, v, x)]
 
     return map_blocks(hazards, blocks, count, width)
 
@@ -126,7 +125,7 @@ def _likelihood_ratio(search: Search) -> _Outcome:
 
 @in_float64
 def independence_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
-    """Against the fit's own tau, free or fixed; against any, if it holds tau at zero."""
+    """Against the fit's own dependence, free or fixed; against its link's, if it has none."""
     spec = fit.spec.with_dependence("any") if fit.spec.is_independent else fit.spec
     hypothesis = "{} and {} are independent".format(*fit.sample.names)
     return _run(
@@ -171,6 +170,6 @@ def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisT
 
 @in_float64
 def joint_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
-    hypothesis, method = f"the pairs follow the {fit.law.label} model", "Rosenblatt, Neyman smooth"
+    hypothesis, method = f"the pairs follow the {fit.spec.label} model", "Rosenblatt, Neyman smooth"
     statistic = _distance(fit, fit.method, neyman_smooth)
     return _run(fit.spec, fit.sample, statistic, [hypothesis], method, replicates, seed)[0]

@@ -47,7 +47,7 @@ class Coefficients(NamedTuple):
 def wald_coefficients(fit: FitRecord, terms: Terms, level: float = 0.95) -> Coefficients:
     estimate = terms.values(fit.estimates.coefficients)
     valid = np.isfinite(estimate) & fit.converged
-    se = np.where(valid, terms.errors(fit.estimates.covariance), np.nan)
+    se = np.where(valid, terms.errors(fit.estimates), np.nan)
     reach, z = NormalDist().inv_cdf(0.5 + level / 2) * se, estimate / se
     p = np.array([math.erfc(abs(each) / math.sqrt(2)) for each in z])
     return Coefficients(estimate, se, estimate - reach, estimate + reach, z, p)
@@ -75,7 +75,7 @@ def _wald(fit: FitRecord, level: float, target: Target) -> _Ends:
     estimate, reach = fit.params[target.parameter], z * errors[target.parameter] * np.array([-1, 1])
     if target.parameter == "tau":
         # Fisher's z transform of tau's place in its range, which is the logit.
-        low, high = spec.tau_range
+        low, high = spec.strength_range
         middle, half = (high + low) / 2, (high - low) / 2
         place = (estimate - middle) / half
         lower, upper = middle + half * np.tanh(np.arctanh(place) + reach / half / (1 - place**2))

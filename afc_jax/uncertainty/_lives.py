@@ -43,8 +43,8 @@ def _law_kernel(law: Law, cdf: bool, rates: bool, width: int, blocks: Any, count
     def term(block: Any) -> Array:
         values, logs, speeds, seen = block
         p = law.parameters(values)
-        # The law's own stand-in for a tau of zero would be felt in a heavy tail.
-        p = p._replace(log_tau=jnp.where(values.tau == 0, _NEVER, p.log_tau))
+        # The law's own stand-in for independence would be felt in a heavy tail.
+        p = p._replace(log_tau=jnp.where(values.tau * values.theta == 0, _NEVER, p.log_tau))
 
         def at(log_x: Array, log_y: Array) -> Array:
             if cdf:

@@ -3,16 +3,16 @@
 import numpy as np
 
 from ..distributions import Member
-from ..estimation import TIE, FitRecord, Search
+from ..estimation import TIE, FitRecord, Search, Specification
 from ..kernels import in_float64
 from ._bootstrap import bootstrap
 from ._hypotheses import HypothesisTest
 
 #: The margins that a shape of 1, or an infinite one, makes exponential.
-_HOLD_THE_EXPONENTIAL = ("weibull", "gamma", "lomax")
+_HOLD_THE_EXPONENTIAL = ("weibull", "gamma", "lomax", "gompertz")
 
 
-def _reachable(fit: FitRecord, names: tuple[str, str]) -> tuple[np.ndarray, np.ndarray]:
+def _reachable(fit: FitRecord, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The logs of X's and Y's parameter, end to end: a fixed part, and directions that are free."""
     spec, n = fit.spec, len(fit.sample.xy)
     fixed, directions = np.zeros((2, n)), np.zeros((2, n, spec.dimension))
@@ -35,7 +35,7 @@ def _counting(fit: FitRecord) -> np.ndarray:
     return counts.ravel()
 
 
-def _terms_lie_within(small: FitRecord, large: FitRecord, names: tuple[str, str]) -> bool:
+def _terms_lie_within(small: FitRecord, large: FitRecord, names: tuple[str, ...]) -> bool:
     (fixed, directions), (other_fixed, span) = _reachable(small, names), _reachable(large, names)
     rows = _counting(large)
     wanted, span = np.column_stack([directions, fixed - other_fixed])[rows], span[rows]
@@ -52,15 +52,35 @@ def _needs_a_limit(small: FitRecord, large: FitRecord) -> list[Member]:
     return [big for little, big in members if big.margin.limit == little.margin]
 
 
+def _taus(spec: Specification) -> tuple[float, float]:
+    """The least and the greatest. Where theta is estimated, none between them is possible."""
+    if spec.strength == "tau":
+        return spec.strength_range
+    size = abs(spec.constants.get("tau", 1.0))
+    return size * min(spec.sides), size * max(spec.sides)
+
+
+def _dependence_lies_within(small: FitRecord, large: FitRecord) -> bool:
+    if small.spec.is_independent:
+        return large.spec.is_independent or bool(large.spec.sides)
+    (low, high), (lowest, highest) = _taus(small.spec), _taus(large.spec)
+    if large.spec.strength == "theta":
+        is_a_range = small.spec.strength == "tau" and low < high
+        within = not is_a_range and {low, high} <= {lowest, highest}
+    else:
+        within = lowest <= low <= high <= highest
+    same_link = small.law.link == large.law.link
+    return same_link and within and _terms_lie_within(small, large, ("theta", "theta"))
+
+
 def _is_nested(small: FitRecord, large: FitRecord) -> bool:
-    (low, high), (lowest, highest) = small.spec.tau_range, large.spec.tau_range
     x, y = large.law.members
     return (
         all(map(_margin_lies_within, small.law.members, large.law.members))
         and not any(
             {m.rate, m.shape} & {*large.spec.constants} for m in _needs_a_limit(small, large)
         )
-        and lowest <= low <= high <= highest
+        and _dependence_lies_within(small, large)
         and _terms_lie_within(small, large, (x.rate, y.rate))
         and _terms_lie_within(small, large, (x.shape, y.shape))
     )
@@ -68,9 +88,12 @@ def _is_nested(small: FitRecord, large: FitRecord) -> bool:
 
 def _is_regular(small: FitRecord, large: FitRecord) -> bool:
     """Whether the smaller model lies inside the larger one's bounds, as chi-squared needs."""
-    (low, high), whole = small.spec.tau_range, large.spec.tau_range
-    same_tau = (low, high) == whole or (low == high and 0 < abs(low) < 1)
-    return same_tau and not _needs_a_limit(small, large)
+    (low, high), whole = small.spec.strength_range, large.spec.strength_range
+    if large.spec.strength == "theta":
+        inside = small.strength != 0 and not large.on_ridge
+    else:
+        inside = (low, high) == whole or (low == high and 0 < abs(low) < 1)
+    return inside and not _needs_a_limit(small, large)
 
 
 def _ordered(first: FitRecord, second: FitRecord) -> tuple[FitRecord, FitRecord]:

@@ -130,17 +130,21 @@ class Region:
     def _profile(self) -> Profile:
         return Profile(self._fit, self._level)
 
-    def _tau_is_clear_of_its_bounds(self) -> bool:
-        fit, tau, values = self._fit, abs(self._fit.params["tau"]), self._fit.values
-        root = shape_functions(fit.law.x, np.log([values.lam]), None).inverse_power.value[0]
-        reach = self._z * fit.se["tau"]
-        return bool(reach / root < 0.3 * tau and 1.5 * reach < 1 - tau)
+    def _strength_is_clear_of_its_bounds(self) -> bool:
+        fit, size, root = self._fit, abs(self._fit.strength), 1.0
+        if fit.spec.strength in fit.at_boundary:
+            return False
+        if fit.spec.strength == "tau":
+            root = shape_functions(fit.law.x, np.log([fit.values.lam]), None).inverse_power.value[0]
+        index = fit.spec.index(fit.spec.strength)
+        reach = self._z * np.sqrt(fit.estimates.covariance[index, index])
+        return bool(reach / root < 0.3 * size and 1.5 * reach < 1 - size)
 
     @cached_property
     def _ellipsoids(self) -> list[Ellipsoid]:
-        """Near a bound tau's likelihood is far from quadratic, so there it is followed exactly."""
+        """Near a bound of the strength the likelihood is far from quadratic: follow it there."""
         fit = self._fit
-        if fit.method != "mle" or not fit.spec.sides or self._tau_is_clear_of_its_bounds():
+        if fit.method != "mle" or not fit.spec.sides or self._strength_is_clear_of_its_bounds():
             return [Ellipsoid(fit, self._z)]
         return [
             Ellipsoid(fit._replace(estimates=each), radius)
@@ -155,7 +159,9 @@ class Region:
     def band(self, method: str | None, replicates: int, seed: int, doubts: list[str]) -> Band:
         """What the user must be told is added to `doubts`."""
         fit, spec = self._fit, self._fit.spec
-        method = chosen_method(fit, method, self._level, usual="wald")
+        method = chosen_method(
+            fit, method, self._level, usual="bootstrap" if fit.on_ridge else "wald"
+        )
         if not spec.free:
             return lambda question, numbers: question.under_each(spec, np.zeros((2, 0)), numbers)
         if method == "bootstrap":
@@ -166,7 +172,9 @@ class Region:
         if method == "wald":
             if np.isnan(fit.estimates.covariance).all():
                 raise ValueError("This fit has no standard errors. Use method='bootstrap'.")
-            if infinite := [name for name in fit.at_boundary if name != "tau"]:
+            if fit.on_ridge:
+                raise ValueError("theta is zero for some pairs. Use method='bootstrap'.")
+            if infinite := [name for name in fit.at_boundary if name != spec.strength]:
                 doubts.append(
                     f"The intervals take {infinite[0]} to be infinite, so beyond the data they are "
                     "too narrow. Use method='profile' there."

@@ -5,7 +5,17 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, stats
 
-from ..estimation import LEAST_STRENGTH, Estimates, FitRecord, Frame, Peaks, Search, highest
+from ..estimation import (
+    LEAST_STRENGTH,
+    MOST_THETA,
+    Estimates,
+    FitRecord,
+    Frame,
+    Peaks,
+    Search,
+    highest,
+    theta_of,
+)
 from ..kernels import concatenate, select_rows
 from ._extreme import extreme
 from ._targets import Target
@@ -30,64 +40,71 @@ class Profile:
         self._peaks = concatenate(peaks if peaks[0] is independent else [independent, *peaks])
         self.cutoff = self._best.loglik[0] - stats.chi2.ppf(level, 1) / 2
 
-    def at_tau(self, taus: np.ndarray, near: Peaks | None = None) -> Peaks:
-        """The maximum over the other parameters, at each tau."""
-        frame = select_rows(self._best.frame, np.zeros(len(taus), int)).holding(taus)
-        starts = [np.tile(point, (len(taus), 1)) for point in (near or self._peaks).point]
-        return self._search.best_climb(starts, frame._replace(stretch=np.ones(len(taus))))
+    def at_strength(self, strengths: np.ndarray, near: Peaks | None = None) -> Peaks:
+        """The maximum over the other parameters, at each signed strength."""
+        frame = select_rows(self._best.frame, np.zeros(len(strengths), int)).holding(strengths)
+        starts = [np.tile(point, (len(strengths), 1)) for point in (near or self._peaks).point]
+        return self._search.best_climb(starts, frame._replace(stretch=np.ones(len(strengths))))
 
     @cached_property
-    def _likely_taus(self) -> np.ndarray:
-        """Sorted values of a free tau inside the region, both its ends among them."""
+    def _likely_strengths(self) -> np.ndarray:
+        """Sorted values of a free strength inside the region, both its ends among them."""
         coefficients = self._coordinates.coefficients(self._peaks.point, self._peaks.frame)[0]
-        at_peaks = self._spec.values(coefficients).tau
-        taus = np.unique(np.concatenate([at_peaks, *(side * _GRID for side in self._spec.sides)]))
-        on_grid = self.at_tau(taus)
+        at_peaks = coefficients[:, self._coordinates.strength]
+        strengths = np.unique(
+            np.concatenate([at_peaks, *(side * _GRID for side in self._spec.sides)])
+        )
+        on_grid = self.at_strength(strengths)
         inside = np.flatnonzero(on_grid.loglik >= self.cutoff)
 
         def end(inner: int, outer: int) -> float:
-            if not 0 <= outer < len(taus):
-                return taus[inner]
+            if not 0 <= outer < len(strengths):
+                return strengths[inner]
 
-            def excess(tau: float) -> float:
-                loglik = self.at_tau(np.array([tau]), select_rows(on_grid, [inner, outer])).loglik[
-                    0
-                ]
-                # The root of the drop is nearly linear in tau.
+            def excess(strength: float) -> float:
+                loglik = self.at_strength(
+                    np.array([strength]), select_rows(on_grid, [inner, outer])
+                ).loglik[0]
+                # The root of the drop is nearly linear in the strength.
                 drops = np.nan_to_num(self._best.loglik[0] - [self.cutoff, loglik], nan=np.inf)
                 return -np.diff(np.sqrt(np.clip(drops, 0, 1e6)))[0]
 
-            return optimize.brentq(excess, taus[inner], taus[outer], xtol=1e-30, rtol=1e-7)
+            return optimize.brentq(
+                excess, strengths[inner], strengths[outer], xtol=1e-30, rtol=1e-7
+            )
 
         ends = [end(inside[0], inside[0] - 1), end(inside[-1], inside[-1] + 1)]
-        return np.unique([*ends, *taus[inside]])
+        return np.unique([*ends, *strengths[inside]])
 
     @cached_property
     def _likely_models(self) -> Peaks:
-        """The best model at each of `_likely_taus`, with tau free again unless it is minute."""
+        """The best model at each of `_likely_strengths`, with it free again unless it is minute."""
         if not self._spec.sides:
             return self._best
-        peaks = self.at_tau(self._likely_taus)
-        x = self._coordinates.shape_functions(self._spec.law.members[0], peaks.point)
-        strength = np.abs(self._likely_taus) ** (1 / x.inverse_power.value)
-        peaks.point[:, self._coordinates.strength] = np.maximum(strength, LEAST_STRENGTH)
-        peaks.frame.held_log_tau[strength >= LEAST_STRENGTH] = np.nan
+        peaks = self.at_strength(self._likely_strengths)
+        coordinates, index = self._coordinates, self._coordinates.strength
+        root = coordinates.inverse_power(peaks.point).value
+        strength = np.abs(self._likely_strengths) ** (1 / root)
+        peaks.point[:, index] = np.clip(strength, LEAST_STRENGTH, coordinates.upper[index])
+        peaks.frame.held_log_size[strength >= LEAST_STRENGTH] = np.nan
         return peaks
 
     def slices(self) -> list[tuple[Estimates, float]]:
-        """The region at several values of a free tau: the best fit at each, best first, and the
-        radius that is left there for the other parameters, in their standard errors.
+        """The region at several values of a free strength: the best fit at each, best first, and
+        the radius that is left there for the other parameters, in their standard errors.
         """
         coefficients = self._coordinates.coefficients(self._best.point, self._best.frame)[0]
-        x = self._coordinates.shape_functions(self._spec.law.members[0], self._best.point)
-        root, taus = x.inverse_power.value, self._likely_taus
-        marks = np.append(self._spec.values(coefficients).tau, taus[[0, -1]])
+        root = self._coordinates.inverse_power(self._best.point).value
+        strengths = self._likely_strengths
+        marks = np.append(coefficients[:, self._coordinates.strength], strengths[[0, -1]])
         best, *ends = np.sign(marks) * np.abs(marks) ** (1 / root)
-        # Evenly spaced round the ellipse that the region would be in the strength.
+        # Evenly spaced round the ellipse that the region would be in its coordinate.
         between = (
             best + np.outer(np.subtract(ends, best), np.sin(np.pi / 8 * np.arange(1, 4))).ravel()
         )
-        peaks = self.at_tau(np.unique([*taus, *np.sign(between) * np.abs(between) ** root]))
+        peaks = self.at_strength(
+            np.unique([*strengths, *np.sign(between) * np.abs(between) ** root])
+        )
         estimates, room = self._search.estimates(peaks), peaks.loglik - self.cutoff
         return [
             (select_rows(estimates, k), float(np.sqrt(2 * max(room[k], 0))))
@@ -102,15 +119,26 @@ class Profile:
             coefficients[points[:, strength] < 10 * LEAST_STRENGTH, strength] = 0.0
         return target.values(coefficients)
 
+    @property
+    def strength_interval(self) -> tuple[float, float]:
+        return self._likely_strengths[0], self._likely_strengths[-1]
+
+    @property
+    def theta_interval(self) -> tuple[float, float]:
+        thetas = theta_of(self._likely_strengths)
+        return thetas.min(), np.inf if thetas.max() == MOST_THETA else thetas.max()
+
     def interval(self, target: Target) -> tuple[float, float, bool]:
         """The lowest and highest value in the region, and whether both searches settled."""
         if target.parameter == "tau":
-            return self._likely_taus[0], self._likely_taus[-1], True
+            return *self.strength_interval, True
+        if target.parameter == "theta":
+            return *self.theta_interval, True
         models = self._likely_models
         values = self._values(target, models.point, models.frame)
         ends, settled = [], True
         for sign in (-1, 1):
-            # The likelihood has a kink at tau = 0, so each side is searched from its own best.
+            # The likelihood has a kink at independence, so each side is searched from its own best.
             scores = np.where(np.isnan(values), -np.inf, sign * values)
             found = [scores.max()]
             for side in self._spec.sides or models.frame.side:

@@ -65,7 +65,9 @@ def as_target(fit: FitRecord, target: TargetLike, newdata: Any = None) -> Target
         )
     label = ":".join(map(str, target)) if isinstance(target, tuple) else target
     if label in fit.params:
-        return Target(label, lambda rows: reported_values(law, spec.values(rows))[label], label)
+        # A tau that is only a sign has no coefficient: it is a function of the model.
+        parameter = None if label == "tau" and "tau" not in (*spec.free, *spec.constants) else label
+        return Target(label, lambda rows: reported_values(law, spec.values(rows))[label], parameter)
     if label in ("rho", "correlation"):
         return Target(label, lambda rows: pearson_rhos(law, spec.values(rows)))
     if label == "kendall_tau":

@@ -83,8 +83,8 @@ class Ellipsoid:
         rows = self._centre + points @ self._axes
         for member in self._event_centres:
             (self._bend_towards_limit if member.margin.limit else self._bend)(member, rows)
-        if (tau := self._spec.index("tau")) is not None:
-            rows[:, tau] = np.clip(rows[:, tau], *self._spec.tau_range)
+        if (index := self._spec.index(self._spec.strength)) is not None:
+            rows[:, index] = np.clip(rows[:, index], *self._spec.strength_range)
         return np.clip(rows, -_LARGEST_LOG, _LARGEST_LOG)
 
 

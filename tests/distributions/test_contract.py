@@ -24,19 +24,26 @@ from numpyro import handlers
 from numpyro.contrib.control_flow import scan
 from numpyro.distributions.batch_util import promote_batch_shape, vmap_over
 from numpyro.infer.util import log_density
+from tiers import slow, sweep
 
 import afc_jax
 from afc_jax import (
     AFCExponential,
     AFCGamma,
+    AFCGompertz,
     AFCHalfCauchy,
     AFCLogLogistic,
+    AFCLogNormal,
     AFCLomax,
     AFCMixed,
     AFCWeibull,
     Censored,
 )
 from afc_jax.distributions._common import LifetimeDistribution
+
+
+def linked(rate, **options):
+    return AFCExponential(rate, rate, -0.5, 2.0, **options)
 
 
 def exponential(rate, **options):
@@ -60,20 +67,24 @@ SLOW_CASES = {
     "gamma": lambda r, **k: AFCGamma(r, 3.0, r, 4.0, 0.5, **k),
     "mixed": lambda r, **k: AFCMixed("lomax", "exponential", r, 3.0, r, tau=0.5, **k),
     "given survival": lambda r, **k: exponential(r, **k).given_survival(0.5 / r),
+    "theta": linked,
+    "lognormal": lambda r, **k: AFCLogNormal(r, 1.5, r, 2.0, -0.5, **k),
+    "gompertz": lambda r, **k: AFCGompertz(r, 0.5, r, 0.1, 1.0, 3.0, **k),
+    "given survival, theta": lambda r, **k: linked(r, **k).given_survival(0.5 / r),
+    "given value, theta": lambda r, **k: linked(r, **k).given_value(0.5 / r),
+    "remaining life, theta": lambda r, **k: linked(r, **k).remaining_life(0.5 / r, 0.2 / r),
 }
-SWEPT = ("lomax", "loglogistic", "halfcauchy", "gamma", "mixed")
+SWEPT = (
+    *("lomax", "loglogistic", "halfcauchy", "gamma", "mixed", "lognormal", "gompertz"),
+    *("given value, theta", "remaining life, theta"),
+)
 KEY, RATES = jax.random.key(0), np.array([0.5, 1.0, 3.0], np.float32)
 
 
 @pytest.fixture(
     params=[
         *(pytest.param(make, id=name) for name, make in CASES.items()),
-        *(
-            pytest.param(
-                make, id=name, marks=pytest.mark.sweep if name in SWEPT else pytest.mark.slow
-            )
-            for name, make in SLOW_CASES.items()
-        ),
+        *((sweep if name in SWEPT else slow)(make, id=name) for name, make in SLOW_CASES.items()),
     ]
 )
 def make(request):

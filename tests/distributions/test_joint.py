@@ -11,7 +11,7 @@ import pytest
 from numpyro.distributions.gof import auto_goodness_of_fit
 from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, autoguide
 from scipy import stats
-from tiers import slow, slow_except, sweep
+from tiers import in_turn, slow, slow_except, sweep
 
 import afc_jax
 from afc_jax import (
@@ -26,24 +26,33 @@ from afc_jax import (
 from afc_jax.distributions._families import distribution_of
 from afc_jax.distributions._law import Law
 
-POINTS = json.loads((Path(__file__).parents[1] / "reference" / "points.json").read_text())
+REFERENCE = Path(__file__).parents[1] / "reference"
+POINTS = {}
+for row in (
+    row
+    for k in ("points", "link_points")
+    for row in json.loads((REFERENCE / f"{k}.json").read_text())
+):
+    POINTS.setdefault((row["x_family"], row["y_family"], "theta" in row["params"]), []).append(row)
 FAMILIES = ["exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma"]
-# A cycle puts every margin on each side once.
-CYCLE = list(zip(FAMILIES, FAMILIES[1:] + FAMILIES[:1], strict=True))
-PAIRS = CYCLE + [
-    (slow if x == y else sweep)(x, y) for x in FAMILIES for y in FAMILIES if (x, y) not in CYCLE
-]
+# tests/estimation/test_derivatives.py takes every point through the same likelihood, by stages.
+QUICK = [(x, y, False) for x, y in in_turn(FAMILIES)[1::2]] + [("gompertz", "lognormal", True)]
+SLOW = [(x, y, False) for x, y in in_turn(FAMILIES)[::2]] + [("lognormal", "gompertz", True)]
 KEY = jax.random.key(0)
 
 
-def model_of(family, tau=0.8):
-    law, values = Law.of(family), {"alpha": 1.0, "lam": 5.0, "gamma": 2.0, "nu": 6.0, "tau": tau}
+def model_of(family, tau=0.8, theta=None):
+    law = Law.of(family, theta is not None)
+    values = {"alpha": 1.0, "lam": 5.0, "gamma": 2.0, "nu": 6.0, "tau": tau, "theta": theta}
     return distribution_of(law, {name: values[name] for name in law.parameter_names})
 
 
-@pytest.mark.parametrize(("x", "y"), PAIRS)
-def test_reference_points(x, y, float64):
-    rows = [row for row in POINTS if (row["x_family"], row["y_family"]) == (x, y)]
+@pytest.mark.parametrize(
+    ("x", "y", "has_theta"),
+    [key if key in QUICK else (slow if key in SLOW else sweep)(*key) for key in POINTS],
+)
+def test_reference_points(x, y, has_theta, float64):
+    rows = POINTS[x, y, has_theta]
     params = {name: np.array([row["params"][name] for row in rows]) for name in rows[0]["params"]}
     xy, flags = np.array([row["xy"] for row in rows]), np.array([[0, 0], [1, 1], [0, 1], [1, 0]])
     names = ("log_prob", "log_survival", "log_y_censored", "log_x_censored")
@@ -62,10 +71,18 @@ def test_reference_points(x, y, float64):
     assert np.asarray(d.log_survival(xy)) == pytest.approx(expected[1], rel=1e-9, abs=1e-9)
 
 
-@pytest.mark.parametrize("family", slow_except(FAMILIES, "weibull", "loglogistic"))
-def test_draws_follow_the_law(family, float64):
-    for tau in (0.8, -0.8)[: 1 + Law.of(family).y.allows_positive]:
-        d = model_of(family, tau)
+@pytest.mark.parametrize(
+    ("family", "theta"),
+    [
+        ("loglogistic", None),
+        *(slow(family, None) for family in FAMILIES if family != "loglogistic"),
+        ("gompertz,lognormal", 3.0),
+        *(sweep(pair, 0.7) for pair in in_turn([*FAMILIES, "lognormal", "gompertz"])),
+    ],
+)
+def test_draws_follow_the_law(family, theta, float64):
+    for tau in (0.8, -0.8)[: 1 + Law.of(family, bool(theta)).allows_positive]:
+        d = model_of(family, tau, theta)
         xy = np.asarray(d.sample(KEY, (300_000,)))
         points = np.quantile(xy, [0.05, 0.3, 0.6, 0.85], axis=0)
         above, below = (
@@ -83,15 +100,18 @@ def test_draws_follow_the_law(family, float64):
 
 
 @pytest.mark.parametrize(
-    ("family", "tau"),
+    ("family", "tau", "theta"),
     [
-        ("weibull", 1.0),
-        slow("lomax", -0.9),
-        slow("exponential,gamma", 0.7),
+        ("weibull", 1.0, None),
+        slow("lomax", -0.9, None),
+        slow("exponential,gamma", 0.7, None),
+        sweep("lognormal,gompertz", 1.0, 2.0),
+        sweep("gompertz,lognormal", -0.9, 4.0),
+        sweep("weibull,gamma", 0.9, 0.5),
     ],
 )
-def test_conditionals_agree_with_simulation(family, tau, float64):
-    d = model_of(family, tau)
+def test_conditionals_agree_with_simulation(family, tau, theta, float64):
+    d = model_of(family, tau, theta)
     x, y = np.asarray(d.sample(KEY, (1_000_000,))).T
     x0, y0, levels = np.quantile(x, 0.6), np.quantile(y, 0.4), np.array([0.1, 0.5, 0.9])
     for law, values in (

@@ -1,0 +1,54 @@
+"""Rough AICs of many models for one sample, each from its margins' fits alone."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data import Sample
+from ._rows import batch_of
+from ._search import Search
+from ._specification import Specification
+
+_MOST_ROWS = 2**15
+
+
+class Alone(NamedTuple):
+    """X's margin under independence: the whole model's AIC, and X's own coordinates."""
+
+    aic: float
+    coordinates: np.ndarray
+
+
+class Screen:
+    """Of a large sample it looks at a part. It compiles by margin, not by pair. Needs float64."""
+
+    def __init__(self, sample: Sample) -> None:
+        n = len(sample.xy)
+        if n > _MOST_ROWS:
+            rows = np.sort(np.random.default_rng(0).choice(n, _MOST_ROWS, replace=False))
+            sample = sample._replace(covariates=None).rows(rows)
+        self._places, self._batch = sample.places, batch_of(sample, one_off=True)
+        self._scale = n / len(sample.xy)
+
+    def _aic(self, spec: Specification, loglik: float) -> float:
+        return 2 * spec.dimension - 2 * self._scale * loglik if math.isfinite(loglik) else math.inf
+
+    def alone(self, spec: Specification) -> Alone:
+        search = Search(spec, self._batch, self._places)
+        peak = search.independent(np.arange(1))
+        own = peak.point[0, search.coordinates.of_member(spec.law.members[0])]
+        return Alone(self._aic(spec, peak.loglik[0] if peak.converged[0] else math.nan), own)
+
+    def joint(
+        self, spec: Specification, margins: Sequence[Alone], sides: Sequence[int]
+    ) -> list[float]:
+        """As `Search.glance` takes the `sides`."""
+        own, specs = (
+            [each.coordinates for each in margins],
+            [spec] if spec.sides else spec.signs_to_choose,
+        )
+        searches = (Search(each, self._batch, self._places) for each in specs)
+        logliks = np.max([search.glance(own, sides) for search in searches], axis=0)
+        return [self._aic(spec, loglik) for loglik in logliks]

@@ -1,0 +1,162 @@
+"""Choosing the margins, the link and the order of the columns, without fitting every combination.
+
+Each margin is first fitted alone to each column. From the best of those, a local search makes one
+short climb for each neighbouring model. Only the few best then get a full fit.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from ..data import Sample
+from ..distributions import Law
+from ..estimation import Alone, Screen, Specification
+from ..kernels import in_float64
+from ..margins import MARGINS
+from ._ranking import Candidate, Choices, attempt, on_threads
+
+_MOST_GLANCES, _AT_ONCE, _FINALISTS = 40, 2, 3
+# Dependence can make up for a margin that fits worse alone: by this much AIC, and by this share of
+# what it gains in all. Both were chosen against an exhaustive search of public data.
+_ROOM, _ROOM_SHARE = 3.0, 0.6
+
+
+class _Model(NamedTuple):
+    """`margins` are those of the first and the second column, whichever of them is X."""
+
+    margins: tuple[str, str]
+    link: str | None
+    swapped: bool
+
+    @property
+    def law(self) -> Law:
+        return Law.of(self.margins[::-1] if self.swapped else self.margins)
+
+    def is_beside(self, other: "_Model") -> bool:
+        """Strong dependence favours like margins, so both may change at once to the same one."""
+        if (self.link, self.swapped) != (other.link, other.swapped):
+            return self.margins == other.margins
+        first, second = self.margins
+        return first == second or first == other.margins[0] or second == other.margins[1]
+
+
+_SIMPLEST = _Model(("exponential", "exponential"), None, False)
+
+
+class _Search:
+    def __init__(self, sample: Sample, choices: Choices, progress: "tqdm[Any]") -> None:
+        self._choices, self._progress = choices, progress
+        self._samples = [choices.arranged(sample, swapped) for swapped in (False, True)]
+        self._screens = [Screen(each) for each in self._samples]
+        columns = [0] if choices.shared else [0, 1]
+        tasks = list(itertools.product(columns, MARGINS))
+        self._alone = dict(zip(tasks, self._run(self._fit_alone, tasks[::-1])[::-1], strict=True))
+
+    def _run(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        def counted(task: Any) -> Any:
+            result = work(task)
+            self._progress.update()
+            return result
+
+        return on_threads(counted, tasks)
+
+    def _specification(self, model: _Model, choices: Choices) -> Specification | None:
+        sample = self._samples[model.swapped]
+        try:
+            spec = choices.specification(model.law, model.swapped, model.link, sample)
+        except ValueError:
+            return None
+        return spec if spec.dimension < len(sample.xy) else None
+
+    def _fit_alone(self, task: tuple[int, str]) -> Alone:
+        """As X, beside one and the same Y, whose part of the AIC is then a constant."""
+        (column, name), choices = task, self._choices.without_dependence()
+        named = {*dict(choices.fixed), *dict(choices.formulas)}
+        partner = name if choices.shared else "weibull" if named & {"lam", "nu"} else "exponential"
+        model = _Model((partner, name) if column else (name, partner), None, bool(column))
+        spec = self._specification(model, choices)
+        return self._screens[column].alone(spec) if spec else Alone(math.inf, np.empty(0))
+
+    def _margins_alone(self, model: _Model) -> list[Alone]:
+        return [self._alone[key] for key in enumerate(model.margins) if key in self._alone]
+
+    def _aic_alone(self, model: _Model) -> float:
+        """Under independence, but for a constant."""
+        return sum(each.aic for each in self._margins_alone(model))
+
+    def _models(self, choices: Choices, links: Sequence[str | None]) -> dict[_Model, Specification]:
+        """All that can be fitted, with the best margins first."""
+        orders = (False,) if choices.dependence == "none" else (False, True)
+        pairs = [(x, y) for x in MARGINS for y in MARGINS if x == y or not choices.shared]
+        models = sorted(
+            map(_Model._make, itertools.product(pairs, links, orders)), key=self._aic_alone
+        )
+        specs = {each: self._specification(each, choices) for each in models}
+        return {k: spec for k, spec in specs.items() if spec and self._aic_alone(k) < math.inf}
+
+    def _glance(self, model: _Model, spec: Specification, sides: Sequence[int]) -> list[float]:
+        margins = self._margins_alone(model)[:: -1 if model.swapped else 1]
+        return self._screens[model.swapped].joint(spec, margins, sides)
+
+    def _likely_side(self, models: dict[_Model, Specification]) -> tuple[int, float]:
+        """The sign of tau, or 0 if it is fixed; and what `_aic_alone` leaves out."""
+        model, spec = max(models.items(), key=lambda pair: (len(pair[1].sides), pair[1].frailty))
+        *aics, independent = self._glance(model, spec, (*spec.sides, 0))
+        side = min(zip(aics, spec.sides, strict=True), default=(0, 0))[1]
+        return side, independent - self._aic_alone(model)
+
+    def _explored(self) -> list[_Model]:
+        """The models that the local search looks at, best first."""
+        if not (models := self._models(self._choices, self._choices.links)):
+            return []
+        side, constant = self._likely_side(models)
+        # Clayton's model is the same in both orders.
+        symmetric = side == -1 and dict(self._choices.fixed).get("tau", -1) == -1
+        models = {
+            each: spec
+            for each, spec in models.items()
+            if side in (*spec.sides, 0) and not (symmetric and spec.frailty and each.swapped)
+        }
+        # The best margins under each link and order come first.
+        wanted = list({(each.link, each.swapped): each for each in reversed(models)}.values())
+        aics: dict[_Model, float] = {}
+        while wanted and len(aics) < _MOST_GLANCES:
+            found = self._run(lambda each: self._glance(each, models[each], [side])[0], wanted)
+            aics |= zip(wanted, found, strict=True)
+            best = min(aics, key=aics.__getitem__)
+            gain = max(0.0, *(constant + self._aic_alone(each) - aics[each] for each in aics))
+            limit = self._aic_alone(best) + _ROOM + _ROOM_SHARE * gain
+            beside = (each for each in models if each not in aics and each.is_beside(best))
+            wanted = [each for each in beside if self._aic_alone(each) < limit][:_AT_ONCE]
+        return sorted(aics, key=aics.__getitem__)
+
+    def _fit(self, task: tuple[_Model, Choices]) -> Candidate:
+        model, choices = task
+        return attempt(self._samples[model.swapped], model.law, model.swapped, model.link, choices)
+
+    def candidates(self) -> list[Candidate]:
+        """The few best, the best under each link, and the best independent model."""
+        choices, plain = self._choices, self._choices.without_dependence()
+        independent = list(self._models(plain, [None])) or [_SIMPLEST]
+        if choices.dependence == "none":
+            return self._run(self._fit, [(each, plain) for each in independent[:_FINALISTS]])
+        explored = self._explored() or [_SIMPLEST._replace(link=choices.links[-1])]
+        by_link = {each.link: each for each in reversed(explored)}
+        tasks = [
+            (each, choices) for each in dict.fromkeys([*explored[:_FINALISTS], *by_link.values()])
+        ]
+        tasks.append((independent[0], plain))
+        self._progress.total = self._progress.n + len(tasks)
+        return self._run(self._fit, tasks)
+
+
+@in_float64
+def rank_automatically(sample: Sample, choices: Choices, progress_bar: bool) -> list[Candidate]:
+    """Best first."""
+    choices, most = choices.checked(sample), 2 * len(MARGINS) + _MOST_GLANCES + 2 * _FINALISTS
+    with tqdm(total=most, desc="Models", unit="fit", disable=not progress_bar, leave=False) as bar:
+        return sorted(_Search(sample, choices, bar).candidates(), key=lambda each: each.aic)

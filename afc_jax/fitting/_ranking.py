@@ -1,0 +1,181 @@
+"""Ranking models by AIC."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..data import Sample
+from ..distributions import Family, Law
+from ..estimation import (
+    Specification,
+    estimate,
+    require_information,
+    with_effects,
+)
+from ..kernels import core_count, in_float64, on_device, usable_devices
+from ..margins import PAPER_FAMILIES
+from ._result import FitResult, wording_of
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+_NUMBERS = ("loglik", "aic", "bic", "kendall_tau")
+
+
+class Candidate(NamedTuple):
+    """A model that was tried: its fit, or the reason that it has none."""
+
+    law: Law
+    swapped: bool
+    dependence: str
+    link: str
+    result: FitResult | None
+    failure: str
+
+    @property
+    def aic(self) -> float:
+        return self.result.aic if self.result else np.inf
+
+    @property
+    def label(self) -> str:
+        prefix = "independent " * (self.dependence == "none")
+        remarks = [self.link] * (self.link != "time" and not prefix) + ["swapped"] * self.swapped
+        return prefix + self.law.name + f" ({', '.join(remarks)})" * bool(remarks)
+
+
+class Choices(NamedTuple):
+    """What all the models in a ranking have in common."""
+
+    dependence: str = "any"
+    fixed: tuple[tuple[str, float], ...] = ()
+    shared: bool = False
+    formulas: tuple[tuple[str, str], ...] = ()
+    links: tuple[str | None, ...] = (None,)
+
+    def without_dependence(self) -> "Choices":
+        fixed = tuple(pair for pair in self.fixed if pair[0] not in ("tau", "theta"))
+        formulas = tuple(pair for pair in self.formulas if pair[0] != "theta")
+        return self._replace(dependence="none", fixed=fixed, formulas=formulas)
+
+    def specification(
+        self, law: Law, swapped: bool, link: str | None, arranged: Sample
+    ) -> Specification:
+        fixed = _following_columns(self.fixed, swapped)
+        effects = dict(arranged.effects)
+        if "theta" not in dict(self.formulas):
+            effects.pop("theta", None)
+        return Specification.of(law, self.dependence, fixed, self.shared, link).with_effects(
+            effects
+        )
+
+    def checked(self, sample: Sample) -> "Choices":
+        """A fault that no family could mend is an error, not a table of failures."""
+        link = next((each for each in ("frailty", "odds") if each in self.links), None)
+        roomiest = self.specification(Law.of("lomax"), False, link, sample)
+        require_information(roomiest, sample)
+        return self.without_dependence() if roomiest.is_independent else self
+
+    def arranged(self, sample: Sample, swapped: bool) -> Sample:
+        """In this order of the columns, with its effects."""
+        formulas = _following_columns(self.formulas, swapped and not self.shared)
+        return with_effects(sample.swapped() if swapped else sample, formulas, self.shared)
+
+
+def _following_columns(by_parameter: tuple[tuple[str, Any], ...], swapped: bool) -> dict[str, Any]:
+    """What is said of a rate or a shape goes with its column."""
+    twins = {"alpha": "gamma", "lam": "nu", "gamma": "alpha", "nu": "lam"} if swapped else {}
+    return {twins.get(name, name): value for name, value in by_parameter}
+
+
+def laws_for(families: str | Sequence[Family] | None, shared: bool = False) -> list[Law]:
+    if isinstance(families, str):
+        if families.strip().lower() == "all":
+            pairs = itertools.product(PAPER_FAMILIES, repeat=2)
+            return [Law.of((x, y)) for x, y in pairs if x == y or not shared]
+        families = [families]
+    laws = list(dict.fromkeys(map(Law.of, PAPER_FAMILIES if families is None else families)))
+    if not laws:
+        raise ValueError("No family was given. Leave `families` out to compare the six.")
+    return laws
+
+
+def attempt(
+    sample: Sample, law: Law, swapped: bool, link: str | None, choices: Choices
+) -> Candidate:
+    """`sample` is `arranged` already."""
+    model = law, swapped, choices.dependence, link or Specification(law).link
+    try:
+        spec = choices.specification(law, swapped, link, sample)
+        result = FitResult(estimate(spec, sample))
+        if result.converged:
+            if not spec.is_independent:
+                result.notes, result.kendall_tau  # noqa: B018 (compiled here, on the pool)
+            return Candidate(*model, result, "")
+        failure = wording_of(result).warnings[0]
+    except (ValueError, ArithmeticError, RuntimeError) as error:
+        failure = str(error)
+    return Candidate(*model, None, failure)
+
+
+def on_threads(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]:
+    """Most of a first call's time goes to compiling, which threads share."""
+    with ThreadPoolExecutor(min(core_count(), 8)) as pool:
+        return list(pool.map(on_device(usable_devices()[0], work), tasks))
+
+
+@in_float64
+def rank(sample: Sample, laws: list[Law], both_orders: bool, choices: Choices) -> list[Candidate]:
+    """Every model and the best independent one, best first."""
+    choices = choices.checked(sample)
+    orders = (False, True) if both_orders else (False,)
+    samples = {swapped: choices.arranged(sample, swapped) for swapped in orders}
+    variants = [(link, choices) for link in choices.links if choices.dependence != "none"]
+    # Independence is the same under every link, so it takes one that is compiled anyway.
+    plain_link = next((link for link in choices.links if link != "time"), None)
+    variants.append((plain_link, choices.without_dependence()))
+
+    def attempts(law: Law) -> list[Candidate]:
+        return [attempt(samples[k], law, k, *variant) for k in orders for variant in variants]
+
+    # The slowest to compile, gamma, goes first.
+    tried = [each for group in on_threads(attempts, laws[::-1])[::-1] for each in group]
+    candidates = [each for each in tried if each.dependence == choices.dependence]
+    if choices.dependence != "none":
+        independent = [each for each in tried if each.dependence == "none"]
+        candidates.append(min(independent, key=lambda each: round(each.aic, 6)))
+    return sorted(candidates, key=lambda each: each.aic)
+
+
+def ranking_warnings(candidates: list[Candidate]) -> tuple[str, ...]:
+    """What is wrong with even the best model that allows dependence."""
+    fitted = [each for each in candidates if each.result]
+    if not fitted:
+        return (f"No model could be fitted. {candidates[0].failure}",)
+    best = next((each for each in fitted if each.dependence != "none"), fitted[0]).result
+    assert best is not None
+    return wording_of(best).shortcomings
+
+
+def ranking_table(candidates: list[Candidate]) -> pd.DataFrame:
+    rows = []
+    for each in candidates:
+        # The yardstick names both margins, so that it is not mistaken for the family's own row.
+        family = f"{each.law.x.name},{each.law.y.name}"
+        row = {"family": family if each.dependence == "none" else each.law.name}
+        row |= {"dependence": each.dependence, "swapped": each.swapped}  # type: ignore[dict-item]
+        numbers = {name: getattr(each.result, name, np.nan) for name in _NUMBERS}
+        remarks = {
+            "converged": each.result is not None,
+            "at_boundary": ", ".join(each.result.at_boundary) if each.result else "",
+            "notes": " ".join(each.result.notes) if each.result else each.failure,
+            "link": each.link,
+        }
+        rows.append(row | numbers | remarks)
+    table = pd.DataFrame(rows, pd.Index([each.label for each in candidates], name="model"))
+    excess = table.aic - table.aic.min()
+    table.insert(6, "delta_aic", excess)
+    table.insert(7, "weight", np.exp(-excess / 2) / np.exp(-excess / 2).sum())
+    return table

@@ -1,0 +1,102 @@
+"""The Gompertz margin: G(t) = exp(-shape (e^t - 1))."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ._base import Hazards, Margin
+from ._exponential import Exponential
+from ._roots import solve_increasing
+from ._special import EULER, capped, log_failure, softpluses
+
+# The trapezium rule over the log of a unit exponential E, for T = log(1 + E / shape).
+_LOG_HAZARDS = np.arange(-36, 4, 0.25)
+_WEIGHTS = 0.25 * np.exp(_LOG_HAZARDS - np.exp(_LOG_HAZARDS))
+# Beyond this u the hazard is at its ceiling for any shape.
+_FAR = 8.0
+
+
+def _logs(u: Array, shape: Array) -> tuple[Array, Array]:
+    """The log of the cumulative hazard, and `log_rate`."""
+    u = jnp.where(u > _FAR, _FAR, u)
+    t = jnp.exp(u)
+    return capped(jnp.log(shape) + t + log_failure(t, u)), u + t
+
+
+def _mean_and_squared_cv(shape: Array) -> tuple[Array, Array]:
+    column = (-1,) + (1,) * jnp.ndim(shape)
+    logs, weights = (jnp.asarray(a, shape.dtype).reshape(column) for a in (_LOG_HAZARDS, _WEIGHTS))
+    times = softpluses(logs - jnp.log(shape))[0]
+    mean = jnp.sum(weights * times, axis=0)
+    return mean, jnp.sum(weights * (times / mean - 1) ** 2, axis=0)
+
+
+class Gompertz(Margin):
+    name = "gompertz"
+    label = "Gompertz"
+    has_time_link = False
+    limit = Exponential()
+    # From a shape of a million, which stands for the limit, to 1e-130: lives within 0.4% of their
+    # mean. Below that the shape's second derivatives would overflow.
+    coordinate_bounds = (1e-6, math.log1p(300))
+
+    def log_density(self, u: Array, shape: Array) -> Array:
+        cumulative, log_rate = self.hazards(u, shape)
+        return jnp.log(shape) + log_rate - cumulative
+
+    def hazards(self, u: Array, shape: Array) -> Hazards:
+        log_cumulative, log_rate = _logs(u, shape)
+        return Hazards(jnp.exp(log_cumulative), log_rate)
+
+    def log_hazard_scale(self, shape: Array) -> Array:
+        return jnp.log(shape)
+
+    def log_quantile(self, hazard: Array, shape: Array) -> Array:
+        excess = jnp.log(hazard) - jnp.log(shape)
+        return jnp.where(excess < -40, excess, jnp.log(softpluses(excess.clip(-41))[0]))
+
+    def log_odds(self, u: Array, shape: Array) -> Array:
+        log_cumulative = _logs(u, shape)[0]
+        cumulative = jnp.exp(log_cumulative)
+        return cumulative + log_failure(cumulative, log_cumulative)
+
+    def log_mean(self, shape: Array) -> Array:
+        return jnp.log(_mean_and_squared_cv(shape)[0])
+
+    def squared_cv(self, shape: Array) -> Array:
+        return _mean_and_squared_cv(shape)[1]
+
+    def shape_from_squared_cv(self, squared_cv: Array) -> Array:
+        def shortfall(coordinate: Array) -> Array:
+            return jnp.log(squared_cv / self.squared_cv(self.shape_at(coordinate)))
+
+        start, top = -0.5 * jnp.log(squared_cv), self.coordinate_bounds[1]
+        root = solve_increasing(shortfall, 1e-12, top, start.clip(1e-9, top))
+        return jnp.where((squared_cv < 1) & (root < top - 1e-6), self.shape_at(root), jnp.nan)
+
+    def lower_index(self, shape: Array) -> Array:
+        return jnp.ones_like(shape)
+
+    def bulk(self, shape: Array) -> tuple[Array, Array]:
+        typical = jnp.log1p(1 / shape)
+        return jnp.log(typical), 2 / (2 + typical)
+
+    def log_centre(self, shape: Array) -> Array:
+        return jnp.log(softpluses(-EULER - jnp.log(shape))[0])
+
+    def dependence_power(self, shape: Array) -> Array:
+        return 1 + softpluses(-jnp.log(shape))[0] / 2
+
+    def shape_at(self, coordinate: Array) -> Array:
+        typical = jnp.expm1(coordinate)
+        return jnp.exp(-typical) / -jnp.expm1(-typical)
+
+    def coordinate_of(self, shape: np.ndarray) -> np.ndarray:
+        return np.log1p(np.log1p(1 / shape))
+
+    def starting_shape(self, log_variance: np.ndarray, log_mean_ratio: np.ndarray) -> np.ndarray:
+        # Like a Weibull margin whose shape is about log(1 + 1 / shape) + 1.
+        typical = np.clip(math.pi / np.sqrt(6 * log_variance) - 1, 0.1, 300)
+        return 1 / np.expm1(typical)
