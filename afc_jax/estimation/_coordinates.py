@@ -4,8 +4,9 @@ A rate's coordinate is a location: the model's typical log lifetime, measured fr
 units of the data's spread. It has no units and is nearly independent of the shape. A shape's is its
 logarithm, unless the margin has a limit that the optimiser must be able to reach. That of the
 signed strength s is |s|^p. For tau, X's margin chooses p so that independence is no false
-stationary point; for theta it is 1. A rate's slopes are in the location's unit, and the others are
-taken as they are.
+stationary point; for theta it is 1. A theta with slopes is taken by its logarithm instead, in which
+the ridge towards one independent group is straight. A rate's slopes are in the location's unit, and
+the others are taken as they are.
 """
 
 import math
@@ -21,9 +22,10 @@ from ._estimates import LIMIT_SHAPE
 from ._shapes import ShapeFunctions, shape_functions
 from ._specification import Specification
 from ._statistics import Statistics
-from ._strength import MOST_STRENGTH, theta_of
+from ._strength import MOST_STRENGTH, MOST_THETA, theta_of
 
 LEAST_STRENGTH = 1e-9
+_LEAST_LOG_THETA = -45.0
 # Beside a fixed rate the shape alone must carry the data's units.
 _UNIT_BEARING_BOUNDS = (math.log(1e-20), math.log(1e20))
 
@@ -59,6 +61,9 @@ class Coordinates:
         #: The place of the strength's coordinate, if it has one.
         self.strength = spec.index(spec.strength)
         self.is_strength = np.arange(self.dimension) == self.strength
+        self._theta_in_logs = spec.varies("theta")
+        #: The coordinates that may approach zero only by stages, lest a step leap over a peak.
+        self.cautious = self.is_strength & (not self._theta_in_logs)
         bounds = [self._bounds(name) for name in spec.free]
         bounds += [(-np.inf, np.inf)] * (self.dimension - len(bounds))
         self.lower, self.upper = np.reshape(bounds, (-1, 2)).T
@@ -83,9 +88,17 @@ class Coordinates:
             if name == member.shape:
                 free_rate = member.rate in self.spec.free
                 return member.margin.coordinate_bounds if free_rate else _UNIT_BEARING_BOUNDS
+        if name == "theta" and self._theta_in_logs:
+            return _LEAST_LOG_THETA, math.log(MOST_THETA)
         if name == self.spec.strength:
             return LEAST_STRENGTH, MOST_STRENGTH if name == "theta" else 1.0
         return -np.inf, np.inf
+
+    def of_strength(self, strength: np.ndarray | float) -> np.ndarray:
+        """The coordinate at which |s|^p is this."""
+        strength = np.maximum(strength, LEAST_STRENGTH)
+        coordinate = np.log(theta_of(strength)) if self._theta_in_logs else strength
+        return np.minimum(coordinate, self.upper[self.is_strength])
 
     def frames(self, statistics: Statistics) -> Frame:
         """One for each data set, at independence."""
@@ -136,6 +149,11 @@ class Coordinates:
         name, strength = self.spec.strength, points[:, self.strength]
         is_free = np.isnan(frame.held_log_size)
         log_strength = Jet(np.log(strength), {name: 1 / strength}, {(name, name): -(strength**-2)})
+        if self._theta_in_logs:
+            rest = 2 / (np.exp(strength) + 2)
+            log_strength = Jet(
+                strength + np.log(rest / 2), {name: rest}, {(name, name): rest * (rest - 1)}
+            )
         factor = frame.stretch * is_free
         product = Jet(
             np.where(
@@ -156,7 +174,7 @@ class Coordinates:
         log_size = self._log_size(self.inverse_power(points), points, frame)
         value = theta_of(np.exp(log_size.value))
         slope = value * (1 + value / 2)
-        outer = Jet(value + least, {"log": slope}, {("log", "log"): slope * (1 + value)})
+        outer = Jet(np.maximum(value, least), {"log": slope}, {("log", "log"): slope * (1 + value)})
         log_tau = np.where(frame.side == 0, LOG_ZERO, math.log(abs(constants.get("tau", 1))))
         return {"log_tau": Jet.constant(log_tau), "theta": chain_rule(outer, {"log": log_size})}
 
@@ -223,7 +241,7 @@ class Coordinates:
         """Only a margin's limit is a maximum; other bounds on a shape or theta stop a runaway."""
         runaway = np.zeros(len(points), bool)
         if self.spec.strength == "theta":
-            runaway |= points[:, self.strength] >= MOST_STRENGTH
+            runaway |= (points >= self.upper)[:, self.strength]
         for member in self.spec.estimated_members:
             if (index := self.spec.index(member.shape)) is not None:
                 runaway |= points[:, index] >= self.upper[index]

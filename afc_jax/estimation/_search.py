@@ -78,9 +78,8 @@ class Search:
         """Ascend from each start, in its frame."""
         coordinates, size = self.coordinates, len(starts)
         lower, upper = np.tile(coordinates.lower, (size, 1)), np.tile(coordinates.upper, (size, 1))
-        # One step towards independence could leap over a peak near it.
-        cautious = np.tile(coordinates.is_strength, (size, 1))
-        held = cautious & ~np.isnan(frame.held_log_size)[:, None]
+        cautious = np.tile(coordinates.cautious, (size, 1))
+        held = coordinates.is_strength & ~np.isnan(frame.held_log_size)[:, None]
         lower[held] = upper[held] = 0.5
         idle = frame.side == 0, self.spec.slope_indices("theta")
         lower[idle] = upper[idle] = 0.0
@@ -106,7 +105,7 @@ class Search:
     def _on_ridge(self, covariance: np.ndarray) -> np.ndarray:
         """Whether theta's slopes run off, as they do where one group of pairs is independent."""
         variances = np.diagonal(covariance, axis1=1, axis2=2)[:, self.spec.slope_indices("theta")]
-        return (variances > RIDGE_ERROR**2).any(axis=1)
+        return variances.max(axis=1, initial=0) > RIDGE_ERROR**2
 
     def best_climb(self, starts: list[np.ndarray], frame: Frame) -> Peaks:
         """For each row of `frame`, the best of the climbs from several starts."""
@@ -126,7 +125,7 @@ class Search:
         frame, starts = independent.frame.on_side(side), []
         for strength in _STARTING_STRENGTHS[self.spec.strength]:
             starts.append(independent.point.copy())
-            starts[-1][:, self.coordinates.strength] = strength
+            starts[-1][:, self.coordinates.strength] = self.coordinates.of_strength(strength)
         self._weaken(starts[0], frame, independent.loglik)
         others = [start[frame.dataset] for start in self._starts.others()]
         peaks = self.best_climb(others + starts, frame)
@@ -136,12 +135,11 @@ class Search:
 
     def _weaken(self, starts: np.ndarray, frame: Frame, reference: np.ndarray) -> None:
         """An outlier can make even weak dependence hopeless: bring one start within reach."""
-        which, strength = np.arange(len(starts)), self.coordinates.strength
-        while which.size:
+        which, strength = np.arange(len(starts)), _STARTING_STRENGTHS[self.spec.strength][0]
+        while which.size and strength > 10 * LEAST_STRENGTH:
             value = self.objective(starts[which], select_rows(frame, which)).value
-            hopeless = ~(value > reference[which] - self.batch.n)
-            which = which[hopeless & (starts[which, strength] > 10 * LEAST_STRENGTH)]
-            starts[which, strength] /= 10
+            which, strength = which[~(value > reference[which] - self.batch.n)], strength / 10
+            starts[which, self.coordinates.strength] = self.coordinates.of_strength(strength)
 
     def _with_minute_taus(self, peaks: Peaks, independent: Peaks) -> Peaks:
         """An x far beyond even a heavy tail makes peaks at a tau that no other row feels."""
@@ -195,7 +193,9 @@ class Search:
         peaks = self._climb(starts, self._frames.on_side(side), tolerance, max_iterations=15)
         index = self.coordinates.strength
         strength, variance = peaks.point[:, index], peaks.covariance[:, index, index]
-        clear = (strength == 1) | ((variance > 0) & (strength**2 > _DIRECT_SCORE**2 * variance))
+        # The error of a logarithm is relative already.
+        size = strength if self.coordinates.cautious[index] else 1.0
+        clear = (strength == 1) | ((variance > 0) & (size**2 > _DIRECT_SCORE**2 * variance))
         return peaks._replace(converged=peaks.converged & clear & ~self._on_ridge(peaks.covariance))
 
     def glance(self, margins: Sequence[np.ndarray], sides: Sequence[int]) -> np.ndarray:

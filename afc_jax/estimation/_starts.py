@@ -50,7 +50,8 @@ class Starts:
         shapes = [np.full_like(latest, shape) for shape in margin.other_starting_shapes]
         if member.rate in constants:
             shapes.append(1 / (1 + np.abs(latest + np.log(constants[member.rate]))))
-        return [usual._replace(shape=shape) for shape in shapes]
+        guesses = [usual._replace(shape=shape) for shape in shapes]
+        return guesses + [usual._replace(log_time=latest)] * margin.steep_tailed
 
     @np.errstate(all="ignore")
     def _points(self, guesses: list[_Guess] | tuple[_Guess, ...]) -> np.ndarray:
@@ -99,5 +100,5 @@ class Starts:
         else:
             strength = law.x.starting_strength(np.clip(share, 0.02, 0.97), self._usual[0].shape)
         points = self.usual()
-        points[:, self._coordinates.strength] = strength
+        points[:, self._coordinates.strength] = self._coordinates.of_strength(strength)
         return points, side

@@ -238,11 +238,23 @@ class Wording:
             meaning if spec.source(name) == name else f"{meaning} (shared with {spec.source(name)})"
         )
 
+    @in_float64
+    def _kendall_range(self) -> str:
+        values, thetas = self._fit.values, np.asarray(self._fit.pair_values.theta)
+        ends = (values._replace(theta=theta) for theta in (thetas.min(), thetas.max()))
+        return "{:.3f} to {:.3f} among the pairs".format(
+            *(kendall_of(self._law, each) for each in ends)
+        )
+
     def _dependence_line(self) -> str:
         if self._tau:
             kind = "negative" if self._tau > 0 else "positive"
-            where = self._where("lam", "nu", "theta")
-            return f"The fit has {kind} dependence: Kendall's tau {self.kendall_tau:.3f}{where}."
+            size = (
+                self._kendall_range()
+                if self._fit.spec.varies("theta")
+                else f"{self.kendall_tau:.3f}"
+            )
+            return f"The fit has {kind} dependence: Kendall's tau {size}{self._where('lam', 'nu')}."
         if not self._sides:
             return "The fit holds tau at 0."
         if len(self._sides) == 2:

@@ -53,6 +53,8 @@ class Margin(ABC):
     least_spread: ClassVar[float] = 0.0
     #: Shapes to start from as well, where the likelihood can have several peaks.
     other_starting_shapes: ClassVar[tuple[float, ...]] = ()
+    #: Whether one late time can take the hazard beyond any float, so that a climb starts there too.
+    steep_tailed: ClassVar[bool] = False
 
     def __eq__(self, other: object) -> bool:
         return type(self) is type(other)

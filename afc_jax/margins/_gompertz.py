@@ -37,6 +37,7 @@ class Gompertz(Margin):
     name = "gompertz"
     label = "Gompertz"
     has_time_link = False
+    steep_tailed = True
     limit = Exponential()
     # From a shape of a million, which stands for the limit, to 1e-130: lives within 0.4% of their
     # mean. Below that the shape's second derivatives would overflow.

@@ -46,7 +46,7 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
     ax.set(xlim=sorted((sign * start, sign * stop)), ylim=(4 * drop, -0.3 * drop))
     axis = "tau" if name == "tau" else "±theta / (theta + 2)"
     axis += " at the mean covariates" * fit.spec.varies("theta")
-    axis = "Kendall's tau, " * (name == "theta" and abs(fit.values.tau) == 1) + axis
+    axis = "Kendall's tau, " * (name == "theta" and abs(float(fit.values.tau)) == 1) + axis
     _axes.label(ax, axis, "profile log-likelihood")
     ax.legend(fontsize="small", loc="lower center")
     return ax

@@ -162,7 +162,8 @@ def intervals(
     """Each target's name and interval, and the warnings that go with them."""
     method = chosen_method(fit, method, level, usual="profile")
     targets = [as_target(fit, target, newdata) for target in wanted]
-    limits = Terms(fit.spec, fit.sample.effects).limits
+    terms = Terms(fit.spec, fit.sample.effects)
+    limits, run_off = terms.limits, fit.on_ridge & np.isnan(terms.errors(fit.estimates))
     ends: Callable[[Target], _Ends]
     if method == "profile":
         ends = _by_profile(fit, level)
@@ -182,6 +183,8 @@ def intervals(
             lower, upper, doubt = estimate, estimate, ""
         else:
             lower, upper, doubt = ends(target)
+            if target.term is not None and run_off[target.term] and method != "wald":
+                lower, upper = (-math.inf, upper) if estimate < 0 else (lower, math.inf)
         found.append((target.name, Interval(estimate, float(lower), float(upper))))
         doubts += [f"Interval for {target.name}: {doubt}."] * bool(doubt)
     return found, doubts

@@ -21,6 +21,7 @@ from ._extreme import extreme
 from ._targets import Target
 
 _GRID = np.linspace(0.125, 1, 8)
+_FAR_GRID = np.array([0.97, 0.995, 1.0])
 
 
 class Profile:
@@ -44,6 +45,15 @@ class Profile:
         """The maximum over the other parameters, at each signed strength."""
         frame = select_rows(self._best.frame, np.zeros(len(strengths), int)).holding(strengths)
         starts = [np.tile(point, (len(strengths), 1)) for point in (near or self._peaks).point]
+        if self._spec.varies("theta"):
+            # Its slopes must move with it, or a start near a ridge would be far off.
+            index, best = self._coordinates.strength, select_rows(self._best, 0)
+            shifts = self._coordinates.of_strength(np.abs(strengths)) - best.point[index]
+            path = best.covariance[index] / (best.covariance[index, index] or np.inf)
+            starts = [
+                np.tile(self._peaks.point[0], (len(strengths), 1)),
+                best.point + np.outer(shifts, path),
+            ]
         return self._search.best_climb(starts, frame._replace(stretch=np.ones(len(strengths))))
 
     @cached_property
@@ -51,10 +61,14 @@ class Profile:
         """Sorted values of a free strength inside the region, both its ends among them."""
         coefficients = self._coordinates.coefficients(self._peaks.point, self._peaks.frame)[0]
         at_peaks = coefficients[:, self._coordinates.strength]
-        strengths = np.unique(
-            np.concatenate([at_peaks, *(side * _GRID for side in self._spec.sides)])
-        )
+        sides, grid = self._spec.sides, _GRID if self._spec.strength == "tau" else _GRID[:-1]
+        strengths = np.unique([*at_peaks, *np.outer(sides, grid).flat])
         on_grid = self.at_strength(strengths)
+        # Climbs at a huge theta are long, so the grid goes there only if the region does.
+        far = strengths[(on_grid.loglik >= self.cutoff) & (np.abs(strengths) >= grid[-1])]
+        if far.size and grid[-1] < 1:
+            strengths = np.unique([*strengths, *np.outer(np.sign(far), _FAR_GRID).flat])
+            on_grid = self.at_strength(strengths)
         inside = np.flatnonzero(on_grid.loglik >= self.cutoff)
 
         def end(inner: int, outer: int) -> float:
@@ -69,6 +83,10 @@ class Profile:
                 drops = np.nan_to_num(self._best.loglik[0] - [self.cutoff, loglik], nan=np.inf)
                 return -np.diff(np.sqrt(np.clip(drops, 0, 1e6)))[0]
 
+            # Along a ridge theta at the mean covariates falls to zero and loses nothing.
+            faint = np.sign(strengths[inner]) * min(abs(strengths[inner]), LEAST_STRENGTH)
+            if self._spec.varies("theta") and strengths[outer] == 0 and excess(faint) > 0:
+                return faint
             return optimize.brentq(
                 excess, strengths[inner], strengths[outer], xtol=1e-30, rtol=1e-7
             )
@@ -85,7 +103,7 @@ class Profile:
         coordinates, index = self._coordinates, self._coordinates.strength
         root = coordinates.inverse_power(peaks.point).value
         strength = np.abs(self._likely_strengths) ** (1 / root)
-        peaks.point[:, index] = np.clip(strength, LEAST_STRENGTH, coordinates.upper[index])
+        peaks.point[:, index] = coordinates.of_strength(strength)
         peaks.frame.held_log_size[strength >= LEAST_STRENGTH] = np.nan
         return peaks
 
@@ -116,7 +134,8 @@ class Profile:
         """With the bounds that stand for an infinite shape and for independence taken as such."""
         coefficients = self._coordinates.coefficients(self._coordinates.at_limits(points), frame)[0]
         if (strength := self._coordinates.strength) is not None:
-            coefficients[points[:, strength] < 10 * LEAST_STRENGTH, strength] = 0.0
+            faint = points[:, strength] < 10 * LEAST_STRENGTH
+            coefficients[faint & self._coordinates.cautious[strength], strength] = 0.0
         return target.values(coefficients)
 
     @property

@@ -12,6 +12,7 @@ import pytest
 from matplotlib import pyplot
 from numpyro.infer.util import log_density
 from scipy import stats
+from scipy_likelihood import linked_loglik
 from tiers import slow, sweep
 
 from afc_jax import (
@@ -169,6 +170,29 @@ def test_divergences_and_disagreement_are_reported(data):
         fit_bayes(data, "exponential", num_warmup=0, num_samples=50, pointwise=False, **QUIET)
     text = " ".join(str(each.message) for each in caught)
     assert "diverged" in text and "R-hat" in text
+
+
+@pytest.mark.slow
+def test_a_frailty_posterior_spans_both_signs(data):
+    """With the margins known, it is one integral over Kendall's tau."""
+    xy, known = data.to_numpy()[:15], {"alpha": 1.0, "gamma": 2.0}
+    result = fit_bayes(xy, "exponential", link="frailty", fixed=known, **QUIET)
+    kendall, seen = np.linspace(-0.95, 0.95, 400), np.zeros(xy.shape, bool)
+    links = [{"tau": -np.sign(k), "theta": 2 * abs(k) / (1 - abs(k))} for k in kendall]
+    weights = np.exp([linked_loglik("exponential", xy, seen, **known, **each) for each in links])
+    mean, positive = (np.average(each, weights=weights) for each in (kendall, kendall > 0))
+    draws = result.idata["posterior"]["kendall_tau"].to_numpy()
+    assert 0.02 < positive == pytest.approx((draws > 0).mean(), abs=0.03)
+    assert draws.mean() == pytest.approx(mean, abs=0.08 * draws.std())
+    assert list(result.table.index) == ["theta", "rho", "kendall_tau"] and result.converged
+
+
+def test_a_prior_on_theta_needs_a_sign(data):
+    options = {"link": "frailty", "priors": {"theta": dist.LogNormal()}}
+    with pytest.raises(ValueError, match="which sign"):
+        afc_model(data, "exponential", **options)
+    model = numpyro.handlers.seed(afc_model, 0)
+    assert model(data, "exponential", dependence="negative", **options).tau == 1
 
 
 def test_the_model_can_be_extended(data):

@@ -41,6 +41,17 @@ def strict_json(text):
     return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
 
 
+@pytest.mark.slow
+def test_links_and_the_new_margins(afc):
+    line = "sample --family lognormal --alpha 1 --lam 2 --gamma 3 --nu 4 --tau -1 --theta 3 --n 200"
+    assert afc(line, "--out", "pairs.csv")[0] == 0
+    _, out, err = afc("fit pairs.csv --family lognormal --link frailty --json --save fit.json")
+    found = strict_json(out)
+    assert abs(found["params"]["theta"] - 3) < 3 * found["se"]["theta"] and "Warning" not in err
+    assert found["link"] == load_fit("fit.json").link == "frailty"
+    assert "lognormal (frailty)" in afc("compare pairs.csv --family lognormal --link frailty")[1]
+
+
 def test_without_a_file_it_fits_the_simulated_example(afc):
     status, out, err = afc("fit --json")
     found = strict_json(out)

@@ -44,7 +44,7 @@ gpu_device_info {
 }
 """
 JITTED = (Kernel, type(jax.jit(abs)))
-TRUTH = Values(*np.array([1.0, 3.0, 2.0, 4.0, 0.9]))
+TRUTH = Values(*np.array([1.0, 3.0, 2.0, 4.0, 0.9, 1.0]))
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,7 @@ def programs():
 
 
 def use_everything():
-    xy = np.asarray(AFCGamma(*TRUTH).sample(jax.random.key(0), (200,)))
+    xy = np.asarray(AFCGamma(*TRUTH[:5]).sample(jax.random.key(0), (200,)))
     family = "exponential,loglogistic"
     fit(xy, family, method="mme").test_joint(replicates=19)
     steps = {"num_warmup": 5, "num_samples": 5, "num_chains": 1, "progress_bar": False}
@@ -122,7 +122,7 @@ def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
 
 @pytest.mark.parametrize(
     ("family", "x64"),
-    [("gamma,halfcauchy", False), ("lomax,gamma", True), ("loglogistic,weibull", False)],
+    [("gamma,halfcauchy", False), ("lomax,gamma", True), ("weibull,lognormal", False)],
 )
 def test_likelihoods_and_draws_compile(compile_for_gpu, family, x64):
     law = Law.of(family)
@@ -171,10 +171,10 @@ def test_batches_fit_the_memory_that_they_were_sized_for(
         lambda: _derivatives.likelihood_derivatives(
             law,
             batch,
-            _derivatives.Task(Parameters(*[one] * 5, one < 0), np.zeros(1, int), np.ones((1, 2))),
+            _derivatives.Task(Parameters(*[one] * 6, one < 0), np.zeros(1, int), np.ones((1, 2))),
         ),
         lambda: _derivatives.row_derivatives(
-            law, Rows(times, times, (flags, flags)), Parameters(*[times] * 5, flags), one_off=False
+            law, Rows(times, times, (flags, flags)), Parameters(*[times] * 6, flags), one_off=False
         ),
         lambda: _hypotheses._rosenblatt_hazards(
             law, batch._replace(rows=Rows(times, times)), select_rows(TRUTH, None)

@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 from scipy import optimize
-from scipy_likelihood import MARGINS, SHAPELESS, best_margin, centre_and_width, joint_loglik
+from scipy_likelihood import (
+    MARGINS,
+    SHAPELESS,
+    best_margin,
+    centre_and_width,
+    joint_loglik,
+    linked_loglik,
+)
 from tiers import slow, sweep
 
 from afc_jax import fit
@@ -97,6 +104,69 @@ def test_no_scipy_search_does_better(family):
 def test_no_scipy_search_does_better_on_more_samples(family):
     for seed in range(len(KINDS), 46):
         check(family, seed)
+
+
+@pytest.mark.parametrize(
+    ("family", "samples"),
+    [slow("lognormal", 4), *(sweep(family, 14) for family in ("weibull", "lognormal", "gompertz"))],
+)
+def test_no_scipy_search_does_better_under_the_links(family, samples):
+    for seed in range(samples):
+        xy, censored = awkward_sample(seed)
+        alone = fit(xy, family, censored=censored, dependence="none", link="odds")
+        if not alone.converged:  # lives within 0.4% of their mean
+            assert family == "gompertz" and min(alone.params["lam"], alone.params["nu"]) < 1e-129, (
+                seed
+            )
+            continue
+        for link, name in (("odds", "tau"), ("frailty", "theta")):
+            result = fit(xy, family, censored=censored, link=link)
+            assert result.converged, (seed, link)
+            margins = {
+                k: {0: 1e-7 / xy.mean(), np.inf: 1e7}.get(v, v) for k, v in alone.params.items()
+            }
+            names = ["alpha", "lam", "gamma", "nu", name]
+
+            def loss(z, sign, link=link, margins=margins, names=names, data=(xy, censored)):
+                start = margins | {"tau": sign * (0.9 if link == "odds" else 1), "theta": 1.0}
+                moved = start | {
+                    k: start[k] * np.exp(each) for k, each in zip(names, z, strict=True)
+                }
+                return -linked_loglik(
+                    family, *data, **moved | {"tau": np.clip(moved["tau"], -1, 1)}
+                )
+
+            options = {"initial_simplex": np.eye(6, 5) / 4, "maxfev": 300}
+            for sign in (-1, 1):
+                climb = optimize.minimize(
+                    loss, np.zeros(5), (sign,), "Nelder-Mead", options=options
+                )
+                assert result.loglik > -climb.fun - 1e-3, (seed, link)
+
+
+def best_gompertz(times, censored):
+    """The highest log-likelihood and the log shape there. Given the rate the shape is explicit."""
+
+    def at_rate(log_rate):
+        t, failures = np.exp(log_rate) * times, (~censored).sum()
+        log_shape = np.log(failures) - np.logaddexp.reduce(t + np.log(-np.expm1(-t)))
+        return failures * (log_shape + log_rate - 1) + t[~censored].sum(), log_shape
+
+    start = max(np.linspace(-20, 12, 129) - np.log(times.max()), key=at_rate)
+    bounds, options = (start - 0.25, start + 0.25), {"xatol": 1e-9}
+    return at_rate(
+        optimize.minimize_scalar(lambda x: -at_rate(x)[0], bounds=bounds, options=options).x
+    )
+
+
+@pytest.mark.slow
+def test_a_gompertz_maximum_is_found_or_lies_beyond_the_least_shape():
+    for seed in range(3 * len(KINDS)):
+        xy, censored = awkward_sample(seed)
+        result = fit(xy, "gompertz", censored=censored, dependence="none")
+        logliks, log_shapes = zip(*map(best_gompertz, xy.T, censored.T), strict=True)
+        assert result.converged == (min(log_shapes) > -300), seed
+        assert not result.converged or result.loglik == pytest.approx(sum(logliks), abs=1e-3), seed
 
 
 @pytest.mark.parametrize(("n", "failures"), [(4156, 28), (30_000, 2)])

@@ -1,13 +1,16 @@
+import json
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
-from tiers import slow
+from tiers import slow, sweep
 
-from afc_jax.distributions._law import Law, Parameters
+from afc_jax.distributions import Law, Parameters, Values
 from afc_jax.estimation import Rows
-from afc_jax.estimation._derivatives import Task, likelihood_derivatives
+from afc_jax.estimation._derivatives import Task, likelihood_derivatives, row_derivatives
 from afc_jax.kernels import Batch, _elementary, pack
 from afc_jax.margins._special import stirling_remainder
 
@@ -16,14 +19,19 @@ pytestmark = pytest.mark.usefixtures("float64")
 
 @pytest.mark.parametrize(
     ("family", "positive", "censor"),
-    [slow("lomax,weibull", False, False), ("halfcauchy,loglogistic", True, True)],
+    [
+        slow("lomax,weibull", False, False),
+        ("halfcauchy,loglogistic", True, True),
+        sweep("gompertz,lognormal", False, True),
+        sweep("lognormal,gompertz", True, False),
+    ],
 )
 def test_both_kernels_agree_with_jax_hessian(family, positive, censor):
     law, generator = Law.of(family), np.random.default_rng(0)
     logs = generator.normal(size=(2, 300))
     flags = tuple(generator.random((2, 300)) < 0.3) if censor else None
-    used = np.array([True, law.x.has_shape, True, law.y.has_shape, True])
-    point = np.where(used, [0.2, 1.7, -0.4, 0.8, -0.5], 1.0)
+    used = np.array([True, law.x.has_shape, True, law.y.has_shape, True, law.link.has_theta])
+    point = np.where(used, [0.2, 1.7, -0.4, 0.8, -0.5, 1.6], 1.0)
 
     def loglik(values):
         return law.log_likelihood(Parameters(*values, jnp.array(positive)), *logs, flags).sum()
@@ -40,6 +48,28 @@ def test_both_kernels_agree_with_jax_hessian(family, positive, censor):
         np.testing.assert_allclose(found.value[0], value, rtol=1e-13)
         np.testing.assert_allclose(found.gradient[0], gradient[used], rtol=1e-11)
         np.testing.assert_allclose(found.hessian[0], hessian[np.ix_(used, used)], rtol=1e-11)
+
+
+@pytest.mark.slow
+def test_every_reference_point_by_stages():
+    """All the pairs and links, from the few programs that fits share."""
+    folder = Path(__file__).parents[1] / "reference"
+    flags = np.array([[0, 1, 0, 1], [0, 1, 1, 0]], bool)[:, None]
+    names = ("log_prob", "log_survival", "log_y_censored", "log_x_censored")
+    for row in (
+        each
+        for k in ("points", "link_points")
+        for each in json.loads((folder / f"{k}.json").read_text())
+    ):
+        law = Law.of((row["x_family"], row["y_family"]), "theta" in row["params"])
+        values = Values(*(np.array([row["params"].get(name, 1.0)]) for name in Values._fields))
+        rows = Rows(*np.log(row["xy"])[:, None, None].repeat(4, axis=2), tuple(flags))
+        p = jax.tree.map(np.atleast_1d, law.parameters(values))
+        found = row_derivatives(law, rows, p, one_off=True)
+        assert found[()][0] == pytest.approx([row[k] for k in names], rel=1e-9, abs=1e-9), row
+        for name, slope in row.get("grad_log_prob", {}).items():
+            in_logs = found.get((name,), found.get((f"log_{name}",)))[0, 0]
+            assert in_logs / row["params"][name] == pytest.approx(slope, rel=1e-6, abs=1e-6), row
 
 
 @pytest.mark.parametrize(

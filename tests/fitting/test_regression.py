@@ -111,7 +111,6 @@ def hessian(function, point, steps):
 
 
 ALL_PAIRS = list(map(",".join, itertools.product(MARGINS, repeat=2)))
-#: Each margin once as X and once as Y.
 IN_TURN = [",".join(pair) for pair in in_turn(list(MARGINS))]
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from tiers import slow, slow_except
+from tiers import slow, slow_except, sweep
 
 from afc_jax import fit
 from afc_jax.kernels import _batch
@@ -38,15 +38,19 @@ def run(design, out, replicates, **options):
         *(slow(Design(families=[f], sizes=[60, 1000])) for f in SD if f != "exponential"),
         Design(families=["loglogistic"], sizes=[1000], tau=-0.7, censoring=0.3),
         slow(Design(families=["weibull,halfcauchy"], sizes=[1000], tau=-0.9)),
+        slow(Design(families=["weibull"], sizes=[60, 1000], link="frailty", tau=-1, theta=2)),
+        sweep(Design(families=["lognormal,gompertz"], sizes=[1000], tau=-0.9, censoring=0.3)),
+        sweep(Design(families=["gompertz,gamma"], sizes=[1000], link="odds", theta=3)),
     ],
     ids=lambda design: f"{design.families[0]}-{design.censoring}",
 )
 def test_replicates_end_where_fit_does(design, tmp_path):
     summary, estimates = run(design, tmp_path, 8)
     assert not summary.query("estimator == 'mle'").failed.any()
+    held = {"theta": design.theta} if design.link == "odds" else None
     for row in estimates.query("estimator == 'mle'").to_dict("records"):
         xy, censored = replicate_data(design, row["family"], row["n"], row["replicate"])
-        result = fit(xy, row["family"], censored=censored)
+        result = fit(xy, row["family"], censored=censored, link=design.link, fixed=held)
         for name, value in result.params.items():
             assert row[name] == pytest.approx(value, abs=0.01 * np.nan_to_num(result.se[name]))
     if design.censoring:
@@ -59,6 +63,28 @@ def test_spread_and_coverage_match_theory(family, tmp_path):
     mle = summary.query("estimator == 'mle'").set_index("parameter")
     assert (100 * mle.sd[list(SD[family])]).to_dict() == pytest.approx(SD[family], rel=0.05)
     np.testing.assert_allclose(mle.coverage, 0.95, atol=0.015)
+
+
+@pytest.mark.slow
+def test_a_frailty_study_recovers_theta_and_keeps_its_folder(tmp_path):
+    flags = "--family weibull --n 1000 --link frailty --tau -1 --replicates 600 --out".split()
+    _cli.main([*flags, str(tmp_path), "--theta", "2"])
+    summary = pd.read_csv(tmp_path / "summary.csv").set_index(["estimator", "parameter"])
+    assert list(summary.loc["mle"].index) == ["alpha", "lam", "gamma", "nu", "theta", "rho"]
+    assert (summary.bias.abs() < 0.25 * summary.sd).all() and not summary.failed.any()
+    np.testing.assert_allclose(summary.coverage["mle"], 0.95, atol=0.03)
+    assert json.loads((tmp_path / "study.json").read_text())["version"] == 2
+    with pytest.raises(ValueError, match="different design"):
+        run(Design(families=["weibull"], sizes=[1000]), tmp_path, 5)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"link": "frailty"}, "tau of -1"), ({"theta": 2}, "no theta"), ({"link": "odd"}, "Unknown")],
+)
+def test_a_design_must_suit_its_link(options, message):
+    with pytest.raises(ValueError, match=message):
+        Design(**options)
 
 
 def test_failures_are_counted(tmp_path):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 
 def softplus(u):
@@ -127,3 +127,40 @@ def joint_survival(family, x, y, alpha, lam, gamma, nu, tau):
     u, e = np.log(alpha * x), second.exponents(nu)[int(tau < 0)]
     v = np.log(gamma * y) - e * first.log_survival(u + np.log(abs(tau)), lam)
     return np.exp(first.log_survival(u, lam) + second.log_survival(v, nu))
+
+
+#: By name, SciPy's own law at a shape.
+PEERS = {
+    "exponential": (stats.expon, lambda k: ()),
+    "lomax": (stats.lomax, lambda k: (k,)),
+    "weibull": (stats.weibull_min, lambda k: (k,)),
+    "loglogistic": (stats.fisk, lambda k: (k,)),
+    "halfcauchy": (stats.halfcauchy, lambda k: ()),
+    "gamma": (stats.gamma, lambda k: (k,)),
+    "lognormal": (stats.lognorm, lambda k: (1 / k,)),
+    "gompertz": (stats.gompertz, lambda k: (k,)),
+}
+
+
+@np.errstate(all="ignore")
+def linked_loglik(family, xy, censored, alpha, gamma, tau, theta, lam=1.0, nu=1.0):
+    """From the four terms in docs/links.md."""
+
+    def logs(name, times, rate, shape):
+        law, arguments = PEERS[name]
+        both = (f(times, *arguments(shape), scale=1 / rate) for f in (law.logpdf, law.logsf))
+        return tuple(both)
+
+    first, second = (family.split(",")[k] for k in (0, -1))
+    (f0, own), (g0, slowed) = (logs(first, k * xy[:, 0], alpha, lam) for k in (1, abs(tau)))
+    f1, survival = logs(second, xy[:, 1], gamma, nu)
+    r = abs(tau) * np.exp(g0 - slowed - f0 + own)
+    w0 = np.expm1(-theta * (survival if tau < 0 else np.log(-np.expm1(survival))))
+    w = w0 * np.exp(theta * slowed)
+    j = f1 + theta * slowed + (1 / theta + 1) * (np.log1p(w0) - np.log1p(w))
+    r = np.where(censored[:, 0], 0, r)
+    log_r = -np.log1p(w) / theta + np.log(1 - r + r / (1 + w))
+    lasting = log_r if tau < 0 else np.log(-np.expm1(log_r))
+    y_term = np.where(censored[:, 1], lasting, j + np.log(1 - r + r * (1 + theta) / (1 + w)))
+    total = np.sum(np.where(censored[:, 0], own, f0) + y_term)
+    return total if np.isfinite(total) else -1e300
