@@ -18,9 +18,19 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 @pytest.fixture(autouse=True, scope="module")
 def release_compiled_programs():
-    """Thousands of them in one process would exhaust its memory maps."""
+    """Thousands of them would exhaust a process's 65,530 memory maps, but tracing anew is slow."""
     yield
-    jax.clear_caches()
+    maps = Path("/proc/self/maps")
+    if not maps.exists() or maps.read_bytes().count(b"\n") > 30_000:
+        jax.clear_caches()
+
+
+@pytest.fixture
+def unoptimised():
+    """Halves the time of a test that compiles much and computes little."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.fixture

@@ -41,6 +41,8 @@ from afc_jax import (
 )
 from afc_jax.distributions._common import LifetimeDistribution
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 def linked(rate, **options):
     return AFCExponential(rate, rate, -0.5, 2.0, **options)

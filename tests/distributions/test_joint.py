@@ -154,6 +154,7 @@ def loglogistic_rho(lam, nu, tau):
     [(AFCLomax, lomax_rho), (AFCWeibull, weibull_rho), (AFCLogLogistic, loglogistic_rho)],
 )
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_correlation_matches_the_papers_closed_forms(kind, closed_form, float64):
     cases = np.array(
         [[3, 4, 0.5], [2.05, 2.05, 0.9], [2.05, 9, 0.01], [30, 200, 0.97], [5.06, 1e4, 1]]
@@ -170,6 +171,7 @@ def test_correlation_matches_the_papers_closed_forms(kind, closed_form, float64)
     )
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_limits_and_missing_moments(float64):
     assert AFCExponential(1.0, 2.0, 0.3).correlation_range == pytest.approx((-0.5, 0))
     assert AFCWeibull(1.0, 1.0, 1.0, 1e9, 1.0).correlation == pytest.approx(-(6**0.5) / np.pi)
@@ -181,6 +183,7 @@ def test_limits_and_missing_moments(float64):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_the_gamma_table_agrees_with_the_quadrature(float64):
     def hessian(values, xy, rows):
         def loglik(v):
@@ -199,6 +202,7 @@ def test_the_gamma_table_agrees_with_the_quadrature(float64):
 
 
 @pytest.mark.parametrize("family", slow_except(FAMILIES, "weibull", "loglogistic"))
+@pytest.mark.usefixtures("unoptimised")
 def test_numpyro_contract(family):
     d = model_of(family)
     outside = jnp.array([[0, 1], [-1, 1], [1, jnp.inf], [0.5, 0.3]])
@@ -219,6 +223,7 @@ def test_numpyro_contract(family):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_inference_with_covariates_and_a_latent_pair():
     z = jnp.linspace(-1, 1, 200)
 

@@ -20,6 +20,7 @@ from afc_jax import (
     Censored,
 )
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
 FLAGS = np.array([[0, 0], [1, 1], [0, 1], [1, 0]])[:, None, None]
 #: From the far lower tail to the far upper one, with an axis for a batch of models.
 TIMES = np.array([1e-30, 1e-4, 0.4, 1.5, 1e3, 1e25])
