@@ -18,7 +18,7 @@ from afc_jax.estimation._derivatives import Task, likelihood_kernel, wanted_for
 from afc_jax.kernels import batch_size, in_float64, in_lanes
 
 N = 10_000
-TRUTH = Values(*np.array([1.0, 3.0, 2.0, 4.0, 0.5]))
+TRUTH = Values(*np.array([1.0, 3.0, 2.0, 4.0, 0.5, 1.0]))
 BASELINE_REPLICATES = 4
 
 
@@ -42,7 +42,7 @@ def microseconds_per_row(family: str) -> dict[str, float]:
         return simulate(law, TRUTH, N, stream_key(0, family), range(size))
 
     def loss(free: jax.Array, logs: jax.Array) -> jax.Array:
-        p = law.parameters(Values(*jnp.exp(free[:4]), jax.nn.sigmoid(free[4])))
+        p = law.parameters(Values(*jnp.exp(free[:4]), jax.nn.sigmoid(free[4]), 1.0))
         using = law.exposure_on_range(p, logs[0].min(), logs[0].max())
         return -law.log_likelihood(p, logs[0], logs[1], None, using).mean()
 

@@ -238,11 +238,9 @@ class Specification:
 
     def with_dependence(self, dependence: str) -> "Specification":
         """The same margins and link, with nothing else known of the dependence."""
-        fixed, slopes = (
-            tuple(pair for pair in pairs if pair[0] not in ("tau", "theta"))
-            for pairs in (self.fixed, self.slopes)
-        )
-        return replace(self, dependence=dependence, fixed=fixed, slopes=slopes)  # type: ignore[arg-type]
+        fixed = tuple(pair for pair in self.fixed if pair[0] not in ("tau", "theta"))
+        slopes = tuple(pair for pair in self.slopes if pair[0] != "theta")
+        return replace(self, dependence=dependence, fixed=fixed, slopes=slopes)
 
     def offsets(self, name: str, coefficients: np.ndarray, places: Places) -> np.ndarray:
         """What each pair's covariates add to a parameter's logarithm, along a new last axis."""

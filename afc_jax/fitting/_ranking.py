@@ -67,9 +67,8 @@ class Choices(NamedTuple):
         effects = dict(arranged.effects)
         if "theta" not in dict(self.formulas):
             effects.pop("theta", None)
-        return Specification.of(law, self.dependence, fixed, self.shared, link).with_effects(
-            effects
-        )
+        spec = Specification.of(law, self.dependence, fixed, self.shared, link)
+        return spec.with_effects(effects)
 
     def checked(self, sample: Sample) -> "Choices":
         """A fault that no family could mend is an error, not a table of failures."""

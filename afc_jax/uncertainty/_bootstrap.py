@@ -61,7 +61,7 @@ def bootstrap(
     n, stream = len(sample.xy), stream_key(seed, "bootstrap")
 
     def draw(indices: range) -> Batch[Rows]:
-        if spec.slopes:
+        if any(map(np.ndim, truth)):
             batch = pack(simulate_pairs(spec.law, truth, n, stream, indices))
         else:
             batch = simulate(spec.law, truth, n, stream, indices)

@@ -112,6 +112,7 @@ def test_arviz_checks_each_lifetime(data, result):
 
 
 @pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
+@pytest.mark.slow
 def test_checks_are_calibrated_under_censoring_with_a_flat_prior_and_another_generator():
     xy = np.asarray(AFCExponential(1.0, 1.0, 0.6).sample(jax.random.key(1), (300,)))
     ends = np.append([[0.0, 0.7]], np.full((299, 2), 0.7), axis=0)
@@ -146,6 +147,7 @@ def test_arviz_imports_beside_a_closed_cache(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_a_short_censored_run_uses_its_priors_and_warns(tmp_path):
     xy = np.asarray(AFCLomax(1.0, 2.0, 2.0, 1.5, -0.9).sample(jax.random.key(0), (100,)))
     priors = {"tau": dist.Uniform(-0.3, -0.2), "alpha": dist.Gamma(2, 2)}

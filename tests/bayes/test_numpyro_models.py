@@ -18,6 +18,7 @@ from numpyro.infer.util import initialize_model, log_density
 
 from afc_jax import AFCExponential, AFCWeibull, Censored, afc_model, for_lifetime, init_to_data
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
 KEY = jax.random.key(0)
 HOURS = np.asarray(AFCExponential(1e-3, 2e-3, 0.7).sample(KEY, (300,)))
 

@@ -140,6 +140,7 @@ def test_compare_prints_a_ranking(afc):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_nuts_saves_netcdf(afc):
     _, out, err = afc(
         "fit --family exponential --method nuts --draws 50 --warmup 100 --json --save fit.nc"

@@ -67,7 +67,7 @@ def test_chains_share_two_accelerators_and_a_study_obeys_the_default_device(tmp_
             run_study(design, {str(tmp_path)!r}, replicates=2, workers=2)
         assert used == {{1}}
     """
-    run(program, JAX_NUM_CPU_DEVICES="2")
+    run(program, JAX_NUM_CPU_DEVICES="2", JAX_DISABLE_MOST_OPTIMIZATIONS="1")
 
 
 def test_a_device_without_float64_hands_over_to_the_processor(monkeypatch):

@@ -88,7 +88,7 @@ def use_everything():
     fit_bayes(np.minimum(xy, 4), family, censored=xy > 4, **steps)
     fit(np.column_stack([xy[:, 0], 1 / xy[:, 0]]), family).test_independence(replicates=19)
     pairs = Pairs(xy, covariates={"z": np.arange(200) % 2})
-    regression = fit(pairs, family, formula={"alpha": "z", "nu": "z"})
+    regression = fit(pairs, family, formula={"alpha": "z", "nu": "z"}, link="frailty")
     regression.test_independence(replicates=19)
     adjusted_sample(record_of(regression))
     regression.predict("hazard", 1.0, of="parallel", level=None)
@@ -145,8 +145,11 @@ class Called(Exception):
     pass
 
 
-@pytest.mark.skipif(jax.__version_info__ < (0, 12), reason="slow, so under one JAX only")
-@pytest.mark.parametrize(("gibibytes", "family"), [(2, "lomax,halfcauchy"), (32, "weibull")])
+# These are slow, so the two JAX generations share them.
+@pytest.mark.parametrize(
+    ("gibibytes", "family"),
+    [(2, "lomax,halfcauchy") if jax.__version_info__ < (0, 12) else (32, "weibull,lognormal")],
+)
 def test_batches_fit_the_memory_that_they_were_sized_for(
     compile_for_gpu, gibibytes, family, monkeypatch, float64
 ):

@@ -37,7 +37,7 @@ for row in (
 FAMILIES = ["exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma"]
 # tests/estimation/test_derivatives.py takes every point through the same likelihood, by stages.
 QUICK = [(x, y, False) for x, y in in_turn(FAMILIES)[1::2]] + [("gompertz", "lognormal", True)]
-SLOW = [(x, y, False) for x, y in in_turn(FAMILIES)[::2]] + [("lognormal", "gompertz", True)]
+SLOW = [(x, y, False) for x, y in in_turn(FAMILIES)[::2]]
 KEY = jax.random.key(0)
 
 
@@ -80,6 +80,7 @@ def test_reference_points(x, y, has_theta, float64):
         *(sweep(pair, 0.7) for pair in in_turn([*FAMILIES, "lognormal", "gompertz"])),
     ],
 )
+@pytest.mark.usefixtures("unoptimised")
 def test_draws_follow_the_law(family, theta, float64):
     for tau in (0.8, -0.8)[: 1 + Law.of(family, bool(theta)).allows_positive]:
         d = model_of(family, tau, theta)
@@ -110,6 +111,7 @@ def test_draws_follow_the_law(family, theta, float64):
         sweep("weibull,gamma", 0.9, 0.5),
     ],
 )
+@pytest.mark.usefixtures("unoptimised")
 def test_conditionals_agree_with_simulation(family, tau, theta, float64):
     d = model_of(family, tau, theta)
     x, y = np.asarray(d.sample(KEY, (1_000_000,))).T

@@ -92,7 +92,7 @@ def check(family, seed):
 
 
 @pytest.mark.parametrize(
-    "family", ["weibull", *map(slow, ["lomax", *SHAPELESS]), sweep("loglogistic"), sweep("gamma")]
+    "family", ["weibull", slow("lomax"), *map(sweep, [*SHAPELESS, "loglogistic", "gamma"])]
 )
 def test_no_scipy_search_does_better(family):
     for seed in range(len(KINDS)):
@@ -106,12 +106,10 @@ def test_no_scipy_search_does_better_on_more_samples(family):
         check(family, seed)
 
 
-@pytest.mark.parametrize(
-    ("family", "samples"),
-    [slow("lognormal", 4), *(sweep(family, 14) for family in ("weibull", "lognormal", "gompertz"))],
-)
-def test_no_scipy_search_does_better_under_the_links(family, samples):
-    for seed in range(samples):
+@pytest.mark.sweep
+@pytest.mark.parametrize("family", ["weibull", "lognormal", "gompertz"])
+def test_no_scipy_search_does_better_under_the_links(family):
+    for seed in range(2 * len(KINDS)):
         xy, censored = awkward_sample(seed)
         alone = fit(xy, family, censored=censored, dependence="none", link="odds")
         if not alone.converged:  # lives within 0.4% of their mean

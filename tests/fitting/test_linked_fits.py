@@ -143,7 +143,7 @@ def test_fixed_values(result):
     assert test.p_value == pytest.approx(stats.chi2.sf(2 * (result.loglik - known.loglik), 1))
     with pytest.raises(ValueError, match="Neither model"):
         result.test_against(fitted(link="odds", fixed={"theta": 3.0}))
-    other = fit(XY * [1, 1], "weibull", censored=CENSORED, link="frailty", fixed={"tau": -0.9})
+    other = fitted(link="frailty", fixed={"tau": -0.9})
     assert other.params["tau"] == -0.9 and other.se["theta"] > 0
 
 
@@ -193,6 +193,14 @@ def test_dependence_that_differs_between_groups(tmp_path):
     again = load_fit(tmp_path / "fit.json")
     assert again.summary() == result.summary() and again.link == "frailty"
     np.testing.assert_allclose(again.predict("series", 0.05, new), bands)
+
+
+@pytest.mark.sweep
+def test_shared_margins_are_tested_under_each_pairs_own_theta():
+    xy = np.vstack([drawn(theta=k, seed=k, share=0)[0] * [0.01, 20] for k in (1, 5)])
+    pairs = Pairs(xy, covariates={"kind": np.arange(400) // 200})
+    result = fit(pairs, "weibull", link="frailty", shared=True, formula={"theta": "kind"})
+    assert min(test.p_value for test in result.test_margins(replicates=99)) > 0.02
 
 
 def test_one_independent_group_is_a_boundary_too():

@@ -8,6 +8,7 @@ from scipy import stats
 
 from afc_jax import AFCLogLogistic, AFCWeibull, FitWarning, fit
 from afc_jax.data import as_sample
+from afc_jax.distributions import Values
 from afc_jax.uncertainty import association, exceeded_reach
 
 FOLLOW_UP = {
@@ -44,9 +45,10 @@ def test_independent_data_are_rarely_called_dependent(follow_up):
 @pytest.mark.slow
 def test_data_at_the_models_reach_are_rarely_called_beyond_it(follow_up, tau, float64):
     truth, alarms = AFCLogLogistic(1.0, 3.0, 1.0, 4.0, tau), []
+    values = Values(*map(np.array, (1.0, 3.0, 1.0, 4.0, tau, 1.0)))
     for sample in samples(truth, follow_up, 150):
         seen = association(sample)
-        alarms.append(seen.sign != 0 and bool(exceeded_reach(sample, seen, truth._law.y, 4.0)))
+        alarms.append(seen.sign != 0 and bool(exceeded_reach(sample, seen, truth._law, values)))
     assert at_most_five_percent(alarms)
 
 

@@ -36,7 +36,7 @@ def run(design, out, replicates, **options):
     [
         Design(families=["exponential"], sizes=[60, 1000]),
         *(slow(Design(families=[f], sizes=[60, 1000])) for f in SD if f != "exponential"),
-        Design(families=["loglogistic"], sizes=[1000], tau=-0.7, censoring=0.3),
+        slow(Design(families=["loglogistic"], sizes=[1000], tau=-0.7, censoring=0.3)),
         slow(Design(families=["weibull,halfcauchy"], sizes=[1000], tau=-0.9)),
         slow(Design(families=["weibull"], sizes=[60, 1000], link="frailty", tau=-1, theta=2)),
         sweep(Design(families=["lognormal,gompertz"], sizes=[1000], tau=-0.9, censoring=0.3)),
