@@ -6,10 +6,9 @@ from jax import Array, lax
 from jax.scipy.special import logsumexp
 
 from ..margins import Hazards, Margin, capped, log1mexp, softpluses
-from ._common import public
 from ._odds import Odds
 from ._quadrature import exponential_rule
-from ._univariate import Lifetime, RemainingLife
+from ._univariate import Integrated, Lifetime, RemainingLife
 
 
 class _Conditional(Margin):
@@ -49,7 +48,7 @@ class _Conditional(Margin):
         return self._own.log_centre(shape)
 
 
-class GivenOdds(Lifetime):
+class GivenOdds(Integrated):
     """Y given that X survived to x, or if it has a `log_ratio`, that X failed at x."""
 
     pytree_data_fields: tuple[str, ...] = ("_theta", "_x_hazard", "_positive", "_log_ratio")
@@ -81,18 +80,6 @@ class GivenOdds(Lifetime):
         mean = jnp.exp(jnp.where(index > 1, log_mean, 0.0) + middle - self._log_rate)
         mean = jnp.where(jnp.isnan(self._log_rate), jnp.nan, jnp.where(index > 1, mean, jnp.inf))
         return mean, jnp.where(index > 2, squared_cv, jnp.inf) * mean**2
-
-    @property
-    @public
-    def mean(self) -> Array:
-        """The mean; inf where it diverges."""
-        return self._batched(self._moments()[0])
-
-    @property
-    @public
-    def variance(self) -> Array:
-        """The variance; inf where it diverges."""
-        return self._batched(self._moments()[1])
 
 
 class RemainingGivenOdds(GivenOdds, RemainingLife):

@@ -182,7 +182,26 @@ class GivenValue(Lifetime):
         return jnp.where(margin.tail_index(shape) > 2, usual, heavy)
 
 
-class RemainingLife(Lifetime):
+class Integrated(Lifetime):
+    """A lifetime whose moments have no closed form."""
+
+    def _moments(self) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    @property
+    @public
+    def mean(self) -> Array:
+        """The mean; inf where it diverges."""
+        return self._batched(self._moments()[0])
+
+    @property
+    @public
+    def variance(self) -> Array:
+        """The variance; inf where it diverges."""
+        return self._batched(self._moments()[1])
+
+
+class RemainingLife(Integrated):
     """What is left of a lifetime that has reached a given age."""
 
     pytree_data_fields: tuple[str, ...] = ("_age",)
@@ -246,15 +265,3 @@ class RemainingLife(Lifetime):
             jnp.where(index > 1, mean * scale, jnp.inf),
             jnp.where(index > 2, variance * scale**2, jnp.inf),
         )
-
-    @property
-    @public
-    def mean(self) -> Array:
-        """The mean residual life; inf where it diverges."""
-        return self._batched(self._moments()[0])
-
-    @property
-    @public
-    def variance(self) -> Array:
-        """The variance; inf where it diverges."""
-        return self._batched(self._moments()[1])

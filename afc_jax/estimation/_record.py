@@ -63,7 +63,7 @@ class FitRecord(NamedTuple):
 
     @property
     def on_ridge(self) -> bool:
-        """Whether theta has run to zero for some of the pairs only."""
+        """Whether theta's slopes have run off, as they do where it is zero for some pairs only."""
         inside = 0 < abs(self.strength) < MOST_STRENGTH
         return inside and self.spec.varies("theta") and "theta" in self.at_boundary
 

@@ -99,7 +99,7 @@ class Search:
         with np.errstate(all="ignore"):
             level = np.einsum("pi,pij,pj->p", gradient, ascent.covariance, gradient) < _TOLERANCE**2
         converged = (ascent.status == CONVERGED) | (level & self._on_ridge(ascent.covariance))
-        converged &= ~coordinates.has_run_away(ascent.point)
+        converged &= np.isfinite(ascent.at_point.value) & ~coordinates.has_run_away(ascent.point)
         return Peaks(ascent.point, frame, ascent.at_point.value, ascent.covariance, converged)
 
     def _on_ridge(self, covariance: np.ndarray) -> np.ndarray:
@@ -233,9 +233,8 @@ class Search:
         if (moved := np.flatnonzero(at_boundary.any(axis=1))).size:
             loglik[moved] = self.objective(points[moved], select_rows(peaks.frame, moved)).value
         if (index := self.coordinates.strength) is not None:
-            at_boundary[:, index] = (peaks.frame.side == 0) | (
-                points[:, index] >= self.coordinates.upper[index]
-            )
+            strongest = points[:, index] >= self.coordinates.upper[index]
+            at_boundary[:, index] = (peaks.frame.side == 0) | strongest
             at_boundary[:, index] |= self._on_ridge(peaks.covariance)
         coefficients, jacobian = self.coordinates.coefficients(points, peaks.frame)
         with np.errstate(all="ignore"):

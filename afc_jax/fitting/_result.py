@@ -37,10 +37,10 @@ class FitResult:
     """What `fit` returns; print it for a summary.
 
     `params` and `se` are dicts by parameter name. `at_boundary` names the parameters on the edge
-    of their range, whose standard error is NaN. An infinite Lomax shape comes with a rate of 0,
+    of their range, whose standard error is NaN. An infinite shape comes with a rate of 0,
     and `distribution` then has the exponential margin that is its limit. `df` counts the estimated
     parameters: a fixed one has no standard error, and a shared one stands under both its names.
-    A parameter with a `formula` is in `coefficients`, and not in `params`.
+    A parameter with a `formula` is in `coefficients`, and not in `params`. `link` names the link.
 
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")

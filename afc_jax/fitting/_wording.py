@@ -103,11 +103,15 @@ class Wording:
 
     @property
     def _ridge(self) -> str:
-        count = np.sum(self._fit.pair_values.theta < 1e-4)
+        thetas, findings = self._fit.pair_values.theta, []
+        if count := np.sum(thetas < 1e-4):
+            findings.append(f"has run to 0 for {count} of the pairs, which lack this dependence")
+        if count := np.sum(thetas > MOST_THETA):
+            findings.append(f"runs away to infinity for {count} of the pairs")
         return (
-            f"theta has run to 0 for {count} of the pairs, which show no dependence of the others' "
-            "sign. Its terms without a standard error are infinite in effect, and the other "
-            "estimates hold. Merge that level with another, or use fit_bayes."
+            f"theta {' and '.join(findings) or 'is undetermined for some pairs'}. Do not rely on "
+            "its terms that have no standard error; the other estimates hold. Merge that level "
+            "with another, or use fit_bayes."
         )
 
     @cached_property

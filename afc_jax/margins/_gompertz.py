@@ -18,11 +18,15 @@ _WEIGHTS = 0.25 * np.exp(_LOG_HAZARDS - np.exp(_LOG_HAZARDS))
 _FAR = 8.0
 
 
-def _logs(u: Array, shape: Array) -> tuple[Array, Array]:
-    """The log of the cumulative hazard, and `log_rate`."""
+def _hazards(u: Array, shape: Array) -> tuple[Hazards, Array]:
+    """With the log of the cumulative hazard."""
     u = jnp.where(u > _FAR, _FAR, u)
     t = jnp.exp(u)
-    return capped(jnp.log(shape) + t + log_failure(t, u)), u + t
+    log_cumulative = capped(jnp.log(shape) + t + log_failure(t, u))
+    # Where nothing can overflow, the plain product keeps the hazard exactly linear in the shape.
+    plain = (t < 60) & (log_cumulative < 60)
+    product = shape * jnp.expm1(jnp.where(plain, t, 0.0))
+    return Hazards(jnp.where(plain, product, jnp.exp(log_cumulative)), u + t), log_cumulative
 
 
 def _mean_and_squared_cv(shape: Array) -> tuple[Array, Array]:
@@ -48,8 +52,7 @@ class Gompertz(Margin):
         return jnp.log(shape) + log_rate - cumulative
 
     def hazards(self, u: Array, shape: Array) -> Hazards:
-        log_cumulative, log_rate = _logs(u, shape)
-        return Hazards(jnp.exp(log_cumulative), log_rate)
+        return _hazards(u, shape)[0]
 
     def log_hazard_scale(self, shape: Array) -> Array:
         return jnp.log(shape)
@@ -59,8 +62,7 @@ class Gompertz(Margin):
         return jnp.where(excess < -40, excess, jnp.log(softpluses(excess.clip(-41))[0]))
 
     def log_odds(self, u: Array, shape: Array) -> Array:
-        log_cumulative = _logs(u, shape)[0]
-        cumulative = jnp.exp(log_cumulative)
+        (cumulative, _), log_cumulative = _hazards(u, shape)
         return cumulative + log_failure(cumulative, log_cumulative)
 
     def log_mean(self, shape: Array) -> Array:

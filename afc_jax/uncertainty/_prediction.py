@@ -173,7 +173,7 @@ class Region:
             if np.isnan(fit.estimates.covariance).all():
                 raise ValueError("This fit has no standard errors. Use method='bootstrap'.")
             if fit.on_ridge:
-                raise ValueError("theta is zero for some pairs. Use method='bootstrap'.")
+                raise ValueError("Some of theta's terms have run off. Use method='bootstrap'.")
             if infinite := [name for name in fit.at_boundary if name != spec.strength]:
                 doubts.append(
                     f"The intervals take {infinite[0]} to be infinite, so beyond the data they are "

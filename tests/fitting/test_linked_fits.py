@@ -118,6 +118,13 @@ def test_a_runaway_theta_is_reported(power):
         assert not fit(xy, "weibull", censored=censored, link="frailty").converged
 
 
+def test_so_is_a_runaway_in_one_group():
+    xy = np.vstack([XY, XY[:50, [0, 0]] * [1, 5e-4]])
+    pairs = Pairs(xy, covariates={"twins": np.arange(250) >= 200})
+    with pytest.warns(FitWarning, match="runs away"):
+        fit(pairs, "weibull", link="frailty", formula={"theta": "twins"})
+
+
 def test_strong_dependence_is_no_runaway():
     xy, censored = drawn(theta=300.0)
     result = fit(xy, "weibull", censored=censored, link="frailty")
