@@ -16,6 +16,11 @@ jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
+def pytest_collection_modifyitems(items):
+    """The long simulations go first, or one worker would end up running them alone."""
+    items.sort(key=lambda item: "datasets" not in getattr(item, "fixturenames", ()))
+
+
 @pytest.fixture(autouse=True, scope="module")
 def release_compiled_programs():
     """Thousands of them would exhaust a process's 65,530 memory maps, but tracing anew is slow."""

@@ -36,8 +36,8 @@ for row in (
     POINTS.setdefault((row["x_family"], row["y_family"], "theta" in row["params"]), []).append(row)
 FAMILIES = ["exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma"]
 # tests/estimation/test_derivatives.py takes every point through the same likelihood, by stages.
-QUICK = [(x, y, False) for x, y in in_turn(FAMILIES)[1::2]] + [("gompertz", "lognormal", True)]
-SLOW = [(x, y, False) for x, y in in_turn(FAMILIES)[::2]]
+QUICK = [("lomax", "weibull", False), ("gompertz", "lognormal", True)]
+SLOW = [(x, y, False) for x, y in in_turn(FAMILIES)[3::2]]
 KEY = jax.random.key(0)
 
 

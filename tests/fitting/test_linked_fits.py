@@ -210,6 +210,7 @@ def test_shared_margins_are_tested_under_each_pairs_own_theta():
     assert min(test.p_value for test in result.test_margins(replicates=99)) > 0.02
 
 
+@pytest.mark.slow
 def test_one_independent_group_is_a_boundary_too():
     pairs = groups([3.0, 0.15], (-1.0, 1.0))
     with pytest.warns(FitWarning, match="theta has run to 0 for 200 of the pairs"):

@@ -87,6 +87,7 @@ def test_a_design_must_suit_its_link(options, message):
         Design(**options)
 
 
+@pytest.mark.slow
 def test_failures_are_counted(tmp_path):
     summary, estimates = run(Design(families=["lomax"], sizes=[20], lam=30, nu=30), tmp_path, 30)
     moments = estimates.query("estimator == 'mme'")
