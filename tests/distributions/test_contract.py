@@ -78,7 +78,7 @@ SLOW_CASES = {
 }
 SWEPT = (
     *("lomax", "loglogistic", "halfcauchy", "gamma", "mixed", "lognormal", "gompertz"),
-    *("given value, theta", "remaining life, theta"),
+    *("given survival", "given value, theta", "remaining life, theta"),
 )
 KEY, RATES = jax.random.key(0), np.array([0.5, 1.0, 3.0], np.float32)
 

@@ -75,7 +75,8 @@ def test_reference_points(x, y, has_theta, float64):
     ("family", "theta"),
     [
         ("loglogistic", None),
-        *(slow(family, None) for family in FAMILIES if family != "loglogistic"),
+        *(slow(family, None) for family in ("weibull", "gamma")),
+        *(sweep(family, None) for family in ("exponential", "lomax", "halfcauchy")),
         ("gompertz,lognormal", 3.0),
         *(sweep(pair, 0.7) for pair in in_turn([*FAMILIES, "lognormal", "gompertz"])),
     ],
