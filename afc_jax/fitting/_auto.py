@@ -36,6 +36,11 @@ class _Model(NamedTuple):
     def law(self) -> Law:
         return Law.of(self.margins[::-1] if self.swapped else self.margins)
 
+    @property
+    def kind(self) -> tuple[str | None, bool, bool]:
+        """Under the time link a Lomax Y is apart: its shape frees the dependence beside tau."""
+        return self.link, self.swapped, self.link == "time" and self.law.y.name == "lomax"
+
     def is_beside(self, other: "_Model") -> bool:
         """Strong dependence favours like margins, so both may change at once to the same one."""
         if (self.link, self.swapped) != (other.link, other.swapped):
@@ -121,8 +126,8 @@ class _Search:
             for each, spec in models.items()
             if side in (*spec.sides, 0) and not (symmetric and spec.frailty and each.swapped)
         }
-        # The best margins under each link and order come first.
-        wanted = list({(each.link, each.swapped): each for each in reversed(models)}.values())
+        # The best margins of each kind come first.
+        wanted = list({each.kind: each for each in reversed(models)}.values())
         aics: dict[_Model, float] = {}
         while wanted and len(aics) < _MOST_GLANCES:
             found = self._run(lambda each: self._glance(each, models[each], [side])[0], wanted)
