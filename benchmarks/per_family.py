@@ -78,7 +78,8 @@ def microseconds_per_row(family: str) -> dict[str, float]:
     tasks = Task(at_truth, np.arange(size), Coordinates(spec).frames(describe(batch)).x_range)
 
     def one_pass(order: int) -> float:
-        call = functools.partial(likelihood_kernel, law, wanted_for(law, order), 1, batch.rows, N)
+        wanted = tuple(names for names in wanted_for(law) if len(names) <= order)
+        call = functools.partial(likelihood_kernel, law, wanted, 1, batch.rows, N)
         return cost(lambda: in_lanes(call, tasks), size)
 
     drawing = cost(lambda: draw().rows, size)

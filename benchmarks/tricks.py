@@ -42,9 +42,9 @@ KERNELS = {
 TURNS = 7
 
 
-def in_one_stage(law, p, context):
+def in_one_stage(law, rows, p, _, exposure=None):
     def whole(**moved):
-        return (law.log_likelihood(p._replace(**moved), *context[:3], context.exposure),)
+        return (law.log_likelihood(p._replace(**moved), *rows[:3], exposure),)
 
     names = _derivatives.differentiable_fields(law)
     return differentiate(whole, {name: getattr(p, name) for name in names}, names)[0]
@@ -68,7 +68,7 @@ def lacking(table, *keys):
 patch = mock.patch.object
 #: By name, what switches a trick off.
 WITHOUT = {
-    "stages": patch(_derivatives, "_row_jets", in_one_stage),
+    "stages": patch(_derivatives, "row_jets", in_one_stage),
     "totals by place": patch(_derivatives, "fold_blocks", summing_each_block),
     "one climb": patch(_search, "_DIRECT_ROWS", math.inf),
     "gamma table": patch(Gamma, "exposure_on_range", lambda margin, *_: margin.exposure),

@@ -57,21 +57,12 @@ def _supplied(name: str) -> Any:
     return site["value"]
 
 
-def centre_and_spread(times: Array) -> tuple[Array, Array]:
-    """Of the logs. A time of zero is an unknown member's, and placeholders may hold anything."""
-    timed = (times > 0) & (times < jnp.inf)
-    logs, count = jnp.log(jnp.where(timed, times, 1.0)), jnp.maximum(timed.sum(), 1)
-    centre = logs.sum() / count
-    return centre, jnp.maximum(jnp.sqrt((timed * (logs - centre) ** 2).sum() / count), 1e-15)
-
-
-def default_rate(name: str, margin: Margin, shape: Array, times: Array) -> Array:
+def default_rate(name: str, margin: Margin, shape: Array, centre: Array, spread: Array) -> Array:
     """Sampled as the typical log lifetime, which stays apart from the shape where a rate would not.
 
     The data only place that location's prior, so its draws mean the same beside any other rows.
     A rate or an offset that the caller supplies takes its place.
     """
-    centre, spread = centre_and_spread(times)
     rate, offset, given = _supplied(name), _supplied(f"{name}_offset"), None
     if rate is not None:
         given = margin.log_centre(shape) - jnp.log(rate)

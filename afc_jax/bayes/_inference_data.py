@@ -10,8 +10,8 @@ import xarray as xr
 from jax import Array, lax
 
 from .. import __version__
-from ..data import LOG_ZERO, Sample
-from ..distributions import Law, Values
+from ..data import Sample
+from ..distributions import Law, Values, draw_within, log_or_zero
 from ..estimation import Specification, Terms, kendall_taus, pearson_rhos
 from ..margins import finite_exp
 from ._arviz import InferenceData, container
@@ -30,9 +30,8 @@ def _log_likelihoods(spec: Specification, params: Draws, data: Data) -> Array:
 
 @jax.jit(static_argnums=0)
 def _predictions(spec: Specification, params: Draws, data: Data, key: Array) -> Array:
-    def pairs(draw: tuple[Draws, Array]) -> Array:
-        law = likelihood_of(spec, draw[0], data)[0]
-        return law.sample(draw[1], () if law.batch_shape else (len(data.xy),))
+    def pairs(draw: tuple[Draws, Array]) -> Any:
+        return likelihood_of(spec, draw[0], data)[1].expand((len(data.xy),)).sample(draw[1])
 
     return lax.map(pairs, (params, jax.random.split(key, len(params["tau"]))))
 
@@ -75,20 +74,19 @@ def _correlations(spec: Specification, draws: Draws) -> tuple[Draws, tuple[str, 
 
 
 @jax.jit(static_argnums=0)
-def _completed(law: Law, values: Values, xy: Array, censored: Array, key: Array) -> Array:
-    """With a draw from its margin beyond each censored time. `values` has a draw for each row."""
-    p = law.parameters(values)
-    extra_hazards, columns = jax.random.exponential(key, xy.shape), []
-    for k, (margin, log_rate, shape) in enumerate(
-        ((law.x, p.log_alpha, p.lam), (law.y, p.log_gamma, p.nu))
-    ):
-        spent = margin.hazards(
-            jnp.maximum(jnp.log(xy[:, k]), LOG_ZERO) + log_rate, shape
-        ).cumulative
-        columns.append(
-            finite_exp(margin.log_quantile(spent + extra_hazards[:, k], shape) - log_rate)
-        )
-    return jnp.where(censored, jnp.stack(columns, axis=-1), xy)
+def _completed(
+    law: Law, values: Values, lower: Array, upper: Array, entry: Array, key: Array
+) -> Array:
+    """With a draw from its margin within each window. `values` has a draw for each row."""
+    p, (low, high, entered) = (
+        law.parameters(values),
+        log_or_zero(jnp.stack([lower.T, upper.T, entry.T])),
+    )
+    logs = [
+        draw_within(law, p, own, k, (low[k], high[k]), entered[1 - k])
+        for k, own in enumerate(jax.random.split(key))
+    ]
+    return jnp.clip(finite_exp(jnp.stack(logs, axis=-1)), lower, upper)
 
 
 class _Groups:
@@ -103,11 +101,13 @@ class _Groups:
         depth = np.log2(fields["n_steps"]).astype(int) + 1
         self._add_draws("posterior", self.posterior)
         self._add("sample_stats", fields | {"tree_depth": depth}, *_DRAWS)
-        self._add("observed_data", {"xy": sample.xy}, "row", "lifetime")
+        self._add("observed_data", {"xy": sample.lower_ends}, "row", "lifetime")
         if fixed := {name: self.spec.constants[name] for name, _ in self.spec.fixed}:
             self._add("constant_data", fixed)
-        if sample.censored is not None:
-            self._add("constant_data", {"censored": sample.censored}, "row", "lifetime")
+        data = Data.of(sample)
+        for name in ("censored", "upper", "entry", "weights"):
+            if (known := getattr(data, name)) is not None:
+                self._add("constant_data", {name: known}, *("row", "lifetime")[: known.ndim])
 
     def _parameters(self, draws: Draws) -> Draws:
         names = [*self.law.parameter_names, *(slopes_site(name) for name, _ in self.spec.slopes)]
@@ -168,7 +168,7 @@ class _Groups:
         self.groups["log_likelihood"] = self.groups["log_likelihood"].assign_coords(aliases)
 
     def add_predictions(self, key: Array) -> None:
-        xy, censored, data = self.sample.xy, self.sample.censored, Data.of(self.sample)
+        sample, xy, data = self.sample, self.sample.xy, Data.of(self.sample)
         for index, (name, draws) in enumerate(
             {"posterior": self.posterior, "prior": self.prior}.items()
         ):
@@ -180,14 +180,15 @@ class _Groups:
             values = np.asarray(values).reshape(*draws[self.spec.free[0]].shape, len(xy), 2)
             self._add(f"{name}_predictive", {"xy": values}, *_DRAWS, "row", "lifetime")
             self._add(f"{name}_predictive", self._by_lifetime(values), *_DRAWS, "row")
-        if censored is not None:
+        if sample.censored is not None or sample.lower is not None:
             rows = as_coefficients(self.spec, self.posterior).reshape(-1, self.spec.dimension)
             rows = rows[np.linspace(0, len(rows) - 1, len(xy)).astype(int)]
             places = {
                 k: each.rows(np.arange(len(xy))[:, None]) for k, each in self.sample.places.items()
             }
             by_row = Values._make(map(np.ravel, self.spec.values(rows, places)))
-            xy = _completed(self.law, by_row, xy, censored, jax.random.fold_in(key, 2))
+            known = (sample.lower_ends, sample.upper_ends, sample.entries)
+            xy = _completed(self.law, by_row, *known, jax.random.fold_in(key, 2))
         self._add("observed_data", self._by_lifetime(xy), "row")
 
 

@@ -18,7 +18,7 @@ from numpyro.infer.util import constrain_fn, potential_energy
 from numpyro.primitives import Messenger
 from scipy import optimize
 
-from ..data import as_sample
+from ..data import Pairs, as_sample
 from ..distributions import PARAMETER_NAMES, AFCDistribution, Censored, Law, Values, as_pairs
 from ..estimation import Specification, estimate, starting_model
 from ..kernels import AnyArray, in_float64
@@ -55,17 +55,22 @@ def _values_of(d: AFCDistribution) -> Values:
 def _misfit_for(site: Site) -> Callable[[AFCDistribution], Array]:
     """How far a distribution lies from the fit to this site's rows: finite, unlike its density."""
     *wrappers, d = _layers(site)
-    xy, censored, used = np.asarray(as_pairs(site["value"])), np.array(False), np.array(True)
+    known, used = {"xy": np.asarray(as_pairs(site["value"]))}, np.array(True)
     for wrapper in wrappers:
         if isinstance(wrapper, Censored):
-            censored = promote_batch_shape(wrapper).censored
+            fields = {
+                k: getattr(promote_batch_shape(wrapper), k) for k in ("censored", "upper", "entry")
+            }
+            known |= {name: np.asarray(each) for name, each in fields.items() if each is not None}
         elif isinstance(wrapper, dist.MaskedDistribution):
             used = used & np.asarray(wrapper._mask)[..., None]  # noqa: SLF001 (numpyro's only way to it)
-    xy, censored, used = (a.reshape(-1, 2) for a in np.broadcast_arrays(xy, censored, used))
-    sample = as_sample(xy[used[:, 0]], censored[used[:, 0]])
+    used, *arrays = (each.reshape(-1, 2) for each in np.broadcast_arrays(used, *known.values()))
+    sample = as_sample(
+        Pairs(**{k: each[used[:, 0]] for k, each in zip(known, arrays, strict=True)})
+    )
     law = Law.of(d.family, d.theta is not None)
     fitted = estimate(Specification(law, frailty=law.link.has_theta), sample)
-    spreads = np.array([np.log(column[column > 0]).std() for column in sample.xy.T])
+    spreads = np.array([np.log(column[column > 0]).std() for column in sample.middles.T])
     start: dict[str, Any] = starting_model(law, fitted.values)
     wanted = _coordinates(law, fitted.values._replace(**start), spreads)
 

@@ -1,5 +1,6 @@
 """The numpyro model behind `fit_bayes`."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -7,9 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from jax import Array
+from numpyro import handlers
 
 from .._promotion import with_standard_promotion
-from ..data import Pairs, Sample, given_flags, labels_of_pairs, sample_of
+from ..data import Pairs, Sample, counted_rows, given_flags, labels_of_pairs, sample_of
 from ..distributions import (
     AFCDistribution,
     Censored,
@@ -23,22 +26,47 @@ from ..distributions import (
 from ..estimation import MOST_STRENGTH, Specification
 from ..kernels import AnyArray
 from ..margins import finite_exp
-from ._default_rate import PRIOR_SD, centre_and_spread, default_rate
+from ._default_rate import PRIOR_SD, default_rate
 from ._slopes import sample_slopes, slopes_site
 
 Priors = Mapping[str, dist.Distribution]
 
 
 class Data(NamedTuple):
-    """What a model observes: pairs, their censoring flags if any, and their covariates."""
+    """What a model observes: pairs, their covariates, and whatever `Censored` and counts add."""
 
     xy: AnyArray
     censored: AnyArray | None
     coordinates: Mapping[str, AnyArray] = {}
+    upper: AnyArray | None = None
+    entry: AnyArray | None = None
+    weights: AnyArray | None = None
 
     @classmethod
     def of(cls, sample: Sample) -> "Data":
-        return cls(sample.xy, sample.censored, {k: v.coordinates for k, v in sample.places.items()})
+        return cls(
+            sample.lower_ends,
+            sample.censored,
+            {name: each.coordinates for name, each in sample.places.items()},
+            None if sample.lower is None else sample.upper_ends,
+            sample.entry,
+            None if sample.weights is None else sample.weights * 1.0,
+        )
+
+    def centre_and_spread(self, columns: list[int]) -> tuple[Array, Array]:
+        """Of these members' log times, with each window at its middle.
+
+        A time of zero is an unknown member's, and placeholders may hold anything.
+        """
+        times = jnp.asarray(self.xy)
+        if self.upper is not None:
+            times = jnp.where(self.upper < jnp.inf, times / 2 + self.upper / 2, times)
+        times = times[:, np.array(columns)]
+        timed = (times > 0) & (times < jnp.inf)
+        counts = timed * (1.0 if self.weights is None else self.weights[:, None])
+        logs, total = jnp.log(jnp.where(timed, times, 1.0)), jnp.maximum(counts.sum(), 1)
+        centre = (counts * logs).sum() / total
+        return centre, jnp.maximum(jnp.sqrt((counts * (logs - centre) ** 2).sum() / total), 1e-15)
 
 
 def check_priors(spec: Specification, priors: Priors) -> None:
@@ -75,7 +103,9 @@ def likelihood_of(
         offsets = coordinates @ params[slopes_site(spec.source(name))]
         values[name] = finite_exp(jnp.log(values[name]) + offsets)
     law = distribution_of(spec.law, values)
-    return law, law if data.censored is None else Censored(law, data.censored)
+    if data.censored is None and data.upper is None and data.entry is None:
+        return law, law
+    return law, Censored(law, data.censored, upper=data.upper, entry=data.entry)
 
 
 def needs_a_sign(spec: Specification, priors: Priors) -> bool:
@@ -109,16 +139,18 @@ def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistr
     """`afc_model`, on checked arguments."""
     xy, params = jnp.asarray(data.xy), dict[str, Any](spec.constants)
     for member in spec.estimated_members:
-        rate, shape, times = member.rate, member.shape, xy[:, np.array(spec.columns_of(member))]
+        rate, shape = member.rate, member.shape
+        centre, spread = data.centre_and_spread(spec.columns_of(member))
         if shape in spec.free:
             params[shape] = numpyro.sample(shape, priors.get(shape, dist.LogNormal(0, PRIOR_SD)))
         if rate in priors:
             params[rate] = numpyro.sample(rate, priors[rate])
         elif rate in spec.free:
-            params[rate] = default_rate(rate, member.margin, jnp.asarray(params[shape]), times)
+            params[rate] = default_rate(
+                rate, member.margin, jnp.asarray(params[shape]), centre, spread
+            )
         for name, count in spec.slopes:
             if name == rate:
-                spread = centre_and_spread(times)[1]
                 sd = PRIOR_SD * jnp.maximum(spread, 1)
                 params[slopes_site(name)] = sample_slopes(name, count, priors, spread, sd)
             elif name == shape:
@@ -128,7 +160,10 @@ def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistr
         if name not in params:
             params[name] = numpyro.deterministic(name, params[spec.source(name)])
     distribution, likelihood = likelihood_of(spec, params, data)
-    with numpyro.plate("row", len(xy)):
+    counted = (
+        contextlib.nullcontext() if data.weights is None else handlers.scale(scale=data.weights)
+    )
+    with numpyro.plate("row", len(xy)), counted:
         numpyro.sample("xy", likelihood, obs=xy)
     return distribution
 
@@ -161,9 +196,11 @@ def afc_model(
     ['alpha_location', 'gamma_location', 'tau', 'xy']
     """
     if isinstance(xy, Pairs):
-        xy, censored = sample_of(xy, censored, observed)[:2]
-    argument, flags = given_flags(censored, observed)
-    flags = None if flags is None else as_flags(flags, argument, labels_of_pairs(xy))
+        data = Data.of(counted_rows(sample_of(xy, censored, observed)))
+    else:
+        argument, flags = given_flags(censored, observed)
+        flags = None if flags is None else as_flags(flags, argument, labels_of_pairs(xy))
+        data = Data(as_pairs(xy), flags)
     spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
     if needs_a_sign(spec, priors or {}):
         raise ValueError(
@@ -171,4 +208,4 @@ def afc_model(
             "dependence='positive' or 'negative'."
         )
     check_priors(spec, priors or {})
-    return specified_model(spec, priors or {}, Data(as_pairs(xy), flags))
+    return specified_model(spec, priors or {}, data)

@@ -16,7 +16,6 @@ from ..kernels import in_float64, select_rows
 from ._arviz import InferenceData, arviz
 from ._chains import HANDLER_STACK, Draws, Model, Run, run_chains
 from ._convergence import diagnose
-from ._default_rate import centre_and_spread
 from ._inference_data import as_coefficients, inference_data
 from ._model import Data, check_priors, needs_a_sign
 from ._slopes import own_priors, with_sampled_effects
@@ -44,7 +43,7 @@ class Posterior(NamedTuple):
 
 def _starting_values(model: Model, sample: Sample, mle: FitRecord) -> dict[str, Any]:
     """The MLE on every site that the model may have, moved off its boundaries."""
-    spec, n = model.spec, len(sample.xy)
+    spec, n = model.spec, sample.size
     values: dict[str, Any] = starting_model(mle.law, mle.values)
     values["tau"] = values["strength"] = mle.strength * (1 - 1 / n) or sum(spec.sides) / n
     for name, _ in spec.slopes:
@@ -63,9 +62,7 @@ def _starting_values(model: Model, sample: Sample, mle: FitRecord) -> dict[str, 
         labels, unit = own_priors(name, dict(model.priors)), 1.0
         for member in spec.estimated_members:
             if name == member.rate:
-                unit = float(
-                    centre_and_spread(jnp.asarray(sample.xy[:, spec.columns_of(member)]))[1]
-                )
+                unit = float(Data.of(sample).centre_and_spread(spec.columns_of(member))[1])
         scaled, own = np.split(slopes, [len(slopes) - len(labels)])
         values |= {f"{name}_scaled_slopes": scaled / unit, **dict(zip(labels, own, strict=True))}
     for member in mle.law.members:
@@ -86,7 +83,7 @@ def _starts(model: Model, sample: Sample, mle: FitRecord, run: Run) -> list[Draw
         free = biject_to(support).inv(wanted[name])
         # A prior may rule the MLE out.
         free = np.where(support(wanted[name]) & jnp.isfinite(free), free, 0.0)
-        spread = 0.3 if name in ("tau", "strength") else 1 / math.sqrt(len(sample.xy))
+        spread = 0.3 if name in ("tau", "strength") else 1 / math.sqrt(sample.size)
         spread *= min(abs(wanted[name]), 1) if ":" in name else 1  # a term's units are its own
         starts[name] = free + spread * generator.uniform(-1, 1, (run.num_chains, *free.shape))
         return biject_to(support)(free)
@@ -115,12 +112,14 @@ def sample_posterior(sample: Sample, model: Model, run: Run, pointwise: bool | N
 
     omissions: tuple[str, ...] = ()
     if pointwise is None:
-        pointwise = run.num_chains * run.num_samples * len(sample.xy) <= _POINTWISE_LIMIT
+        pointwise = run.num_chains * run.num_samples * sample.size <= _POINTWISE_LIMIT
         omissions += (
             "The pointwise log-likelihood and the predictive draws would take over a gigabyte, so "
             "they were left out. Pass pointwise=True to keep them.",
         ) * (not pointwise)
-    idata, notes, losses = inference_data(model, sample, draws, statistics, keys, pointwise)
+    # ArviZ takes each row for one observation.
+    shown = sample.repeated() if pointwise else sample
+    idata, notes, losses = inference_data(model, shown, draws, statistics, keys, pointwise)
     table, faults = diagnose(idata)
     rows = as_coefficients(model.spec, draws).reshape(-1, model.spec.dimension)
     return Posterior(idata, table, mle, faults, omissions + losses, notes, model.spec, sample, rows)

@@ -14,8 +14,8 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
-from ..data import Effect, Sample, basis_of, listed
-from ..estimation import Specification
+from ..data import Effect, Sample, listed
+from ..estimation import Specification, weighted_basis
 
 
 def slopes_site(name: str) -> str:
@@ -31,10 +31,8 @@ def _effects(sample: Sample, name: str, names: list[str], labels: list[str]) -> 
     assert sample.covariates is not None
     formula, columns = sample.effects[name].formula, [sample.effects[k].column for k in names]
     matrices = [formula.matrix([sample.covariates.of(column)]) for column in columns]
-    known = np.vstack(
-        [each[sample.xy[:, k] > 0] for each, k in zip(matrices, columns, strict=True)]
-    )
-    basis = basis_of(known)
+    matrix, known = np.vstack(matrices), (sample.xy[:, columns] > 0).T.ravel()
+    basis = weighted_basis(sample, matrix, known)
     takers = {f"{name}:{term}": k for k, term in enumerate(formula.terms) if not basis.constant[k]}
     if wrong := [label for label in labels if label not in takers]:
         raise ValueError(
@@ -42,7 +40,7 @@ def _effects(sample: Sample, name: str, names: list[str], labels: list[str]) -> 
             f"intercept, put one on {name!r}, its value at the mean covariates."
         )
     own = np.eye(len(formula.terms))[:, [takers[label] for label in labels]]
-    rest = basis_of(known * ~own.any(axis=1))
+    rest = weighted_basis(sample, matrix * ~own.any(axis=1), known)
     basis = basis._replace(whitening=np.hstack([rest.whitening, own]))
     return [
         Effect(formula, basis, k, basis.place(m)) for m, k in zip(matrices, columns, strict=True)

@@ -67,15 +67,17 @@ class Findings:
                 fit = estimate(fit.spec, fit.sample.rows(rows), fit.method)
                 self.caveats.append(f"The tests use a random {TEST_ROWS:,} of the rows.")
             self.independence = independence_test(fit, replicates, seed)
-            if fit.sample.censored is None:
-                self.goodness = [
-                    *margin_tests(fit, replicates, seed),
-                    joint_test(fit, replicates, seed),
-                ]
+            self.goodness = [
+                *margin_tests(fit, replicates, seed),
+                joint_test(fit, replicates, seed),
+            ]
         except ValueError as error:
             self.caveats.append(f"A test could not be run. {error}")
-        distinct = min(len(np.unique(column)) for column in fit.sample.xy.T)
-        if self.goodness and distinct < len(fit.sample.xy) / 2:
+        seen = [
+            column[~hidden]
+            for column, hidden in zip(fit.sample.xy.T, fit.sample.flags.T, strict=True)
+        ]
+        if self.goodness and any(len(np.unique(times)) < len(times) / 2 for times in seen):
             self.caveats.append(
                 "Many values are tied. The tests assume exact times, and coarse rounding alone can "
                 "make them reject a model."
@@ -111,10 +113,7 @@ class Findings:
             if self.result.n < _FEW_ROWS:
                 lines[-1] += f" With only {self.result.n} rows they would miss many a wrong one."
         else:
-            lines.append(
-                f"The fit of the {label} model is untested, as those tests need uncensored data. "
-                "Judge it against the Kaplan-Meier curves in the report."
-            )
+            lines.append(f"The fit of the {label} model is untested: see the notes.")
         p_value, kendall = self.independence.p_value, self.result.kendall_tau
         if unseen := wording_of(self.result).blind_spot:
             lines += unseen

@@ -3,6 +3,11 @@ from ._basis import Placement as Placement
 from ._basis import basis_of as basis_of
 from ._basis import require_full_rank as require_full_rank
 from ._basis import rows_without_failures as rows_without_failures
+from ._checks import Observation as Observation
+from ._checks import checked_sample as checked_sample
+from ._checks import entry_faults as entry_faults
+from ._checks import refuse as refuse
+from ._checks import upper_faults as upper_faults
 from ._covariates import Covariates as Covariates
 from ._covariates import LongLayout as LongLayout
 from ._covariates import new_covariates as new_covariates
@@ -11,7 +16,8 @@ from ._flags import as_censored as as_censored
 from ._flags import censoring_flags as censoring_flags
 from ._flags import given_flags as given_flags
 from ._formula import Formula as Formula
-from ._kaplan_meier import kaplan_meier as kaplan_meier
+from ._joint_survival import first_reliable_age as first_reliable_age
+from ._joint_survival import joint_survival as joint_survival
 from ._labels import Labels as Labels
 from ._labels import column_number as column_number
 from ._labels import labels_of_column as labels_of_column
@@ -22,7 +28,12 @@ from ._labels import row_order as row_order
 from ._numbers import as_numbers as as_numbers
 from ._pairs import Pairs as Pairs
 from ._pairs import as_sample as as_sample
+from ._pairs import counted_rows as counted_rows
 from ._pairs import sample_of as sample_of
 from ._sample import LOG_ZERO as LOG_ZERO
 from ._sample import Sample as Sample
-from ._sample import checked_sample as checked_sample
+from ._sample import logs_of as logs_of
+from ._sample import spans_of as spans_of
+from ._turnbull import Cells as Cells
+from ._turnbull import rank_scores as rank_scores
+from ._turnbull import turnbull as turnbull

@@ -21,6 +21,14 @@ def listed(labels: Any, most: int = 10) -> str:
     return ", ".join(str(label) for label in labels[:most]) + more
 
 
+def named_rows(which: np.ndarray, labels: Any) -> str:
+    """The rows that are true here, for a message."""
+    rows = np.flatnonzero(which)
+    if labels is None:
+        return f"row{'s' * (len(rows) > 1)} {listed(rows)} (counting from 0)"
+    return f"{labels.name or 'row' + 's' * (len(rows) > 1)} {listed(labels[rows])}"
+
+
 def _axes(table: Any) -> list[Any]:
     """The labels along each axis of a table; empty for a plain array."""
     if hasattr(table, "iloc"):

@@ -1,13 +1,14 @@
-"""Paired lifetimes with their censoring and covariates, from the tables that studies keep."""
+"""Paired lifetimes, how they were observed and their covariates, from the tables of studies."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ._checks import Observation, checked_sample, row_labels_among
 from ._flags import column_flags, given_flags
 from ._labels import Labels, labels_of_pairs, listed
 from ._numbers import as_numbers
-from ._sample import Sample, checked_sample
+from ._sample import Sample
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,25 +16,66 @@ if TYPE_CHECKING:
 MIN_ROWS = 4
 
 
-def _censored(table: "pd.DataFrame", prefix: str, event: Any, censored: Any) -> np.ndarray:
+def _numbers(table: "pd.DataFrame", name: Any, argument: str, absent: float = 0.0) -> np.ndarray:
     from ._covariates import column_of
 
-    if event is not None and censored is not None:
-        raise ValueError(
-            f"Give {prefix}event= (1 means the failure was seen) or {prefix}censored= (1 means "
-            "censored), not both."
-        )
-    if event is not None:
-        return ~column_flags(column_of(table, event, f"{prefix}event"), f"{prefix}event")
-    if censored is not None:
-        return column_flags(column_of(table, censored, f"{prefix}censored"), f"{prefix}censored")
-    return np.zeros(len(table), bool)
-
-
-def _times(table: "pd.DataFrame", name: Any, argument: str) -> np.ndarray:
-    from ._covariates import column_of
-
+    if name is None and argument not in ("x", "y", "time"):
+        return np.full(len(table), absent)
     return as_numbers(column_of(table, name, argument), f"Column {name!r}")
+
+
+class _Columns(NamedTuple):
+    """The names of one member's columns."""
+
+    time: Any
+    event: Any
+    censored: Any
+    upper: Any
+    entry: Any
+
+    @property
+    def flagged(self) -> bool:
+        return self.upper is None or self.event is not None or self.censored is not None
+
+    def _flags(self, table: "pd.DataFrame", prefix: str) -> np.ndarray:
+        from ._covariates import column_of
+
+        if self.event is not None and self.censored is not None:
+            raise ValueError(
+                f"Give {prefix}event= (1 means the failure was seen) or {prefix}censored= (1 means "
+                "censored), not both."
+            )
+        for kind, name in (("event", self.event), ("censored", self.censored)):
+            if name is not None:
+                ones = column_flags(column_of(table, name, prefix + kind), prefix + kind)
+                return ~ones if kind == "event" else ones
+        return np.zeros(len(table), bool)
+
+    def read(self, table: "pd.DataFrame", prefix: str) -> list[np.ndarray]:
+        """The times, flags, upper ends and entries. `prefix` is that of the user's arguments."""
+        return [
+            _numbers(table, self.time, prefix[:1] or "time"),
+            self._flags(table, prefix),
+            _numbers(table, self.upper, f"{prefix}upper", np.nan),
+            _numbers(table, self.entry, f"{prefix}entry"),
+        ]
+
+
+def _from_columns(
+    members: list[tuple[_Columns, "pd.DataFrame", str]], names: Any, counts: Any, resolution: Any
+) -> Sample:
+    read = (columns.read(table, prefix) for columns, table, prefix in members)
+    times, flags, upper, entry = map(np.column_stack, zip(*read, strict=True))
+    (x, table, _), (y, _, _) = members
+    observation = Observation(
+        None if x.upper is None and y.upper is None else upper,
+        None if x.entry is None and y.entry is None else entry,
+        counts,
+        resolution,
+    )
+    return checked_sample(
+        times, flags, None, names, table.index, observation, (x.flagged, y.flagged)
+    )
 
 
 def _without(table: "pd.DataFrame", *names: Any) -> "pd.DataFrame":
@@ -41,33 +83,51 @@ def _without(table: "pd.DataFrame", *names: Any) -> "pd.DataFrame":
 
 
 class Pairs:
-    """Paired lifetimes, their censoring and their covariates. It goes wherever `xy` does.
+    """Paired lifetimes, how they were observed, and their covariates. It goes wherever `xy` does.
 
-    `xy`, `censored` and `observed` are as in `fit`. `covariates` is a table with a row for each
-    pair, or a tuple of X's table and Y's. Tables with an index are matched by it.
+    `xy`, `censored` and `observed` are as in `fit`. With `upper`, each member failed in
+    (`xy`, `upper`]: equal ends are a time that was seen, an infinite upper end is right censoring,
+    and a lower end of 0 left censoring. `entry` gives the ages that both members had to reach for
+    the pair to be in the data. `weights` count the identical pairs that each row stands for.
+    `resolution` says that the failure times were rounded to the nearest multiple of a step, or of
+    X's and Y's, and makes each a window.
+
+    `covariates` is a table with a row for each pair, or a tuple of X's table and Y's. Tables with
+    an index are matched by it.
 
     >>> Pairs([(1, 9), (2, 4)], observed=[(1, 0), (1, 1)], covariates={"load": [2.5, 4.0]})
     2 pairs of x and y, with 2 and 1 failures seen; covariates: load
+    >>> Pairs([(0, 9), (2, 4)], upper=[(1, np.inf), (3, 4)], weights=[5, 2])
+    7 pairs of x and y in 2 rows, with 7 and 2 failures (7 and 0 within windows)
     """
 
     def __init__(
-        self, xy: Any, *, censored: Any = None, observed: Any = None, covariates: Any = None
+        self,
+        xy: Any,
+        *,
+        censored: Any = None,
+        observed: Any = None,
+        upper: Any = None,
+        entry: Any = None,
+        weights: Any = None,
+        covariates: Any = None,
+        resolution: Any = None,
     ) -> None:
-        self._sample = sample = checked_sample(xy, censored, observed)
+        observation = Observation(upper, entry, weights, resolution)
+        self._sample = sample = checked_sample(xy, censored, observed, observation=observation)
+        like, others = Labels(sample.labels), observation.labels()
+        others.append(labels_of_pairs(given_flags(censored, observed)[1]))
+        if sample.labels is None:
+            like = row_labels_among(others)
         if covariates is None:
             return
         from ._covariates import matched_covariates
 
-        # Times without labels lie in the order of the flags' labels.
-        flags = labels_of_pairs(given_flags(censored, observed)[1])
-        like = Labels(flags.rows if sample.labels is None else sample.labels)
         found = matched_covariates(covariates, like, len(sample.xy), "covariates")
         if sample.labels is None and like.rows is not None:
-            if not found.x.index.equals(matched_covariates(covariates, Labels(), None, "").x.index):
-                raise ValueError(
-                    "The flags and the covariates are labelled in different orders, and the times "
-                    "have no labels to decide. Give all three one index."
-                )
+            own = matched_covariates(covariates, Labels(), None, "")
+            if not found.x.equals(own.x.set_axis(found.x.index)):
+                row_labels_among([like, Labels(own.x.index)])
         self._sample = sample._replace(covariates=found, labels=found.x.index)
 
     @classmethod
@@ -87,10 +147,17 @@ class Pairs:
         y_event: str | None = None,
         x_censored: str | None = None,
         y_censored: str | None = None,
+        x_upper: str | None = None,
+        y_upper: str | None = None,
+        x_entry: str | None = None,
+        y_entry: str | None = None,
+        weight: str | None = None,
+        resolution: Any = None,
     ) -> "Pairs":
         """From a table with a row for each pair. The columns not named here are the covariates.
 
         1 in an `event` column means that the failure was seen; in a `censored` one, the opposite.
+        With an `upper` column, the member's time is the lower end of its window.
 
         >>> table = {"pump": [1, 2], "seal": [9, 4], "leaked": [0, 1], "load": [2.5, 4.0]}
         >>> Pairs.from_wide(table, x="pump", y="seal", y_event="leaked")
@@ -99,13 +166,14 @@ class Pairs:
         from ._covariates import Covariates, as_table
 
         table = as_table(df, "The table")
-        times = np.column_stack([_times(table, x, "x"), _times(table, y, "y")])
+        first = _Columns(x, x_event, x_censored, x_upper, x_entry)
+        second = _Columns(y, y_event, y_censored, y_upper, y_entry)
         if str(x) == str(y):
             raise ValueError(f"x and y both name {x!r}. Give each member's own column of times.")
-        flags = [_censored(table, "x_", x_event, x_censored)]
-        flags.append(_censored(table, "y_", y_event, y_censored))
-        sample = checked_sample(times, np.column_stack(flags), names=(x, y), index=table.index)
-        rest = _without(table, x, y, x_event, y_event, x_censored, y_censored).copy()
+        members = [(first, table, "x_"), (second, table, "y_")]
+        counts = None if weight is None else _numbers(table, weight, "weight")
+        sample = _from_columns(members, (x, y), counts, resolution)
+        rest = _without(table, *first, *second, weight).copy()
         return cls._of(sample._replace(covariates=Covariates(rest, rest)))
 
     @classmethod
@@ -118,10 +186,15 @@ class Pairs:
         member: str | None = None,
         event: str | None = None,
         censored: str | None = None,
+        upper: str | None = None,
+        entry: str | None = None,
+        weight: str | None = None,
+        resolution: Any = None,
     ) -> "Pairs":
         """From a table with a row for each member, paired by `id`. Each has its own covariates.
 
-        X is the `member` that sorts first, or without that column an id's first row.
+        X is the `member` that sorts first, or without that column an id's first row. Both rows of
+        a pair hold its `weight`.
 
         >>> table = {"unit": [7, 7, 8, 8], "side": ["right", "left"] * 2, "hours": [9, 1, 4, 2]}
         >>> Pairs.from_long(table, id="unit", time="hours", member="side").xy.tolist()
@@ -129,27 +202,46 @@ class Pairs:
         """
         from ._covariates import Covariates, LongLayout, as_table, column_of, paired_rows
 
-        table = as_table(df, "The table")
+        table, columns = as_table(df, "The table"), _Columns(time, event, censored, upper, entry)
         layout = LongLayout(str(column_of(table, id, "id").name))
         if member is not None:
             layout = layout._replace(member=str(column_of(table, member, "member").name))
         *halves, layout = paired_rows(table, layout)  # type: ignore[assignment]
-        times = np.column_stack([_times(half, time, "time") for half in halves])
-        flags = np.column_stack([_censored(half, "", event, censored) for half in halves])
+        counts, others = (_numbers(half, weight, "weight", 1.0) for half in halves)
+        if (differ := ~np.isclose(counts, others, 0, 0, equal_nan=True)).any():
+            raise ValueError(
+                f"Column {weight!r} differs between the members of {id} "
+                f"{listed(halves[0].index[differ])}. A count is a pair's: give it in both rows."
+            )
         names = [each if isinstance(each, str) else f"{member}={each}" for each in layout.labels]
-        sample = checked_sample(times, flags, names=names, index=halves[0].index)
-        x, y = (_without(half, time, event, censored) for half in halves)
+        sample = _from_columns([(columns, half, "") for half in halves], names, counts, resolution)
+        x, y = (_without(half, *columns, weight) for half in halves)
         return cls._of(sample._replace(covariates=Covariates(x, y, layout)))
 
     @property
     def xy(self) -> np.ndarray:
-        """The times, of shape (n, 2)."""
-        return self._sample.xy
+        """The times, of shape (n, 2). Of a window it is the lower end, from the entry on."""
+        return self._sample.lower_ends
+
+    @property
+    def upper(self) -> np.ndarray:
+        """The upper ends: `xy` where a failure was seen, and inf where a time is censored."""
+        return self._sample.upper_ends
 
     @property
     def censored(self) -> np.ndarray:
         """True where a time is right-censored, of shape (n, 2)."""
         return self._sample.flags
+
+    @property
+    def entry(self) -> np.ndarray:
+        """The ages at entry, of shape (n, 2); 0 for a member that was watched from the start."""
+        return self._sample.entries
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The number of pairs that each row stands for."""
+        return self._sample.counts
 
     @property
     def names(self) -> tuple[str, str]:
@@ -166,8 +258,15 @@ class Pairs:
         return len(self.xy)
 
     def __repr__(self) -> str:
-        text = "{} pairs of {} and {}, with {} and {} failures seen"
-        text = text.format(len(self), *self.names, *(~self.censored).sum(axis=0))
+        sample = self._sample
+        text = "{} pairs of {} and {}".format(sample.size, *self.names)
+        text += f" in {len(self)} rows" * (sample.weights is not None)
+        text += ", with {} and {} failures ".format(*self.weights @ ~self.censored)
+        within = "({} and {} within windows)".format(*self.weights @ (self.xy < sample.xy))
+        text += "seen" if sample.lower is None else within
+        text += f"; {self.weights @ self.entry.any(axis=1)} entered late" * (
+            sample.entry is not None
+        )
         columns = list(dict.fromkeys(name for table in self.covariates or () for name in table))
         return text + f"; covariates: {listed(columns, 30)}" * bool(columns)
 
@@ -178,15 +277,25 @@ def sample_of(pairs: Pairs, censored: Any = None, observed: Any = None) -> Sampl
     return pairs._sample
 
 
+def counted_rows(sample: Sample) -> Sample:
+    """Without the rows whose count is zero."""
+    if sample.weights is None or sample.weights.all():
+        return sample
+    import pandas as pd
+
+    labels = pd.RangeIndex(len(sample.xy)) if sample.labels is None else sample.labels
+    return sample._replace(labels=labels).rows(np.flatnonzero(sample.weights)).trimmed()
+
+
 def as_sample(xy: Any, censored: Any = None, observed: Any = None, names: Any = None) -> Sample:
-    """Enough rows to fit: a Pairs, an array, a list of pairs or a table of two columns."""
+    """Enough pairs to fit, from a Pairs, an array, a list of pairs or a table of two columns."""
     if isinstance(xy, Pairs):
         sample = sample_of(xy, censored, observed)
     else:
         sample = checked_sample(xy, censored, observed, names)
-    if len(sample.xy) < MIN_ROWS:
+    if sample.size < MIN_ROWS:
         raise ValueError(
-            f"Too few rows: {len(sample.xy)}. A fit needs more rows than parameters, so at least "
+            f"Too few rows: {sample.size}. A fit needs more rows than parameters, so at least "
             f"{MIN_ROWS}; collect more data."
         )
-    return sample
+    return counted_rows(sample)

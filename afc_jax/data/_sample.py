@@ -1,25 +1,42 @@
-"""A user's pairs, checked."""
+"""A user's pairs, as everything that follows their checks holds them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ._basis import Placement
 from ._effect import Effect
-from ._flags import censoring_flags, given_flags
-from ._labels import labels_of_pairs, listed
-from ._numbers import as_numbers
+from ._labels import named_rows
 
 if TYPE_CHECKING:
     from ._covariates import Covariates
 
 #: Stands in for log 0 and keeps every derivative finite.
 LOG_ZERO = -1e20
+_MOST_WEIGHTED = 2**20
+_TIMES = ("xy", "lower", "entry")
+_PAIRED = (*_TIMES, "censored")
+
+
+def logs_of(times: np.ndarray) -> np.ndarray:
+    return np.log(times, out=np.full(np.shape(times), LOG_ZERO), where=times > 0)
+
+
+@np.errstate(all="ignore")
+def spans_of(lower: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """log(times / lower), to every digit however near they are; infinite from a lower end of 0."""
+    wide = np.log(times) - np.log(lower)
+    return np.where(lower > 0, np.where(wide > 1, wide, np.log1p((times - lower) / lower)), np.inf)
 
 
 class Sample(NamedTuple):
-    """Valid pairs of shape (n, 2), their flags if any are censored, and the columns' names.
+    """Valid pairs of shape (n, 2), and the columns' names.
+
+    `xy` is the time by which a member had failed, or that it outlived if it is `censored`; 0 if
+    nothing is known of it. `lower` is the time that it outlived, which is less where it failed
+    within a window, and never less than its `entry`. `weights` count each row's pairs. Each of
+    those four is None if it would say nothing.
 
     `labels` is the rows' pandas index, if they came with one. `effects` is by parameter.
     """
@@ -30,6 +47,9 @@ class Sample(NamedTuple):
     labels: Any = None
     covariates: "Covariates | None" = None
     effects: Mapping[str, Effect] = {}
+    lower: np.ndarray | None = None
+    entry: np.ndarray | None = None
+    weights: np.ndarray | None = None
 
     @property
     def places(self) -> dict[str, Placement]:
@@ -40,68 +60,89 @@ class Sample(NamedTuple):
         """`censored`, as an array even where nothing is."""
         return np.zeros(self.xy.shape, bool) if self.censored is None else self.censored
 
+    @property
+    def lower_ends(self) -> np.ndarray:
+        return self.xy if self.lower is None else self.lower
+
+    @property
+    def upper_ends(self) -> np.ndarray:
+        return np.where(self.flags, np.inf, self.xy)
+
+    @property
+    def middles(self) -> np.ndarray:
+        """`xy`, with the middle of each window in place of its upper end."""
+        return self.xy if self.lower is None else self.lower / 2 + self.xy / 2
+
+    @property
+    def entries(self) -> np.ndarray:
+        return np.zeros(self.xy.shape) if self.entry is None else self.entry
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.ones(len(self.xy), int) if self.weights is None else self.weights
+
+    @property
+    def size(self) -> int:
+        """The number of pairs, counts included."""
+        return len(self.xy) if self.weights is None else int(self.weights.sum())
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every pair was watched from the start until both failures were seen."""
+        return self.censored is None and self.lower is None and self.entry is None
+
     def logs(self) -> np.ndarray:
-        """The log times, with LOG_ZERO for a member that is censored at time zero."""
-        return np.log(self.xy, out=np.full(self.xy.shape, LOG_ZERO), where=self.xy > 0)
+        """Of `xy`, with LOG_ZERO for an unknown member."""
+        return logs_of(self.xy)
+
+    def naming(self, rows: np.ndarray) -> str:
+        """The rows that are true here, for a message."""
+        return named_rows(rows, self.labels)
+
+    def _changed(self, names: tuple[str, ...], change: Callable[[Any], Any]) -> "Sample":
+        given = {name: getattr(self, name) for name in names}
+        return self._replace(**{k: change(each) for k, each in given.items() if each is not None})
+
+    def with_times(self, change: Callable[[np.ndarray], np.ndarray]) -> "Sample":
+        """On another scale of time, without the covariates."""
+        return self._changed(_TIMES, change)._replace(covariates=None, effects={})
 
     def rows(self, which: slice | np.ndarray) -> "Sample":
-        return Sample(
-            self.xy[which],
-            None if self.censored is None else self.censored[which],
-            self.names,
-            None if self.labels is None else self.labels[which],
-            self.covariates and self.covariates.rows(which),
-            {k: v._replace(placement=v.placement.rows(which)) for k, v in self.effects.items()},
+        return self._changed((*_PAIRED, "weights", "labels"), lambda each: each[which])._replace(
+            covariates=self.covariates and self.covariates.rows(which),
+            effects={
+                k: v._replace(placement=v.placement.rows(which)) for k, v in self.effects.items()
+            },
         )
+
+    def trimmed(self) -> "Sample":
+        """Without the fields that say nothing."""
+        idle = {"censored": False, "lower": self.xy, "entry": 0, "weights": 1}
+        given = {name: getattr(self, name) for name in idle}
+        return self._replace(
+            **{k: None for k, each in given.items() if each is not None and np.all(each == idle[k])}  # type: ignore[arg-type]
+        )
+
+    def units(self, most: int | None = None) -> np.ndarray:
+        """The row of each pair, or of at most this many evenly spaced pairs."""
+        step = -(-self.size // most) if most else 1
+        return np.searchsorted(np.cumsum(self.counts), np.arange(0, self.size, step), side="right")
+
+    def weighted_rows(self) -> np.ndarray:
+        """Every row, as often as its count says; in about those proportions if that is too many."""
+        share = min(1.0, _MOST_WEIGHTED / self.size)
+        return np.arange(len(self.xy)).repeat(np.ceil(self.counts * share).astype(int))
+
+    def repeated(self, most: int | None = None) -> "Sample":
+        """With a row for each of the `units`, in place of counts, and without the covariates."""
+        if self.weights is None and len(self.xy) <= (most or np.inf):
+            return self
+        return self._replace(covariates=None).rows(self.units(most))._replace(weights=None)
 
     def swapped(self) -> "Sample":
         """Without the effects, whose parameters change their names."""
-        flags = None if self.censored is None else self.censored[:, ::-1]
-        covariates = self.covariates and self.covariates.swapped()
-        return Sample(self.xy[:, ::-1], flags, self.names[::-1], self.labels, covariates)
-
-
-def _name_rows(wrong: np.ndarray, labels: Any) -> str:
-    rows = np.flatnonzero(wrong)
-    if labels is None:
-        return f"row{'s' * (len(rows) > 1)} {listed(rows)} (counting from 0)"
-    return f"{labels.name or 'row' + 's' * (len(rows) > 1)} {listed(labels[rows])}"
-
-
-def checked_sample(
-    xy: Any, censored: Any = None, observed: Any = None, names: Any = None, index: Any = None
-) -> Sample:
-    """From an array, a list of pairs or a pandas, polars or Arrow table."""
-    values, labels = as_numbers(xy, "The data"), labels_of_pairs(xy)
-    if values.ndim != 2 or values.shape[1] != 2:
-        raise ValueError(
-            f"The data must have one (x, y) pair per row, shape (n, 2), but have shape "
-            f"{values.shape}. Use np.column_stack([x, y]), or select two columns."
+        return self._changed(_PAIRED, lambda each: each[:, ::-1])._replace(
+            names=self.names[::-1],
+            covariates=self.covariates and self.covariates.swapped(),
+            effects={},
         )
-    index = labels.rows if index is None else index
-    x_name, y_name = (str(name) for name in names or labels.columns or ("x", "y"))
-    argument, given = given_flags(censored, observed)
-    flags = np.zeros(2, bool) if given is None else censoring_flags(given, argument, labels)
-    if flags.shape not in ((2,), values.shape):
-        raise ValueError(
-            f"The flags have shape {flags.shape} but the data {values.shape}. Give one pair of "
-            "flags per row."
-        )
-    flags = np.broadcast_to(flags, values.shape)
-    faults = [
-        f"Column {name!r} has {what} in {_name_rows(wrong[:, k], index)}. {remedy}"
-        for wrong, what, remedy in (
-            (np.isnan(values), "missing values (NaN)", "Drop those rows."),
-            (np.isinf(values), "infinite values", "Drop them, or censor them at a finite time."),
-            (
-                np.isfinite(values) & ((values < 0) | (values == 0) & ~flags),
-                "zero or negative values",
-                "Lifetimes must be positive, and only a censored time may be zero. Correct them.",
-            ),
-        )
-        for k, name in enumerate((x_name, y_name))
-        if wrong[:, k].any()
-    ]
-    if faults:
-        raise ValueError(" ".join(faults))
-    return Sample(values, flags.copy() if flags.any() else None, (x_name, y_name), index)

@@ -3,6 +3,10 @@ from ._dependence import correlation as correlation
 from ._dependence import kendall_tau as kendall_tau
 from ._dependence import tau_for_relative_covariance as tau_for_relative_covariance
 from ._dependence import theta_for_relative_covariance as theta_for_relative_covariance
+from ._entry import draw_beyond as draw_beyond
+from ._entry import draw_within as draw_within
+from ._entry import hazard_beside as hazard_beside
+from ._entry import log_or_zero as log_or_zero
 from ._families import AFCExponential as AFCExponential
 from ._families import AFCGamma as AFCGamma
 from ._families import AFCGompertz as AFCGompertz
@@ -24,6 +28,9 @@ from ._law import least_theta as least_theta
 from ._law import x_terms as x_terms
 from ._odds import Odds as Odds
 from ._odds_link import odds_terms as odds_terms
+from ._odds_window import log_coincidence as log_coincidence
+from ._odds_window import moved_window as moved_window
+from ._odds_window import odds_weights as odds_weights
 from ._paper_samplers import draw_lambert_w as draw_lambert_w
 from ._paper_samplers import draw_metropolis as draw_metropolis
 from ._paper_samplers import draw_t_copula as draw_t_copula
@@ -37,3 +44,11 @@ from ._parameters import Flags as Flags
 from ._parameters import Parameters as Parameters
 from ._parameters import Values as Values
 from ._time_link import time_term as time_term
+from ._time_window import tilt_across as tilt_across
+from ._time_window import tilt_growth as tilt_growth
+from ._time_window import time_window_part as time_window_part
+from ._window import SPENT as SPENT
+from ._window import Share as Share
+from ._window import Window as Window
+from ._window import share_of as share_of
+from ._window import window_mixture as window_mixture

@@ -79,6 +79,8 @@ class LifetimeDistribution(_OrderedFields):
     _paired_fields: ClassVar[tuple[str, ...]] = ()
     #: Those of the tables that the fields came from. They do not pass through jit.
     _labels = Labels()
+    #: The mask that it lies under, if any. A row that is not used may hold anything.
+    _used: Any = True
 
     def __init__(
         self, batch_shape: tuple[int, ...], event_shape: tuple[int, ...], validate_args: bool | None
@@ -146,7 +148,9 @@ class LifetimeDistribution(_OrderedFields):
             return self if mask else _Masked(self, mask)
         labelled = copy.copy(self)
         labelled._labels = merged_labels(self._labels, labels_of_column(mask), "the mask")
-        return _Masked(labelled, mask if isinstance(mask, Array) else np.asarray(mask, bool))
+        mask = mask if isinstance(mask, Array) else np.asarray(mask, bool)
+        labelled._used = mask
+        return _Masked(labelled, mask)
 
     @property
     def has_rsample(self) -> bool:

@@ -29,12 +29,12 @@ def as_float_array(value: Any, name: str) -> Array:
     return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
 
 
-def as_pairs(value: Any) -> Array:
+def as_pairs(value: Any, name: str = "The pairs") -> Array:
     """An array of (x, y) pairs."""
-    pairs = as_float_array(value, "The pairs")
+    pairs = as_float_array(value, name)
     if pairs.shape[-1:] != (2,):
         raise ValueError(
-            f"Expected (x, y) pairs along the last axis, shape (..., 2), but got shape "
+            f"{name}: expected (x, y) pairs along the last axis, shape (..., 2), but got shape "
             f"{pairs.shape}. Stack the columns with np.stack([x, y], axis=-1)."
         )
     return pairs

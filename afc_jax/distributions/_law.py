@@ -18,6 +18,7 @@ from ._link import Link
 from ._odds_link import OddsLink
 from ._parameters import PARAMETER_NAMES, Flags, Parameters, Values
 from ._time_link import TimeLink
+from ._window import Window, WindowExposure, share_of
 
 Family = str | Sequence[str]
 
@@ -130,6 +131,15 @@ class Law:
         u = log_x + p.log_alpha
         term, hazard, log_ratio = x_terms(self.x, log_x, u, p.lam, p.log_tau, censored, using)
         return term + self.link.y_term(self.y, p, log_y, hazard, log_ratio, censored)
+
+    def log_window(self, p: Parameters, x: Window, y: Window) -> Array:
+        """The log-likelihood where each member is known to lie in a window, or is seen."""
+        u = x.log_time + p.log_alpha
+        # X's own and the slowed in one call, which compiles once.
+        own = share_of(self.x, x, jnp.stack([u, u + p.log_tau]), p.lam, jnp.array(True))
+        log_ratio = own.log_chance[1] - own.log_chance[0]
+        exposure = WindowExposure(own.before[1], own.within[1], log_ratio, x.censored)
+        return own.log_probability[0] + self.link.y_window_term(self.y, p, y, exposure)
 
     def log_survival(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
         x, v = self.exposure(p, log_x), log_y + p.log_gamma

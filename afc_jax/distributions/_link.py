@@ -7,6 +7,7 @@ from jax import Array
 
 from ..margins import Exposure, Margin
 from ._parameters import Flags, Parameters
+from ._window import Window, WindowExposure
 
 
 class Link(ABC):
@@ -31,6 +32,10 @@ class Link(ABC):
         censored: Flags,
     ) -> Array:
         """Y's part of the log-likelihood."""
+
+    @abstractmethod
+    def y_window_term(self, margin: Margin, p: Parameters, y: Window, x: WindowExposure) -> Array:
+        """The same, where each member is known to lie in a window."""
 
     @abstractmethod
     def hazard_given_survival(

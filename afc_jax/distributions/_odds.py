@@ -50,13 +50,13 @@ class Odds(NamedTuple):
         """From Y's log odds of failure to log((1 - p) / p), and back."""
         return jnp.where(self.positive, log_odds, -log_odds)
 
-    def _times_theta(self, hazard: Array) -> Array:
+    def times_theta(self, hazard: Array) -> Array:
         return jnp.minimum(self.theta * hazard, jnp.finfo(hazard.dtype).max / 8)
 
     def moved(self, log_odds: Array) -> Moved:
         theta, signed = self.theta, self._signed(log_odds)
         own = softpluses(signed)[0]  # -log p
-        a, b = self._times_theta(own), self._times_theta(self.hazard)
+        a, b = self.times_theta(own), self.times_theta(self.hazard)
         log_share = log_failure(a, signed + jnp.log(theta))
         log_w = log_share + (a - b)
         above, below = softpluses(log_w)
@@ -72,12 +72,12 @@ class Odds(NamedTuple):
 
     def density(self, moved: Moved) -> Part:
         """Relative to Y's own density."""
-        return Part(moved.log_slope, jnp.log1p(self.theta) - self._times_theta(moved.hazard))
+        return Part(moved.log_slope, jnp.log1p(self.theta) - self.times_theta(moved.hazard))
 
     def _tails(self, hazard: Array, log_rest: Array) -> tuple[Part, Part]:
         """Q and 1 - Q."""
         return (
-            Part(-hazard, -self._times_theta(hazard)),
+            Part(-hazard, -self.times_theta(hazard)),
             Part(log_rest, _log_rest_ratio(hazard, log_rest, self.theta)),
         )
 
@@ -105,8 +105,8 @@ class Odds(NamedTuple):
 
     def own_hazard(self, hazard: Array, log_rest: Array) -> tuple[Array, Array]:
         """-log p and log(1 - p), from the same of Q."""
-        theta, a = self.theta, self._times_theta(hazard)
-        b = self._times_theta(self.hazard)
+        theta, a = self.theta, self.times_theta(hazard)
+        b = self.times_theta(self.hazard)
         log_w0 = log_failure(a, log_rest + jnp.log(theta)) + a + b
         weak = b < math.log(2)
         growth = jnp.log1p(-jnp.expm1(-a) * jnp.expm1(jnp.where(weak, b, 0.0)))

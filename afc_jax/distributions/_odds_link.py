@@ -7,8 +7,10 @@ from jax import Array, lax
 from ..margins import Exposure, Margin, log1mexp, open_uniform, softpluses
 from ._link import Link
 from ._odds import Odds
+from ._odds_window import log_coincidence, moved_window, odds_weights
 from ._parameters import Flags, Parameters
 from ._quadrature import exponential_rule, probability_rule
+from ._window import SPENT, Window, WindowExposure, share_of, window_mixture
 
 
 def odds_terms(
@@ -35,6 +37,15 @@ class OddsLink(Link):
     ) -> Array:
         term, log_odds = odds_terms(margin, log_y, log_y + p.log_gamma, p.nu, censored)
         return term + Odds.at(p, hazard).term(log_odds, log_ratio, censored)
+
+    def y_window_term(self, margin: Margin, p: Parameters, y: Window, x: WindowExposure) -> Array:
+        own = share_of(margin, y, y.log_time + p.log_gamma, p.nu, p.positive)
+        log_gain, y_weight, x_weight = odds_weights(Odds.at(p, x.hazard), own.log_odds)
+        x_moved, x_gain = moved_window(x_weight, x.within, p.theta)
+        y_moved, y_gain = moved_window(y_weight, own.within, p.theta)
+        log_tilt = x_gain + log_coincidence(x_moved, y_moved, p.theta)
+        mixture = window_mixture(x.log_ratio, log_tilt, x.censored | (x_moved > SPENT))
+        return own.log_probability + log_gain + y_gain + mixture
 
     def hazard_given_survival(
         self, margin: Margin, p: Parameters, v: Array, hazard: Array

@@ -9,6 +9,8 @@ from ._link import Link
 from ._mixture import Part, hazard_increment, log_mixture, observed_term
 from ._parameters import Flags, Parameters
 from ._quadrature import node_quantiles, probability_rule
+from ._time_window import tilt_across, tilt_growth, time_window_part
+from ._window import SPENT, Window, WindowExposure, window_mixture
 
 
 def _log_survival_ratio(
@@ -103,6 +105,19 @@ class TimeLink(Link):
     ) -> Array:
         v = log_y + p.log_gamma + log_speedup(margin, p, hazard)
         return time_term(margin, log_y, v, log_ratio, p.nu, p.positive, censored)
+
+    def y_window_term(self, margin: Margin, p: Parameters, y: Window, x: WindowExposure) -> Array:
+        v = y.log_time + p.log_gamma + log_speedup(margin, p, x.hazard)
+        # At both ends of X's window in one call, which compiles once.
+        ends = jnp.stack([v, v + log_speedup(margin, p, x.within)])
+        first, tilt = time_window_part(margin, y, ends, p.nu, p.positive)
+        rise, growth = (
+            x.within + (first[0] - first[1]),
+            tilt_growth(margin, x.within, p.nu, p.positive),
+        )
+        log_tilt = tilt_across(rise, x.within, growth, (tilt[0] + tilt[1]) / 2, tilt[1] - tilt[0])
+        spent = x.censored | (jnp.minimum(rise, x.within) > SPENT)
+        return first[0] + window_mixture(x.log_ratio, log_tilt, spent)
 
     def hazard_given_survival(
         self, margin: Margin, p: Parameters, v: Array, hazard: Array

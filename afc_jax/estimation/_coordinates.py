@@ -228,6 +228,27 @@ class Coordinates:
         values[:, :free], jacobian[:, :free, :free], _ = self.stacked(coefficients, len(points))
         return values, jacobian
 
+    def points(self, coefficients: np.ndarray, frame: Frame) -> np.ndarray:
+        """The inverse of `coefficients`, for one model in each frame."""
+        spec, units = self.spec, self.slope_units(frame)
+        points = np.divide(coefficients, units, out=np.zeros_like(units), where=units > 0)
+        for member in spec.estimated_members:
+            if (index := spec.index(member.shape)) is not None:
+                transform = member.margin.coordinate_of if self.has_limit(member) else np.log
+                points[:, index] = transform(np.exp(coefficients[index]))
+            if (index := spec.index(member.rate)) is not None:
+                shift = (
+                    frame.centre[:, member.column]
+                    - self.shape_functions(member, points[:1]).anchor.value
+                )
+                points[:, index] = (coefficients[index] + shift) / frame.unit[:, member.column]
+        if self.strength is not None:
+            root = self.inverse_power(points[:1]).value
+            points[:, self.strength] = self.of_strength(
+                abs(coefficients[self.strength]) ** (1 / root)
+            )
+        return points
+
     def at_limits(self, points: np.ndarray) -> np.ndarray:
         """With each shape that sits on the bound standing for infinity moved all the way there."""
         points = points.copy()

@@ -1,25 +1,8 @@
-"""Each data set's log-likelihood, gradient and Hessian in the `Parameters` of the law.
-
-`Law.log_likelihood` is three stages with a few inputs each. First comes
-
-    X's terms   (u = log alpha x, lam, log tau)  ->  X's term, the slowed hazard, log r
-
-and then, under the time link,
-
-    speed-up    (the slowed hazard, nu)          ->  log(beta(x) / gamma)
-    Y's term    (v = log beta(x) y, nu, log r)   ->  Y's term
-
-or under the odds link,
-
-    Y's terms   (v = log gamma y, nu)                          ->  Y's own term, its log odds
-    link        (log odds, the slowed hazard, log r, theta)    ->  the rest
-
-JAX differentiates each stage in its own inputs, and the chain rule joins them.
-"""
+"""Each data set's log-likelihood, gradient and Hessian in the `Parameters` of the law."""
 
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -27,17 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..distributions import Flags, Law, Odds, Parameters, odds_terms, time_term, x_terms
+from ..distributions import Law, Parameters
 from ..kernels import (
     BLOCK,
     AnyArray,
     Batch,
     Jet,
-    add_jets,
     by_rows,
-    chain_rule,
     device_sizing,
-    differentiate,
     fold_blocks,
     in_lanes,
     kernel,
@@ -46,8 +26,10 @@ from ..kernels import (
     row_count,
     select_rows,
 )
-from ..margins import ExposureFunction, Margin
+from ..margins import met_the_ceiling
 from ._rows import Rows
+from ._stages import chained, input_jets, row_jets, stage_jets
+from ._window_stages import window_jets
 
 #: Derivatives, each named by the none, one or two fields of `Parameters` that it is taken in.
 Wanted = tuple[tuple[str, ...], ...]
@@ -70,94 +52,6 @@ class Task(NamedTuple):
     x_range: AnyArray
 
 
-class _Context(NamedTuple):
-    """What the stages need besides the inputs that they are differentiated in."""
-
-    log_x: Array
-    log_y: Array
-    censored: Flags
-    positive: Array
-    exposure: ExposureFunction | None
-
-    @classmethod
-    def of(cls, rows: Rows, p: Parameters, exposure: ExposureFunction | None) -> "_Context":
-        return cls._make((rows.log_x, rows.log_y, rows.censored, p.positive, exposure))
-
-
-def _x_stage(
-    margin: Margin, context: _Context, u: Array, shape: Array, log_tau: Array
-) -> tuple[Array, ...]:
-    return x_terms(margin, context.log_x, u, shape, log_tau, context.censored, context.exposure)
-
-
-def _speedup_stage(margin: Margin, context: _Context, hazard: Array, shape: Array) -> tuple[Array]:
-    return (margin.exponent(shape, context.positive) * hazard,)
-
-
-def _time_stage(
-    margin: Margin, context: _Context, v: Array, shape: Array, log_ratio: Array
-) -> tuple[Array]:
-    return (
-        time_term(margin, context.log_y, v, log_ratio, shape, context.positive, context.censored),
-    )
-
-
-def _y_stage(margin: Margin, context: _Context, v: Array, shape: Array) -> tuple[Array, ...]:
-    return odds_terms(margin, context.log_y, v, shape, context.censored)
-
-
-def _odds_stage(
-    _: None, context: _Context, log_odds: Array, hazard: Array, log_ratio: Array, theta: Array
-) -> tuple[Array]:
-    return (Odds(theta, hazard, context.positive).term(log_odds, log_ratio, context.censored),)
-
-
-_Stage = Callable[..., tuple[Array, ...]]
-
-
-def _stage_jets(
-    stage: _Stage, margin: Margin | None, context: _Context, inputs: dict[str, Array]
-) -> list[Jet]:
-    """A stage's outputs, with their derivatives in its inputs."""
-    moving = sorted(inputs)
-    if margin and not margin.has_shape:
-        moving.remove("shape")
-        inputs = inputs | {"shape": jnp.ones(())}
-    return differentiate(functools.partial(stage, margin, context), inputs, moving[::-1])
-
-
-def _row_jets(
-    law: Law,
-    p: Parameters,
-    context: _Context,
-    stage_jets: Callable[..., list[Jet]] = _stage_jets,
-    shape_jet: Callable[[str, Array], Jet] = Jet.variable,
-) -> Jet:
-    """Each row's log-likelihood, with its derivatives in the parameters."""
-
-    def run(stage: _Stage, margin: Margin | None, **inputs: Jet) -> list[Jet]:
-        values = {name: jet.value for name, jet in inputs.items()}
-        return [chain_rule(jet, inputs) for jet in stage_jets(stage, margin, context, values)]
-
-    lam, nu = shape_jet("lam", p.lam), shape_jet("nu", p.nu)
-    u = Jet.variable("log_alpha", p.log_alpha + context.log_x)
-    x_term, hazard, log_ratio = run(
-        _x_stage, law.x, u=u, shape=lam, log_tau=Jet.variable("log_tau", p.log_tau)
-    )
-    v = Jet.variable("log_gamma", p.log_gamma + context.log_y)
-    if law.link.has_theta:
-        y_term, log_odds = run(_y_stage, law.y, v=v, shape=nu)
-        theta = shape_jet("theta", p.theta)
-        (rest,) = run(
-            _odds_stage, None, log_odds=log_odds, hazard=hazard, log_ratio=log_ratio, theta=theta
-        )
-        return add_jets(x_term, add_jets(y_term, rest))
-    (log_speedup,) = run(_speedup_stage, law.y, hazard=hazard, shape=nu)
-    v = add_jets(v, log_speedup)
-    (other_term,) = run(_time_stage, law.y, v=v, shape=nu, log_ratio=log_ratio)
-    return add_jets(x_term, other_term)
-
-
 @kernel(static_argnums=(0, 1, 2))
 def likelihood_kernel(
     law: Law, wanted: Wanted, width: int, rows: Rows, n: Array, tasks: Task, count: Array
@@ -169,7 +63,8 @@ def likelihood_kernel(
         exposure = law.exposure_on_range(p, *task.x_range)
 
         def add_block(sums: list[Array], block: Rows, is_data: Array) -> list[Array]:
-            jet = _row_jets(law, p, _Context.of(block, p, exposure))
+            jets = input_jets(block, p, Parameters._fields, in_logs=False)
+            jet = row_jets(law, block, p, jets, exposure=exposure)
             return [
                 total + jet.derivative(names) * is_data
                 for names, total in zip(wanted, sums, strict=True)
@@ -185,66 +80,78 @@ def likelihood_kernel(
     return map_lanes(totals, tasks, count, width)
 
 
-_compiled_stage_jets = jax.jit(_stage_jets, static_argnums=(0, 1))
+_compiled_stage_jets = jax.jit(stage_jets, static_argnums=(0, 1))
 
 
-def _by_stages(
-    law: Law,
-    wanted: Wanted,
-    rows: Rows,
-    p: Parameters,
-    shape_jet: Callable[[str, Array], Jet] = Jet.variable,
-) -> np.ndarray:
+@chained
+def _run_compiled(stage: Any, margin: Any, *arrays: Any) -> list[Jet]:
+    """On at most one compiled size of rows."""
+    in_use = row_count(arrays)
+    if in_use < _ONE_OFF_ROWS_AT_ONCE:
+        arrays = select_rows(arrays, np.arange(_ONE_OFF_ROWS_AT_ONCE).clip(max=in_use - 1))
+    jets = _compiled_stage_jets(stage, margin, *arrays)
+    return jax.tree.map(lambda each: np.asarray(each)[:in_use], jets)
+
+
+@np.errstate(all="ignore")
+def _by_stages(law: Law, wanted: Wanted, rows: Rows, p: Parameters, in_logs: bool) -> np.ndarray:
     """Each row's derivatives, of shape (wanted, tasks, n), where compiling costs more than running.
 
     Each stage is compiled alone and the chain rule runs in NumPy. A stage depends on one margin,
     so all the pairs of families share a few small programs.
     """
-
-    def stage_jets(*arguments: object) -> list[Jet]:
-        return jax.tree.map(np.asarray, _compiled_stage_jets(*arguments))
-
+    jets_of, moving = (
+        window_jets if rows.spans else row_jets,
+        {k for names in wanted for k in names},
+    )
     tasks, n = row_count(p), rows.log_x.shape[-1]
-    # Every task's rows lie end to end, and are cut into pieces of one compiled size.
+    # Every task's rows lie end to end, and are cut into pieces.
     inputs = jax.tree.map(
         lambda values: np.broadcast_to(values.reshape(len(values), -1), (tasks, n)).ravel(),
         (rows, p),
     )
     terms = np.empty((len(wanted), tasks * n))
     for start in range(0, tasks * n, _ONE_OFF_ROWS_AT_ONCE):
-        in_use = min(tasks * n - start, _ONE_OFF_ROWS_AT_ONCE)
-        piece = start + np.minimum(np.arange(_ONE_OFF_ROWS_AT_ONCE), in_use - 1)
+        piece = slice(start, start + _ONE_OFF_ROWS_AT_ONCE)
         some_rows, some_p = select_rows(inputs, piece)
-        jet = _row_jets(law, some_p, _Context.of(some_rows, some_p, None), stage_jets, shape_jet)
-        terms[:, start : start + in_use] = [jet.derivative(names)[:in_use] for names in wanted]
+        jets = input_jets(some_rows, some_p, moving, in_logs)
+        jet = jets_of(law, some_rows, some_p, jets, _run_compiled)
+        for own, names in zip(terms, wanted, strict=True):
+            own[piece] = jet.derivative(names)
     return terms.reshape(-1, tasks, n)
-
-
-def _in_its_logarithm(name: str, value: Array) -> Jet:
-    return Jet(value, {name: value}, {(name, name): value})
 
 
 @kernel(static_argnums=(0, 1))
 def row_kernel(law: Law, width: int, blocks: tuple[Rows, Parameters], count: Array) -> list[Array]:
     def derivatives(block: tuple[Rows, Parameters]) -> list[Array]:
         rows, p = block
-        jet = _row_jets(law, p, _Context.of(rows, p, None), shape_jet=_in_its_logarithm)
+        jet = row_jets(law, rows, p, input_jets(rows, p, Parameters._fields, in_logs=True))
         return [jet.derivative(names) for names in wanted_for(law)]
 
     return map_blocks(derivatives, blocks, count, width)
 
 
 def row_derivatives(
-    law: Law, rows: Rows, p: Parameters, one_off: bool
+    law: Law, rows: Rows, p: Parameters, one_off: bool, fields: Sequence[str] | None = None
 ) -> dict[tuple[str, ...], np.ndarray]:
-    """`wanted_for(law)` in each row, with those of the shapes and theta taken in their logs.
+    """In each row, in these `fields` at least; those of the shapes and theta in their logs.
 
     The rows and the results have shape (tasks, n); a parameter has that, or one value to a task.
     """
-    wanted = wanted_for(law)
-    if one_off:
-        return dict(zip(wanted, _by_stages(law, wanted, rows, p, _in_its_logarithm), strict=True))
-    terms: Any = by_rows(functools.partial(row_kernel, law), (rows, p))
+    wanted = _up_to_second(fields) if one_off and fields is not None else wanted_for(law)
+
+    def terms_of(rows: Rows) -> Any:
+        if one_off:
+            return _by_stages(law, wanted, rows, p, in_logs=True)
+        return by_rows(functools.partial(row_kernel, law), (rows, p))
+
+    terms = terms_of(rows._replace(entry=None, weights=None))
+    if rows.entry is not None:
+        # Two hazards at their ceiling would cancel.
+        terms = [np.where(met_the_ceiling(terms[0]), -np.inf, terms[0]), *terms[1:]]
+        terms = list(map(np.subtract, terms, terms_of(rows.at_entry())))
+    if rows.weights is not None:
+        terms = [each * rows.weights for each in terms]
     return dict(zip(wanted, terms, strict=True))
 
 
@@ -253,19 +160,22 @@ def differentiable_fields(law: Law) -> tuple[str, ...]:
     return tuple(k for k in Parameters._fields if k.removeprefix("log_") in law.parameter_names)
 
 
-def wanted_for(law: Law, order: int = 2) -> Wanted:
-    """The value, the gradient and the Hessian's upper triangle, up to this order."""
-    fields, orders = differentiable_fields(law), range(order + 1)
+def _up_to_second(fields: Sequence[str]) -> Wanted:
     return tuple(
-        names for k in orders for names in itertools.combinations_with_replacement(fields, k)
+        names for k in range(3) for names in itertools.combinations_with_replacement(fields, k)
     )
+
+
+def wanted_for(law: Law) -> Wanted:
+    """The value, the gradient and the Hessian's upper triangle."""
+    return _up_to_second(differentiable_fields(law))
 
 
 def likelihood_derivatives(law: Law, batch: Batch[Rows], tasks: Task) -> Evaluation:
     """One evaluation per task, with derivatives in `differentiable_fields`."""
     wanted, dimension = wanted_for(law), len(differentiable_fields(law))
     if batch.one_off:
-        sums = _by_stages(law, wanted, batch.rows, tasks.parameters).sum(axis=-1).T
+        sums = _by_stages(law, wanted, batch.rows, tasks.parameters, False).sum(axis=-1).T
     else:
         width = device_sizing().width
         sums = in_lanes(

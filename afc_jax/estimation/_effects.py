@@ -47,11 +47,20 @@ def as_formulas(formula: Formulas, shared: bool) -> dict[str, str]:
     return formulas
 
 
+def weighted_basis(sample: Sample, matrix: np.ndarray, used: np.ndarray) -> Basis:
+    """Of the rows that are `used`, by their counts. `matrix` has each member's end to end."""
+    if sample.weights is None:
+        return basis_of(matrix if used.all() else matrix[used])
+    rows = np.arange(len(matrix)).reshape(-1, len(sample.xy))[:, sample.weighted_rows()].ravel()
+    return basis_of(matrix[rows[used[rows]]])
+
+
 class _Learner:
     """Learns each parameter's effect. A formula on the same table is evaluated once."""
 
     def __init__(self, sample: Sample, covariates: "Covariates") -> None:
         self._covariates, self._names = covariates, sample.names
+        self._sample = sample
         self._known, self._failed = sample.xy.T > 0, ~sample.flags.T
         #: For each member, the rows whose rate has run to zero.
         self._silent = np.zeros_like(self._known)
@@ -64,7 +73,12 @@ class _Learner:
 
         tables, known = [self._covariates.of(k) for k in columns], self._known[columns].ravel()
         if (key := (text, *map(id, tables), known.tobytes())) not in self._learned:
-            formula, matrix = Formula.learn(text, tables)
+            if self._sample.weights is None:
+                formula, matrix = Formula.learn(text, tables)
+            else:  # a centre or a spline's knots must feel the counts
+                rows = self._sample.weighted_rows()
+                formula = Formula.learn(text, [table.iloc[rows] for table in tables])[0]
+                matrix = formula.matrix(tables)
             where = f"the formula {text!r} for {name}"
             if len(tables) == 1 and self._covariates.x is not self._covariates.y:
                 where += f" (on the rows of {self._names[columns[0]]})"
@@ -72,12 +86,12 @@ class _Learner:
                 raise ValueError(
                     f"In {where}, {lone[0]} is constant: it has one level. Leave it out."
                 )
-            if matrix.shape[1] >= known.sum():
+            if matrix.shape[1] >= (times := (self._known[columns] @ self._sample.counts).sum()):
                 raise ValueError(
-                    f"There are {matrix.shape[1]} terms in {where}, and {known.sum()} times. Use "
+                    f"There are {matrix.shape[1]} terms in {where}, and {times} times. Use "
                     "fewer terms, and see that no column of numbers is held as text."
                 )
-            basis = basis_of(matrix if known.all() else matrix[known])
+            basis = weighted_basis(self._sample, matrix, known)
             require_full_rank(basis, formula.terms, where)
             self._learned[key] = formula, matrix, basis, basis.place(matrix).coordinates
         return self._learned[key]
@@ -105,7 +119,7 @@ class _Learner:
         if name == "theta":
             self._require_agreement(formula, matrix)
         elif (silent := self._silent[columns].ravel()).any():
-            basis = basis_of(matrix[known & ~silent])
+            basis = weighted_basis(self._sample, matrix, known & ~silent)
             if is_rate:
                 vanishing = np.unique(basis.along_undecided(matrix[silent]), axis=0)
                 basis = basis._replace(vanishing=vanishing)
@@ -153,6 +167,13 @@ def covariates_of(sample: Sample, newdata: Any) -> "Covariates":
     ):
         newdata = newdata.to_frame().T.infer_objects()  # one row of a pandas table
     return new_covariates(newdata, sample.covariates and sample.covariates.layout)
+
+
+def counts_of(sample: Sample, newdata: Any) -> np.ndarray | None:
+    """Of the pairs in `places_of`, if they have any."""
+    if newdata is None:
+        return sample.weights if sample.effects else None
+    return sample_of(newdata).weights if isinstance(newdata, Pairs) else None
 
 
 def places_of(sample: Sample, newdata: Any) -> tuple[Any, Places]:

@@ -88,9 +88,9 @@ def moment_estimates(spec: Specification, statistics: Statistics) -> Estimates:
     )
 
 
-def _covariance(spec: Specification, xy: np.ndarray, moments: _Moments) -> np.ndarray:
+def _covariance(spec: Specification, sample: Sample, moments: _Moments) -> np.ndarray:
     """The delta method for one data set. It needs finite fourth moments."""
-    x, y = xy[:, 0] / np.exp(moments.log_mean_x) - 1, xy[:, 1] / np.exp(moments.log_mean_y) - 1
+    x, y = (sample.xy / np.exp([moments.log_mean_x, moments.log_mean_y]) - 1).T
     cv_x, cv_y = moments.squared_cv_x, moments.squared_cv_y
     influence = _Moments(
         x,
@@ -103,7 +103,8 @@ def _covariance(spec: Specification, xy: np.ndarray, moments: _Moments) -> np.nd
     shifted = np.array(moments) + np.vstack([np.diag(steps), -np.diag(steps)])
     ahead, behind = np.split(_match_moments(spec, _Moments(*shifted.T)), 2)
     jacobian = (ahead - behind).T / (2 * steps)
-    return jacobian @ np.cov(influence, bias=True) @ jacobian.T / len(xy)
+    spread = np.cov(influence, bias=True, fweights=sample.weights)
+    return jacobian @ spread @ jacobian.T / sample.size
 
 
 @jax.jit(static_argnums=0)
@@ -111,15 +112,18 @@ def _log_densities(law: Law, logs: Array, values: Values) -> Array:
     return underflow_to_zero(law.log_likelihood(law.parameters(values), logs[:, 0], logs[:, 1]))
 
 
-def _loglik(law: Law, xy: np.ndarray, values: Values) -> float:
+def _loglik(law: Law, sample: Sample, values: Values) -> float:
+    xy = sample.xy
     logs = np.resize(np.log(xy), (-(-len(xy) // _ROWS_AT_ONCE), _ROWS_AT_ONCE, 2))
     densities = np.concatenate([_log_densities(law, part, values) for part in logs])
-    return float(densities[: len(xy)].sum())
+    return float((densities[: len(xy)] * sample.counts).sum())
 
 
 def _require_moments(spec: Specification, sample: Sample) -> None:
-    if sample.censored is not None:
-        raise ValueError("Censored data have no sample moments to match. Use method='mle'.")
+    if not sample.is_complete:
+        raise ValueError(
+            "Censored or truncated data have no sample moments to match. Use method='mle'."
+        )
     if spec.slopes:
         raise ValueError("Moment estimates take no covariates. Use method='mle'.")
     held = [pair for pair in spec.fixed if spec.frailty or pair[0] != "theta"]
@@ -136,7 +140,7 @@ def _require_moments(spec: Specification, sample: Sample) -> None:
 def fit_by_moments(spec: Specification, sample: Sample) -> Estimates:
     """For one sample: `moment_estimates` with their covariance and log-likelihood."""
     _require_moments(spec, sample)
-    law, statistics = spec.law, describe(batch_of(sample))
+    law, statistics = spec.law, describe(batch_of(sample, sample.weights is not None))
     estimates = moment_estimates(spec, statistics)
     values = spec.values(estimates.coefficients[0])
     for member in law.members:
@@ -148,6 +152,6 @@ def fit_by_moments(spec: Specification, sample: Sample) -> Estimates:
                 "variance exceeds the squared mean). Use method='mle' or another family."
             )
     if law.has_moments(values, 4):
-        covariance = _covariance(spec, sample.xy, select_rows(_Moments.of(statistics), 0))
+        covariance = _covariance(spec, sample, select_rows(_Moments.of(statistics), 0))
         estimates = estimates._replace(covariance=covariance[None])
-    return estimates._replace(loglik=np.array([_loglik(law, sample.xy, values)]))
+    return estimates._replace(loglik=np.array([_loglik(law, sample, values)]))

@@ -27,6 +27,8 @@ class Objective:
 
     def __init__(self, spec: Specification, batch: Batch[Rows]) -> None:
         self.spec, self.batch, self.coordinates = spec, batch, Coordinates(spec)
+        #: The pairs in each data set, counts included.
+        self.n = batch.n
 
     def rough_fit(self) -> tuple[Statistics, np.ndarray]:
         """Each data set's statistics, and coefficients that are zero but for any slopes."""
@@ -54,4 +56,4 @@ class Objective:
     def rounding_error(self, frame: Frame) -> np.ndarray:
         """Roughly, of the log-likelihood: narrow data lose digits to their centre."""
         with np.errstate(divide="ignore"):
-            return 1e-13 * self.batch.n * ((3 + np.abs(frame.centre)) / frame.unit + 9).sum(-1)
+            return 1e-13 * self.n * ((3 + np.abs(frame.centre)) / frame.unit + 9).sum(-1)

@@ -1,4 +1,4 @@
-"""The search of a large regression, led by the search of a part of its rows."""
+"""Searching one sample with few passes over its rows, where those are costly."""
 
 import numpy as np
 
@@ -11,11 +11,17 @@ _LARGEST_SHARE = 1 / 3
 
 
 def maximum(search: Search, sample: Sample) -> Peaks:
-    """What `search.thorough` finds, in few passes over all the rows."""
+    """What `search.thorough` finds. A large regression is led by the search of a part of it."""
+    law = search.spec.law
+    if sample.lower is not None or sample.entry is not None:
+        # These margins' peaks differ with the dependence, or lie at a tau that one row alone feels.
+        minute = law.x.heavy_tailed and search.spec.strength == "tau"
+        if not (minute or law.x.other_starting_shapes or law.y.other_starting_shapes):
+            return search.quick(exact=True)
     only, n, dimension = np.arange(1), len(sample.xy), search.spec.dimension
     events = max(search.statistics.events.min(), 1)
     size = max(_LEAST_ROWS, int(n * _EVENTS_PER_COEFFICIENT * dimension / events))
-    if not search.spec.slopes or size > _LARGEST_SHARE * n:
+    if not search.spec.slopes or sample.weights is not None or size > _LARGEST_SHARE * n:
         return search.thorough(only)
     rows = np.sort(np.random.default_rng(0).choice(n, size, replace=False))
     pilot = search.on_part(sample._replace(covariates=None).rows(rows))

@@ -11,6 +11,8 @@ from ._estimates import Estimates, reported_values, standard_errors
 from ._specification import Specification
 from ._strength import MOST_STRENGTH
 
+_MOST_REPEATED = 2**24
+
 
 class FitRecord(NamedTuple):
     """`estimates` is a single row. `method` is "mle" or "mme"."""
@@ -36,6 +38,15 @@ class FitRecord(NamedTuple):
     def pair_values(self) -> Values:
         """`values`, with one for each pair where covariates move a parameter."""
         return self.spec.values(self.estimates.coefficients, self.sample.places)
+
+    def repeated(self) -> "FitRecord":
+        """The same fit, with a row for each pair in place of counts."""
+        if self.sample.weights is not None and self.sample.size > _MOST_REPEATED:
+            raise ValueError(
+                f"A bootstrap draws every pair, and the counts add up to {self.sample.size:,}. Use "
+                "Wald or profile intervals, and judge the fit by its plots."
+            )
+        return self._replace(sample=self.sample.repeated())
 
     def _without_formulas(self, numbers: dict[str, np.ndarray]) -> dict[str, float]:
         return {name: float(each) for name, each in numbers.items() if not self.spec.varies(name)}
@@ -87,4 +98,4 @@ class FitRecord(NamedTuple):
 
     @property
     def bic(self) -> float:
-        return math.log(len(self.sample.xy)) * self.df - 2 * self.loglik
+        return math.log(self.sample.size) * self.df - 2 * self.loglik

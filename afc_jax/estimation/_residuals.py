@@ -1,16 +1,27 @@
 """Each time beside its own pair's fitted margin."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
-from ..data import Sample
+from ..data import LOG_ZERO, Sample, logs_of
+from ..distributions import Law, Member, Values, hazard_beside
 from ..kernels import by_rows, map_lanes
 from ..margins import Margin
 from ._record import FitRecord
+from ._rows import Rows
+
+
+def _elementwise(run_kernel: Callable[..., Any], arguments: Any) -> Any:
+    shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(arguments)))
+    flat = jax.tree.map(
+        lambda each: np.broadcast_to(np.asarray(each, float), shape).reshape(1, -1), arguments
+    )
+    return jax.tree.map(lambda each: each.reshape(shape), by_rows(run_kernel, flat))
 
 
 @jax.jit(static_argnums=(0, 1, 2))
@@ -20,36 +31,76 @@ def _margin_kernel(margin: Margin, method: str, width: int, blocks: Any, count: 
 
 def margin_function(margin: Margin, method: str, *arguments: Any) -> Any:
     """One of a margin's elementwise methods, on NumPy arrays of any shape. Needs float64."""
-    arrays = np.broadcast_arrays(*arguments)
-    flat = [np.asarray(each, float).reshape(1, -1) for each in arrays]
-    results = by_rows(functools.partial(_margin_kernel, margin, method), flat)
-    return jax.tree.map(lambda each: each.reshape(arrays[0].shape), results)
+    return _elementwise(functools.partial(_margin_kernel, margin, method), arguments)
 
 
+@jax.jit(static_argnums=(0, 1, 2))
+def _beside_kernel(law: Law, column: int, width: int, blocks: Any, count: Array) -> Array:
+    def hazards(block: tuple[Values, Array, Array]) -> Array:
+        return hazard_beside(law, law.parameters(block[0]), column, *block[1:])
+
+    return map_lanes(hazards, blocks, count, width)
+
+
+def member_hazards(
+    law: Law, values: Values, member: Member, log_t: np.ndarray, partner: Any = None
+) -> np.ndarray:
+    """A member's cumulative hazard; given that the other survived to the log time `partner`."""
+    finite = np.where(log_t < np.inf, log_t, 0.0)
+    if partner is None or not np.any(values.tau * values.theta):
+        u, shape = finite + np.log(getattr(values, member.rate)), getattr(values, member.shape)
+        hazards = margin_function(member.margin, "hazards", u, shape).cumulative
+    else:
+        run = functools.partial(_beside_kernel, law, member.column)
+        hazards = _elementwise(run, (values, finite, partner))
+    return np.where(log_t < np.inf, np.where(log_t > LOG_ZERO, np.nan_to_num(hazards), 0.0), np.inf)
+
+
+def member_log_times(values: Values, member: Member, hazards: np.ndarray) -> np.ndarray:
+    """The inverse of `member_hazards` without a partner."""
+    logs = margin_function(member.margin, "log_quantile", hazards, getattr(values, member.shape))
+    return logs - np.log(getattr(values, member.rate))
+
+
+def window_hazards(law: Law, values: Values, member: Member, rows: Rows) -> list[np.ndarray]:
+    """`member_hazards` at each row's entry, lower end and upper end, given the partner's entry."""
+    column, partner = member.column, rows.entry and rows.entry[1 - member.column]
+    times = [*rows.ends(column), *([] if rows.entry is None else [np.asarray(rows.entry[column])])]
+    low, high, *entered = member_hazards(law, values, member, np.stack(times), partner)
+    return [entered[0] if entered else np.zeros(low.shape), low, np.maximum(high, low)]
+
+
+@np.errstate(all="ignore")
 def cumulative_hazards(fit: FitRecord) -> np.ndarray:
-    """Of shape (n, 2). Under the model they are unit exponentials, censored as the times are."""
-    values, columns = fit.pair_values, []
-    for member, logs in zip(fit.law.members, fit.sample.logs().T, strict=True):
-        u, shape = logs + np.log(getattr(values, member.rate)), getattr(values, member.shape)
-        columns.append(margin_function(member.margin, "hazards", u, shape).cumulative)
-    return np.nan_to_num(np.column_stack(columns))
+    """Since entry, of shape (n, 2). Under the model they are unit exponentials, censored as the
+    times are. Within a window it is the one to be expected.
+    """
+    rows, columns = Rows.of(fit.sample), []
+    for member in fit.law.members:
+        entered, low, high = window_hazards(fit.law, fit.pair_values, member, rows)
+        within = np.where((high > low) & (high < np.inf), high - low, 0.0)
+        share = np.where(within > 1e-4, 1 - within / np.expm1(within), within / 2)
+        columns.append((low - entered).clip(0) + share)
+    return np.concatenate(columns).T
 
 
 @np.errstate(all="ignore")
 def adjusted_sample(fit: FitRecord) -> Sample:
     """Each time moved to the same quantile of the margin at the mean covariates."""
-    spec, sample = fit.spec, fit.sample
-    if not spec.slopes:
-        return sample
-    xy, at_mean, own = sample.xy.copy(), fit.values, fit.pair_values
-    for member in fit.law.members:
-        rate, column = getattr(at_mean, member.rate), member.column
+    spec, at_mean, own = fit.spec, fit.values, fit.pair_values
+
+    def moved(times: np.ndarray, member: Member) -> np.ndarray:
         if spec.varies(member.shape):
-            hazards, shape = cumulative_hazards(fit)[:, column], getattr(at_mean, member.shape)
-            logs = margin_function(member.margin, "log_quantile", hazards, shape)
-            xy[:, column] = np.where(hazards > 0, np.exp(logs) / rate, 0.0)
+            hazards = member_hazards(fit.law, own, member, logs_of(times))
+            times = np.where(hazards > 0, np.exp(member_log_times(at_mean, member, hazards)), 0.0)
         else:
-            xy[:, column] *= getattr(own, member.rate) / rate
-        if member.rate in sample.effects:
-            xy[sample.effects[member.rate].placement.limit != 0, column] = 0.0
-    return Sample(xy, sample.censored, sample.names, sample.labels)
+            times = times * (getattr(own, member.rate) / getattr(at_mean, member.rate))
+        if member.rate in fit.sample.effects:
+            return np.where(fit.sample.places[member.rate].limit == 0, times, 0.0)
+        return times
+
+    if not spec.slopes:
+        return fit.sample
+    return fit.sample.with_times(
+        lambda pairs: np.column_stack([moved(pairs[:, m.column], m) for m in fit.law.members])
+    )

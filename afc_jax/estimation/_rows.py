@@ -4,26 +4,84 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Sample
+from ..data import LOG_ZERO, Sample, logs_of, spans_of
 from ..kernels import AnyArray, Batch, pack
 
 _ONE_OFF_ROWS = 2**13
+#: X's and Y's.
+Both = tuple[AnyArray, AnyArray]
 
 
 class Rows(NamedTuple):
-    """Log lifetimes and, if any are censored, the flags of X and of Y."""
+    """The log times, flags and `spans` are as in `distributions.Window`; `entry` holds log times.
+
+    A field is None where it would say nothing, but there are flags wherever there is a span or an
+    entry.
+    """
 
     log_x: AnyArray
     log_y: AnyArray
-    censored: tuple[AnyArray, AnyArray] | None = None
+    censored: Both | None = None
+    spans: Both | None = None
+    entry: Both | None = None
+    weights: AnyArray | None = None
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Rows":
+        """With arrays of shape (1, n)."""
+
+        def both(values: np.ndarray) -> Both:
+            x, y = np.ascontiguousarray(values.T)[:, None]
+            return x, y
+
+        return cls(
+            *both(sample.logs()),
+            None if sample.is_complete else both(sample.flags),
+            None if sample.lower is None else both(spans_of(sample.lower, sample.xy)),
+            None if sample.entry is None else both(logs_of(sample.entry)),
+            None if sample.weights is None else sample.weights[None] * 1.0,
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each row is one pair, watched from the start and seen or right-censored."""
+        return self.spans is None and self.entry is None and self.weights is None
+
+    def ends(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """A member's lower and upper log times, from LOG_ZERO to infinity."""
+        logs = np.asarray(self.log_y if column else self.log_x)
+        lower = logs if self.spans is None else np.maximum(logs - self.spans[column], LOG_ZERO)
+        return lower, logs if self.censored is None else np.where(
+            self.censored[column], np.inf, logs
+        )
+
+    def at_entry(self) -> "Rows":
+        """Both members censored at their entry."""
+        assert self.entry
+        survived = np.ones(self.log_x.shape, bool)
+        spans = self.spans and (np.zeros(survived.shape),) * 2  # to share the windows' programs
+        return Rows(*self.entry, (survived, survived), spans)
+
+    def typical(self) -> "Rows":
+        """With each window as one time: its middle, but not far beyond a lower end above zero."""
+        if self.spans is None:
+            return self._replace(entry=None)
+        x, y = (
+            np.minimum(
+                logs + np.log1p(np.expm1(-span) / 2),
+                np.where(span < np.inf, logs - span + 1, np.inf),
+            )
+            for logs, span in zip((self.log_x, self.log_y), self.spans, strict=True)
+        )
+        return Rows(x, y, self.censored, weights=self.weights)
+
+
+def as_batch(rows: Rows, one_off: bool = False) -> Batch[Rows]:
+    """From NumPy arrays of shape (size, n). Windows have no kernel but their stages."""
+    size, n = rows.log_x.shape
+    return Batch(rows, n, size, one_off=True) if one_off or rows.spans is not None else pack(rows)
 
 
 def batch_of(sample: Sample, one_off: bool = False) -> Batch[Rows]:
     """A user's data as a batch of one: `one_off` if asked, or if it is small. Needs float64."""
-    log_x, log_y = np.ascontiguousarray(sample.logs().T)[:, None]
-    rows = Rows(log_x, log_y)
-    if sample.censored is not None:
-        x_censored, y_censored = sample.censored.T[:, None]
-        rows = rows._replace(censored=(x_censored, y_censored))
-    n = len(sample.xy)
-    return Batch(rows, n, size=1, one_off=True) if one_off or n <= _ONE_OFF_ROWS else pack(rows)
+    return as_batch(Rows.of(sample), one_off or len(sample.xy) <= _ONE_OFF_ROWS)

@@ -25,12 +25,12 @@ class Screen:
     """Of a large sample it looks at a part. It compiles by margin, not by pair. Needs float64."""
 
     def __init__(self, sample: Sample) -> None:
-        n = len(sample.xy)
+        n, size = len(sample.xy), sample.size
         if n > _MOST_ROWS:
             rows = np.sort(np.random.default_rng(0).choice(n, _MOST_ROWS, replace=False))
             sample = sample._replace(covariates=None).rows(rows)
         self._places, self._batch = sample.places, batch_of(sample, one_off=True)
-        self._scale = n / len(sample.xy)
+        self._scale = size / sample.size
 
     def _aic(self, spec: Specification, loglik: float) -> float:
         return 2 * spec.dimension - 2 * self._scale * loglik if math.isfinite(loglik) else math.inf

@@ -12,7 +12,7 @@ from ._coordinates import LEAST_STRENGTH, Frame
 from ._estimates import RIDGE_ERROR, Estimates
 from ._newton import CONVERGED, MAX_ITERATIONS, Problem, ascend
 from ._objective import Objective
-from ._regression import RegressionObjective
+from ._row_objective import RowObjective
 from ._rows import Rows, batch_of
 from ._specification import Places, Specification
 from ._starts import Starts
@@ -25,6 +25,7 @@ _GLANCE_TOLERANCE, _GLANCE_STEPS = 0.3, 12
 _DIRECT_ROWS = 500
 _DIRECT_SCORE = 2.5
 _STARTING_STRENGTHS = {"tau": (0.03, 0.15, 0.55, 1.0), "theta": (0.03, 0.3, 0.7)}
+_ROUGH_TOLERANCE, _TRIAL_STRENGTH = 3.0, 0.4
 # Shares of a fixed tau's strength, by which it is approached where one leap fails.
 _STAGES = (1e-8, 1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
 # Peaks closer than this in log-likelihood are one peak.
@@ -48,8 +49,9 @@ class Search:
         self, spec: Specification, batch: Batch[Rows], places: Places | None = None
     ) -> None:
         self.spec, self.batch, self.places = spec, batch, places or {}
+        by_rows = spec.slopes or not batch.rows.is_plain
         self.objective = (
-            RegressionObjective(spec, batch, self.places) if spec.slopes else Objective(spec, batch)
+            RowObjective(spec, batch, self.places) if by_rows else Objective(spec, batch)
         )
         self.coordinates = self.objective.coordinates
         self.statistics, slopes = self.objective.rough_fit()
@@ -65,7 +67,7 @@ class Search:
         """The search of some of a regression's rows, in the coordinates of the whole."""
         search = copy.copy(self)
         search.batch, search.places = batch_of(part), part.places
-        search.objective = RegressionObjective(self.spec, search.batch, search.places)
+        search.objective = RowObjective(self.spec, search.batch, search.places)
         return search
 
     def _climb(
@@ -107,18 +109,20 @@ class Search:
         variances = np.diagonal(covariance, axis1=1, axis2=2)[:, self.spec.slope_indices("theta")]
         return variances.max(axis=1, initial=0) > RIDGE_ERROR**2
 
-    def best_climb(self, starts: list[np.ndarray], frame: Frame) -> Peaks:
+    def best_climb(
+        self, starts: list[np.ndarray], frame: Frame, tolerance: float = _TOLERANCE
+    ) -> Peaks:
         """For each row of `frame`, the best of the climbs from several starts."""
         size = len(frame.dataset)
-        peaks = self._climb(np.concatenate(starts), concatenate([frame] * len(starts)))
+        peaks = self._climb(np.concatenate(starts), concatenate([frame] * len(starts)), tolerance)
         return highest(
             [select_rows(peaks, slice(k * size, (k + 1) * size)) for k in range(len(starts))]
         )
 
-    def independent(self, which: np.ndarray) -> Peaks:
+    def independent(self, which: np.ndarray, tolerance: float = _TOLERANCE) -> Peaks:
         """The maximum under independence for the data sets `which`."""
         starts = [start[which] for start in (self._starts.usual(), *self._starts.others())]
-        return self.best_climb(starts, select_rows(self._frames, which))
+        return self.best_climb(starts, select_rows(self._frames, which), tolerance)
 
     def _on_side(self, independent: Peaks, side: int) -> Peaks:
         """The highest peak on one side of independence, from several starts."""
@@ -138,7 +142,7 @@ class Search:
         which, strength = np.arange(len(starts)), _STARTING_STRENGTHS[self.spec.strength][0]
         while which.size and strength > 10 * LEAST_STRENGTH:
             value = self.objective(starts[which], select_rows(frame, which)).value
-            which, strength = which[~(value > reference[which] - self.batch.n)], strength / 10
+            which, strength = which[~(value > reference[which] - self.objective.n)], strength / 10
             starts[which, self.coordinates.strength] = self.coordinates.of_strength(strength)
 
     def _with_minute_taus(self, peaks: Peaks, independent: Peaks) -> Peaks:
@@ -151,7 +155,7 @@ class Search:
         depth = (
             peaks.frame.x_range[:, 1] + log_alpha.value - x.centre.value
         ) / x.inverse_power.value
-        far = np.flatnonzero(depth > np.log(100 * self.batch.n))
+        far = np.flatnonzero(depth > np.log(100 * self.objective.n))
         if not far.size:
             return peaks
         depth, starts = depth[far], []
@@ -186,11 +190,26 @@ class Search:
         """The maximum for the data sets `which`."""
         return highest(self.peaks(self.independent(which)))
 
-    def _direct(self) -> Peaks:
-        """One climb from moment-like starts; `converged` marks the peaks that are clear-cut."""
-        starts, side = self._starts.dependent()
-        tolerance = _DIRECT_TOLERANCE * min((self.batch.n / 1000) ** 0.25, 2.0)
-        peaks = self._climb(starts, self._frames.on_side(side), tolerance, max_iterations=15)
+    def _suggested(self) -> tuple[np.ndarray, Frame]:
+        """A start for each data set, on the side that it suggests."""
+        if self.batch.rows.is_plain:
+            starts, side = self._starts.dependent()
+            return starts, self._frames.on_side(side)
+        # Windows and late entry leave the sample's moments far from the model's.
+        size, sides = self.batch.size, np.array(self.spec.sides)
+        starts = self.independent(np.arange(size), _ROUGH_TOLERANCE).point
+        starts[:, self.coordinates.strength] = self.coordinates.of_strength(_TRIAL_STRENGTH)
+        frames = concatenate([self._frames.on_side(side) for side in sides])
+        values = self.objective(np.tile(starts, (len(sides), 1)), frames).value.reshape(-1, size)
+        return starts, self._frames.on_side(
+            sides[np.nan_to_num(values, nan=-np.inf).argmax(axis=0)]
+        )
+
+    def _direct(self, starts: np.ndarray, frame: Frame, tolerance: float) -> Peaks:
+        """One climb; `converged` marks the peaks that are clear-cut."""
+        peaks = self._climb(starts, frame, tolerance, max_iterations=15)
+        if not self.spec.sides:
+            return peaks
         index = self.coordinates.strength
         strength, variance = peaks.point[:, index], peaks.covariance[:, index, index]
         # The error of a logarithm is relative already.
@@ -217,14 +236,30 @@ class Search:
             starts[:, self.coordinates.of_member(member)] = own
         return self._climb(starts, frame, _GLANCE_TOLERANCE, _GLANCE_STEPS).loglik
 
-    def maximise(self) -> Estimates:
-        """What `thorough` finds, 6 to 25 times faster: one climb where the data leave no doubt."""
-        if not self.spec.sides or self.batch.n < _DIRECT_ROWS:
-            return self.estimates(self.thorough(np.arange(self.batch.size)))
-        peaks = self._direct()
+    def quick(self, near: np.ndarray | None = None, exact: bool = False) -> Peaks:
+        """What `thorough` finds, 6 to 25 times faster: one climb where the data leave no doubt.
+
+        It starts `near` the coefficients that the data were drawn at, if those are given.
+        """
+        spec, everything = self.spec, np.arange(self.batch.size)
+        if near is not None and not spec.sides:
+            frame = self._frames.holding(spec.constants["tau"])
+            starts = self.coordinates.points(near, frame)
+        elif near is not None and (side := int(np.sign(near[self.coordinates.strength]))):
+            frame = self._frames.on_side(side)
+            starts = self.coordinates.points(near, frame)
+        elif spec.sides and self.objective.n >= _DIRECT_ROWS:
+            starts, frame = self._suggested()
+        else:
+            return self.thorough(everything)
+        rough = _DIRECT_TOLERANCE * min((self.objective.n / 1000) ** 0.25, 2.0)
+        peaks = self._direct(starts, frame, _TOLERANCE if exact else rough)
         if (doubtful := np.flatnonzero(~peaks.converged)).size:
             peaks = with_rows(peaks, doubtful, self.thorough(doubtful))
-        return self.estimates(peaks)
+        return peaks
+
+    def maximise(self, near: np.ndarray | None = None) -> Estimates:
+        return self.estimates(self.quick(near))
 
     def estimates(self, peaks: Peaks) -> Estimates:
         """Peaks as coefficients, with the boundaries that they sit on."""

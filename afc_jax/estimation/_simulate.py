@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..distributions import Law, Parameters, Values
+from ..data import Sample
+from ..distributions import Law, Parameters, Values, draw_beyond
 from ..kernels import (
     BLOCK,
     Batch,
@@ -119,18 +120,23 @@ def simulate(
 
 
 @jax.jit(static_argnums=(0, 1))
-def _pair_sampling_kernel(
-    law: Law, width: int, blocks: tuple[Values, Array, Array], count: Array, stream: Array
-) -> Rows:
-    def draw(block: tuple[Values, Array, Array]) -> Rows:
-        values, dataset, rows = block
+def _pair_sampling_kernel(law: Law, width: int, blocks: Any, count: Array, stream: Array) -> Rows:
+    def draw(block: tuple[Values, Array, Array, tuple[Array, Array] | None]) -> Rows:
+        values, dataset, rows, entry = block
         key = jax.random.fold_in(dataset_key(stream, dataset), rows[0] // BLOCK)
-        return Rows(*law.draw(key, law.parameters(values), (BLOCK,)))
+        p = law.parameters(values)
+        return Rows(*(draw_beyond(law, p, key, entry) if entry else law.draw(key, p, (BLOCK,))))
 
     return map_lanes(draw, blocks, count, width)
 
 
-def simulate_pairs(law: Law, values: Values, n: int, stream: np.ndarray, indices: range) -> Rows:
-    """As `simulate`, for a record's `pair_values`. The rows have shape (size, n)."""
-    inputs: Any = (select_rows(values, None), np.array(indices), np.arange(n)[None])
+def simulate_pairs(
+    law: Law, values: Values, sample: Sample, stream: np.ndarray, indices: range
+) -> Rows:
+    """As `simulate`, for a record's `pair_values` and beyond the sample's entries.
+
+    The rows have shape (size, n).
+    """
+    numbers, entry = np.arange(len(sample.xy))[None], Rows.of(sample).entry
+    inputs: Any = (select_rows(values, None), np.array(indices), numbers, entry)
     return by_rows(lambda *arguments: _pair_sampling_kernel(law, *arguments, stream), inputs)

@@ -13,6 +13,7 @@ from ..kernels import (
     BLOCK,
     AnyArray,
     Batch,
+    concatenate,
     device_sizing,
     fold_blocks,
     in_lanes,
@@ -95,10 +96,10 @@ def _sums(fold: Callable[..., Any], zeros: Any, n: int | Array) -> _Sums:
     """
     xp, ones = zeros.__array_namespace__(), zeros + 1
 
-    def extended(extent: _Extent, logs: Array, censored: Array | None, is_data: Array) -> _Extent:
-        counted, seen, lowest = is_data, is_data, logs
+    def extended(extent: _Extent, logs: Array, censored: Array | None, counts: Array) -> _Extent:
+        counted, seen, lowest = counts, counts, logs
         if censored is not None:
-            counted, seen = is_data * (logs > LOG_ZERO), is_data * ~censored
+            counted, seen = counts * (logs > LOG_ZERO), counts * ~censored
             lowest = xp.where(logs > LOG_ZERO, logs, np.inf)
         return _Extent(
             extent.total + logs * counted,
@@ -112,7 +113,8 @@ def _sums(fold: Callable[..., Any], zeros: Any, n: int | Array) -> _Sums:
         columns = zip(
             extents, (block.log_x, block.log_y), block.censored or (None, None), strict=True
         )
-        return [extended(*column, is_data) for column in columns]
+        counts = is_data if block.weights is None else block.weights
+        return [extended(*column, counts) for column in columns]
 
     empty = _Extent(zeros, zeros, zeros, zeros + np.inf, zeros - np.inf)
     extent = _Extent._make(map(xp.stack, zip(*fold(add_extents, [empty, empty]), strict=True)))
@@ -124,6 +126,8 @@ def _sums(fold: Callable[..., Any], zeros: Any, n: int | Array) -> _Sums:
             u, v = u * (block.log_x > LOG_ZERO), v * (block.log_y > LOG_ZERO)
         x, y = xp.exp(u) - 1, xp.exp(v) - 1
         terms = _Deviations(u * u, v * v, x, y, x * x, y * y, x * y, (u > 0) * 1.0, (u > 0) * v)
+        if block.weights is not None:
+            terms = _Deviations._make(term * block.weights for term in terms)
         return [total + term for total, term in zip(totals, terms, strict=True)]
 
     means = xp.stack(fold(add_deviations, [zeros] * len(_Deviations._fields))) @ ones / n
@@ -141,11 +145,16 @@ def statistics_kernel(width: int, rows: Rows, n: Array, datasets: Array, count: 
 
 @np.errstate(all="ignore")
 def describe(batch: Batch[Rows]) -> Statistics:
-    """The statistics of every data set in a batch."""
+    """The statistics of every data set in a batch, whose rows are `typical`."""
+
+    def in_numpy(dataset: int) -> _Sums:
+        rows, zeros = select_rows(batch.rows, dataset), np.zeros(batch.n)
+        n = batch.n if rows.weights is None else int(rows.weights.sum())
+        sums = _sums(lambda add_block, initial: add_block(initial, rows, zeros + 1), zeros, n)
+        return select_rows(sums, None)
+
     if batch.one_off:
-        rows, zeros = select_rows(batch.rows, 0), np.zeros(batch.n)
-        sums = _sums(lambda add_block, initial: add_block(initial, rows, zeros + 1), zeros, batch.n)
-        sums = select_rows(sums, None)
+        sums = concatenate([in_numpy(dataset) for dataset in range(batch.size)])
     else:
         call = functools.partial(statistics_kernel, device_sizing().width, batch.rows, batch.n)
         sums = in_lanes(call, np.arange(batch.size))

@@ -75,7 +75,7 @@ class _Search:
             spec = choices.specification(model.law, model.swapped, model.link, sample)
         except ValueError:
             return None
-        return spec if spec.dimension < len(sample.xy) else None
+        return spec if spec.dimension < sample.size else None
 
     def _fit_alone(self, task: tuple[int, str]) -> Alone:
         """As X, beside one and the same Y, whose part of the AIC is then a constant."""

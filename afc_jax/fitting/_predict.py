@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import Labels, Sample, as_numbers, column_number, labels_of_column, listed, row_order
-from ..estimation import places_of
+from ..estimation import counts_of, places_of
 from ..uncertainty import QUANTITIES, SYSTEMS, Question
 
 _NAMES = (*QUANTITIES, "median", "B10", *SYSTEMS)
@@ -128,13 +128,17 @@ def prediction_table(
     """`answer` gives the estimates, lower and upper limits. Warnings are added to `doubts`."""
     (quantity, at), subjects = _quantity(request), _subjects(request, sample.names)
     labels, places = places_of(sample, request.newdata)
+    weights = counts_of(sample, request.newdata)
     free, parts = request.newdata is None and not places, []
     for of in subjects:
         ages = _ages(request, Labels(None if free else pd.Index(labels)), of)
         rows = _rows(labels, ages, free)
         by_pair = np.column_stack([np.broadcast_to(each, len(rows)) for each in ages])
         failed = request.partner_failed is not None
-        question = Question(quantity, of, at, places, by_pair, failed, bool(request.average))
+        counts = np.ones(len(rows), int) if weights is None else weights
+        question = Question(
+            quantity, of, at, places, by_pair, failed, bool(request.average), counts
+        )
         found = answer(question).reshape(3, -1, len(at))
         if (limited := _at_limits(question)).any():
             doubts.append(

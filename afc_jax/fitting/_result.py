@@ -41,6 +41,7 @@ class FitResult:
     and `distribution` then has the exponential margin that is its limit. `df` counts the estimated
     parameters: a fixed one has no standard error, and a shared one stands under both its names.
     A parameter with a `formula` is in `coefficients`, and not in `params`. `link` names the link.
+    `n` counts the pairs. `censored`, `upper`, `entry` and `weights` are None if they say nothing.
 
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
@@ -54,13 +55,11 @@ class FitResult:
         self.fixed, self.shared, self.df = dict(spec.fixed), spec.shared, record.df
         self.link = spec.link
         self.formula = {name: record.sample.effects[name].formula.text for name, _ in spec.slopes}
-        self.xy, self.censored, self.names = (
-            record.sample.xy,
-            record.sample.censored,
-            record.sample.names,
-        )
+        sample = record.sample
+        self.xy, self.censored, self.names = sample.lower_ends, sample.censored, sample.names
+        self.upper = None if sample.lower is None else sample.upper_ends
+        self.entry, self.weights, self.n = sample.entry, sample.weights, sample.size
         self._regions: dict[float, Region] = {}
-        self.n = len(self.xy)
         self.params, self.se, self.at_boundary = record.params, record.se, record.at_boundary
         self.converged, self.loglik = record.converged, record.loglik
         self.aic, self.bic = record.aic, record.bic
@@ -108,7 +107,8 @@ class FitResult:
 
         "cox_snell" is the cumulative hazard at its time and "normal" that time's normal score;
         both are censored where the time is. "martingale" is the failure, 1 or 0, less that hazard.
-        "deviance" is its more symmetric form, and is positive for an early failure.
+        "deviance" is its more symmetric form, and is positive for an early failure. Hazards count
+        from the pair's entry, and within a window the expected one stands for the time's.
 
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (10, 1)], "exponential", dependence="none")
@@ -309,7 +309,9 @@ class FitResult:
         return nested_test(self._record, other._record, replicates, seed)
 
     def test_margins(self, *, replicates: int = 499, seed: int = 0) -> list[HypothesisTest]:
-        """Anderson-Darling tests of X's and of Y's family, each fitted alone. No censoring.
+        """Anderson-Darling tests of X's and of Y's family, each fitted alone.
+
+        With late entry they rest on the whole fit, as a partner's entry tells of a member's life.
 
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
@@ -319,7 +321,7 @@ class FitResult:
         return margin_tests(self._record, replicates, seed)
 
     def test_joint(self, *, replicates: int = 499, seed: int = 0) -> HypothesisTest:
-        """A test of the whole model, through the Rosenblatt transform. No censoring.
+        """A test of the whole model, through the Rosenblatt transform.
 
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")

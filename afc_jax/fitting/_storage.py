@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import __version__
 from .._output import write_text
-from ..data import as_sample
+from ..data import Observation, checked_sample
 from ..distributions import Law
 from ..estimation import Estimates, FitRecord, Specification
 
@@ -42,9 +42,13 @@ def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[
     """`findings` are for readers of the file; of them `read_fit` takes only the specification."""
     estimates = {"names": _coefficient_names(fit.spec), **fit.estimates._asdict()}
     record = {"format": FORMAT, "version": VERSION, "afc_jax": __version__, **findings}
-    record |= to_json_values(
-        {"estimates": estimates, "xy": fit.sample.xy, "censored": fit.sample.censored}
-    )
+    sample = fit.sample
+    data = {"xy": sample.lower_ends, "censored": sample.censored, "entry": sample.entry}
+    data |= {
+        "upper": None if sample.lower is None else sample.upper_ends,
+        "weights": sample.weights,
+    }
+    record |= to_json_values({"estimates": estimates, **data})
     if fit.sample.labels is not None:
         from ._stored_covariates import to_stored  # here, as bare arrays need no pandas
 
@@ -96,7 +100,10 @@ def read_fit(path: str | os.PathLike[str]) -> FitRecord:
             record["shared"],
             record.get("link"),
         )
-        sample = as_sample(record["xy"], record["censored"], names=record["names"])
+        observation = Observation(*map(record.get, ("upper", "entry", "weights")))
+        sample = checked_sample(
+            record["xy"], record["censored"], names=record["names"], observation=observation
+        )
         if "labels" in record or "covariates" in record:
             from ._stored_covariates import from_stored
 

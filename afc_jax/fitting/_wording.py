@@ -269,9 +269,13 @@ class Wording:
     def summary(self) -> str:
         fit = self._fit
         method = "maximum likelihood" if fit.method == "mle" else "the method of moments"
-        rows = f"n = {len(fit.sample.xy)}"
-        if fit.sample.censored is not None:
-            rows += f", {fit.sample.censored.any(axis=1).sum()} with censoring"
+        sample = fit.sample
+        rows = f"n = {sample.size}" + f" in {len(sample.xy)} rows" * (sample.weights is not None)
+        for what, found in (
+            ("with censoring", sample.lower_ends < sample.upper_ends),
+            ("entered late", sample.entries > 0),
+        ):
+            rows += f", {sample.counts @ found.any(axis=1)} {what}" * bool(found.any())
         lines = [f"AFC {fit.spec.label} model, by {method} ({rows})", ""]
         lines += coefficient_lines(fit, self.meaning) + parameter_lines(fit, self.meaning)
         lines += [

@@ -129,6 +129,21 @@ class Margin(ABC):
         """Cumulative hazard of the second part for tau > 0, accurate in the lower tail."""
         raise NotImplementedError
 
+    def tilt_index(self, shape: Array) -> Array:
+        """Where m is small it is this power of t, or for tau < 0 of 1 / t."""
+        return self.lower_index(shape)
+
+    def second_log_odds(self, u: Array, shape: Array, positive: Array) -> Array:
+        """As `log_odds`, of the second part."""
+        cumulative = self.second_hazard(u, shape)
+        if self.allows_positive:
+            first = self.hazards(u, shape).cumulative
+            ratio = self.positive_log_survival_ratio(u, shape)
+            cumulative = jnp.where(positive, first - ratio, cumulative)
+        index = self.lower_index(shape) + jnp.where(positive, 0.0, self.tilt_index(shape))
+        by_power = self.log_density(u, shape) + self.log_tilt(u, shape, positive) - jnp.log(index)
+        return cumulative + log_failure(cumulative, by_power)
+
     def positive_log_survival_ratio(self, u: Array, shape: Array) -> Array:
         """log(second part's survival / G(t)) for tau < 0."""
         raise NotImplementedError

@@ -113,6 +113,12 @@ class Gamma(Margin):
     def second_hazard(self, u: Array, shape: Array) -> Array:
         return self.hazards(u, shape + 1).cumulative
 
+    def tilt_index(self, shape: Array) -> Array:
+        return jnp.ones_like(shape)
+
+    def second_log_odds(self, u: Array, shape: Array, positive: Array) -> Array:
+        return gamma_log_odds(u, shape + 1)
+
     def log_mean(self, shape: Array) -> Array:
         return jnp.log(shape)
 

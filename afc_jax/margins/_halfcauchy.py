@@ -78,6 +78,9 @@ class HalfCauchy(Margin):
         cumulative, log_rate = _hazards(u)
         return jnp.where(u < 0, -log1mexp(-log_cdf), cumulative - softpluses(log_rate)[0])
 
+    def tilt_index(self, shape: Array) -> Array:
+        return jnp.full_like(shape, 2.0)
+
     def positive_log_survival_ratio(self, u: Array, shape: Array) -> Array:
         near = jnp.where(u > _FAR, _FAR, u)
         return log1mexp(-_hazards(near)[1]) - 2 * (u - near)

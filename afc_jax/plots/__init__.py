@@ -8,8 +8,9 @@
 
 from ._density import density, gallery
 from ._effects import coefficients, curves, residuals
-from ._margins import conditional_survival, marginal, qq
+from ._margins import marginal, probability, qq
 from ._profile import profile
+from ._survival import conditional_survival, joint_survival
 
 __all__ = [
     "coefficients",
@@ -17,7 +18,9 @@ __all__ = [
     "curves",
     "density",
     "gallery",
+    "joint_survival",
     "marginal",
+    "probability",
     "profile",
     "qq",
     "residuals",

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 
-from ..data import Sample, kaplan_meier
+from ..data import Sample
 from ..distributions import AFCDistribution
 from ..estimation import FitRecord, adjusted_sample, distribution_at
 from ..fitting import FitResult, record_of
@@ -87,11 +87,3 @@ def thinned(size: int) -> np.ndarray:
         return np.arange(size)
     half = np.geomspace(1, size / 2, MAX_POINTS // 2).astype(int) - 1
     return np.unique([half, size - 1 - half])
-
-
-def draw_kaplan_meier(ax: Axes, times: np.ndarray, events: np.ndarray, **style: Any) -> None:
-    steps, survival = kaplan_meier(times, events)
-    shown = thinned(len(steps))
-    levels = np.append(1.0, survival[shown])
-    ends = [times[times > 0].min(initial=np.inf) * 1e-3, *steps[shown], times.max()]
-    ax.step(ends, np.append(levels, levels[-1]), where="post", **style)

@@ -25,9 +25,12 @@ _KINDS = {
 
 
 def _draw_data(ax: Axes, sample: Sample) -> None:
-    shown = np.random.default_rng(0).permutation(len(sample.xy))[: _axes.MAX_POINTS]
+    sample, generator = sample.repeated(2**20), np.random.default_rng(0)
+    shown = generator.permutation(len(sample.xy))[: _axes.MAX_POINTS]
     shown = shown[(sample.xy[shown] > 0).all(axis=1)]  # an unknown member has no place
-    xy, censored = sample.xy[shown], sample.flags[shown]
+    lower, censored = sample.lower_ends[shown], sample.flags[shown]
+    # A failure lies anywhere in its window; at one place in it, a thousand would look like one.
+    xy = lower + (sample.xy[shown] - lower) * generator.uniform(0.02, 0.98, lower.shape)
     size = np.clip(400 / np.sqrt(len(xy) or 1), 4, 22)
     for kind, (marker, name) in _KINDS.items():
         rows = xy[(censored == kind).all(axis=1)]
@@ -40,12 +43,16 @@ def _draw_data(ax: Axes, sample: Sample) -> None:
                 s=size,
                 c=colour,
                 alpha=0.65,
-                label=name,
+                label=name.replace("seen", "seen" if sample.lower is None else "failed"),
                 rasterized=True,
                 **style,
             )
-    if sample.censored is not None:
-        ax.legend(fontsize="x-small", framealpha=0.7)
+    if not sample.is_complete:
+        remarks = ["scattered within their windows"] * (sample.lower is not None)
+        remarks += ["only pairs that lived to enter"] * (sample.entry is not None)
+        ax.legend(
+            fontsize="x-small", framealpha=0.7, title="\n".join(remarks), title_fontsize="x-small"
+        )
 
 
 @in_float64
@@ -97,7 +104,7 @@ def density(
     title = Law.of(d.family).label
     if sample:
         fit = _axes.require_fit(model)
-        title, n = f"{fit.spec.label}, AIC {fit.aic:.1f}", len(fit.sample.xy)
+        title, n = f"{fit.spec.label}, AIC {fit.aic:.1f}", fit.sample.size
         title += f" ({_axes.MAX_POINTS:,} of {n:,} rows)" * (
             n > _axes.MAX_POINTS
         ) + f"; {remark}" * bool(remark)

@@ -172,8 +172,9 @@ def residuals(
             f"There is no covariate {covariate!r}. The fit has: "
             f"{listed(table.columns, 30) or 'none'}."
         )
-    known = table[covariate].notna().to_numpy() & (sample.xy[:, k] > 0)
-    values, ax = table[covariate][known], _axes.axes_or_new(ax)
+    known = sample.units(2**20)
+    known = known[(table[covariate].notna().to_numpy() & (sample.xy[:, k] > 0))[known]]
+    values, ax = table[covariate].iloc[known], _axes.axes_or_new(ax)
     found = result.residuals("martingale").to_numpy()[known, k]
     if pd.api.types.is_numeric_dtype(values):
         x = values.to_numpy(float)

@@ -8,16 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..data import Sample, kaplan_meier
+from ..data import Sample, logs_of, rank_scores, turnbull
 from ..distributions import Law, Parameters, Values
-from ..estimation import Rows
+from ..estimation import Rows, member_log_times
 from ..margins import Exposure
-from ._bootstrap import censor_like
+from ._scheme import observed_like
 
 #: Standard errors that make a finding: a false alarm in 2.3% of samples for each sign.
 _CLEAR = 2.0
 _MOST_ROWS = 2**16
-_SIMULATED_ROWS = 2**14
+_SIMULATED_ROWS, _ATTEMPTS_TO_ENTER = 2**14, 200
 
 
 class Association(NamedTuple):
@@ -37,22 +37,18 @@ class Association(NamedTuple):
         return int(np.sign(self.correlation)) * (abs(self.correlation) > _CLEAR * self.null_error)
 
 
-def _scores(times: np.ndarray, censored: np.ndarray) -> np.ndarray:
-    """The estimated share that failed before a row, less the share that outlived it."""
-    steps, survival = kaplan_meier(times, ~censored)
-    levels, passed = np.append(1.0, survival), np.searchsorted(steps, times, side="right")
-    return 1 - levels[passed] - np.where(censored, 0.0, levels[passed - 1])
-
-
 def _association(sample: Sample) -> Association:
-    x, y = (_scores(*column) for column in zip(sample.xy.T, sample.flags.T, strict=True))
+    x, y = (
+        rank_scores(sample.lower_ends[:, k], sample.upper_ends[:, k], entry)
+        for k, entry in enumerate([None] * 2 if sample.entry is None else sample.entry.T)
+    )
     if not (x.any() and y.any()):
         return Association(0.0, math.inf, math.inf)
     x, y = x / np.sqrt(np.mean(x**2)), y / np.sqrt(np.mean(y**2))
     correlation = float(np.mean(x * y))
     influence = x * y - correlation * (x**2 + y**2) / 2
     # A shared end of follow-up, or a few double failures, spread it more than permuting would.
-    null_variance = 1.0 if sample.censored is None else max(1.0, np.mean((x * y) ** 2))
+    null_variance = 1.0 if sample.is_complete else max(1.0, np.mean((x * y) ** 2))
     return Association(
         correlation,
         math.sqrt(np.mean(influence**2) / len(x)),
@@ -60,22 +56,18 @@ def _association(sample: Sample) -> Association:
     )
 
 
-def _thinned(sample: Sample) -> Sample:
-    return sample.rows(slice(None, None, math.ceil(len(sample.xy) / _MOST_ROWS)))
-
-
 def association(sample: Sample) -> Association:
-    """From at most 65,536 evenly spaced rows."""
-    return _association(_thinned(sample))
+    """From at most 65,536 evenly spaced pairs."""
+    return _association(sample.repeated(_MOST_ROWS))
 
 
 def sample_kendall(sample: Sample) -> float | None:
-    """Kendall's tau-b; None under censoring, where the ranks at hand estimate something else."""
+    """Kendall's tau-b; None for incomplete data, whose ranks estimate something else."""
     from scipy import stats
 
-    if sample.censored is not None:
+    if not sample.is_complete:
         return None
-    return float(stats.kendalltau(*_thinned(sample).xy.T).statistic)
+    return float(stats.kendalltau(*sample.repeated(_MOST_ROWS).xy.T).statistic)
 
 
 @jax.jit(static_argnums=0)
@@ -88,37 +80,58 @@ def _hazards_at_reach(law: Law, p: Parameters) -> Array:
     return jnp.stack([x_hazard, law.y.hazards(v, p.nu).cumulative])
 
 
-def _observed_like(sample: Sample, hazards: np.ndarray) -> Sample:
-    """Log times with the sample's own Kaplan-Meier margins, and so its ties, and its censoring."""
-    sample, generator = _thinned(sample), np.random.default_rng(0)
-    logs = []
-    for column, hidden, hazard in zip(sample.logs().T, sample.flags.T, hazards, strict=True):
-        steps, survival = kaplan_meier(column, ~hidden)
-        logs.append(np.append(steps, np.inf)[np.searchsorted(-survival, -np.exp(-hazard))])
-    if sample.censored is None:
-        return sample._replace(xy=np.column_stack(logs))
-    template = sample.rows(np.resize(generator.permutation(len(sample.xy)), _SIMULATED_ROWS))
-    rows = censor_like(template, Rows(logs[0][None], logs[1][None]), [generator])
+def _times_like(sample: Sample, law: Law, values: Values, hazards: np.ndarray) -> np.ndarray:
+    """Of shape (2, size): from the sample's own Kaplan-Meier margins, and so with its ties.
+
+    Windows and late entry leave much of those open, and there the fitted margins serve.
+    """
+    if sample.lower is None and sample.entry is None:
+        margins = map(turnbull, sample.xy.T, sample.upper_ends.T)
+        return np.stack(
+            [cells.reaching(each) for cells, each in zip(margins, hazards, strict=True)]
+        )
+    return np.exp(
+        [member_log_times(values, member, hazards[member.column]) for member in law.members]
+    )
+
+
+def _observed_like(sample: Sample, times: np.ndarray) -> Sample | None:
+    """None if hardly any of these pairs would have entered."""
+    if sample.is_complete:
+        return Sample(times.T, None, sample.names)
+    generator, size = np.random.default_rng(0), times.shape[1]
+    template = sample.rows(np.resize(generator.permutation(len(sample.xy)), size))
+    drawn, waiting = times.copy(), np.arange(size)
+    for _ in range(_ATTEMPTS_TO_ENTER):
+        waiting = waiting[(drawn[:, waiting] <= template.entries[waiting].T).any(axis=0)]
+        drawn[:, waiting] = times[:, generator.integers(size, size=len(waiting))]
+    if len(entered := np.delete(np.arange(size), waiting)) < size / 2:
+        return None
+    template, (log_x, log_y) = template.rows(entered), logs_of(drawn[:, None, entered])
+    rows = observed_like(template, Rows(log_x, log_y), [generator])
+    lower, upper = np.exp([rows.ends(0), rows.ends(1)])[:, :, 0].transpose(1, 2, 0)
+    censored = upper == np.inf
     return Sample(
-        np.concatenate([rows.log_x, rows.log_y]).T,
-        np.concatenate(rows.censored or ()).T,
-        sample.names,
+        np.where(censored, lower, upper), censored, sample.names, lower=lower, entry=template.entry
     )
 
 
 def exceeded_reach(sample: Sample, seen: Association, law: Law, values: Values) -> float | None:
     """The model's strongest Kendall's tau, if the data clearly outdo data that have it."""
     # Under the odds link Y's margin plays no part either, so one program serves them all.
-    law = Law.of("loglogistic", True) if law.link.has_theta else Law.of(law.y.name)
-    zero, one = np.zeros(()), np.ones(())
+    simplest = Law.of("loglogistic", True) if law.link.has_theta else Law.of(law.y.name)
+    zero, one, sample = np.zeros(()), np.ones(()), sample.repeated(_MOST_ROWS)
     nu = one if law.link.has_theta else values.nu
     p = Parameters._make((zero, one, zero, nu, zero, values.theta, np.array(seen.sign > 0)))
-    kendall = float(law.link.kendall_reach(law.y, p))
+    kendall = float(simplest.link.kendall_reach(simplest.y, p))
     # A model's Spearman's rho exceeds its Kendall's tau in size, so this spares a simulation.
-    if sample.censored is None and abs(seen.correlation) <= abs(kendall):
+    if sample.is_complete and abs(seen.correlation) <= abs(kendall):
         return None
-    reach = _association(_observed_like(sample, np.asarray(_hazards_at_reach(law, p))))
+    hazards = np.asarray(_hazards_at_reach(simplest, p))
+    if (simulated := _observed_like(sample, _times_like(sample, law, values, hazards))) is None:
+        return None
+    reach = _association(simulated)
     # A small sample that is extreme by chance understates its own error.
-    error = max(seen.error, reach.error * math.sqrt(_SIMULATED_ROWS / len(_thinned(sample).xy)))
+    error = max(seen.error, reach.error * math.sqrt(len(simulated.xy) / len(sample.xy)))
     excess = seen.sign * (seen.correlation - reach.correlation)
     return kendall if excess > _CLEAR * math.hypot(error, reach.error) else None

@@ -110,7 +110,7 @@ def bootstrap_coefficients(fit: FitRecord, level: float, replicates: int, seed: 
         raise ValueError(
             f"A level of {level} needs at least {needed} replicates, not {replicates}."
         )
-    statistic = functools.partial(refit, fit.method)
+    statistic, fit = functools.partial(refit, fit), fit.repeated()
     refits = bootstrap(statistic, fit.spec, fit.pair_values, fit.sample, replicates, seed)
     return refits.coefficients[refits.converged]
 

@@ -67,8 +67,9 @@ def log_hazard(log_survival: np.ndarray) -> np.ndarray:
 class Life(NamedTuple):
     """Of X (0), of Y (1) or of one of the `SYSTEMS`, counted from the members' `ages`.
 
-    `values` and `ages` have shape (cases, pairs), and a case is the average over its pairs. If
-    `partner_failed`, it did so at its age. Times come as logarithms, one to a case. Needs float64.
+    `values` and `ages` have shape (cases, pairs), and a case is the average over its pairs, in
+    these `shares`. If `partner_failed`, it did so at its age. Times come as logarithms, one to a
+    case. Needs float64.
     """
 
     law: Law
@@ -76,6 +77,7 @@ class Life(NamedTuple):
     partner_failed: bool
     values: Values
     ages: tuple[np.ndarray, np.ndarray]
+    shares: np.ndarray
 
     def _cases(self, which: np.ndarray) -> "Life":
         values, ages = jax.tree.map(lambda each: each[which], (self.values, self.ages))
@@ -84,7 +86,7 @@ class Life(NamedTuple):
     def _apart(self) -> "Life":
         """With each pair as a case of its own."""
         values, ages = jax.tree.map(lambda each: each.reshape(-1, 1), (self.values, self.ages))
-        return self._replace(values=values, ages=ages)
+        return self._replace(values=values, ages=ages, shares=np.ones(1))
 
     def _law(
         self, log_t: np.ndarray, ageing: tuple[int, ...], cdf: bool = False, rates: bool = False
@@ -125,8 +127,8 @@ class Life(NamedTuple):
         each = self._combined(log_t, self._lasting(log_t))
         if each.shape[1] == 1:
             return each[:, 0]
-        failure = -np.expm1(each).mean(axis=1)
-        far = special.logsumexp(each, axis=1) - math.log(each.shape[1])
+        failure = -np.expm1(each) @ self.shares
+        far = special.logsumexp(each + np.log(self.shares), axis=1)
         return np.where(failure < 0.5, np.log1p(-failure), far)
 
     def _hazard_after_zero(self, log_t: np.ndarray) -> np.ndarray:
@@ -144,7 +146,7 @@ class Life(NamedTuple):
                 each = np.where(survival > -0.5, early, each)
         else:
             each = self._law(log_t, _AGEING[self.of][0], rates=True)
-        weights = special.softmax(survival, axis=1)
+        weights = special.softmax(survival + np.log(self.shares), axis=1)
         return np.where(weights == 0, 0.0, weights * each).sum(axis=1) * np.exp(-log_t)
 
     def hazard(self, log_t: np.ndarray) -> np.ndarray:
@@ -214,4 +216,4 @@ class Life(NamedTuple):
         if (each := self._margin("log_mean")) is None:
             each = self._apart()._log_means_by_quadrature().reshape(self.ages[0].shape)
         each = np.where(each > _FARTHEST, np.inf, each)
-        return np.logaddexp.reduce(each, axis=1) - math.log(each.shape[1])
+        return np.logaddexp.reduce(each + np.log(self.shares), axis=1)

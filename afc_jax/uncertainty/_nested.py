@@ -100,8 +100,9 @@ def _ordered(first: FitRecord, second: FitRecord) -> tuple[FitRecord, FitRecord]
     for fit in (first, second):
         if fit.method != "mle" or not fit.converged:
             raise ValueError("A likelihood ratio needs two converged maximum likelihood fits.")
+    observed = ("lower_ends", "upper_ends", "entries", "counts")
     if not all(
-        np.array_equal(getattr(first.sample, k), getattr(second.sample, k)) for k in ("xy", "flags")
+        np.array_equal(getattr(first.sample, k), getattr(second.sample, k)) for k in observed
     ):
         raise ValueError(
             "The fits are of different data, so their likelihoods cannot be compared. Fit both to "
@@ -134,6 +135,8 @@ def nested_test(
         return HypothesisTest(
             hypothesis, "likelihood ratio, chi-squared", statistic, p_value, 0, df
         )
+
+    small, large = small.repeated(), large.repeated()
 
     def ratio(search: Search) -> np.ndarray:
         fitted = search.maximise()

@@ -46,7 +46,8 @@ _PAIRS_FOR_A_BAND = 1000
 class Question(NamedTuple):
     """A quantity of one `Life` at each of `at`: for each pair, or for their `average`.
 
-    `places` and `ages`, of shape (pairs, 2), describe the pairs. Answers run through `at` first.
+    `places`, `counts` and `ages`, of shape (pairs, 2), describe the pairs. Answers run through `at`
+    first.
     """
 
     quantity: str
@@ -56,6 +57,7 @@ class Question(NamedTuple):
     ages: np.ndarray
     partner_failed: bool
     average: bool
+    counts: np.ndarray
 
     @property
     def size(self) -> int:
@@ -64,9 +66,10 @@ class Question(NamedTuple):
     def thinned(self) -> "Question":
         if not self.average or len(self.ages) <= _PAIRS_FOR_A_BAND:
             return self
-        kept = np.random.default_rng(0).choice(len(self.ages), _PAIRS_FOR_A_BAND, replace=False)
+        units = np.random.default_rng(0).choice(self.counts.sum(), _PAIRS_FOR_A_BAND, replace=False)
+        kept = np.searchsorted(np.cumsum(self.counts), units, side="right")
         places = {name: each.rows(kept) for name, each in self.places.items()}
-        return self._replace(places=places, ages=self.ages[kept])
+        return self._replace(places=places, ages=self.ages[kept], counts=np.ones_like(kept))
 
     def _answers(self, spec: Specification, models: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         row, time = np.divmod(numbers, len(self.at))
@@ -77,7 +80,8 @@ class Question(NamedTuple):
             lambda each: np.broadcast_to(each.reshape(len(each), -1), (len(models), ages.shape[1])),
             (values, (ages[..., 0], ages[..., 1])),
         )
-        life = Life(spec.law, self.of, self.partner_failed, values, ages)
+        shares = self.counts / self.counts.sum() if self.average else np.ones(1)
+        life = Life(spec.law, self.of, self.partner_failed, values, ages, shares)
         return QUANTITIES[self.quantity].on_scale(life, self.at[time])
 
     @np.errstate(all="ignore")

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..data import logs_of
 from ..distributions import Member
 from ..estimation import FitRecord, shape_functions
 
@@ -41,10 +42,10 @@ class Ellipsoid:
         variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
         # The symmetric root, so that a direction means much the same in a like ellipsoid.
         self._axes = radius * (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T * errors
-        logs, events = fit.sample.logs(), ~fit.sample.flags
+        logs, events = logs_of(fit.sample.middles), ~fit.sample.flags * fit.sample.counts[:, None]
         #: The members whose rate and shape both move, with the mean log time of their failures.
         self._event_centres = {
-            member: logs[:, columns].mean(where=events[:, columns])
+            member: np.average(logs[:, columns], weights=events[:, columns])
             for member in spec.estimated_members
             if {member.rate, member.shape} <= {*spec.free} - {*fit.at_boundary}
             for columns in [spec.columns_of(member)]

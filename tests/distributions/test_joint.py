@@ -8,7 +8,6 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
-from numpyro.distributions.gof import auto_goodness_of_fit
 from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, autoguide
 from scipy import stats
 from tiers import in_turn, slow, slow_except, sweep
@@ -71,6 +70,16 @@ def test_reference_points(x, y, has_theta, float64):
     assert np.asarray(d.log_survival(xy)) == pytest.approx(expected[1], rel=1e-9, abs=1e-9)
 
 
+def cell_probabilities(d, edges):
+    """The density's integral over each cell of a grid of log times, by Gauss's rule."""
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    widths = np.diff(edges, axis=0).T[..., None]
+    x, y = (edges[:-1].T[..., None] + widths * (nodes + 1) / 2).reshape(2, -1)
+    logs = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
+    density = np.exp(d.log_prob(np.exp(logs)) + logs.sum(axis=-1)).reshape(8, 12, 8, 12)
+    return np.einsum("aibj,ai,bj->ab", density, *(widths * weights / 2))
+
+
 @pytest.mark.parametrize(
     ("family", "theta"),
     [
@@ -94,9 +103,13 @@ def test_draws_follow_the_law(family, theta, float64):
         np.testing.assert_allclose(d.cdf(points), below, atol=0.006)
         assert d.kendall_tau == pytest.approx(stats.kendalltau(*xy.T)[0], abs=0.008)
         assert d.spearman_rho == pytest.approx(stats.spearmanr(xy)[0], abs=0.012)
-        logs = np.log(xy[:4000])
-        density = np.exp(d.log_prob(xy[:4000]) + logs.sum(axis=1))
-        assert auto_goodness_of_fit(logs, density) > 1e-3
+        edges = np.log(np.quantile(xy[:1000], np.linspace(0.02, 0.98, 9), axis=0))
+        counts = np.histogram2d(*np.log(xy[1000:]).T, edges.T)[0].ravel()
+        expected = len(xy[1000:]) * cell_probabilities(d, edges).ravel()
+        counts, expected = (
+            np.append(each, len(xy[1000:]) - each.sum()) for each in (counts, expected)
+        )
+        assert stats.chisquare(counts, expected).pvalue > 1e-3
         u, v = np.asarray(d.rosenblatt(xy)).T
         assert min(stats.kstest(w, "uniform").pvalue for w in (u, v, v[u > 0.8])) > 1e-3
 

@@ -5,7 +5,7 @@ from scipy import stats
 from tiers import slow, sweep
 
 from afc_jax import AFCExponential, AFCLogLogistic, AFCWeibull, fit
-from afc_jax.uncertainty._hypotheses import neyman_smooth
+from afc_jax.uncertainty._distances import neyman_smooth
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 
@@ -56,13 +56,10 @@ def test_the_joint_test_sees_wrong_dependence_between_right_margins(float64):
     assert test.statistic == pytest.approx(neyman_smooth(-np.log1p(-uniforms.T)))
 
 
-def test_censored_data_have_an_independence_test_only():
+def test_censored_data_have_an_independence_test():
     xy = draw(AFCLogLogistic(1.0, 3.0, 2.0, 4.0, -1.0), 200)
     result = fit(np.minimum(xy, 1.2), "loglogistic", censored=xy > 1.2)
     assert result.test_independence(replicates=39).p_value == 1 / 40
-    for refused in (result.test_margins, result.test_joint):
-        with pytest.raises(ValueError, match="uncensored"):
-            refused()
 
 
 def p_values(xy, family, seed):

@@ -267,10 +267,11 @@ def test_bad_questions_are_named(result, arguments, message):
 @pytest.mark.sweep
 def test_bands_cover_within_and_beyond_the_data(float64):
     new, covered = pd.DataFrame({"load": [0.0, -4.0], "site": "north"}), []
-    times, truth = np.array([0.05, 2.0, 20.0]), law_at("weibull", new, 0.7)
+    times, truth = np.array([0.05, 2.0, 10.0]), law_at("weibull", new, 0.7)
     values = np.append(
         np.ravel(truth.series_reliability(times[:, None]), "F"), truth.marginal_x.icdf(0.001)
     )
+    assert values.min() > 0  # any lower limit that underflows would cover a truth that did
     for seed in range(400):
         result = fit(pairs_of(study(seed=seed, follow_up=2.0)), "weibull", formula=FORMULA)
         found = pd.concat(

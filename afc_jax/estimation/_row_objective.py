@@ -1,4 +1,4 @@
-"""The objective where covariates move parameters.
+"""The objective that is summed from its rows: for covariates, windows, late entry and counts.
 
 Each row has its gradient g and Hessian h in its own few parameters. With Z a parameter's
 coordinates after a column of ones, the coefficients' are Z'g and Z' diag(h) Z, block by block.
@@ -6,17 +6,18 @@ coordinates after a column of ones, the coefficients' are Z'g and Z' diag(h) Z, 
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ..data import LOG_ZERO
 from ..distributions import Parameters
-from ..kernels import Batch, Jet, chain_rule, pack, rows_per_call, select_rows
+from ..kernels import Batch, Jet, chain_rule, rows_per_call, select_rows
 from ..margins import met_the_ceiling
 from ._coordinates import Frame
 from ._derivatives import Evaluation, differentiable_fields, row_derivatives
 from ._objective import Objective, parameters_of
-from ._rows import Rows
+from ._rows import Rows, as_batch
 from ._specification import Places, Specification
 from ._statistics import Statistics, describe
 
@@ -41,24 +42,32 @@ def _pieces(tasks: int, n: int) -> Iterator[tuple[slice, slice]]:
         yield slice(task, task + group), slice(row, row + most)
 
 
-class RegressionObjective(Objective):
+class RowObjective(Objective):
     """The data sets of the batch have the same covariates."""
 
     def __init__(self, spec: Specification, batch: Batch[Rows], places: Places) -> None:
         super().__init__(spec, batch)
-        self._places, rows = places, batch.unpack()
-        # A member whose rate has run to zero says no more than one censored at time zero.
-        logs = [
-            np.where(places[member.rate].limit == 0, times, LOG_ZERO)
-            if member.rate in places
-            else times
-            for member, times in zip(spec.law.members, (rows.log_x, rows.log_y), strict=True)
-        ]
-        self._rows = Rows(logs[0], logs[1], rows.censored)
+        self._places, self._rows = places, batch.unpack()
+        if self._rows.weights is not None:
+            self.n = int(self._rows.weights[0].sum())
+        rates = [places.get(member.rate) for member in spec.law.members]
+        if any(each and each.limit.any() for each in rates):
+            # A member whose rate has run to zero says no more than one censored at time zero.
+            def silenced(both: Any) -> Any:
+                return both and tuple(
+                    np.where(each.limit == 0, logs, LOG_ZERO) if each else logs
+                    for each, logs in zip(rates, both, strict=True)
+                )
+
+            log_x, log_y = silenced(self._rows[:2])
+            self._rows = self._rows._replace(
+                log_x=log_x, log_y=log_y, entry=silenced(self._rows.entry)
+            )
 
     def rough_fit(self) -> tuple[Statistics, np.ndarray]:
         """The rates' slopes by least squares on the log times, and what is left of those."""
-        spec, logs = self.spec, [np.asarray(self._rows.log_x), np.asarray(self._rows.log_y)]
+        spec, typical = self.spec, self._rows.typical()
+        logs = [np.asarray(typical.log_x), np.asarray(typical.log_y)]
         coefficients = np.zeros((self.batch.size, spec.dimension))
         for member in filter(lambda each: spec.varies(each.rate), spec.estimated_members):
             gram, products = 0.0, 0.0
@@ -66,7 +75,8 @@ class RegressionObjective(Objective):
             for each in sharing:
                 timed = logs[each.column][0] > LOG_ZERO
                 design = self._design(each.rate, slice(None)) * timed
-                gram, products = gram + design @ design.T, products + design @ logs[each.column].T
+                counted = design if typical.weights is None else design * typical.weights[0]
+                gram, products = gram + counted @ design.T, products + counted @ logs[each.column].T
             slopes = -np.linalg.lstsq(gram, products)[0][1:].T
             coefficients[:, spec.slope_indices(member.rate)] = slopes
             for each in sharing:
@@ -74,9 +84,9 @@ class RegressionObjective(Objective):
                 logs[each.column] = np.where(
                     times > LOG_ZERO, times + slopes @ coordinates.T, times
                 )
-        rest = Rows(logs[0], logs[1], self._rows.censored)
-        batch = self.batch._replace(rows=rest) if self.batch.one_off else pack(rest)
-        return describe(batch), coefficients
+        rest = typical._replace(log_x=logs[0], log_y=logs[1])
+        statistics = describe(as_batch(rest, self.batch.one_off or not self._rows.is_plain))
+        return statistics, coefficients
 
     def _design(self, name: str, rows: slice) -> np.ndarray:
         """Z', for some rows."""
@@ -97,7 +107,9 @@ class RegressionObjective(Objective):
                 is_log = field.startswith("log_")
                 moved[field] = at_mean + offsets if is_log else at_mean * np.exp(offsets)
         some = select_rows(select_rows(self._rows, (slice(None), rows)), dataset)
-        terms = row_derivatives(self.spec.law, some, p._replace(**moved), self.batch.one_off)
+        terms = row_derivatives(
+            self.spec.law, some, p._replace(**moved), self.batch.one_off, fields
+        )
 
         blocks: dict[tuple[int, int], np.ndarray] = {}
         for i, j in itertools.combinations_with_replacement(range(len(fields)), 2):

@@ -1,0 +1,77 @@
+"""The law of a pair that entered late: given that both members survived to their entry."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..data import LOG_ZERO
+from ..margins import open_uniform, solve_increasing
+from ._law import Law
+from ._parameters import Parameters
+
+
+def log_or_zero(times: Array) -> Array:
+    return jnp.maximum(jnp.log(times), LOG_ZERO)
+
+
+def hazard_beside(law: Law, p: Parameters, column: int, log_t: Array, partner: Array) -> Array:
+    """A member's cumulative hazard, given that the other survived to the log time `partner`."""
+    log_x, log_y = (partner, log_t) if column else (log_t, partner)
+    x, v = law.exposure(p, log_x), log_y + p.log_gamma
+    given_x = law.link.hazard_given_survival(law.y, p, v, x.slowed_hazard)
+    if column:
+        return given_x
+    return x.hazard + (given_x - law.link.hazard_given_survival(law.y, p, v, 0 * x.hazard))
+
+
+def _solved(
+    law: Law,
+    p: Parameters,
+    column: int,
+    hazard_at: Callable[[Array], Array],
+    wanted: Array,
+    least: Array,
+) -> Array:
+    """The log time from `least` on at which one of this member's hazards is `wanted`."""
+    margin, log_rate, shape = (law.y, p.log_gamma, p.nu) if column else (law.x, p.log_alpha, p.lam)
+    limits = jnp.finfo(wanted.dtype)
+    low = jnp.broadcast_to(jnp.maximum(least, math.log(limits.tiny)), wanted.shape)
+
+    def excess(log_t: Array) -> Array:
+        return jnp.log(jnp.maximum(hazard_at(log_t), limits.tiny)) - jnp.log(wanted)
+
+    start = jnp.maximum(low, margin.log_centre(shape) - log_rate)
+    return solve_increasing(excess, low, math.log(limits.max), start, margin.bulk(shape)[1])
+
+
+def draw_within(
+    law: Law, p: Parameters, key: Array, column: int, window: tuple[Array, Array], partner: Array
+) -> Array:
+    """A member's log time between two others, given that its partner survived to a third."""
+
+    def hazard_at(log_t: Array) -> Array:
+        return hazard_beside(law, p, column, log_t, partner)
+
+    low, high = window
+    before, closed = hazard_at(low), high < jnp.inf
+    within = jnp.where(closed, hazard_at(jnp.where(closed, high, low)) - before, jnp.inf)
+    extra = -jnp.log1p(open_uniform(key, before.shape, before) * jnp.expm1(-within))
+    return jnp.minimum(_solved(law, p, column, hazard_at, before + extra, low), high)
+
+
+def draw_beyond(
+    law: Law, p: Parameters, key: Array, entry: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """Exact draws of (log X, log Y), one for each pair of log entry times."""
+    p, (x_key, y_key), (x_entry, y_entry) = lax.stop_gradient(p), jax.random.split(key), entry
+    log_x = draw_within(law, p, x_key, 0, (x_entry, jnp.full_like(x_entry, jnp.inf)), y_entry)
+    exposure = law.exposure(p, log_x)
+
+    def hazard_at(log_y: Array) -> Array:
+        return law.link.hazard_given_value(law.y, p, log_y + p.log_gamma, exposure)
+
+    wanted = hazard_at(y_entry) - jnp.log(open_uniform(y_key, log_x.shape, log_x))
+    return log_x, _solved(law, p, 1, hazard_at, wanted, y_entry)

@@ -1,0 +1,139 @@
+"""`Law.log_window` with its derivatives, in stages of few inputs that run from the host.
+
+One stage serves a margin as X and as Y, and most of the rest serve every margin. Fused, or with
+more inputs to a stage, they take several times longer to compile and no less time to run.
+"""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from ..data import LOG_ZERO
+from ..distributions import (
+    SPENT,
+    Law,
+    Odds,
+    Parameters,
+    Share,
+    Window,
+    log_coincidence,
+    moved_window,
+    odds_weights,
+    share_of,
+    tilt_across,
+    tilt_growth,
+    time_window_part,
+    window_mixture,
+)
+from ..kernels import Jet, add_jets
+from ..margins import Margin
+from ._rows import Rows
+from ._stages import Run, sped_up
+
+#: A window, and whether the dependence is positive.
+_Side = tuple[Window, Array]
+
+
+def _share_stage(margin: Margin, side: _Side, u: Array, shape: Array) -> tuple[Array, ...]:
+    return tuple(share_of(margin, side[0], u, shape, side[1]))
+
+
+def _weights_stage(
+    _: None, positive: Array, log_odds: Array, hazard: Array, theta: Array
+) -> tuple[Array, ...]:
+    return odds_weights(Odds(theta, hazard, positive), log_odds)
+
+
+def _moved_stage(*_: None, **inputs: Array) -> tuple[Array, ...]:
+    return moved_window(**inputs)
+
+
+def _coincidence_stage(*_: None, **inputs: Array) -> tuple[Array]:
+    return (log_coincidence(**inputs),)
+
+
+def _part_stage(margin: Margin, side: _Side, v: Array, shape: Array) -> tuple[Array, ...]:
+    return tuple(time_window_part(margin, side[0], v, shape, side[1]))
+
+
+def _growth_stage(margin: Margin, positive: Array, within: Array, shape: Array) -> tuple[Array]:
+    return (tilt_growth(margin, within, shape, positive),)
+
+
+def _across_stage(_: None, change: Array, **inputs: Array) -> tuple[Array]:
+    return (tilt_across(change=change, **inputs),)
+
+
+def _mixture_stage(_: None, spent: Array, **inputs: Array) -> tuple[Array]:
+    return (window_mixture(spent=spent, **inputs),)
+
+
+def _scaled(jet: Jet, factor: float) -> Jet:
+    return jax.tree.map(lambda each: factor * each, jet)
+
+
+def _under_odds(
+    run: Run, margin: Margin, side: _Side, jets: dict[str, Jet], x: Any
+) -> tuple[Jet, Jet, Any]:
+    """Y's first part, the log tilt, and where X's window is spent."""
+    own: Any = Share._make(run(_share_stage, margin, side, u=jets["v"], shape=jets["nu"]))  # type: ignore[arg-type]
+    theta = jets["theta"]
+    log_gain, y_weight, x_weight = run(
+        _weights_stage, None, side[1], log_odds=own.log_odds, hazard=x.before, theta=theta
+    )
+    x_moved, x_gain = run(
+        _moved_stage, None, None, log_weight=x_weight, within=x.within, theta=theta
+    )
+    y_moved, y_gain = run(
+        _moved_stage, None, None, log_weight=y_weight, within=own.within, theta=theta
+    )
+    (together,) = run(_coincidence_stage, None, None, x_moved=x_moved, y_moved=y_moved, theta=theta)
+    first = add_jets(own.log_probability, add_jets(log_gain, y_gain))
+    return first, add_jets(x_gain, together), x_moved.value > SPENT
+
+
+def _under_time(
+    run: Run, margin: Margin, side: _Side, jets: dict[str, Jet], x: Any
+) -> tuple[Jet, Jet, Any]:
+    nu, positive = jets["nu"], side[1]
+    v = sped_up(run, margin, positive, jets["v"], nu, x.before)
+    first, first_tilt = run(_part_stage, margin, side, v=v, shape=nu)
+    v = sped_up(run, margin, positive, v, nu, x.within)
+    last, last_tilt = run(_part_stage, margin, side, v=v, shape=nu)
+    rise = add_jets(x.within, add_jets(first, _scaled(last, -1)))
+    (log_tilt,) = run(
+        _across_stage,
+        None,
+        last_tilt.value - first_tilt.value,
+        rise=rise,
+        within=x.within,
+        growth=run(_growth_stage, margin, positive, within=x.within, shape=nu)[0],
+        mean=_scaled(add_jets(first_tilt, last_tilt), 0.5),
+    )
+    return first, log_tilt, np.minimum(rise.value, x.within.value) > SPENT
+
+
+def window_jets(law: Law, rows: Rows, p: Parameters, jets: dict[str, Jet], run: Run) -> Jet:
+    """As `row_jets`, for NumPy arrays."""
+    assert rows.censored and rows.spans
+    x, y = map(Window._make, zip(rows[:2], rows.censored, rows.spans, strict=True))
+    upright, lam, log_tau = np.ones(len(x.span), bool), jets["lam"], jets["log_tau"]
+
+    def share(margin: Margin, window: Window, u: Jet, shape: Jet) -> Any:
+        return Share._make(run(_share_stage, margin, (window, upright), u=u, shape=shape))  # type: ignore[arg-type]
+
+    own = slowed = share(law.x, x, jets["u"], lam)
+    if (log_tau.value <= LOG_ZERO).all():  # independence
+        return add_jets(own.log_probability, share(law.y, y, jets["v"], jets["nu"]).log_probability)
+    log_ratio = Jet.constant(np.zeros(len(upright)))
+    if log_tau.slopes or log_tau.value.any():
+        slowed = share(law.x, x, add_jets(jets["u"], log_tau), lam)
+        log_ratio = add_jets(slowed.log_chance, _scaled(own.log_chance, -1))
+    under = _under_odds if law.link.has_theta else _under_time
+    first, log_tilt, spent = under(run, law.y, (y, p.positive), jets, slowed)
+    (mixture,) = run(
+        _mixture_stage, None, x.censored | spent, log_ratio=log_ratio, log_tilt=log_tilt
+    )
+    return add_jets(own.log_probability, add_jets(first, mixture))
