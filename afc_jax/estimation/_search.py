@@ -236,6 +236,12 @@ class Search:
             starts[:, self.coordinates.of_member(member)] = own
         return self._climb(starts, frame, _GLANCE_TOLERANCE, _GLANCE_STEPS).loglik
 
+    @property
+    def _least_for_one_climb(self) -> float:
+        """Theta's likelihood seldom has two peaks, and each climb through windows costs more."""
+        cheaper = self.spec.strength == "theta" and not self.batch.rows.is_plain
+        return _DIRECT_ROWS / 5 if cheaper else _DIRECT_ROWS
+
     def quick(self, near: np.ndarray | None = None, exact: bool = False) -> Peaks:
         """What `thorough` finds, 6 to 25 times faster: one climb where the data leave no doubt.
 
@@ -248,7 +254,7 @@ class Search:
         elif near is not None and (side := int(np.sign(near[self.coordinates.strength]))):
             frame = self._frames.on_side(side)
             starts = self.coordinates.points(near, frame)
-        elif spec.sides and self.objective.n >= _DIRECT_ROWS:
+        elif spec.sides and self.objective.n >= self._least_for_one_climb:
             starts, frame = self._suggested()
         else:
             return self.thorough(everything)

@@ -132,6 +132,7 @@ def _expected_products(law: Law, rows: Rows, values: Values) -> np.ndarray:
     return np.stack(products)
 
 
+@np.errstate(all="ignore")
 def margin_distances(law: Law, rows: Rows, values: Values) -> np.ndarray:
     """Of shape (2, size). A value is one number to a data set, or one to each of its rows."""
     if rows.censored is None:

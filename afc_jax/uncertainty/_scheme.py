@@ -88,11 +88,18 @@ def _windows(
         early = times <= starts
         return np.where(early, entry, times), np.where(early, starts, times), limits
 
+    # Inspections follow the entry, unless their ages repeat more than their times since then do.
+    by_age, since = (
+        len(np.unique(np.log(each[inspected]).round(9))) for each in (upper, upper - entry)
+    )
+    origin = entry * (since <= by_age)
     found = [
-        _borrowed(each, lower[inspected], upper[inspected], generator)
+        _borrowed(
+            each - origin, (lower - origin)[inspected], (upper - origin)[inspected], generator
+        )
         for each, generator in zip(times, generators, strict=True)
     ]
-    low, high = np.moveaxis(found, 1, 0)
+    low, high = np.moveaxis(found, 1, 0) + origin
     before, after = times <= lower, times > upper
     low = np.where(before, low, np.where(after, np.maximum(low, upper), lower))
     high = np.where(before, np.minimum(high, lower), np.where(after, high, upper))

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from tiers import slow, sweep
 
+from afc_jax import Pairs
+from afc_jax.data import sample_of
 from afc_jax.distributions import Law, Parameters, Values
 from afc_jax.estimation import Rows
 from afc_jax.estimation._derivatives import Task, likelihood_derivatives, row_derivatives
@@ -70,6 +72,20 @@ def test_every_reference_point_by_stages():
         for name, slope in row.get("grad_log_prob", {}).items():
             in_logs = found.get((name,), found.get((f"log_{name}",)))[0, 0]
             assert in_logs / row["params"][name] == pytest.approx(slope, rel=1e-6, abs=1e-6), row
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
+def test_every_window_point_by_stages():
+    for row in json.loads((Path(__file__).parents[1] / "reference/window_points.json").read_text()):
+        law = Law.of((row["x_family"], row["y_family"]), "theta" in row["params"])
+        values = Values(*(np.array([row["params"].get(name, 1.0)]) for name in Values._fields))
+        upper = [[end or np.inf for end in row["upper"]], [2, 2]]  # a window, whatever the row is
+        pairs = Pairs([row["lower"], [1, 1]], upper=upper, entry=[row["entry"], [0, 0]])
+        p = jax.tree.map(np.atleast_1d, law.parameters(values))
+        found = row_derivatives(law, Rows.of(sample_of(pairs)), p, one_off=True)
+        assert found[()][0, 0] == pytest.approx(row["log_prob"], abs=1e-8), row
+        assert np.isfinite([each[0, 0] for each in found.values()]).all(), row
 
 
 @pytest.mark.parametrize(

@@ -164,3 +164,30 @@ def linked_loglik(family, xy, censored, alpha, gamma, tau, theta, lam=1.0, nu=1.
     y_term = np.where(censored[:, 1], lasting, j + np.log(1 - r + r * (1 + theta) / (1 + w)))
     total = np.sum(np.where(censored[:, 0], own, f0) + y_term)
     return total if np.isfinite(total) else -1e300
+
+
+@np.errstate(all="ignore")
+def window_loglik(family, pairs, alpha, gamma, tau, lam=1.0, nu=1.0, theta=None):
+    """The plain signed sum over each row's corners. A time that is seen is a narrow window."""
+    first, second = (family.split(",")[k] for k in (0, -1))
+
+    def margin(name, times, shape):
+        law, arguments = PEERS[name]
+        return law.sf(times, *arguments(shape))
+
+    def survival(x, y):
+        own, slowed = (margin(first, share * alpha * x, lam) for share in (1, abs(tau)))
+        if theta is None:
+            e = MARGINS[second].exponents(nu)[int(tau < 0)]
+            return np.where(own > 0, own * margin(second, gamma * y * slowed**-e, nu), 0)
+        p = margin(second, gamma * y, nu)
+        p = p if tau < 0 else 1 - p
+        q = (1 + (p**-theta - 1) * slowed**theta) ** (-1 / theta)
+        return np.where(own > 0, own * (q if tau < 0 else 1 - q), 0)
+
+    reach = np.where(pairs.xy == pairs.upper, 2e-4 * pairs.xy, 0)
+    (a, c), (b, d) = (pairs.xy - reach).T, (pairs.upper + reach).T
+    mass = survival(a, c) - survival(b, c) - survival(a, d) + survival(b, d)
+    mass /= np.where(reach > 0, 2 * reach, 1).prod(axis=1) * survival(*pairs.entry.T)
+    total = pairs.weights @ np.log(mass)
+    return total if np.isfinite(total) else -1e300
