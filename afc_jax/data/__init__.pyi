@@ -16,7 +16,6 @@ from ._flags import as_censored as as_censored
 from ._flags import censoring_flags as censoring_flags
 from ._flags import given_flags as given_flags
 from ._formula import Formula as Formula
-from ._joint_survival import first_reliable_age as first_reliable_age
 from ._joint_survival import joint_survival as joint_survival
 from ._labels import Labels as Labels
 from ._labels import column_number as column_number

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ._sample import Sample
+from ._turnbull import turnbull
 
 _MOST_PAIRS, _MOST_STEPS, _SETTLED_GAIN = 20_000, 400, 1e-7
-_FEW_AT_RISK = 5
+_NODES, _FEW_AT_RISK = 12, 5
 
 
 class JointSurvival(NamedTuple):
@@ -22,17 +23,27 @@ class JointSurvival(NamedTuple):
     survival: np.ndarray
 
 
-def first_reliable_age(entry: np.ndarray) -> float:
-    """Before a tenth have entered, or 50, one failure can take an estimate to zero."""
-    return float(np.sort(entry)[min(len(entry) // 10, 50)])
+def _nodes(sample: Sample, column: int, wanted: np.ndarray) -> np.ndarray:
+    """Times of the data: at even shares of them, and so that no cell is long."""
+    start = np.quantile(sample.entries[:, column], 0.1, method="lower")
+    ends = np.sort(np.append(sample.lower_ends[:, column], sample.xy[:, column]))
+    if not (ends := ends[ends > start]).size:
+        return np.array([start, 2 * start + 1])
+    shares = np.linspace(0, 1, _NODES + 1)[1:]
+    spaced = ends[np.searchsorted(ends, start + shares[:-1] * (ends[-1] - start))]
+    return np.unique(
+        [start, *np.quantile(ends, shares, method="lower"), *spaced, *wanted[wanted > start]]
+    )
 
 
-def _nodes(sample: Sample, column: int, count: int, wanted: np.ndarray) -> np.ndarray:
-    start = first_reliable_age(sample.entries[:, column])
-    ends = np.append(sample.lower_ends[:, column], sample.xy[:, column])
-    ends = ends[ends > start]
-    inner = np.quantile(ends, np.linspace(0, 1, count + 1)[1:], method="lower") if ends.size else []
-    return np.unique([start, *inner, *wanted[wanted > start]])
+def _independent(sample: Sample, nodes: list[np.ndarray]) -> np.ndarray:
+    """The cells' masses from each member's own estimate, with a little in every one."""
+    sides = []
+    for k, own in enumerate(nodes):
+        cells = turnbull(sample.lower_ends[:, k], sample.upper_ends[:, k], sample.entries[:, k])
+        survival = np.exp(cells.after(own[0]) - cells.after(own))
+        sides.append(-np.diff(survival, prepend=1, append=0) + 0.01 / len(own))
+    return np.outer(*sides)
 
 
 def _shares(nodes: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -44,15 +55,10 @@ def _shares(nodes: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarr
     return np.where((lower == upper)[:, None], seen, overlap.clip(0) / widths)
 
 
-def joint_survival(
-    sample: Sample, count: int = 20, x_nodes: np.ndarray | None = None
-) -> JointSurvival:
-    """At `count` quantiles of each member's times, and at any further `x_nodes`."""
+def joint_survival(sample: Sample, x_nodes: np.ndarray | None = None) -> JointSurvival:
+    """From the ages by which a tenth had entered. `x_nodes` are added to X's own."""
     sample, none = sample.repeated(_MOST_PAIRS), np.empty(0)
-    nodes = [
-        _nodes(sample, 0, count, none if x_nodes is None else x_nodes),
-        _nodes(sample, 1, count, none),
-    ]
+    nodes = [_nodes(sample, 0, none if x_nodes is None else x_nodes), _nodes(sample, 1, none)]
     lower, upper, entry = sample.lower_ends.T, sample.upper_ends.T, sample.entries.T
     windows = list(map(_shares, nodes, lower, upper))
     entered = [
@@ -65,7 +71,7 @@ def joint_survival(
         chances = ((x @ masses) * y).sum(axis=1)
         return np.log(chances).sum(), (x / chances[:, None]).T @ y
 
-    masses, reached = np.ones((len(nodes[0]) + 1, len(nodes[1]) + 1)), -np.inf
+    masses, reached = _independent(sample, nodes), -np.inf
     for _ in range(_MOST_STEPS):
         (gain, rise), (loss, fall) = weighed(masses, *windows), weighed(masses, *entered)
         if gain - loss - reached < _SETTLED_GAIN * len(sample.xy):

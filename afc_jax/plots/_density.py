@@ -45,6 +45,7 @@ def _draw_data(ax: Axes, sample: Sample) -> None:
                 alpha=0.65,
                 label=name.replace("seen", "seen" if sample.lower is None else "failed"),
                 rasterized=True,
+                zorder=1.5 - 0.1 * sum(kind),
                 **style,
             )
     if not sample.is_complete:

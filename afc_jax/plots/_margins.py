@@ -101,7 +101,8 @@ def probability(result: FitResult, column: int | str = "x", ax: Axes | None = No
     _axes.set_scale(ax, "x", points, True)
 
     (low, high), ticks = ax.get_ylim(), dict[str, float]()
-    for percent, height in zip(_PERCENTS, heights(-np.log1p(-_PERCENTS / 100)), strict=True):
+    percents = _PERCENTS[_PERCENTS > 20 * hazards.min(initial=1)]
+    for percent, height in zip(percents, heights(-np.log1p(-percents / 100)), strict=True):
         if max([low, *(each + (high - low) / 18 for each in ticks.values())]) <= height <= high:
             ticks[f"{percent:g}"] = height
     ax.set_yticks(list(ticks.values()), list(ticks))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..data import Cells, Sample, column_number, first_reliable_age, logs_of, turnbull
+from ..data import Cells, Sample, column_number, logs_of, turnbull
 from ..estimation import member_hazards
 from . import _axes
 
@@ -17,7 +17,9 @@ def estimate_of(sample: Sample, column: int) -> tuple[Cells, float]:
     lower, upper = sample.lower_ends[:, column], sample.upper_ends[:, column]
     if sample.entry is None:
         return turnbull(lower, upper, None, sample.counts), 0.0
-    start = first_reliable_age(sample.entry[sample.units(2**16), column])
+    # Before a tenth have entered, or 200, one failure can halve the estimate or end it.
+    entries = np.sort(sample.entry[sample.units(2**16), column])
+    start = float(entries[min(len(entries) // 10, 200)])
     cells = turnbull(lower, upper, sample.entry[:, column], sample.counts)
     later = np.searchsorted(cells.upper, start, side="right")
     hazard = cells.hazard[later:] - cells.hazard[later]
@@ -96,12 +98,11 @@ class Column:
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the cumulative hazards to plot them at.
 
-        A failure that was seen stands halfway up its step. Of a window only the end is known.
+        A failure stands halfway up its step. Between windows that meet, the share is known exactly.
         """
-        cells, survival = self.cells, np.exp(-self.cells.hazard)
-        levels = np.where(
-            cells.lower == cells.upper, (survival[:-1] + survival[1:]) / 2, survival[1:]
-        )
-        kept = np.flatnonzero((np.diff(cells.hazard) > 1e-7 * cells.hazard[1:]) & (levels > 1e-18))
+        (lower, upper, hazard), survival = self.cells, np.exp(-self.cells.hazard)
+        meets = (lower < upper) & (np.append(lower[1:], upper[-1:]) == upper)
+        levels = np.where(meets, survival[1:], (survival[:-1] + survival[1:]) / 2)
+        kept = np.flatnonzero((np.diff(hazard) > 1e-7 * hazard[1:]) & (levels > 1e-18))
         shown = kept[_axes.thinned(len(kept))]
-        return cells.upper[shown], -np.log(levels[shown])
+        return np.where(meets, upper, lower / 2 + upper / 2)[shown], -np.log(levels[shown])
