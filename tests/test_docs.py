@@ -9,7 +9,7 @@ from afc_jax.cli._app import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = ("command-line.md", "diagnostics.md", "fitting.md", "study.md")
+SLOW_PAGES = ("command-line.md", "diagnostics.md", "fitting.md", "observation.md", "study.md")
 
 
 def pages_with(pattern, flags):

@@ -3,6 +3,7 @@ from ._basis import Placement as Placement
 from ._basis import basis_of as basis_of
 from ._basis import require_full_rank as require_full_rank
 from ._basis import rows_without_failures as rows_without_failures
+from ._checks import Fault as Fault
 from ._checks import Observation as Observation
 from ._checks import checked_sample as checked_sample
 from ._checks import entry_faults as entry_faults

@@ -61,10 +61,8 @@ def joint_survival(sample: Sample, x_nodes: np.ndarray | None = None) -> JointSu
     nodes = [_nodes(sample, 0, none if x_nodes is None else x_nodes), _nodes(sample, 1, none)]
     lower, upper, entry = sample.lower_ends.T, sample.upper_ends.T, sample.entries.T
     windows = list(map(_shares, nodes, lower, upper))
-    entered = [
-        np.maximum(_shares(*each, np.inf + each[1]), own)
-        for *each, own in zip(nodes, entry, windows, strict=True)
-    ]
+    beyond = map(_shares, nodes, entry, np.inf + entry)
+    entered = list(map(np.maximum, beyond, windows))  # a failure may lie at its very entry
 
     def weighed(masses: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
         """The rows' summed log probabilities, and that sum's slope in each cell's mass."""

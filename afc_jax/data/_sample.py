@@ -95,7 +95,7 @@ class Sample(NamedTuple):
         """Of `xy`, with LOG_ZERO for an unknown member."""
         return logs_of(self.xy)
 
-    def naming(self, rows: np.ndarray) -> str:
+    def naming(self, rows: Any) -> str:
         """The rows that are true here, for a message."""
         return named_rows(rows, self.labels)
 

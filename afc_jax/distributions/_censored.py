@@ -10,7 +10,15 @@ from jax import Array
 from numpyro.distributions import constraints
 
 from .._promotion import with_standard_promotion
-from ..data import entry_faults, given_flags, labels_of_pairs, merged_labels, refuse, upper_faults
+from ..data import (
+    Fault,
+    entry_faults,
+    given_flags,
+    labels_of_pairs,
+    merged_labels,
+    refuse,
+    upper_faults,
+)
 from ..margins import finite_exp, underflow_to_zero
 from ._common import LifetimeDistribution, public
 from ._entry import draw_beyond, log_or_zero
@@ -124,7 +132,7 @@ class Censored(LifetimeDistribution):
         """Raises for an upper end or an entry that contradicts these lower ends."""
         if not is_concrete(self.censored, self.upper, self.entry, self._used):
             return super()._in_support(np.where(value == 0, 1.0, value))
-        upper, faults = self._upper_ends(value, np), []
+        upper, faults = self._upper_ends(value, np), list[Fault]()
         if self.upper is not None:
             flagged = self.censored is not None
             flags = np.asarray(self.censored if flagged else False)
@@ -132,7 +140,7 @@ class Censored(LifetimeDistribution):
         if self.entry is not None:
             faults += entry_faults(value, upper, np.asarray(self.entry))
         used = np.asarray(self._used)[..., None]
-        refuse(((wrong & used, *rest) for wrong, *rest in faults), ("x", "y"), None)  # type: ignore[misc]
+        refuse([(wrong & used, what, remedy) for wrong, what, remedy in faults], ("x", "y"), None)
         return super()._in_support(np.where((upper > 0) & (value == 0), 1.0, value))
 
     def _log_prob(self, value: Array) -> Array:
@@ -167,6 +175,7 @@ class Censored(LifetimeDistribution):
 
     @jax.jit(static_argnums=2)
     def _sample_beyond(self, key: Array, sample_shape: tuple[int, ...]) -> Array:
+        assert self.entry is not None
         base = self.base_dist
         p = base._parameters(self.entry)
         entry = jnp.broadcast_to(self.entry, (*sample_shape, *self.batch_shape, 2))

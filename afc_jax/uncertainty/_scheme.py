@@ -44,9 +44,11 @@ def _ends_of_follow_up(sample: Sample, uniforms: np.ndarray) -> np.ndarray:
     limits = []
     for k in range(2):
         own = slice(None) if together else [k]
-        latest = (each[:, own].max(axis=1) for each in (times, ended, least))
+        last, stopped, floor = (each[:, own].max(axis=1) for each in (times, ended, least))
         entered = entry[:, own].max(axis=1) if by_age else None
-        later = _later_ends(*latest, entered, uniforms[0 if together else k]) + origin[:, k]  # type: ignore[call-arg]
+        later = origin[:, k] + _later_ends(
+            last, stopped, floor, entered, uniforms[0 if together else k]
+        )
         limits.append(np.where(flags[:, k], sample.xy[:, k], np.maximum(later, sample.xy[:, k])))
     return np.stack(limits)
 
@@ -99,7 +101,7 @@ def _windows(
         )
         for each, generator in zip(times, generators, strict=True)
     ]
-    low, high = np.moveaxis(found, 1, 0) + origin
+    low, high = np.stack(found, axis=1) + origin
     before, after = times <= lower, times > upper
     low = np.where(before, low, np.where(after, np.maximum(low, upper), lower))
     high = np.where(before, np.minimum(high, lower), np.where(after, high, upper))

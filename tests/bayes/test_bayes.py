@@ -146,7 +146,7 @@ def test_arviz_imports_beside_a_closed_cache(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", program], env=closed).startswith(b"0.")
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.usefixtures("unoptimised")
 def test_a_short_censored_run_uses_its_priors_and_warns(tmp_path):
     xy = np.asarray(AFCLomax(1.0, 2.0, 2.0, 1.5, -0.9).sample(jax.random.key(0), (100,)))
@@ -174,7 +174,7 @@ def test_divergences_and_disagreement_are_reported(data):
     assert "diverged" in text and "R-hat" in text
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_a_frailty_posterior_spans_both_signs(data):
     """With the margins known, it is one integral over Kendall's tau."""
     xy, known = data.to_numpy()[:15], {"alpha": 1.0, "gamma": 2.0}

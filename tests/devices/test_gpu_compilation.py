@@ -28,7 +28,7 @@ from afc_jax.fitting import record_of
 from afc_jax.kernels import _batch, select_rows
 from afc_jax.kernels._kernel import Kernel
 from afc_jax.simstudy import Design, replicate_data
-from afc_jax.uncertainty import _hypotheses
+from afc_jax.uncertainty import _distances
 
 pytestmark = [pytest.mark.gpu, pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")]
 A100 = """
@@ -87,9 +87,11 @@ def use_everything():
     steps = {"num_warmup": 5, "num_samples": 5, "num_chains": 1, "progress_bar": False}
     fit_bayes(np.minimum(xy, 4), family, censored=xy > 4, **steps)
     fit(np.column_stack([xy[:, 0], 1 / xy[:, 0]]), family).test_independence(replicates=19)
-    pairs = Pairs(xy, covariates={"z": np.arange(200) % 2})
+    pairs = Pairs(xy, entry=xy / 9, covariates={"z": np.arange(200) % 2})
     regression = fit(pairs, family, formula={"alpha": "z", "nu": "z"}, link="frailty")
-    regression.test_independence(replicates=19)
+    regression.test_margins(replicates=19), regression.test_joint(replicates=19)
+    for link in ("time", "frailty"):
+        fit(Pairs(xy, resolution=0.5), "exponential", link=link)
     adjusted_sample(record_of(regression))
     regression.predict("hazard", 1.0, of="parallel", level=None)
     replicate_data(Design(censoring=0.3), "lomax", 100, 0)
@@ -114,7 +116,9 @@ def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
         for name, value in list(vars(module).items()):
             if isinstance(value, JITTED) and value in names:
                 monkeypatch.setattr(module, name, recording(value))
+    jax.config.update("jax_disable_most_optimizations", True)  # only the calls are wanted
     use_everything()
+    jax.config.update("jax_disable_most_optimizations", False)
     assert {names[function] for function, *_ in calls} == set(names.values())
     for (function, *_), arguments in calls.items():
         compile_for_gpu(function, *arguments)
@@ -179,9 +183,7 @@ def test_batches_fit_the_memory_that_they_were_sized_for(
         lambda: _derivatives.row_derivatives(
             law, Rows(times, times, (flags, flags)), Parameters(*[times] * 6, flags), one_off=False
         ),
-        lambda: _hypotheses._rosenblatt_hazards(
-            law, batch._replace(rows=Rows(times, times)), select_rows(TRUTH, None)
-        ),
+        lambda: _distances.rosenblatt_hazards(law, Rows(times, times), select_rows(TRUTH, None)),
     ]
     if law.y.has_variance:
         uses += [

@@ -52,6 +52,10 @@ def exponential(rate, **options):
     return AFCExponential(rate, rate, 0.5, **options)
 
 
+def ages(rate, x, y):
+    return jnp.stack([x / jnp.abs(rate), y / jnp.abs(rate)], axis=-1)
+
+
 #: From a rate, which scales time, to a distribution. The slow rows share their code with others.
 CASES = {
     "exponential": exponential,
@@ -70,6 +74,9 @@ SLOW_CASES = {
     "mixed": lambda r, **k: AFCMixed("lomax", "exponential", r, 3.0, r, tau=0.5, **k),
     "given survival": lambda r, **k: exponential(r, **k).given_survival(0.5 / r),
     "theta": linked,
+    "windows": lambda r, **k: Censored(
+        exponential(r, **k), upper=ages(r, 3.5, np.inf), entry=ages(r, 0.05, 0.0)
+    ),
     "lognormal": lambda r, **k: AFCLogNormal(r, 1.5, r, 2.0, -0.5, **k),
     "gompertz": lambda r, **k: AFCGompertz(r, 0.5, r, 0.1, 1.0, 3.0, **k),
     "given survival, theta": lambda r, **k: linked(r, **k).given_survival(0.5 / r),
@@ -78,7 +85,7 @@ SLOW_CASES = {
 }
 SWEPT = (
     *("lomax", "loglogistic", "halfcauchy", "gamma", "mixed", "lognormal", "gompertz"),
-    *("given survival", "given value, theta", "remaining life, theta"),
+    *("windows", "given survival", "given value, theta", "remaining life, theta"),
 )
 KEY, RATES = jax.random.key(0), np.array([0.5, 1.0, 3.0], np.float32)
 

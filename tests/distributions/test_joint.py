@@ -35,8 +35,8 @@ for row in (
     POINTS.setdefault((row["x_family"], row["y_family"], "theta" in row["params"]), []).append(row)
 FAMILIES = ["exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma"]
 # tests/estimation/test_derivatives.py takes every point through the same likelihood, by stages.
-QUICK = [("lomax", "weibull", False), ("gompertz", "lognormal", True)]
-SLOW = [(x, y, False) for x, y in in_turn(FAMILIES)[3::2]]
+QUICK = [("lomax", "weibull", False)]
+SLOW = [(x, y, False) for x, y in in_turn(FAMILIES)[3::2]] + [("gompertz", "lognormal", True)]
 KEY = jax.random.key(0)
 
 
@@ -84,9 +84,9 @@ def cell_probabilities(d, edges):
     ("family", "theta"),
     [
         ("loglogistic", None),
-        *(slow(family, None) for family in ("weibull", "gamma")),
-        *(sweep(family, None) for family in ("exponential", "lomax", "halfcauchy")),
-        ("gompertz,lognormal", 3.0),
+        slow("weibull", None),
+        *(sweep(family, None) for family in ("exponential", "lomax", "halfcauchy", "gamma")),
+        slow("gompertz,lognormal", 3.0),
         *(sweep(pair, 0.7) for pair in in_turn([*FAMILIES, "lognormal", "gompertz"])),
     ],
 )
@@ -117,8 +117,8 @@ def test_draws_follow_the_law(family, theta, float64):
 @pytest.mark.parametrize(
     ("family", "tau", "theta"),
     [
-        ("weibull", 1.0, None),
-        slow("lomax", -0.9, None),
+        slow("weibull", 1.0, None),
+        sweep("lomax", -0.9, None),
         slow("exponential,gamma", 0.7, None),
         sweep("lognormal,gompertz", 1.0, 2.0),
         sweep("gompertz,lognormal", -0.9, 4.0),
@@ -238,7 +238,7 @@ def test_numpyro_contract(family):
         model_of(family, 1.5)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.usefixtures("unoptimised")
 def test_inference_with_covariates_and_a_latent_pair():
     z = jnp.linspace(-1, 1, 200)

@@ -58,7 +58,7 @@ def summaries(d):
     [
         (AFCLogLogistic, probabilities),
         sweep(AFCLomax, probabilities),
-        slow(AFCLogLogistic, summaries),
+        sweep(AFCLogLogistic, summaries),
         sweep(AFCLomax, summaries),
     ],
 )

@@ -16,7 +16,7 @@ from afc_jax import AFCExponential, AFCMixed, AFCWeibull, Censored
 pytestmark = pytest.mark.usefixtures("unoptimised")
 POINTS = json.loads((Path(__file__).parents[1] / "reference" / "window_points.json").read_text())
 # tests/estimation/test_derivatives.py takes every point through the same likelihood, by stages.
-QUICK, SLOW = [("exponential", "weibull", False)], [("loglogistic", "weibull", True)]
+SLOW = [("exponential", "weibull", False), ("loglogistic", "weibull", True)]
 PAIRS = sorted({(row["x_family"], row["y_family"], "theta" in row["params"]) for row in POINTS})
 INF = np.inf
 
@@ -41,7 +41,7 @@ def awkward_rows(families, names, count):
 
 @pytest.mark.parametrize(
     ("x", "y", "has_theta"),
-    [key if key in QUICK else (slow if key in SLOW else sweep)(*key) for key in PAIRS],
+    [(slow if key in SLOW else sweep)(*key) for key in PAIRS],
 )
 def test_reference_points_and_awkward_windows(x, y, has_theta, float64):
     own = [
@@ -113,7 +113,7 @@ def test_contradictions_name_their_rows_unless_they_are_masked():
 @pytest.mark.parametrize(
     ("x", "y", "params"),
     [
-        ("weibull", "weibull", {"lam": 3.0, "nu": 4.0, "tau": 0.9}),
+        slow("weibull", "weibull", {"lam": 3.0, "nu": 4.0, "tau": 0.9}),
         sweep("gompertz", "lognormal", {"lam": 1e-3, "nu": 0.7, "tau": -1.0, "theta": 5.0}),
         sweep("gamma", "lomax", {"lam": 0.3, "nu": 0.5, "tau": -0.6}),
     ],

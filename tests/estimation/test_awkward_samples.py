@@ -92,7 +92,7 @@ def check(family, seed):
 
 
 @pytest.mark.parametrize(
-    "family", ["weibull", slow("lomax"), *map(sweep, [*SHAPELESS, "loglogistic", "gamma"])]
+    "family", [slow("weibull"), *map(sweep, [*SHAPELESS, "lomax", "loglogistic", "gamma"])]
 )
 def test_no_scipy_search_does_better(family):
     for seed in range(len(KINDS)):
@@ -157,7 +157,7 @@ def best_gompertz(times, censored):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_a_gompertz_maximum_is_found_or_lies_beyond_the_least_shape():
     for seed in range(3 * len(KINDS)):
         xy, censored = awkward_sample(seed)

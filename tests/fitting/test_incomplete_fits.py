@@ -202,6 +202,7 @@ def test_residuals_have_mean_zero_where_the_margins_are_fitted_alone():
     np.testing.assert_allclose(residuals.sum(), 0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_notes_see_dependence_through_windows_and_entry():
     xy, random = draw(AFCWeibull(1.0, 2.0, 1.0, 2.0, -1.0, 6.0), 400), np.random.default_rng(0)
     for pairs in (visited(xy, random), study(tau=-1.0, theta=6.0)):

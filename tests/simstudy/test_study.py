@@ -37,7 +37,7 @@ def run(design, out, replicates, **options):
         Design(families=["exponential"], sizes=[60, 1000]),
         *(slow(Design(families=[f], sizes=[60, 1000])) for f in SD if f != "exponential"),
         slow(Design(families=["loglogistic"], sizes=[1000], tau=-0.7, censoring=0.3)),
-        slow(Design(families=["weibull,halfcauchy"], sizes=[1000], tau=-0.9)),
+        sweep(Design(families=["weibull,halfcauchy"], sizes=[1000], tau=-0.9)),
         slow(Design(families=["weibull"], sizes=[60, 1000], link="frailty", tau=-1, theta=2)),
         sweep(Design(families=["lognormal,gompertz"], sizes=[1000], tau=-0.9, censoring=0.3)),
         sweep(Design(families=["gompertz,gamma"], sizes=[1000], link="odds", theta=3)),
@@ -185,7 +185,7 @@ def test_a_folder_of_format_1_is_extended(tmp_path):
     np.testing.assert_allclose(estimates.tau[:4], stored, rtol=1e-15)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
     from distributed import Client, LocalCluster
 

@@ -54,6 +54,7 @@ def test_each_rows_term_has_mean_zero_and_for_seen_times_is_the_released_one():
     assert (sums**2).sum() / 500 == pytest.approx(released, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_wrong_margin_is_rejected_through_windows_and_a_right_one_is_not():
     xy = draw(FRAILTY, 600)
     xy = np.column_stack([xy[:, 0], np.expm1(xy[:, 1] ** 2) ** 0.25])  # log-logistic
@@ -61,6 +62,7 @@ def test_a_wrong_margin_is_rejected_through_windows_and_a_right_one_is_not():
     assert x > 0.05 and y == joint == 1 / 40
 
 
+@pytest.mark.slow
 def test_rounding_rejects_a_right_model_unless_it_is_declared():
     xy = (2.5 * draw(FRAILTY, 400)).round()
     declared = fit(Pairs(xy, resolution=1), "weibull", link="frailty")

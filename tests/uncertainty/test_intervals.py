@@ -70,7 +70,7 @@ def test_the_methods_agree_in_a_large_sample():
         assert (gap < 0.1 * (wald.upper - wald.lower)).all(), method
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_intervals_stay_in_range():
     result = fit(draw(AFCExponential(1.0, 2.0, 0.7), 12, seed=1), "exponential")
     assert not result.at_boundary
