@@ -104,10 +104,8 @@ class _Groups:
         self._add("observed_data", {"xy": sample.lower_ends}, "row", "lifetime")
         if fixed := {name: self.spec.constants[name] for name, _ in self.spec.fixed}:
             self._add("constant_data", fixed)
-        data = Data.of(sample)
-        for name in ("censored", "upper", "entry", "weights"):
-            if (known := getattr(data, name)) is not None:
-                self._add("constant_data", {name: known}, *("row", "lifetime")[: known.ndim])
+        for name, known in Data.of(sample).observation().items():
+            self._add("constant_data", {name: known}, *("row", "lifetime")[: known.ndim])
 
     def _parameters(self, draws: Draws) -> Draws:
         names = [*self.law.parameter_names, *(slopes_site(name) for name, _ in self.spec.slopes)]

@@ -22,6 +22,7 @@ from ..data import Pairs, as_sample
 from ..distributions import PARAMETER_NAMES, AFCDistribution, Censored, Law, Values, as_pairs
 from ..estimation import Specification, estimate, starting_model
 from ..kernels import AnyArray, in_float64
+from ._model import OBSERVATION
 
 Site = dict[str, Any]
 _WRAPPERS = (Censored, dist.MaskedDistribution, dist.ExpandedDistribution, dist.Independent)
@@ -55,19 +56,18 @@ def _values_of(d: AFCDistribution) -> Values:
 def _misfit_for(site: Site) -> Callable[[AFCDistribution], Array]:
     """How far a distribution lies from the fit to this site's rows: finite, unlike its density."""
     *wrappers, d = _layers(site)
-    known, used = {"xy": np.asarray(as_pairs(site["value"]))}, np.array(True)
+    known, used = {"xy": as_pairs(site["value"])}, np.array(True)
     for wrapper in wrappers:
         if isinstance(wrapper, Censored):
-            fields = {
-                k: getattr(promote_batch_shape(wrapper), k) for k in ("censored", "upper", "entry")
-            }
-            known |= {name: np.asarray(each) for name, each in fields.items() if each is not None}
+            known |= {name: getattr(promote_batch_shape(wrapper), name) for name in OBSERVATION}
         elif isinstance(wrapper, dist.MaskedDistribution):
-            used = used & np.asarray(wrapper._mask)[..., None]  # noqa: SLF001 (numpyro's only way to it)
-    used, *arrays = (each.reshape(-1, 2) for each in np.broadcast_arrays(used, *known.values()))
-    sample = as_sample(
-        Pairs(**{k: each[used[:, 0]] for k, each in zip(known, arrays, strict=True)})
-    )
+            used = used & np.asarray(wrapper._mask)  # noqa: SLF001 (numpyro's only way to it)
+    counts = used * np.asarray(1 if (given := known.pop("weights", None)) is None else given)
+    known = {name: each for name, each in known.items() if each is not None}
+    counts, *arrays = np.broadcast_arrays(counts[..., None], *known.values())
+    kept = counts[..., 0] > 0
+    columns = {name: each[kept] for name, each in zip(known, arrays, strict=True)}
+    sample = as_sample(Pairs(weights=counts[kept][:, 0], **columns))
     law = Law.of(d.family, d.theta is not None)
     fitted = estimate(Specification(law, frailty=law.link.has_theta), sample)
     spreads = np.array([np.log(column[column > 0]).std() for column in sample.middles.T])
@@ -77,7 +77,7 @@ def _misfit_for(site: Site) -> Callable[[AFCDistribution], Array]:
     def misfit(candidate: AFCDistribution) -> Array:
         pairs = zip(_coordinates(law, _values_of(candidate), spreads), wanted, strict=True)
         return jnp.asarray(
-            len(sample.xy) * sum(jnp.mean((ours - theirs) ** 2) for ours, theirs in pairs)
+            sample.size * sum(jnp.mean((ours - theirs) ** 2) for ours, theirs in pairs)
         )
 
     return misfit

@@ -1,6 +1,5 @@
 """The numpyro model behind `fit_bayes`."""
 
-import contextlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,7 +8,6 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array
-from numpyro import handlers
 
 from .._promotion import with_standard_promotion
 from ..data import Pairs, Sample, counted_rows, given_flags, labels_of_pairs, sample_of
@@ -30,10 +28,11 @@ from ._default_rate import PRIOR_SD, default_rate
 from ._slopes import sample_slopes, slopes_site
 
 Priors = Mapping[str, dist.Distribution]
+OBSERVATION = ("censored", "upper", "entry", "weights")
 
 
 class Data(NamedTuple):
-    """What a model observes: pairs, their covariates, and whatever `Censored` and counts add."""
+    """What a model observes: pairs, their covariates, and whatever `Censored` adds."""
 
     xy: AnyArray
     censored: AnyArray | None
@@ -52,6 +51,10 @@ class Data(NamedTuple):
             sample.entry,
             None if sample.weights is None else sample.weights * 1.0,
         )
+
+    def observation(self) -> dict[str, Any]:
+        """The arguments of `Censored` that say something."""
+        return {k: getattr(self, k) for k in OBSERVATION if getattr(self, k) is not None}
 
     def centre_and_spread(self, columns: list[int]) -> tuple[Array, Array]:
         """Of these members' log times, with each window at its middle.
@@ -103,9 +106,8 @@ def likelihood_of(
         offsets = coordinates @ params[slopes_site(spec.source(name))]
         values[name] = finite_exp(jnp.log(values[name]) + offsets)
     law = distribution_of(spec.law, values)
-    if data.censored is None and data.upper is None and data.entry is None:
-        return law, law
-    return law, Censored(law, data.censored, upper=data.upper, entry=data.entry)
+    known = data.observation()
+    return law, Censored(law, **known) if known else law
 
 
 def needs_a_sign(spec: Specification, priors: Priors) -> bool:
@@ -160,10 +162,7 @@ def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistr
         if name not in params:
             params[name] = numpyro.deterministic(name, params[spec.source(name)])
     distribution, likelihood = likelihood_of(spec, params, data)
-    counted = (
-        contextlib.nullcontext() if data.weights is None else handlers.scale(scale=data.weights)
-    )
-    with numpyro.plate("row", len(xy)), counted:
+    with numpyro.plate("row", len(xy)):
         numpyro.sample("xy", likelihood, obs=xy)
     return distribution
 

@@ -8,6 +8,7 @@ from ._checks import Observation as Observation
 from ._checks import checked_sample as checked_sample
 from ._checks import entry_faults as entry_faults
 from ._checks import refuse as refuse
+from ._checks import require_counts as require_counts
 from ._checks import upper_faults as upper_faults
 from ._covariates import Covariates as Covariates
 from ._covariates import LongLayout as LongLayout

@@ -112,13 +112,7 @@ def _beside_times(given: Any, name: str, like: Labels, n: int) -> np.ndarray:
     return np.broadcast_to(values, (n, 2)).copy()
 
 
-def _counts(given: Any, like: Labels, n: int, index: Any) -> np.ndarray | None:
-    if given is None:
-        return None
-    counts = as_numbers(given, "weights")
-    if counts.shape != (n,):
-        raise ValueError(f"weights has shape {counts.shape} for {n} rows. Give one count for each.")
-    counts = counts[row_order(like, labels_of_column(given), "weights")]
+def require_counts(counts: np.ndarray, index: Any) -> None:
     for wrong, what in (
         (counts < 0, "negative"),
         (~np.isfinite(counts), "missing or infinite"),
@@ -131,6 +125,16 @@ def _counts(given: Any, like: Labels, n: int, index: Any) -> np.ndarray | None:
             )
     if counts.sum() > _MOST_PAIRS:
         raise ValueError(f"The counts add up to {counts.sum():g} pairs. Check the weights.")
+
+
+def _counts(given: Any, like: Labels, n: int, index: Any) -> np.ndarray | None:
+    if given is None:
+        return None
+    counts = as_numbers(given, "weights")
+    if counts.shape != (n,):
+        raise ValueError(f"weights has shape {counts.shape} for {n} rows. Give one count for each.")
+    counts = counts[row_order(like, labels_of_column(given), "weights")]
+    require_counts(counts, index)
     return counts.astype(np.int64)
 
 

@@ -14,15 +14,17 @@ from ..data import (
     Fault,
     entry_faults,
     given_flags,
+    labels_of_column,
     labels_of_pairs,
     merged_labels,
     refuse,
+    require_counts,
     upper_faults,
 )
 from ..margins import finite_exp, underflow_to_zero
 from ._common import LifetimeDistribution, public
 from ._entry import draw_beyond, log_or_zero
-from ._inputs import as_flags, as_pairs, is_concrete
+from ._inputs import as_flags, as_float_array, as_pairs, is_concrete
 from ._joint import AFCDistribution
 from ._window import Window
 
@@ -59,10 +61,11 @@ class Censored(LifetimeDistribution):
     With `upper`, the observed value is the lower end and each member failed in (value, upper].
     Equal ends are a time that was seen, an infinite upper end is right censoring, and a lower end
     of 0 left censoring. With `entry`, the pair is in the data only because both members survived
-    to those ages.
+    to those ages. `weights` count the identical pairs that each row stands for, and multiply its
+    log-likelihood.
 
     As with numpyro's own censored distributions, `sample` draws the lifetimes themselves,
-    uncensored; but beyond their entry. For counts, use `numpyro.handlers.scale`.
+    uncensored; but beyond their entry.
 
     >>> from afc_jax import AFCExponential
     >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.0)
@@ -74,7 +77,7 @@ class Censored(LifetimeDistribution):
     """
 
     support = constraints.independent(constraints.positive, 1)
-    pytree_data_fields = ("base_dist", "censored", "upper", "entry")
+    pytree_data_fields = ("base_dist", "censored", "upper", "entry", "weights")
     _paired_fields = ("censored", "upper", "entry")
 
     @with_standard_promotion
@@ -86,6 +89,7 @@ class Censored(LifetimeDistribution):
         observed: Any = None,
         upper: Any = None,
         entry: Any = None,
+        weights: Any = None,
         validate_args: bool | None = None,
     ) -> None:
         if not isinstance(base_dist, AFCDistribution):
@@ -94,23 +98,28 @@ class Censored(LifetimeDistribution):
                 "Apply mask() or to_event() to the Censored distribution instead."
             )
         name, flags = given_flags(censored, observed)
-        if flags is None and upper is None and entry is None:
-            raise ValueError("Censored needs flags: pass censored=, observed=, upper= or entry=.")
+        given = {name: flags, "upper": upper, "entry": entry, "weights": weights}
+        if all(each is None for each in given.values()):
+            raise ValueError(
+                "Censored needs flags: pass censored= or observed=; or upper=, entry= or weights=."
+            )
         self.base_dist = base_dist = base_dist._promoted()
         self.censored = None if flags is None else as_flags(flags, name)
         self.upper = None if upper is None else as_pairs(upper, "upper")
         self.entry = None if entry is None else as_pairs(entry, "entry")
+        self.weights = None if weights is None else as_float_array(weights, "weights")
+        if weights is not None and is_concrete(weights):
+            require_counts(np.asarray(self.weights), labels_of_column(weights).rows)
         self._labels, batch_shape = base_dist._labels, base_dist.batch_shape
-        for argument, given, field in zip(
-            (name, "upper", "entry"), (flags, upper, entry), self._paired_fields, strict=True
-        ):
-            self._labels = merged_labels(self._labels, labels_of_pairs(given), argument)
+        for argument, field in zip(given, self.pytree_data_fields[1:], strict=True):
+            labels_of = labels_of_pairs if field in self._paired_fields else labels_of_column
+            self._labels = merged_labels(self._labels, labels_of(given[argument]), argument)
             try:
                 batch_shape = np.broadcast_shapes(batch_shape, self._own_batch_shape(field))
             except ValueError:
                 raise ValueError(
                     f"The values of {argument}, of shape {np.shape(getattr(self, field))}, do not "
-                    f"fit the batch shape {batch_shape}. Give one pair per row."
+                    f"fit the batch shape {batch_shape}. Give one for each row."
                 ) from None
         if validate_args is None:
             validate_args = vars(base_dist).get("_validate_args")
@@ -145,9 +154,13 @@ class Censored(LifetimeDistribution):
 
     def _log_prob(self, value: Array) -> Array:
         if self.upper is None and self.entry is None:
-            base = self.base_dist.expand(self.batch_shape)
-            return base._log_likelihood(value, jnp.asarray(self.censored))
-        return self._log_incomplete(value)
+            flags = None if self.censored is None else jnp.asarray(self.censored)
+            result = self.base_dist.expand(self.batch_shape)._log_likelihood(value, flags)
+        else:
+            result = self._log_incomplete(value)
+        if self.weights is None:
+            return result
+        return self.weights * jnp.where(self.weights == 0, 0.0, result)
 
     @jax.jit
     def _log_incomplete(self, value: Array) -> Array:

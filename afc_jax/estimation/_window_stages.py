@@ -1,7 +1,7 @@
 """`Law.log_window` with its derivatives, in stages of few inputs that run from the host.
 
-One stage serves a margin as X and as Y, and most of the rest serve every margin. Fused, or with
-more inputs to a stage, they take several times longer to compile and no less time to run.
+One stage serves a margin as X and as Y, and most of the rest serve every margin. With more inputs
+to a stage they take several times longer to compile, and longer to run.
 """
 
 from typing import Any
@@ -74,11 +74,17 @@ def _scaled(jet: Jet, factor: float) -> Jet:
     return jax.tree.map(lambda each: factor * each, jet)
 
 
+def _share(run: Run, margin: Margin, side: _Side, u: Jet, shape: Jet) -> Any:
+    """A `Share` of jets."""
+    jets: Any = run(_share_stage, margin, side, u=u, shape=shape)
+    return Share(*jets)
+
+
 def _under_odds(
     run: Run, margin: Margin, side: _Side, jets: dict[str, Jet], x: Any
 ) -> tuple[Jet, Jet, Any]:
     """Y's first part, the log tilt, and where X's window is spent."""
-    own: Any = Share._make(run(_share_stage, margin, side, u=jets["v"], shape=jets["nu"]))  # type: ignore[arg-type]
+    own = _share(run, margin, side, jets["v"], jets["nu"])
     theta = jets["theta"]
     log_gain, y_weight, x_weight = run(
         _weights_stage, None, side[1], log_odds=own.log_odds, hazard=x.before, theta=theta
@@ -121,15 +127,13 @@ def window_jets(law: Law, rows: Rows, p: Parameters, jets: dict[str, Jet], run: 
     x, y = map(Window._make, zip(rows[:2], rows.censored, rows.spans, strict=True))
     upright, lam, log_tau = np.ones(len(x.span), bool), jets["lam"], jets["log_tau"]
 
-    def share(margin: Margin, window: Window, u: Jet, shape: Jet) -> Any:
-        return Share._make(run(_share_stage, margin, (window, upright), u=u, shape=shape))  # type: ignore[arg-type]
-
-    own = slowed = share(law.x, x, jets["u"], lam)
+    own = slowed = _share(run, law.x, (x, upright), jets["u"], lam)
     if (log_tau.value <= LOG_ZERO).all():  # independence
-        return add_jets(own.log_probability, share(law.y, y, jets["v"], jets["nu"]).log_probability)
+        other = _share(run, law.y, (y, upright), jets["v"], jets["nu"])
+        return add_jets(own.log_probability, other.log_probability)
     log_ratio = Jet.constant(np.zeros(len(upright)))
     if log_tau.slopes or log_tau.value.any():
-        slowed = share(law.x, x, add_jets(jets["u"], log_tau), lam)
+        slowed = _share(run, law.x, (x, upright), add_jets(jets["u"], log_tau), lam)
         log_ratio = add_jets(slowed.log_chance, _scaled(own.log_chance, -1))
     under = _under_odds if law.link.has_theta else _under_time
     first, log_tilt, spent = under(run, law.y, (y, p.positive), jets, slowed)

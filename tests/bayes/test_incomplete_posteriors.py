@@ -33,7 +33,7 @@ def test_afc_model_counts_each_rows_window():
     pairs, params = study(AFCExponential(1.0, 2.0, 0.6)), {"alpha": 1.1, "gamma": 1.9, "tau": 0.5}
     model = handlers.seed(handlers.substitute(afc_model, params), 0)
     site = handlers.trace(model).get_trace(pairs, "exponential")["xy"]
-    total = site["scale"] @ site["fn"].log_prob(site["value"])
+    total = site["fn"].log_prob(site["value"]).sum()
     assert total == pytest.approx(window_loglik("exponential", pairs, **params), abs=1e-4)
 
 
@@ -97,7 +97,11 @@ def test_a_model_of_ones_own_starts_at_its_windows():
 
     def model():
         d = AFCExponential(*numpyro.sample("rates", dist.LogNormal(0, 10).expand([2])), 0.7)
-        numpyro.sample("xy", Censored(d, upper=pairs.upper, entry=pairs.entry), obs=pairs.xy)
+        numpyro.sample(
+            "xy",
+            Censored(d, upper=pairs.upper, entry=pairs.entry, weights=pairs.weights),
+            obs=pairs.xy,
+        )
 
     found = initialize_model(jax.random.key(0), model, init_strategy=init_to_data(model))
     np.testing.assert_allclose(np.exp(found.param_info.z["rates"]), [1e-3, 2e-3], rtol=0.25)

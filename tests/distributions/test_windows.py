@@ -106,6 +106,9 @@ def test_contradictions_name_their_rows_unless_they_are_masked():
         late.log_prob(xy)
     found = late.mask(np.array([True, False])).log_prob(xy)
     np.testing.assert_allclose(found, [d.log_prob(xy[0]), 0], rtol=1e-6)
+    with pytest.raises(ValueError, match="count is negative in row 1"):
+        Censored(d, weights=[1, -1])
+    np.testing.assert_allclose(Censored(d, weights=[3, 0]).log_prob(xy), 3 * found, rtol=1e-6)
     with pytest.raises(ValueError, match="upper, of shape .* do not fit"):
         Censored(d.expand((3,)), upper=xy)
 
