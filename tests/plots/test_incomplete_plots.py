@@ -33,7 +33,8 @@ def test_kaplan_meier_allows_for_entry_and_the_fit_follows_it(late):
     theirs = theirs.predict(points) / theirs.predict(times[0])
     inside = (points > times[0]) & (points < 1.5)
     np.testing.assert_allclose(np.interp(points, times, steps)[inside], theirs[inside], atol=1e-9)
-    np.testing.assert_allclose(curve[inside], theirs[inside], atol=0.02)
+    noise = 1.63 / len(xy) ** 0.5  # Kolmogorov's 99% point
+    np.testing.assert_allclose(curve[inside], theirs[inside], atol=noise)
     margin = np.exp(result.distribution.marginal_x.log_survival(points))
     assert np.abs(margin - theirs).max() > 0.08 and "given survival to" in ax.get_title()
 
