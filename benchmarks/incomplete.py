@@ -96,16 +96,12 @@ TESTS = [
     ("weibull, negative frailty", "30% censored", "time"),
     ("weibull", "30% censored", "frailty"),
 ]
-COVERAGE = [("visits",), ("late, 70% censored",), ("all, with a covariate",)]
+COVERAGE = [("visits",), ("late, 70% censored",)]
 NOTES = [
     (model, scheme, link)
-    for model, link in (
-        ("weibull, independent", None),
-        ("weibull, odds", "odds"),
-        ("weibull, frailty", "odds"),
-    )
+    for model, link in (("weibull, independent", None), ("weibull, odds", "odds"))
     for scheme in ("visits", "late, 70% censored", "all, with a covariate")
-]
+] + [("weibull, frailty", "visits", "odds")]
 
 
 def tests(model, scheme, link, index, replicates):

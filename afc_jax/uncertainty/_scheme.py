@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data import Sample, logs_of, spans_of, turnbull
 from ..estimation import Rows
+from ._inspections import Schedules
 
 Generators = list[np.random.Generator]
 _LONGEST = 1e300
@@ -53,21 +54,6 @@ def _ends_of_follow_up(sample: Sample, uniforms: np.ndarray) -> np.ndarray:
     return np.stack(limits)
 
 
-def _borrowed(
-    times: np.ndarray, lower: np.ndarray, upper: np.ndarray, generator: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each time, the window of a failure next to it; repeated end to end if that misses it."""
-    failures = lower + (upper - lower) * generator.random(len(lower))
-    order = np.argsort(failures)
-    after, side = np.searchsorted(failures[order], times), generator.integers(2, size=len(times))
-    one, other = (order[(after - k).clip(0, len(order) - 1)] for k in (side, 1 - side))
-    misses = [np.maximum(lower[k] - times, times - upper[k]) for k in (one, other)]
-    donor = np.where(misses[0] <= np.maximum(misses[1], 0), one, other)
-    width = (upper - lower)[donor]
-    shift = np.ceil((times - upper[donor]) / width) * width
-    return np.minimum(lower[donor] + shift, times), np.maximum(upper[donor] + shift, times)
-
-
 def _windows(
     sample: Sample, column: int, times: np.ndarray, limits: np.ndarray, generators: Generators
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -95,17 +81,15 @@ def _windows(
         len(np.unique(np.log(each[inspected]).round(9))) for each in (upper, upper - entry)
     )
     origin = entry * (since <= by_age)
-    found = [
-        _borrowed(
-            each - origin, (lower - origin)[inspected], (upper - origin)[inspected], generator
-        )
-        for each, generator in zip(times, generators, strict=True)
-    ]
-    low, high = np.stack(found, axis=1) + origin
+    schedules = Schedules((lower - origin)[inspected], (upper - origin)[inspected])
     before, after = times <= lower, times > upper
+    choices = np.stack([generator.random(len(lower)) for generator in generators])
+    found = schedules.windows(choices, times - origin, np.where(before, lower, upper) - origin)
+    low, high = (each + origin for each in found)
     low = np.where(before, low, np.where(after, np.maximum(low, upper), lower))
     high = np.where(before, np.minimum(high, lower), np.where(after, high, upper))
     watched = seen | (censored & (uniforms < seen.sum() / (~censored).sum()))
+    limits = np.where((high == np.inf) & ~watched, np.minimum(limits, low), limits)
     return np.where(watched, times, np.maximum(low, entry)), np.where(watched, times, high), limits
 
 

@@ -55,6 +55,16 @@ def drawn_again(pairs, random):
     lower, upper = np.exp([rows.ends(0), rows.ends(1)])[:, :, 0].transpose(1, 2, 0)
     assert ((lower <= xy * (1 + 1e-12)) & (xy <= upper * (1 + 1e-12))).all()
     assert (lower >= pairs.entry * (1 - 1e-12)).all()
+    # A window must not favour any of its times: their mean is the one that the law gives there.
+    with np.errstate(all="ignore"):
+        width = upper - lower
+        excess = xy - lower - np.where(width > 0, 1 - np.nan_to_num(width / np.expm1(width)), 0)
+    for kind in (
+        (width < np.inf) & (lower < 0.5),
+        (width < np.inf) & (lower >= 0.5),
+        width == np.inf,
+    ):
+        assert abs(excess[kind].sum()) <= 3.5 * np.linalg.norm(excess[kind]) + 1e-9
     if rows.entry:
         np.testing.assert_allclose(np.exp(np.concatenate(rows.entry)).T, pairs.entry)
     return lower, upper
