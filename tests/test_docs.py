@@ -1,9 +1,11 @@
+import os
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
-from tiers import slow
+from tiers import slow, sweep
 
 from afc_jax.cli._app import main
 
@@ -38,3 +40,18 @@ def test_commands_run(blocks, capsys):
     for line in "".join(blocks).splitlines():
         main(shlex.split(line)[1:])
         assert "--out" in line or capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        (slow if path.stem == "2-numpyro-model" else sweep)(path, id=path.stem)
+        for path in sorted((ROOT / "notebooks").glob("*.ipynb"))
+    ],
+)
+def test_notebooks_run(path, monkeypatch):
+    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.delenv("MPLBACKEND")
+    cells = nbclient.execute(nbformat.read(path, 4)).cells
+    assert any(cell.get("outputs") for cell in cells)

@@ -11,7 +11,6 @@ from numpyro.infer.util import initialize_model
 from schemes import entering, mixed
 from scipy import stats
 from scipy_likelihood import window_loglik
-from tiers import slow, sweep
 
 from afc_jax import AFCExponential, AFCMixed, Censored, afc_model, fit_bayes, init_to_data
 
@@ -62,12 +61,10 @@ def by_importance_sampling(pairs, mle, size=2000):
     }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("family", "tau", "theta", "options"),
-    [
-        slow("exponential", 0.7, None, {}),
-        sweep("weibull", -1.0, 2.0, {"link": "frailty"}),
-    ],
+    [("exponential", 0.7, None, {}), ("weibull", -1.0, 2.0, {"link": "frailty"})],
 )
 def test_the_posterior_is_scipys_and_its_checks_are_calibrated(family, tau, theta, options):
     shape = None if family == "exponential" else 2.0

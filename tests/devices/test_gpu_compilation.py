@@ -90,8 +90,9 @@ def use_everything():
     pairs = Pairs(xy, entry=xy / 9, covariates={"z": np.arange(200) % 2})
     regression = fit(pairs, family, formula={"alpha": "z", "nu": "z"}, link="frailty")
     regression.test_margins(replicates=19), regression.test_joint(replicates=19)
-    for link in ("time", "frailty"):
-        fit(Pairs(xy, resolution=0.5), "exponential", link=link)
+    # The windows' stages are slow, so the two JAX generations share the links.
+    link = "frailty" if jax.__version_info__ < (0, 12) else "time"
+    fit(Pairs(xy, resolution=0.5), "exponential", link=link)
     adjusted_sample(record_of(regression))
     regression.predict("hazard", 1.0, of="parallel", level=None)
     replicate_data(Design(censoring=0.3), "lomax", 100, 0)

@@ -31,8 +31,8 @@ def test_ranks_the_six_and_says_that_none_reaches_the_dependence():
     assert table.query("dependence == 'none'").aic.item() == min(yardsticks)
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("error::afc_jax.FitWarning")
-@pytest.mark.slow
 def test_all_pairs_in_both_orders_find_the_truth():
     truth = AFCMixed("weibull", "loglogistic", alpha=1.0, lam=5.0, gamma=2.0, nu=1.5, tau=-0.95)
     table = compare(

@@ -227,7 +227,7 @@ def test_one_independent_group_is_a_boundary_too():
     assert lower == -np.inf < upper < -2
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_bootstraps_and_tests_of_fit():
     xy, _ = drawn(share=0)
     result = fit(xy, "weibull", link="frailty")

@@ -64,13 +64,17 @@ def test_a_wrong_margin_is_rejected_through_windows_and_a_right_one_is_not():
 
 @pytest.mark.slow
 def test_rounding_rejects_a_right_model_unless_it_is_declared():
-    xy = (2.5 * draw(FRAILTY, 400)).round()
-    declared = fit(Pairs(xy, resolution=1), "weibull", link="frailty")
-    ties = fit(np.maximum(xy, 0.25), "weibull", dependence="none").test_margins(replicates=39)
-    assert max(test.p_value for test in ties) == 1 / 40 and min(p_values(declared)) > 0.05
+    tied, declared = [], []
+    for seed in range(4):
+        xy = (2.5 * draw(FRAILTY, 400, seed)).round()
+        ties = fit(np.maximum(xy, 0.25), "weibull", dependence="none")
+        tied += [test.p_value for test in ties.test_margins(replicates=19)]
+        declared += p_values(fit(Pairs(xy, resolution=1), "weibull", link="frailty"), seed, 19)
+    # Three or more false alarms in twelve have a chance of 2%.
+    assert max(tied) == 0.05 and np.less_equal(declared, 0.05).sum() < 3
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_a_bootstrap_of_counts_windows_and_entry_spreads_as_the_errors_say():
     random, xy = np.random.default_rng(0), draw(FRAILTY, 1200)
     kept, entry = entering(xy, random, 200)
