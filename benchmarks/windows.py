@@ -19,7 +19,7 @@ from surpyval.multivariate import Clayton
 
 from afc_jax import Pairs, fit
 
-TURNS = 5
+TURNS = 3
 
 
 def theirs(pairs: Pairs) -> float:

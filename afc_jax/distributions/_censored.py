@@ -12,6 +12,7 @@ from numpyro.distributions import constraints
 from .._promotion import with_standard_promotion
 from ..data import (
     Fault,
+    as_numbers,
     entry_faults,
     given_flags,
     labels_of_column,
@@ -109,7 +110,7 @@ class Censored(LifetimeDistribution):
         self.entry = None if entry is None else as_pairs(entry, "entry")
         self.weights = None if weights is None else as_float_array(weights, "weights")
         if weights is not None and is_concrete(weights):
-            require_counts(np.asarray(self.weights), labels_of_column(weights).rows)
+            require_counts(as_numbers(weights, "weights"), labels_of_column(weights).rows)
         self._labels, batch_shape = base_dist._labels, base_dist.batch_shape
         for argument, field in zip(given, self.pytree_data_fields[1:], strict=True):
             labels_of = labels_of_pairs if field in self._paired_fields else labels_of_column

@@ -132,6 +132,7 @@ class RowObjective(Objective):
             self.coordinates.slope_units(frame),
         )
         fields = [field for field in differentiable_fields(spec.law) if jets[field].slopes]
+        fields = fields or ["log_alpha"]  # where all is fixed, the value still comes with one
         in_logs = [jets[k] if k.startswith("log_") else _logarithm(jets[k]) for k in fields]
         _, slopes, curvatures = self.coordinates.stacked(in_logs, size)
 

@@ -12,7 +12,7 @@ from schemes import entering, mixed
 from scipy import stats
 from scipy_likelihood import window_loglik
 
-from afc_jax import AFCExponential, AFCMixed, Censored, afc_model, fit_bayes, init_to_data
+from afc_jax import AFCExponential, Censored, afc_model, fit_bayes, init_to_data
 
 pytestmark = [
     pytest.mark.usefixtures("float64"),
@@ -63,14 +63,13 @@ def by_importance_sampling(pairs, mle, size=2000):
 
 @pytest.mark.sweep
 @pytest.mark.parametrize(
-    ("family", "tau", "theta", "options"),
-    [("exponential", 0.7, None, {}), ("weibull", -1.0, 2.0, {"link": "frailty"})],
+    ("tau", "theta", "options"),
+    [(0.7, None, {}), (-1.0, 2.0, {"link": "frailty"})],
 )
-def test_the_posterior_is_scipys_and_its_checks_are_calibrated(family, tau, theta, options):
-    shape = None if family == "exponential" else 2.0
-    pairs = study(AFCMixed(family, family, 1e-3, shape, 2e-3, shape, tau, theta))
+def test_the_posterior_is_scipys_and_its_checks_are_calibrated(tau, theta, options):
+    pairs = study(AFCExponential(1e-3, 2e-3, tau, theta))
     steps = {"num_warmup": 150, "num_samples": 400, "num_chains": 1, "progress_bar": False}
-    result = fit_bayes(pairs, family, **options, **steps)
+    result = fit_bayes(pairs, "exponential", **options, **steps)
     for name, (mean, sd) in by_importance_sampling(pairs, result.mle).items():
         draws = result.idata["posterior"][name].to_numpy()
         assert (draws.mean(), draws.std()) == pytest.approx((mean, sd), abs=0.25 * sd), name

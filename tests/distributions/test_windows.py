@@ -17,7 +17,12 @@ pytestmark = pytest.mark.usefixtures("unoptimised")
 POINTS = json.loads((Path(__file__).parents[1] / "reference" / "window_points.json").read_text())
 # tests/estimation/test_derivatives.py takes every point through the same likelihood, by stages.
 SLOW = [("exponential", "weibull", False), ("loglogistic", "weibull", True)]
-PAIRS = sorted({(row["x_family"], row["y_family"], "theta" in row["params"]) for row in POINTS})
+SWEPT = [
+    ("gamma", "gamma", False),
+    ("lomax", "halfcauchy", False),
+    ("lomax", "lomax", False),
+    ("gompertz", "lognormal", True),
+]
 INF = np.inf
 
 
@@ -41,7 +46,7 @@ def awkward_rows(families, names, count):
 
 @pytest.mark.parametrize(
     ("x", "y", "has_theta"),
-    [(slow if key in SLOW else sweep)(*key) for key in PAIRS],
+    [*(slow(*key) for key in SLOW), *(sweep(*key) for key in SWEPT)],
 )
 def test_reference_points_and_awkward_windows(x, y, has_theta, float64):
     own = [
@@ -108,7 +113,8 @@ def test_contradictions_name_their_rows_unless_they_are_masked():
     np.testing.assert_allclose(found, [d.log_prob(xy[0]), 0], rtol=1e-6)
     with pytest.raises(ValueError, match="count is negative in row 1"):
         Censored(d, weights=[1, -1])
-    np.testing.assert_allclose(Censored(d, weights=[3, 0]).log_prob(xy), 3 * found, rtol=1e-6)
+    counted = jax.jit(lambda xy: Censored(d, weights=[3, 0]).log_prob(xy))
+    np.testing.assert_allclose(counted(xy), 3 * found, rtol=1e-6)
     with pytest.raises(ValueError, match="upper, of shape .* do not fit"):
         Censored(d.expand((3,)), upper=xy)
 

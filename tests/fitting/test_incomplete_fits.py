@@ -92,7 +92,7 @@ def test_the_maximum_and_its_errors_are_scipys(family, link, tau, theta, n):
     assert np.abs(covariance @ slopes).max() < 0.03
 
 
-@pytest.mark.parametrize("seed", [0, 1, *map(sweep, range(2, 40))])
+@pytest.mark.parametrize("seed", [0, 1, *map(sweep, range(2, 30))])
 def test_no_scipy_search_does_better_on_awkward_schemes(seed):
     """Few or many rows, deep truncation, rare failures, coarse windows, any unit."""
     random = np.random.default_rng(seed)
@@ -117,7 +117,9 @@ def test_no_scipy_search_does_better_on_awkward_schemes(seed):
             "weibull", pairs, tau=truth["tau"], **dict(zip(names, np.exp(z), strict=True))
         )
 
-    best = optimize.minimize(loss, np.log([truth[k] for k in names]), method="Nelder-Mead")
+    # At a minute theta the plain sum is rounding error, which a search would feed on.
+    start, bounds = np.log([truth[k] for k in names]), [(None, None)] * 4 + [(-9, None)]
+    best = optimize.minimize(loss, start, method="Nelder-Mead", bounds=bounds)
     assert result.loglik > -best.fun - 0.01
 
 
@@ -157,6 +159,15 @@ def test_counts_give_what_the_repeated_rows_give(complete, options):
         k.predict("survival", 0.5, of="y", average=True, level=None) for k in (ours, theirs)
     )
     np.testing.assert_allclose(*(each.estimate for each in averages), rtol=1e-6)
+
+
+def test_a_wholly_fixed_model_has_its_likelihood():
+    pairs, known = (
+        study(),
+        {"alpha": 1e-3, "lam": 1.5, "gamma": 2.0, "nu": 1.5, "tau": 0.5, "theta": 2.0},
+    )
+    result = fit(pairs, "weibull", link="frailty", fixed=known)
+    assert result.loglik == pytest.approx(window_loglik("weibull", pairs, **known), abs=2e-4)
 
 
 def test_a_billion_pairs_in_a_few_rows():

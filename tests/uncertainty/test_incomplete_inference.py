@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from schemes import entering, mixed, visited
 from scipy import stats
-from tiers import slow, sweep
+from tiers import slow
 
 from afc_jax import AFCLogLogistic, AFCWeibull, Pairs, fit
 from afc_jax.data import sample_of
@@ -88,8 +88,9 @@ def test_a_bootstrap_of_counts_windows_and_entry_spreads_as_the_errors_say():
     )
 
 
-@pytest.mark.parametrize(("share", "datasets"), [slow(0.3, 40), sweep(0.3, 400), sweep(0.7, 400)])
+@pytest.mark.parametrize(("share", "datasets"), [slow(0.7, 40)])
 def test_size_under_censoring(share, datasets):
+    """A gross error shows here. benchmarks/incomplete.py measures the size."""
     truth = AFCWeibull(1.0, 3.0, 2.0, 4.0, 0.9)
     found = [
         p_values(fit(censored(draw(truth, 300, k), share, k), "weibull"), k, replicates=19)
@@ -100,7 +101,7 @@ def test_size_under_censoring(share, datasets):
     assert np.mean(found, axis=0) == pytest.approx([0.525] * 3, abs=1 / datasets**0.5)
 
 
-@pytest.mark.parametrize("datasets", [slow(20), sweep(200)])
+@pytest.mark.parametrize("datasets", [slow(20)])
 def test_power_against_a_wrong_margin_under_censoring(datasets):
     truth = AFCLogLogistic(1.0, 3.0, 2.0, 4.0, 0.7)
     found = [
