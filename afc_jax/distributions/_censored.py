@@ -34,7 +34,7 @@ def _spans(lower: Array, times: Array) -> Array:
     inside = (lower > 0) & (times > lower)
     lower, times = jnp.where(inside, lower, 1.0), jnp.where(inside, times, 1.0)
     near = times < 2 * lower
-    close = jnp.log1p(jnp.where(near, times - lower, 0.0) / lower)
+    close = jnp.log1p(jnp.where(near, times - lower, lower) / lower)
     return jnp.where(near, close, jnp.log(times) - jnp.log(lower))
 
 

@@ -62,7 +62,7 @@ class Odds(NamedTuple):
         above, below = softpluses(log_w)
         # log((1 + w) p^theta) has a form for each regime in which it does not cancel.
         weak = b < math.log(2)
-        product = jnp.expm1(-a) * jnp.expm1(-jnp.where(weak, b, 0.0))
+        product = jnp.expm1(-a) * jnp.expm1(-jnp.where(weak, b, math.log(2)))
         strong = jnp.where(log_w > 0, log_share + below - b, above - a)
         log_shrinkage = jnp.where(weak, jnp.log1p(-product), strong)
         log_gain = -log_shrinkage / theta
@@ -109,7 +109,7 @@ class Odds(NamedTuple):
         b = self.times_theta(self.hazard)
         log_w0 = log_failure(a, log_rest + jnp.log(theta)) + a + b
         weak = b < math.log(2)
-        growth = jnp.log1p(-jnp.expm1(-a) * jnp.expm1(jnp.where(weak, b, 0.0)))
+        growth = jnp.log1p(-jnp.expm1(-a) * jnp.expm1(jnp.where(weak, b, math.log(2))))
         own = jnp.where(weak, hazard + growth / theta, softpluses(log_w0)[0] / theta)
         return own, log_failure(own, log_w0 - jnp.log(theta))
 

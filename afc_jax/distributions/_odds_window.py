@@ -17,7 +17,8 @@ from ._window import log_mean_decay
 
 # Of log(log(1 + x) / x), divided by x.
 _LOG_RATIO_SERIES = [-1 / 2, 5 / 24, -1 / 8, 251 / 2880, -19 / 288, 19087 / 362880, -751 / 17280]
-_SMALL = 0.01
+# No round data lie on it, as a tie could be decided both ways: see `log1mexp`.
+_SMALL = math.exp(-4.6123)
 
 
 def _log_stretch(log_weight: Array, a: Array) -> Array:

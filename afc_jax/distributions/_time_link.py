@@ -55,7 +55,7 @@ def mixture_hazard(
     lower = cdf < 0.5
     return jnp.where(
         lower,
-        -jnp.log1p(-jnp.where(lower, cdf, 0.0)),
+        -jnp.log1p(-jnp.where(lower, cdf, 0.5)),
         hazards.cumulative - log_mixture(log_ratio, tilt),
     )
 

@@ -12,7 +12,7 @@ from ..margins import Margin, log1mexp
 from ._mixture import Part
 from ._window import Window, far, log_mean_decay, narrowest
 
-_SMALL_RISE = 0.01
+_SMALL_RISE = 0.010123  # no round data lie on it: see `log1mexp`
 
 
 def time_window_part(margin: Margin, window: Window, v: Array, nu: Array, positive: Array) -> Part:

@@ -39,7 +39,7 @@ def _within(value: Array, low: float, high: float) -> Array:
 def log_mean_decay(hazard: Array) -> Array:
     """log((1 - e^-hazard) / hazard), which is 0 at 0."""
     small = hazard < 0.1
-    near, rest = jnp.where(small, hazard, 0.0), jnp.where(small, 1.0, hazard)
+    near, rest = jnp.where(small, hazard, 0.1), jnp.where(small, 0.1, hazard)
     series = near**2 * horner(_MEAN_DECAY_SERIES, near**2) - near / 2
     return jnp.where(small, series, jnp.log(-jnp.expm1(-rest)) - jnp.log(rest))
 

@@ -73,11 +73,12 @@ def _softpluses_jvp(primals, tangents):  # type: ignore[no-untyped-def]
 
 def log1mexp(x: Array) -> Array:
     """log(1 - e^-x) for x > 0."""
+    # XLA may round x anew for each use of this test, so the stand-ins must be right at a tie.
     small = x < LOG_2
     return jnp.where(
         small,
-        jnp.log(-jnp.expm1(-jnp.where(small, x, 1.0))),
-        jnp.log1p(-jnp.exp(-jnp.where(small, 1.0, x))),
+        jnp.log(-jnp.expm1(-jnp.where(small, x, LOG_2))),
+        jnp.log1p(-jnp.exp(-jnp.where(small, LOG_2, x))),
     )
 
 
@@ -100,7 +101,7 @@ def log_failure(hazard: Array, log_if_minute: Array) -> Array:
 def exp_remainder(x: Array) -> Array:
     """e^x - 1 - x."""
     small = jnp.abs(x) < 0.1
-    near = jnp.where(small, x, 0.0)
+    near = jnp.where(small, x, jnp.where(x < 0, -0.1, 0.1))
     series = near**2 * horner([1 / math.factorial(k) for k in range(2, 12)], near)
     return jnp.where(small, series, jnp.expm1(x) - x)
 
