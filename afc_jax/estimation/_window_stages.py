@@ -33,7 +33,7 @@ from ._rows import Rows
 from ._stages import Run, sped_up
 
 #: A window, and whether the dependence is positive.
-_Side = tuple[Window, Array]
+_Side = tuple[Window, Any]
 
 
 def _share_stage(margin: Margin, side: _Side, u: Array, shape: Array) -> tuple[Array, ...]:
