@@ -5,13 +5,22 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 from tiers import slow, sweep
 
-from afc_jax.cli._app import main
+import afc_jax
+from afc_jax.cli._app import app, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = ("command-line.md", "diagnostics.md", "fitting.md", "observation.md", "study.md")
+SLOW_PAGES = (
+    "command-line.md",
+    "diagnostics.md",
+    "fitting.md",
+    "guide.md",
+    "observation.md",
+    "study.md",
+)
 
 
 def pages_with(pattern, flags):
@@ -55,3 +64,18 @@ def test_notebooks_run(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     cells = nbclient.execute(nbformat.read(path, 4)).cells
     assert any(cell.get("outputs") for cell in cells)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^\.\. auto\w+:: (\S+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    modules = afc_jax, afc_jax.plots, afc_jax.simstudy
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    assert sorted(listed) == sorted(public - {module.__name__ for module in modules})
+
+
+def test_the_options_that_the_pages_name_exist():
+    commands = typer.main.get_command(app).commands.values()
+    known = {flag for each in commands for k in each.params for flag in k.opts + k.secondary_opts}
+    for name in ("command-line.md", "files.md", "guide.md"):
+        named = re.findall(r"(?<![-\w])--[a-z][-a-z]*", (ROOT / "docs" / name).read_text("utf-8"))
+        assert named and set(named) <= known | {"--help"}

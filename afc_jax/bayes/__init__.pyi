@@ -2,6 +2,7 @@ from ._arviz import InferenceData as InferenceData
 from ._arviz import save_netcdf as save_netcdf
 from ._chains import Model as Model
 from ._chains import Run as Run
+from ._convergence import scalar_draws as scalar_draws
 from ._initial import init_to_data as init_to_data
 from ._lifetime_view import for_lifetime as for_lifetime
 from ._model import Priors as Priors

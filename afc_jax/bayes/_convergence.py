@@ -8,7 +8,7 @@ from ._arviz import InferenceData, arviz
 _MAX_R_HAT, _MIN_ESS = 1.01, 400
 
 
-def _scalars(idata: InferenceData) -> dict[str, np.ndarray]:
+def scalar_draws(idata: InferenceData) -> dict[str, np.ndarray]:
     """With each coefficient on its own, as "alpha:age"."""
     found = {}
     for name, variable in idata["posterior"].data_vars.items():
@@ -23,7 +23,7 @@ def _scalars(idata: InferenceData) -> dict[str, np.ndarray]:
 def diagnose(idata: InferenceData) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """A summary of the posterior, and the sampler's faults in plain words."""
     az, rows = arviz(), {}
-    for name, draws in _scalars(idata).items():
+    for name, draws in scalar_draws(idata).items():
         # R-hat needs two chains; a lone chain's halves serve.
         chains = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
         lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])

@@ -47,7 +47,7 @@ class Data(NamedTuple):
             sample.lower_ends,
             sample.censored,
             {name: each.coordinates for name, each in sample.places.items()},
-            None if sample.lower is None else sample.upper_ends,
+            sample.upper,
             sample.entry,
             None if sample.weights is None else sample.weights * 1.0,
         )

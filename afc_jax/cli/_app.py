@@ -1,16 +1,27 @@
 """The commands and their options. Heavy imports wait until the options have been read."""
 
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from .. import __version__
-from ._input import Input, with_input
+from ._groups import option, with_groups
+from ._input import FileFormat, Input
+from ._options import (
+    FAMILIES,
+    LINK_HELP,
+    AsJson,
+    Enquiry,
+    Fitting,
+    Prediction,
+    Restrictions,
+    Seed,
+)
+from ._outputs import require_writable
 from ._terminal import tell
 
 app = typer.Typer(
@@ -18,23 +29,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Dependence = Annotated[
-    Literal["any", "negative", "positive", "none"], typer.Option(help="The dependence to allow.")
-]
-Link = Annotated[
-    Literal["time", "odds", "frailty"] | None,
-    typer.Option(help="How X acts on Y. frailty reaches any strength of either sign."),
-]
-Report = Annotated[
-    Path | None, typer.Option(metavar="FILE.html", help="Write a page with tests and plots.")
-]
-Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of the random draws.")]
-Replicates = Annotated[int, typer.Option(min=39, help="Bootstrap samples for tests and intervals.")]
-_FAMILIES = (
-    "exponential, lomax, weibull, loglogistic, halfcauchy, gamma, lognormal, gompertz, or X,Y"
 )
 
 
@@ -49,111 +43,62 @@ def _root(
         raise typer.Exit
 
 
-def _require_writable(*paths: Path | None, source: str | Path | None) -> None:
-    """Before the work, so that none is lost."""
-    taken = [Path(source).resolve()] if source else []
-    for path in filter(None, paths):
-        holder = path if path.exists() else path.parent
-        if path.is_dir() or not path.parent.is_dir() or not os.access(holder, os.W_OK):
-            raise ValueError(
-                f"Cannot write {str(path)!r}. Name a file in an existing, writable folder."
-            )
-        if any(
-            path.resolve() == other or (path.exists() and other.exists() and path.samefile(other))
-            for other in taken
-        ):
-            raise ValueError(
-                f"{str(path)!r} is already an input or output here. Choose another name."
-            )
-        taken.append(path.resolve())
-
-
 @app.command()
-@with_input
-def fit(
-    source: Input,
-    family: Annotated[
-        str | None,
-        typer.Option(metavar="F", help=f"{_FAMILIES}. Default: the best of the first six."),
-    ] = None,
-    method: Annotated[
-        Literal["mle", "mme", "moments", "nuts"], typer.Option(case_sensitive=False)
-    ] = "mle",
-    dependence: Dependence = "any",
-    link: Link = None,
-    check: Annotated[
-        bool, typer.Option("--check", help="Add intervals, tests and a verdict, as --report does.")
-    ] = False,
-    intervals: Annotated[
-        Literal["profile", "wald", "bootstrap"] | None, typer.Option(help="Add 95% intervals.")
-    ] = None,
-    report: Report = None,
-    save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the fit: JSON, or netCDF for NUTS.")
-    ] = None,
-    as_json: AsJson = False,
-    replicates: Replicates = 499,
-    draws: Annotated[int, typer.Option(min=4, help="NUTS draws in each chain.")] = 1000,
-    warmup: Annotated[int, typer.Option(min=0, help="NUTS warm-up steps.")] = 1000,
-    chains: Annotated[int, typer.Option(min=1, help="NUTS chains.")] = 4,
-    seed: Seed = 0,
-) -> None:
-    """Fit a model to two columns."""
-    _require_writable(report, save, source=source.file)
-    if method == "nuts" and intervals:
-        raise ValueError("NUTS gives posterior intervals of its own. Leave out --intervals.")
-    if method == "nuts" and save and save.suffix == ".json":
-        raise ValueError("A NUTS fit is saved as netCDF, not JSON. Name a .nc file.")
-    title, pairs = source.read()
+@with_groups
+def fit(fitting: Fitting, restrictions: Restrictions, enquiry: Enquiry, source: Input) -> None:
+    """Fit a model to pairs of lifetimes."""
+    outputs = [enquiry.report, fitting.save]
+    require_writable(outputs, [source.file])
+    title, table = source.read(list(restrictions.formulas.values()), outputs)
     from ._commands import run_fit
 
-    run_fit(
-        title,
-        pairs,
-        family,
-        method="mme" if method == "moments" else method,
-        dependence=dependence,
-        link=link,
-        check=check,
-        intervals=intervals,
-        report=report,
-        save=save,
-        as_json=as_json,
-        replicates=replicates,
-        nuts=(warmup, draws, chains),
-        seed=seed,
-    )
+    run_fit(title, table, fitting, restrictions, enquiry)
 
 
 @app.command()
-@with_input
+@with_groups
 def compare(
-    source: Input,
-    family: Annotated[
-        list[str] | None, typer.Option(metavar="F", help=f"Repeatable: {_FAMILIES}.")
-    ] = None,
-    all_pairs: Annotated[bool, typer.Option("--all-pairs", help="Try all 36 pairs.")] = False,
+    *,
+    family: Annotated[list[str] | None, option(f"Repeatable: {FAMILIES}; or auto.", "F")] = None,
+    all_pairs: Annotated[bool, option("Try all 36 pairs.", None, "--all-pairs")] = False,
     both_orders: Annotated[
-        bool, typer.Option("--both-orders", help="Also try the columns swapped.")
+        bool, option("Also try X and Y swapped.", None, "--both-orders")
     ] = False,
-    dependence: Dependence = "any",
-    link: Link = None,
-    report: Report = None,
-    as_json: AsJson = False,
-    replicates: Replicates = 499,
-    seed: Seed = 0,
+    link: Annotated[
+        list[str] | None, option(f"Repeatable. {LINK_HELP}", "time|odds|frailty")
+    ] = None,
+    restrictions: Restrictions,
+    enquiry: Enquiry,
+    source: Input,
 ) -> None:
     """Rank models by AIC; by default the six families."""
-    _require_writable(report, source=source.file)
+    require_writable([enquiry.report], [source.file])
     if all_pairs and family:
         raise ValueError("Give --all-pairs or --family, not both.")
-    title, pairs = source.read()
+    title, table = source.read(list(restrictions.formulas.values()), [enquiry.report])
     from ._commands import run_compare
 
-    families = "all" if all_pairs or family == ["all"] else family or None
-    run_compare(
-        title, pairs, families, both_orders, dependence, link, report, as_json, replicates, seed
-    )
+    families = ["all"] if all_pairs else family or []
+    run_compare(title, table, families, both_orders, link or [], restrictions, enquiry)
+
+
+@app.command()
+@with_groups
+def predict(
+    *,
+    file: Annotated[Path | None, typer.Argument(help="A fit saved by `fit --save`.")] = None,
+    saved: Annotated[Path | None, option("The same, as an option.", "FILE", "--fit")] = None,
+    prediction: Prediction,
+    form: FileFormat,
+) -> None:
+    """Life figures and reliability, with intervals, from a saved fit."""
+    path = file or saved
+    if path is None or (file and saved):
+        raise ValueError("Name one saved fit, as in `afc predict fit.json --at 1000`.")
+    require_writable([prediction.out], [path, prediction.newdata])
+    from ._predict import run_predict
+
+    run_predict(path, prediction, form)
 
 
 @app.command()
@@ -161,7 +106,7 @@ def sample(
     saved: Annotated[
         Path | None, typer.Option("--fit", metavar="FILE", help="A fit saved by `fit --save`.")
     ] = None,
-    family: Annotated[str | None, typer.Option(metavar="F", help=_FAMILIES)] = None,
+    family: Annotated[str | None, typer.Option(metavar="F", help=FAMILIES)] = None,
     alpha: Annotated[float | None, typer.Option(help="X's rate.")] = None,
     lam: Annotated[float | None, typer.Option(help="X's shape.")] = None,
     gamma: Annotated[float | None, typer.Option(help="Y's rate.")] = None,
@@ -178,7 +123,7 @@ def sample(
     params = {name: value for name, value in given.items() if value is not None}
     if bool(saved) == bool(family or params) or not (saved or family):
         raise ValueError("Give either --fit FILE, or --family with its parameters.")
-    _require_writable(out, source=saved)
+    require_writable([out], [saved])
     from ._sample import run_sample
 
     run_sample(saved or (family or "", params), n, seed, out, as_json)

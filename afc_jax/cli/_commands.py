@@ -2,68 +2,43 @@
 
 import contextlib
 import json
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from .._cache import enable_compilation_cache
 from .._output import write_text
 from ..data import Sample, as_sample
-from ..distributions import Law
-from ..estimation import Specification, estimate
-from ..fitting import (
-    Candidate,
-    Choices,
-    FitResult,
-    laws_for,
-    rank,
-    ranking_warnings,
-    record_of,
-    wording_of,
-)
-from ..tables import Pairs
+from ..fitting import ranking_warnings, record_of, wording_of
+from ..tables import Table
 from . import _display
-from ._findings import Findings, ranking_records
-from ._terminal import printable, tell
+from ._choice import Choice, Chooser
+from ._findings import Findings, ranking_records, reading_record
+from ._option_words import in_options
+from ._options import Enquiry, Fitting, Restrictions
+from ._terminal import printable, show, tell
+from ._verdict import TRY_AUTO, verdict
 
 
-def _start(pairs: Pairs) -> Sample:
-    enable_compilation_cache()
-    for remark in pairs.remarks:
-        tell(remark)
-    x, y = map(printable, pairs.names)
-    return as_sample(pairs.xy, pairs.censored, names=(x, y))
-
-
-def _rank(sample: Sample, laws: list[Law], both_orders: bool, choices: Choices) -> list[Candidate]:
-    tell(f"Fitting {len(laws) * (1 + both_orders)} models to {len(sample.xy):,} rows...")
-    return rank(sample, laws, both_orders, choices)
-
-
-def _best(candidates: list[Candidate], dependence: str) -> FitResult:
-    """The independent yardstick is not what was asked for, so it is passed over."""
-    asked = [each for each in candidates if each.dependence == dependence]
-    if asked[0].result is None:
-        raise ValueError(f"No model could be fitted. {asked[0].failure}")
-    return asked[0].result
-
-
-def _best_by_moments(sample: Sample, dependence: str, link: str | None) -> FitResult:
-    results, refusals = [], []
-    for law in laws_for(None):
-        try:
-            spec = Specification.of(law, dependence, link=link)
-            results.append(FitResult(estimate(spec, sample, "mme")))
-        except ValueError as error:
-            refusals.append(error)
-    if not results:
-        raise refusals[0]
-    return min(results, key=lambda result: result.aic)
-
-
-def _warn(messages: Sequence[str]) -> None:
+def _warn(messages: Iterable[str]) -> None:
     for message in messages:
         tell(f"Warning: {message}")
+
+
+def _start(table: Table) -> Sample:
+    enable_compilation_cache()
+    for remark in table.remarks:
+        tell(remark)
+    _warn(table.warnings)
+    x, y = map(printable, table.pairs.names)
+    return as_sample(table.pairs)._replace(names=(x, y))
+
+
+def _advice(choice: Choice, chooser: Chooser, restrictions: Restrictions) -> list[str]:
+    """What to say before any test has been run."""
+    if choice.swapped:
+        tell("The best model has the columns swapped: its X is {!r}.".format(*choice.result.names))
+    is_free = restrictions.dependence == "any" and not chooser.is_automatic
+    return [TRY_AUTO] * (is_free and wording_of(choice.result).misses_dependence)
 
 
 @contextlib.contextmanager
@@ -75,6 +50,14 @@ def _deferred(failures: list[BaseException]) -> Iterator[None]:
         failures.append(failure)
 
 
+def _check(findings: Findings, chooser: Chooser, choice: Choice, method: str | None) -> None:
+    findings.add_intervals(method)
+    findings.add_lives(method)
+    findings.add_tests()
+    if findings.result.method == "mle" and findings.result.dependence != "none":
+        findings.other_order = chooser.in_the_other_order(choice)
+
+
 def _write_report(findings: Findings, path: Path) -> None:
     from ._report import render
 
@@ -84,95 +67,81 @@ def _write_report(findings: Findings, path: Path) -> None:
 
 
 def run_fit(
-    title: str,
-    pairs: Pairs,
-    family: str | None,
-    method: str,
-    dependence: str,
-    link: str | None,
-    check: bool,
-    intervals: str | None,
-    report: Path | None,
-    save: Path | None,
-    as_json: bool,
-    replicates: int,
-    nuts: tuple[int, int, int],
-    seed: int,
+    title: str, table: Table, fitting: Fitting, restrictions: Restrictions, enquiry: Enquiry
 ) -> None:
-    law = None if family is None else Law.of(family)
-    spec = law and Specification.of(law, dependence, link=link)
-    sample, candidates, choices = _start(pairs), [], Choices(dependence, links=(link,))
-    estimator = "mme" if method == "mme" else "mle"
-    result = FitResult(estimate(spec, sample, estimator)) if spec else None
-    if result is None and method == "mme":
-        result = _best_by_moments(sample, dependence, link)
-    laws = list(dict.fromkeys(laws_for(None) + ([law] if law else [])))
-    if result is None:
-        candidates = _rank(sample, laws, False, choices)
-        result = _best(candidates, dependence)
-    findings = Findings(title, pairs, result, candidates)
-
-    if method == "nuts":
+    families, links = ([each] if each else [] for each in (fitting.family, fitting.link))
+    chooser = Chooser(_start(table), families, links, restrictions)
+    choice = chooser.by_method("mme" if fitting.method in ("mme", "moments") else "mle")
+    result, report = choice.result, enquiry.report
+    findings = Findings(title, table, enquiry, result, choice.candidates, chooser.is_automatic)
+    if fitting.method == "nuts":
         from ..bayes import Model, Run
         from ..fitting import bayes_result
 
-        model = Model(record_of(result).spec)
-        findings.bayes, warnings = bayes_result(sample, model, Run(*nuts, seed))
-        _warn(warnings)
+        accept, fit = fitting.target_accept or Run.target_accept_prob, record_of(result)
+        run = Run(fitting.warmup, fitting.draws, fitting.chains, enquiry.seed, accept)
+        findings.bayes, warnings = bayes_result(fit.sample, Model(fit.spec), run)
     else:
-        _warn(wording_of(result).shortcomings)
+        warnings = wording_of(result).shortcomings
+    findings.warnings = [*warnings, *_advice(choice, chooser, restrictions)]
+    _warn(findings.warnings)
+
     unsaved: list[BaseException] = []
     unfinished: list[BaseException] = []
-    if save:
+    if fitting.save:
         with _deferred(unsaved):
-            (findings.bayes or result).save(save)
+            (findings.bayes or result).save(fitting.save)
     with _deferred(unfinished):
-        if report and not candidates:
-            findings.candidates = _rank(sample, laws, False, choices)
-        if result.converged and (check or report or intervals):
-            findings.add_intervals(intervals, replicates, seed)
-        if result.converged and (check or report):
-            findings.add_tests(replicates, seed)
+        if report and not findings.candidates:
+            findings.candidates = chooser.beside_the_six(choice)
+        if result.converged and (fitting.check or report):
+            _check(findings, chooser, choice, fitting.intervals)
+        elif result.converged and (fitting.intervals or enquiry.times):
+            findings.add_intervals(fitting.intervals)
+            if enquiry.times:
+                findings.add_lives(fitting.intervals)
     _warn(findings.caveats)
-    shown = (
-        json.dumps(findings.to_dict(), allow_nan=False) if as_json else _display.fit_text(findings)
-    )
-    print(shown, flush=True)
+    if enquiry.as_json:
+        said = {"verdict": verdict(findings)} if findings.tests else {}
+        show(json.dumps(findings.to_dict() | said, allow_nan=False))
+    else:
+        show(_display.fit_text(findings))
     if report and not unfinished:
         with _deferred(unfinished):
             _write_report(findings, report)
     if failures := unsaved + unfinished:
         _warn([str(failure) for failure in failures[:-1]])
         raise failures[-1]
-    if not (report or check or as_json):
+    if not (report or fitting.check or enquiry.as_json):
         tell("Whether the model fits is untested: add --check, or --report report.html.")
 
 
 def run_compare(
     title: str,
-    pairs: Pairs,
-    families: str | list[str] | None,
+    table: Table,
+    families: Sequence[str],
     both_orders: bool,
-    dependence: str,
-    link: str | None,
-    report: Path | None,
-    as_json: bool,
-    replicates: int,
-    seed: int,
+    links: Sequence[str],
+    restrictions: Restrictions,
+    enquiry: Enquiry,
 ) -> None:
-    laws = laws_for(families)
-    sample = _start(pairs)
-    candidates = _rank(sample, laws, both_orders, Choices(dependence, links=(link,)))
-    best, warnings = _best(candidates, dependence), ranking_warnings(candidates)
+    sample = _start(table)
+    chooser = Chooser(sample, families, links, restrictions)
+    choice = chooser.by_ranking(both_orders)
+    warnings = [*ranking_warnings(choice.candidates), *_advice(choice, chooser, restrictions)]
     _warn(warnings)
-    if as_json:
-        record = {"n": len(sample.xy), "names": sample.names, "left_out": pairs.left_out}
-        print(json.dumps(record | {"ranking": ranking_records(candidates), "notes": warnings}))
+    if enquiry.as_json:
+        record = {"n": sample.size, "names": sample.names, **reading_record(table)}
+        record["ranking"] = ranking_records(choice.candidates)
+        show(json.dumps(record | {"notes": [*map(in_options, warnings), *table.warnings]}))
     else:
-        print(_display.ranking(candidates))
-    sys.stdout.flush()
-    if report:
-        findings = Findings(title, pairs, best, candidates)
-        findings.add_intervals(None, replicates, seed)
-        findings.add_tests(replicates, seed)
-        _write_report(findings, report)
+        show(str(_display.ranking(choice.candidates)))
+    if enquiry.report:
+        findings = Findings(
+            title, table, enquiry, choice.result, choice.candidates, chooser.is_automatic
+        )
+        findings.warnings = warnings
+        _check(findings, chooser, choice, None)
+        _warn(findings.caveats)
+        tell(f"Verdict: {' '.join(verdict(findings))}")
+        _write_report(findings, enquiry.report)

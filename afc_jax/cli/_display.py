@@ -1,89 +1,112 @@
-"""The findings as tables of text, for the terminal and the report alike."""
+"""The models, estimates and tests as tables, and a fit as the terminal shows it."""
 
 import math
+import re
 import textwrap
-from typing import NamedTuple
 
 import numpy as np
-from tabulate import tabulate
 
-from ..fitting import MEANINGS, Candidate, FitResult, ranking_table
+from ..fitting import Candidate, ranking_table, wording_of, wrapped_notes
 from ._findings import Findings
+from ._life_tables import figures_table, reliability_tables
+from ._option_words import in_options
+from ._tables import Table, number, with_interval
+from ._terminal import printable
+from ._verdict import p_text, verdict
 
-_MEANINGS = MEANINGS | {"kendall_tau": "rank correlation", "rho": "Pearson correlation"}
-
-
-class Table(NamedTuple):
-    title: str
-    headings: list[str]
-    rows: list[list[str]]
-    numeric: range
-
-    def __str__(self) -> str:
-        align = ["right" if k in self.numeric else "left" for k in range(len(self.headings))]
-        body = tabulate(self.rows, self.headings, disable_numparse=True, colalign=align)
-        return f"{self.title}\n{body}"
-
-
-def _number(value: float, style: str = ".5g") -> str:
-    return "-" if math.isnan(value) else format(value, style)
-
-
-def data_table(result: FitResult) -> Table:
-    censored = [0, 0] if result.censored is None else result.censored.sum(axis=0)
-    rows = [
-        [
-            name,
-            f"{result.n:,}",
-            f"{count:,}",
-            *map(_number, np.quantile(column, np.linspace(0, 1, 5))),
-        ]
-        for name, count, column in zip(result.names, censored, result.xy.T, strict=True)
-    ]
-    headings = ["column", "rows", "censored", "least", "25%", "median", "75%", "greatest"]
-    return Table("Data", headings, rows, range(1, 8))
+_MEANINGS = {"kendall_tau": "rank correlation", "rho": "Pearson correlation"}
 
 
 def ranking(candidates: list[Candidate]) -> Table:
     styles = {"loglik": ".2f", "aic": ".2f", "bic": ".2f", "weight": ".3f", "kendall_tau": ".3f"}
     rows = [
-        [str(model), *(_number(row[name], style) for name, style in styles.items())]
-        + [row.at_boundary if row.converged else f"FAILED: {row.notes}"]
+        [
+            str(model),
+            *(format(row[k], style) if row.converged else "-" for k, style in styles.items()),
+        ]
+        + [row.at_boundary if row.converged else f"FAILED: {in_options(row.notes)}"]
         for model, row in ranking_table(candidates).iterrows()
     ]
     headings = ["model", "log-lik.", "AIC", "BIC", "AIC weight", "Kendall's tau", "on a boundary"]
     return Table("Models, best first", headings, rows, range(1, 6))
 
 
-def estimates(findings: Findings) -> Table:
-    names = dict(zip("xy", findings.result.names, strict=True))
+def _limits(findings: Findings) -> dict[str, list[float]]:
     if findings.intervals is None:
-        title = "Estimates"
-        found = {
-            name: [value, math.nan, math.nan] for name, value in findings.result.params.items()
-        }
-    else:
-        title = f"Estimates with 95% {findings.interval_method} intervals"
-        found = {str(name): list(row) for name, row in findings.intervals.iterrows()}
-    rows = [[k, *map(_number, row), _MEANINGS[k].format(**names)] for k, row in found.items()]
-    return Table(title, ["", "estimate", "lower", "upper", "meaning"], rows, range(1, 4))
+        return {name: [value, math.nan, math.nan] for name, value in findings.result.params.items()}
+    return {str(name): list(row) for name, row in findings.intervals.iterrows()}
+
+
+def _with_level(title: str, findings: Findings) -> str:
+    kind = f" with {100 * findings.enquiry.level:g}% {findings.interval_method} intervals"
+    return title + kind * (findings.intervals is not None)
+
+
+def estimates(findings: Findings) -> Table:
+    def meaning(label: str) -> str:
+        name, _, term = label.partition(":")
+        words = _MEANINGS.get(name) or wording_of(findings.result).meaning(name)
+        return f"term of the log {words}" if term else words
+
+    rows = [
+        [printable(label), with_interval(limits, lambda value: number(value, 5)), meaning(label)]
+        for label, limits in _limits(findings).items()
+    ]
+    return Table(_with_level("Estimates", findings), ["", "estimate", "meaning"], rows, [1])
+
+
+@np.errstate(over="ignore")
+def effects(findings: Findings) -> Table:
+    rows = []
+    for label, limits in _limits(findings).items():
+        name, _, term = label.partition(":")
+        if term not in ("", "Intercept"):
+            factor = np.exp(limits)
+            life = with_interval(list(1 / factor[[0, 2, 1]]), lambda value: number(value, 3))
+            clear = "-" if math.isnan(limits[1]) else "yes" if limits[1] * limits[2] > 0 else "no"
+            rows.append(
+                [
+                    printable(term),
+                    wording_of(findings.result).meaning(name),
+                    with_interval(list(factor), lambda value: number(value, 3)),
+                    life if name in ("alpha", "gamma") else "",
+                    clear,
+                ]
+            )
+    remark = (
+        "A factor is for one more unit of a number, or for a level [T.name] beside the reference "
+        "level. A rate's factor above 1 shortens life. A clear effect's interval leaves out 1."
+    )
+    headings = ["term", "acts on the", "factor", "life is multiplied by", "clear"]
+    return Table(_with_level("Effects of the covariates", findings), headings, rows, (2, 3), remark)
 
 
 def tests(findings: Findings) -> Table:
     rows = [
-        [test.hypothesis, test.method, _number(test.statistic, ".4g"), f"{test.p_value:.3f}"]
+        [test.hypothesis, test.method, number(test.statistic), p_text(test)]
         for test in findings.tests
     ]
     title = "Tests (a small p-value speaks against the hypothesis)"
-    return Table(title, ["hypothesis", "test", "statistic", "p-value"], rows, range(2, 4))
+    return Table(title, ["hypothesis", "test", "statistic", "p-value"], rows, (2, 3))
+
+
+def _summary(findings: Findings) -> str:
+    """With its notes in the command line's words."""
+    fitted = findings.bayes or findings.result
+    body = re.split(r"\nNote: ", fitted.summary(), maxsplit=1)[0]
+    notes = wrapped_notes(tuple(map(in_options, fitted.notes)))
+    return "\n".join([*map(printable, body.split("\n")), *notes])
 
 
 def fit_text(findings: Findings) -> str:
-    parts: list[object] = [(findings.bayes or findings.result).summary()]
+    parts: list[object] = [_summary(findings)]
     if findings.candidates:
         parts.insert(0, ranking(findings.candidates))
     if findings.intervals is not None and not findings.bayes:
         parts.append(estimates(findings))
+    if lives := findings.lives:
+        parts += [figures_table(findings, lives), *reliability_tables(findings, lives)]
     if findings.tests:
-        parts += [tests(findings), textwrap.fill(f"Verdict: {' '.join(findings.verdict)}", 96)]
+        said = textwrap.fill(f"Verdict: {' '.join(verdict(findings))}", 96, break_on_hyphens=False)
+        parts += [tests(findings), said]
     return "\n\n".join(map(str, parts))

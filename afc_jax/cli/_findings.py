@@ -6,33 +6,61 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..estimation import estimate
-from ..fitting import Candidate, FitResult, ranking_table, record_of, to_json_values, wording_of
-from ..tables import Pairs
-from ..uncertainty import HypothesisTest, independence_test, intervals, joint_test, margin_tests
+from ..estimation import FitRecord, estimate
+from ..fitting import Candidate, FitResult, ranking_table, record_of, to_json_values
+from ..tables import Table
+from ..uncertainty import (
+    HypothesisTest,
+    independence_test,
+    intervals,
+    joint_test,
+    margin_tests,
+    usual_targets,
+)
+from ._lives import (
+    Lives,
+    central_intervals,
+    lives_by_likelihood,
+    lives_by_posterior,
+    typical_targets,
+)
+from ._option_words import in_options
+from ._options import Enquiry
 from ._terminal import tell
 
 if TYPE_CHECKING:
     from ..fitting import BayesResult
 
 # Beyond these sizes a bootstrap, or a profile, would take many minutes.
-TEST_ROWS, PROFILE_ROWS = 5000, 100_000
-_SIZE, _FEW_ROWS = 0.05, 50
-_POSTERIOR = {"median": "estimate", "lower": "lower", "upper": "upper"}
+_TEST_ROWS, _PROFILE_ROWS = 5000, 100_000
+# A row with covariates, and one with a window or an entry, costs about as much as this many others.
+_REGRESSION_COST, _WINDOW_COST = 10, 50
+SIZE = 0.05
 
 
 @dataclasses.dataclass
 class Findings:
+    """`warnings` are the fit's, and `caveats` those of what was worked out from it."""
+
     title: str
-    pairs: Pairs
+    table: Table
+    enquiry: Enquiry
     result: FitResult
     candidates: list[Candidate]
+    is_automatic: bool
     bayes: "BayesResult | None" = None
     interval_method: str | None = None
     intervals: pd.DataFrame | None = None
+    lives: Lives | None = None
     independence: HypothesisTest | None = None
     goodness: list[HypothesisTest] = dataclasses.field(default_factory=list)
+    other_order: FitResult | None = None
+    warnings: list[str] = dataclasses.field(default_factory=list)
     caveats: list[str] = dataclasses.field(default_factory=list)
+
+    @property
+    def fit(self) -> FitRecord:
+        return record_of(self.result)
 
     @property
     def tests(self) -> list[HypothesisTest]:
@@ -40,32 +68,59 @@ class Findings:
 
     @property
     def notes(self) -> list[str]:
-        return [*(self.bayes or self.result).notes, *self.caveats]
+        notes = [*(self.bayes or self.result).notes, *self.warnings, *self.caveats]
+        return [*map(in_options, dict.fromkeys(notes)), *self.table.warnings]
 
-    def add_intervals(self, method: str | None, replicates: int, seed: int) -> None:
-        result = self.result
-        if self.bayes:
-            self.interval_method = "posterior"
-            self.intervals = self.bayes.table[list(_POSTERIOR)].rename(columns=_POSTERIOR)
-            return
-        usual = "profile" if result.method == "mle" else "bootstrap"
-        self.interval_method = method or (usual if result.n <= PROFILE_ROWS else "wald")
-        tell(f"Finding {self.interval_method} intervals...")
-        wanted = [*result.params, "kendall_tau"]
+    @property
+    def can_afford_a_profile(self) -> bool:
+        sample = self.fit.sample
+        has_windows = sample.lower is not None or sample.entry is not None
+        cost = _WINDOW_COST if has_windows else _REGRESSION_COST if self.fit.spec.slopes else 1
+        return len(sample.xy) * cost <= _PROFILE_ROWS
+
+    def _intervals_of(self, wanted: list[Any]) -> pd.DataFrame:
+        ask = self.enquiry
         found, doubts = intervals(
-            record_of(result), wanted, self.interval_method, 0.95, replicates, seed
+            self.fit, wanted, self.interval_method, ask.level, ask.replicates, ask.seed
         )
-        self.intervals = pd.DataFrame([interval for _, interval in found], wanted)
         self.caveats += doubts
+        return pd.DataFrame([interval for _, interval in found], [name for name, _ in found])
 
-    def add_tests(self, replicates: int, seed: int) -> None:
-        result, fit = self.result, record_of(self.result)
+    def add_intervals(self, method: str | None) -> None:
+        if self.bayes:
+            from ..bayes import scalar_draws
+
+            self.interval_method = "posterior"
+            self.intervals = central_intervals(scalar_draws(self.bayes.idata), self.enquiry.level)
+            return
+        usual = "profile" if self.result.method == "mle" else "bootstrap"
+        self.interval_method = method or (usual if self.can_afford_a_profile else "wald")
+        tell(f"Finding {self.interval_method} intervals...")
+        self.intervals = self._intervals_of([*usual_targets(self.fit), "kendall_tau"])
+
+    def add_lives(self, method: str | None) -> None:
+        """After `add_intervals`."""
+        assert self.intervals is not None
+        tell("Finding the life figures...")
+        one_clock = self.table.one_clock
+        if self.bayes:
+            self.lives = lives_by_posterior(self.bayes, self.enquiry, one_clock)
+            return
+        parameters = self.intervals
+        if targets := typical_targets(self.fit.spec, self.fit.sample):
+            parameters = pd.concat([parameters, self._intervals_of(targets)])
+        self.lives = lives_by_likelihood(
+            self.fit, parameters, method, self.enquiry, one_clock, self.caveats
+        )
+
+    def add_tests(self) -> None:
+        fit, replicates, seed = self.fit, self.enquiry.replicates, self.enquiry.seed
         tell("Testing the fit...")
         try:
-            if result.n > TEST_ROWS:
-                rows = np.random.default_rng(seed).choice(result.n, TEST_ROWS, replace=False)
-                fit = estimate(fit.spec, fit.sample.rows(rows), fit.method)
-                self.caveats.append(f"The tests use a random {TEST_ROWS:,} of the rows.")
+            if fit.sample.size > _TEST_ROWS:
+                part = fit.sample.rows(fit.sample.random_units(_TEST_ROWS, seed))
+                self.caveats.append(f"The tests use a random {_TEST_ROWS:,} of the pairs.")
+                fit = estimate(fit.spec, part._replace(weights=None).trimmed(), fit.method)
             self.independence = independence_test(fit, replicates, seed)
             self.goodness = [
                 *margin_tests(fit, replicates, seed),
@@ -73,14 +128,13 @@ class Findings:
             ]
         except ValueError as error:
             self.caveats.append(f"A test could not be run. {error}")
-        seen = [
-            column[~hidden]
-            for column, hidden in zip(fit.sample.xy.T, fit.sample.flags.T, strict=True)
-        ]
+        sample = fit.sample.repeated(_TEST_ROWS)
+        is_seen = sample.lower_ends == sample.upper_ends
+        seen = [sample.xy[is_seen[:, k], k] for k in range(2)]
         if self.goodness and any(len(np.unique(times)) < len(times) / 2 for times in seen):
             self.caveats.append(
                 "Many values are tied. The tests assume exact times, and coarse rounding alone can "
-                "make them reject a model."
+                "make them reject a model. Declare it with --resolution."
             )
 
     @property
@@ -90,45 +144,11 @@ class Findings:
         return [
             test
             for test, floor in zip(self.goodness, least, strict=True)
-            if test.p_value <= max(_SIZE / len(self.goodness), floor)
+            if test.p_value <= max(SIZE / len(self.goodness), floor)
         ]
 
-    @property
-    def verdict(self) -> list[str]:
-        """In plain words; empty if no test was asked for."""
-        label = record_of(self.result).spec.label
-        lines: list[str] = []
-        if not self.result.converged:
-            return [f"The {label} fit did not converge. Do not rely on it."]
-        if not self.independence:
-            return lines
-        if self.rejected:
-            claims = ", and that ".join(test.hypothesis for test in self.rejected)
-            lines.append(
-                f"The {label} model does not fit these data: the tests reject that {claims}. Treat "
-                "its estimates and intervals as rough, most of all in the tails."
-            )
-        elif self.goodness:
-            lines.append(f"The tests find no clear evidence against the {label} model.")
-            if self.result.n < _FEW_ROWS:
-                lines[-1] += f" With only {self.result.n} rows they would miss many a wrong one."
-        else:
-            lines.append(f"The fit of the {label} model is untested: see the notes.")
-        p_value, kendall = self.independence.p_value, self.result.kendall_tau
-        if unseen := wording_of(self.result).blind_spot:
-            lines += unseen
-        elif p_value > _SIZE:
-            lines.append(f"No dependence of this model's kind is evident (p = {p_value:.2g}).")
-        else:
-            kind = "negative " if kendall < 0 else "positive " if kendall else ""
-            lines.append(f"There is {kind}dependence between the columns (p = {p_value:.2g}).")
-        best = self.candidates[0] if self.candidates else None
-        if best and self.result.method == "mle" and best.aic < self.result.aic - 2:
-            lines.append(f"By AIC, {best.label} is better by {self.result.aic - best.aic:.1f}.")
-        return lines
-
     def to_dict(self) -> dict[str, Any]:
-        record = self.result.to_dict() | {"left_out": self.pairs.left_out, "notes": self.notes}
+        record = self.result.to_dict() | reading_record(self.table) | {"notes": self.notes}
         if self.bayes:
             table = self.bayes.table.reindex(self.result.params)
             table = table.fillna({"median": pd.Series(self.result.params), "sd": 0.0})
@@ -140,12 +160,26 @@ class Findings:
         if self.candidates:
             record["ranking"] = ranking_records(self.candidates)
         if self.intervals is not None:
-            record |= {"interval_method": self.interval_method}
+            record |= {"interval_method": self.interval_method, "level": self.enquiry.level}
             record |= {"intervals": self.intervals.to_dict("index")}
+        if self.lives:
+            record["lives"] = self.lives.figures.to_dict("records")
+            record["reliability"] = pd.concat(self.lives.reliability).to_dict("records")
         if self.tests:
-            record |= {"tests": list(map(dataclasses.asdict, self.tests)), "verdict": self.verdict}
+            record["tests"] = list(map(dataclasses.asdict, self.tests))
         return to_json_values(record)
 
 
+def reading_record(table: Table) -> dict[str, Any]:
+    pairs = table.pairs
+    counts = {"failures": ~pairs.censored, "suspensions": pairs.censored}
+    record = {
+        kind: dict(zip(pairs.names, (pairs.weights @ rows).tolist(), strict=True))
+        for kind, rows in counts.items()
+    }
+    return {"left_out": table.left_out, "remarks": table.remarks, **record}
+
+
 def ranking_records(candidates: list[Candidate]) -> list[Any]:
-    return to_json_values(ranking_table(candidates).reset_index().to_dict("records"))
+    table = ranking_table(candidates).reset_index()
+    return to_json_values(table.assign(notes=table.notes.map(in_options)).to_dict("records"))

@@ -1,102 +1,208 @@
 """The options that say where the data are, shared by `fit` and `compare`."""
 
 import dataclasses
-import functools
-import inspect
+import os
 import select
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from ._groups import numbers_in, option
+from ._outputs import require_apart_from_pipe
+
 if TYPE_CHECKING:
-    from ..tables import Pairs
+    from ..tables import Coordinate, Format, Table
 
 EXAMPLE = "the simulated example"
+_PATIENCE = 2.0
 
 
-def _option(help: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar)
+def _piped_start() -> bytes | None:
+    """What had to be read to see that data are coming; None if none are.
+
+    An idle pipe, as under a scheduler, must not hang the example.
+    """
+    try:
+        ready = select.select([sys.stdin], [], [], _PATIENCE)[0]
+        return b"" if ready and sys.stdin.buffer.peek(1) else None  # type: ignore[union-attr]
+    except OSError:  # Windows selects only sockets
+        descriptor, first = sys.stdin.fileno(), list[bytes]()
+        reader = threading.Thread(target=lambda: first.append(os.read(descriptor, 1)), daemon=True)
+        reader.start()
+        reader.join(_PATIENCE)
+        return b"".join(first) or None
 
 
 @dataclasses.dataclass
-class Input:
-    file: Annotated[
-        str | None,
-        typer.Argument(help="CSV, TSV or xlsx; - for stdin. Without one, a simulated example."),
+class FileFormat:
+    sheet: Annotated[str | None, option("A workbook's sheet.", "NAME")] = None
+    encoding: Annotated[str | None, option("Such as cp1252.", "NAME")] = None
+    delimiter: Annotated[str | None, option("One character, tab or space.", "CHAR")] = None
+    decimal: Annotated[str | None, option("The decimal mark: . or ,", "MARK")] = None
+    header: Annotated[int | None, option("The header's line; 0 for none.", "LINE")] = None
+    row_names: Annotated[
+        bool | None,
+        option("Whether rows start with a name that has no heading.", show_default=False),
     ] = None
-    x: Annotated[str | None, _option("X's column, by name or position.", "COL", "--x")] = None
-    y: Annotated[str | None, _option("Y's column.", "COL", "--y")] = None
-    x_censored: Annotated[str | None, _option("Flags: yes where X is censored.", "COL")] = None
-    y_censored: Annotated[str | None, _option("Flags: yes where Y is censored.", "COL")] = None
-    x_event: Annotated[str | None, _option("Flags: yes where X's failure was seen.", "COL")] = None
-    y_event: Annotated[str | None, _option("Flags: yes where Y's failure was seen.", "COL")] = None
-    scale_x: Annotated[float, _option("Multiply X by this.", "FACTOR")] = 1.0
-    scale_y: Annotated[float, _option("Multiply Y by this.", "FACTOR")] = 1.0
-    log_x: Annotated[bool, _option("Model log X (after scaling).", None, "--log-x")] = False
-    log_y: Annotated[bool, _option("Model log Y (after scaling).", None, "--log-y")] = False
-    drop_nonpositive: Annotated[
-        bool, _option("Leave out rows with a value of 0 or less.", None, "--drop-nonpositive")
-    ] = False
-    sheet: Annotated[str | None, _option("A workbook's sheet.", "NAME")] = None
-    encoding: Annotated[str | None, _option("Such as cp1252.", "NAME")] = None
-    delimiter: Annotated[str | None, _option("One character, tab or space.", "CHAR")] = None
-    decimal: Annotated[str | None, _option("The decimal mark: . or ,", "MARK")] = None
-    header: Annotated[int | None, _option("The header's line; 0 for none.", "LINE")] = None
-    na: Annotated[list[str] | None, _option("A further word for missing; repeatable.", "WORD")] = (
+    na: Annotated[list[str] | None, option("A further code for missing; repeatable.", "WORD")] = (
         None
     )
 
-    def _stdin_has_data(self) -> bool:
-        """An idle pipe, as under a scheduler, must not hang the example."""
+    def format(self) -> "Format":
+        from ..tables import Format
+
+        fields = (field.name for field in dataclasses.fields(self))
+        given = {name: getattr(self, name) for name in fields if name in Format._fields}
+        return Format(**{name: value for name, value in given.items() if value is not None})
+
+
+@dataclasses.dataclass
+class _Columns:
+    file: Annotated[
+        str | None,
+        typer.Argument(help="A table or workbook; - for stdin. Without one, a simulated example."),
+    ] = None
+    x: Annotated[
+        str | None,
+        option("X's column, by name or position; in long form, X's member.", "COL", "--x"),
+    ] = None
+    y: Annotated[str | None, option("Y's column, or member.", "COL", "--y")] = None
+    x_event: Annotated[str | None, option("Flags: yes where X's failure was seen.", "COL")] = None
+    y_event: Annotated[str | None, option("Flags: yes where Y's failure was seen.", "COL")] = None
+    x_censored: Annotated[str | None, option("Flags: yes where X is censored.", "COL")] = None
+    y_censored: Annotated[str | None, option("Flags: yes where Y is censored.", "COL")] = None
+    x_upper: Annotated[str | None, option("X failed after its time and by this.", "COL")] = None
+    y_upper: Annotated[str | None, option("Y failed after its time and by this.", "COL")] = None
+    x_entry: Annotated[str | None, option("X's age at entry.", "COL")] = None
+    y_entry: Annotated[str | None, option("Y's age at entry.", "COL")] = None
+    id: Annotated[str | None, option("Long form: what pairs the rows.", "COL", "--id")] = None
+    member: Annotated[str | None, option("Long form: which member a row is.", "COL")] = None
+    time: Annotated[str | None, option("Long form: the times, or lower ends.", "COL")] = None
+    event: Annotated[str | None, option("Long form: yes where a failure was seen.", "COL")] = None
+    censored: Annotated[str | None, option("Long form: yes where it is censored.", "COL")] = None
+    upper: Annotated[str | None, option("Long form: the upper ends.", "COL")] = None
+    entry: Annotated[str | None, option("The ages at entry, of both members.", "COL")] = None
+    weight: Annotated[
+        str | None, option("How many pairs each row stands for.", "COL", "--weight", "--count")
+    ] = None
+    event_values: Annotated[
+        list[str] | None, option("A status that means failed; repeatable.", "WORD", "--event-value")
+    ] = None
+    censored_values: Annotated[
+        list[str] | None, option("A status that means still working.", "WORD", "--censored-value")
+    ] = None
+    negative_censored: Annotated[
+        bool, option("A minus sign marks a suspension.", None, "--negative-censored")
+    ] = False
+    blank_upper: Annotated[
+        Literal["censored", "failed"] | None, option("What a missing upper end means.")
+    ] = None
+    resolution: Annotated[
+        list[str] | None, option("The step that failure times were rounded to, or X's,Y's.", "STEP")
+    ] = None
+    scale: Annotated[float, option("Multiply all times by this.", "FACTOR")] = 1.0
+    scale_x: Annotated[float, option("Multiply X by this.", "FACTOR")] = 1.0
+    scale_y: Annotated[float, option("Multiply Y by this.", "FACTOR")] = 1.0
+    log_x: Annotated[bool, option("Model log X (after scaling).", None, "--log-x")] = False
+    log_y: Annotated[bool, option("Model log Y (after scaling).", None, "--log-y")] = False
+    drop_nonpositive: Annotated[
+        bool, option("Leave out rows with a value of 0 or less.", None, "--drop-nonpositive")
+    ] = False
+
+
+@dataclasses.dataclass
+class Input(FileFormat, _Columns):
+    def _given(self, names: str) -> list[str]:
+        changed = (k for k in names.split() if getattr(self, k) != getattr(_Columns, k))
+        return [f"--{name.replace('_', '-')}" for name in changed]
+
+    def _coordinates(self) -> "list[Coordinate]":
+        from ..tables import Coordinate
+
+        steps = numbers_in(self.resolution, "--resolution") or [0.0]
+        if len(steps) > (2 if self.id is None else 1) or not all(0 <= k < 1e300 for k in steps):
+            raise ValueError("--resolution takes one positive step, or in wide form X's and Y's.")
+        if self.id is None:
+            if long := self._given("member time event censored upper"):
+                raise ValueError(
+                    f"{long[0]} is for a table with a row to each member. Add --id; or for a row "
+                    "to each pair, use the options that start with --x and --y."
+                )
+            return [
+                Coordinate(
+                    column=getattr(self, k),
+                    censored=getattr(self, f"{k}_censored"),
+                    event=getattr(self, f"{k}_event"),
+                    scale=self.scale * getattr(self, f"scale_{k}"),
+                    log=getattr(self, f"log_{k}"),
+                    upper=getattr(self, f"{k}_upper"),
+                    entry=getattr(self, f"{k}_entry") or self.entry,
+                    resolution=step,
+                )
+                for k, step in zip("xy", (steps[0], steps[-1]), strict=True)
+            ]
+        sided = "{0}_event {0}_censored {0}_upper {0}_entry scale_{0} log_{0} "
+        if wide := self._given(sided.format("x") + sided.format("y")):
+            raise ValueError(
+                f"{wide[0]} is for a table with a row to each pair. With --id use --time, --event, "
+                "--censored, --upper, --entry and --scale."
+            )
+        if (self.x or self.y) and not self.member:
+            raise ValueError("With --id, --x and --y name members. Add --member, and give --time.")
+        return [
+            Coordinate(
+                self.time,
+                self.censored,
+                self.event,
+                self.scale,
+                False,
+                self.upper,
+                self.entry,
+                steps[0],
+            )
+        ]
+
+    def _content(self) -> tuple[str, bytes]:
+        from ..tables import read_bytes
+
+        if self.file is not None:
+            return "standard input" if self.file == "-" else Path(self.file).name, read_bytes(
+                self.file
+            )
         try:
             if sys.stdin is None or sys.stdin.isatty():
-                return False
-            ready = self.x or self.y or select.select([sys.stdin], [], [], 2)[0]
-            return bool(ready and sys.stdin.buffer.peek(1))  # type: ignore[union-attr]
+                start = None
+            elif self.x or self.y or self.id:
+                start = sys.stdin.buffer.read(1) or None
+            else:
+                start = _piped_start()
         except (OSError, ValueError, AttributeError):
-            return False
+            start = None
+        if start is None:
+            return EXAMPLE, resources.files(__package__).joinpath("example.csv").read_bytes()
+        return "standard input", start + read_bytes("-")
 
-    def read(self) -> tuple[str, "Pairs"]:
-        """What to call the data, and the data."""
-        from ..tables import Coordinate, Format, read_bytes, read_pairs
+    def read(
+        self, formulas: Sequence[str] = (), outputs: Sequence[Path | None] = ()
+    ) -> tuple[str, "Table"]:
+        """What to call the data, and the data. No output may be the file that they came from."""
+        from ..tables import Study, read_pairs
 
-        file = self.file if self.file is not None else "-" if self._stdin_has_data() else None
-        if file is None:
-            title, data = EXAMPLE, resources.files(__package__).joinpath("example.csv").read_bytes()
-        else:
-            title, data = "standard input" if file == "-" else Path(file).name, read_bytes(file)
-        coordinates = (
-            Coordinate(self.x, self.x_censored, self.x_event, self.scale_x, self.log_x),
-            Coordinate(self.y, self.y_censored, self.y_event, self.scale_y, self.log_y),
-        )
-        form = Format(
-            self.sheet, self.encoding, self.delimiter, self.decimal, self.header, self.na or ()
-        )
+        coordinates, (title, data) = self._coordinates(), self._content()
+        if title != EXAMPLE:
+            require_apart_from_pipe(outputs, self.file, data)
+        members = (None, None) if self.id is None else (self.x, self.y)
+        study = Study(self.id, self.member, members, self.weight, formulas)
         try:
-            pairs = read_pairs(data, coordinates, form, self.drop_nonpositive)
+            table = read_pairs(data, coordinates, self.format(), self.drop_nonpositive, study)
         except ValueError as error:
-            raise ValueError(f"{error} (No file was given.)" if file is None else error) from None
-        if file is None:
-            pairs = pairs._replace(
-                left_out={}, remarks=["No file was given: these data are simulated."]
-            )
-        return title, pairs
-
-
-def with_input(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command all of `Input`'s options, and hand them to it as its first argument."""
-    shared = list(inspect.signature(Input).parameters.values())
-    own = list(inspect.signature(command).parameters.values())[1:]
-
-    @functools.wraps(command)
-    def wrapped(**options: Any) -> None:
-        command(Input(**{each.name: options.pop(each.name) for each in shared}), **options)
-
-    parameters = shared[:3] + own + shared[3:]
-    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapped.__annotations__ = {each.name: each.annotation for each in parameters}
-    return wrapped
+            raise ValueError(f"{error}" + " (No file was given.)" * (title == EXAMPLE)) from None
+        if title == EXAMPLE:
+            remarks = ["No file was given: these data are simulated.", *table.remarks[-2:]]
+            table = table._replace(left_out={}, remarks=remarks)
+        return title, table

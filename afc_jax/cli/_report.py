@@ -1,87 +1,75 @@
 """The findings as one self-contained web page."""
 
-import base64
-import functools
-import io
-import warnings
-from collections.abc import Callable
+import re
 from importlib import resources
 from typing import Any
 
 import jinja2
-import matplotlib
-from matplotlib.figure import Figure
+from markupsafe import Markup
 
-from .. import __version__, plots
-from ..fitting import record_of
-from ..uncertainty import sample_kendall
-from . import _display
-from ._findings import PROFILE_ROWS, Findings
+from .. import __version__
+from . import _display, _figures, _life_tables
+from ._findings import Findings
+from ._option_words import in_options
 from ._terminal import printable
+from ._verdict import dependence_remarks, verdict
 
 _METHODS = {"mle": "maximum likelihood", "mme": "the method of moments"}
 
 
-def _picture(plot: Callable[..., Any]) -> str:
-    """As SVG whose text the browser sets, so that names in any script show."""
-    figure, image = Figure(figsize=(5.2, 4), layout="constrained"), io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        plot(ax=figure.subplots())
-        figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
-    return base64.b64encode(image.getvalue()).decode()
+def _breakable(text: str) -> Markup:
+    """A long name may be split between lines, so that no table outgrows a phone."""
+    parts = re.sub(
+        r"\S{12,}", lambda word: re.sub(r"(.{1,9}[:_]|.{10})(?=..)", "\\1\0", word[0]), text
+    )
+    return Markup("<wbr>").join(parts.split("\0"))
 
 
-def _figures(findings: Findings) -> list[tuple[str, str]]:
-    result = findings.result
-    if not result.converged:
-        return []
-    wanted: list[tuple[Callable[..., Any], tuple[int, ...], str]] = [
-        (
-            plots.density,
-            (),
-            "The data, and contours that should enclose the stated shares of them.",
-        ),
-        (
-            plots.conditional_survival,
-            (),
-            "Survival of {1}, given that {0} exceeds a value. Thin steps are the data.",
-        ),
-    ]
-    for k in range(2):
-        wanted += [
-            (plots.marginal, (k,), f"{{{k}}} on its own, and its fitted law."),
-            (plots.qq, (k,), f"{{{k}}} against its fitted law: a good fit follows the line."),
-        ]
-    if result.method == "mle" and result.dependence != "none" and result.n <= PROFILE_ROWS:
-        wanted.append((plots.profile, (), "How well each strength of dependence fits."))
-    return [
-        (_picture(functools.partial(plot, result, *column)), caption.format(*result.names))
-        for plot, column, caption in wanted
-    ]
+def _tone(findings: Findings) -> str:
+    if findings.rejected or not (findings.bayes or findings.result).converged:
+        return "bad"
+    return (
+        "good"
+        if findings.goodness and not (findings.warnings or findings.table.warnings)
+        else "open"
+    )
+
+
+def _answers(findings: Findings) -> dict[str, Any] | None:
+    """What only a fit that converged has."""
+    if not (lives := findings.lives):
+        return None
+    return {
+        "figures": _life_tables.figures_table(findings, lives),
+        "reliability": _life_tables.reliability_tables(findings, lives),
+        "reliability_pictures": _figures.reliability_pictures(findings, lives),
+        "effects": _display.effects(findings),
+        "effect_pictures": _figures.effect_pictures(findings),
+        "probability_pictures": _figures.probability_pictures(findings),
+        "other_pictures": _figures.other_pictures(findings),
+        "dependence": dependence_remarks(findings),
+    }
 
 
 def render(findings: Findings) -> str:
-    result = findings.result
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
-    template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
-    sampled_well = findings.bayes is None or findings.bayes.converged
-    return template.render(
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["breakable"] = _breakable
+    said = verdict(findings) or ["The fit is untested."]
+    warnings = [*findings.table.warnings, *map(in_options, findings.warnings)]
+    return environment.from_string(source).render(
         title=printable(findings.title),
-        result=result,
-        label=record_of(result).spec.label,
-        method="NUTS" if findings.bayes else _METHODS[result.method],
         findings=findings,
-        tone="bad"
-        if findings.rejected or not (result.converged and sampled_well)
-        else "good"
-        if findings.goodness
-        else "open",
-        kendall=sample_kendall(record_of(result).sample),
-        data=_display.data_table(result),
-        ranking=_display.ranking(findings.candidates),
+        method="NUTS" if findings.bayes else _METHODS[findings.result.method],
+        tone=_tone(findings),
+        verdict=said,
+        warnings=[printable(each) for each in warnings if each not in " ".join(said)],
+        notes=[printable(note) for note in findings.notes if note not in warnings],
+        remarks=list(map(printable, findings.table.remarks)),
+        answers=_answers(findings),
+        data=_life_tables.data_table(findings.fit.sample),
+        ranking=findings.candidates and _display.ranking(findings.candidates),
         estimates=_display.estimates(findings),
         tests=_display.tests(findings),
-        figures=_figures(findings),
         version=__version__,
     )

@@ -15,9 +15,10 @@ import numpy as np
 from .._cache import enable_compilation_cache
 from .._output import writing
 from ..distributions import AFCDistribution, Law, distribution_of
-from ..fitting import load_fit
+from ..estimation import FitRecord, distribution_at
+from ..fitting import load_fit, record_of
 from ..kernels import in_float64
-from ._terminal import printable, tell
+from ._terminal import as_text_cell, tell
 
 _ROWS_AT_ONCE = 2**14
 
@@ -33,6 +34,14 @@ def _from_parameters(family: str, params: dict[str, float]) -> AFCDistribution:
     return distribution_of(law, params)
 
 
+def _from_fit(fit: FitRecord, seed: int) -> AFCDistribution:
+    if not fit.spec.slopes:
+        return distribution_at(fit.law, fit.values)
+    tell("Each row is drawn at the covariates of a random one of the fitted pairs.")
+    rows = fit.sample.random_units(_ROWS_AT_ONCE, seed, replace=True)
+    return distribution_at(fit.law, fit._replace(sample=fit.sample.rows(rows)).pair_values)
+
+
 @in_float64
 def run_sample(
     model: Path | tuple[str, dict[str, float]], n: int, seed: int, out: Path | None, as_json: bool
@@ -40,16 +49,17 @@ def run_sample(
     enable_compilation_cache()
     if isinstance(model, Path):
         result = load_fit(model)
-        d, names = result.distribution, [printable(name) for name in result.names]
+        d, names = _from_fit(record_of(result), seed), list(result.names)
         if not result.converged:
             tell("Warning: the saved fit did not converge.")
     else:
         d, names = _from_parameters(*model), ["x", "y"]
+    shape = () if d.batch_shape else (_ROWS_AT_ONCE,)
 
     def parts() -> Iterator[list[list[float]]]:
         for start in range(0, n, _ROWS_AT_ONCE):
             key = jax.random.fold_in(jax.random.key(seed), start // _ROWS_AT_ONCE)
-            yield np.asarray(d.sample(key, (_ROWS_AT_ONCE,)))[: n - start].tolist()
+            yield np.asarray(d.sample(key, shape))[: n - start].tolist()
 
     with contextlib.ExitStack() as stack:
         file: Any = (
@@ -60,6 +70,6 @@ def run_sample(
             print(json.dumps({"n": n, "names": names, "xy": rows}), file=file)
         else:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(names)
+            writer.writerow(map(as_text_cell, names))
             for part in parts():
                 writer.writerows(part)

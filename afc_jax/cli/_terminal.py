@@ -1,7 +1,9 @@
-"""Text for a terminal."""
+"""Text that is safe to show."""
 
 import re
 import sys
+
+from ._option_words import in_options
 
 
 def printable(text: str) -> str:
@@ -12,4 +14,16 @@ def printable(text: str) -> str:
 
 def tell(message: str) -> None:
     """One line on stderr."""
-    print(printable(" ".join(message.split())), file=sys.stderr, flush=True)
+    print(printable(in_options(" ".join(message.split()))), file=sys.stderr, flush=True)
+
+
+def show(text: str) -> None:
+    """On stdout, whose encoding may lack a sign."""
+    if not "\u2264".encode(sys.stdout.encoding or "ascii", "ignore"):
+        text = text.replace("\u2264", "<=")
+    print(text, flush=True)
+
+
+def as_text_cell(text: str) -> str:
+    """For CSV, in which a spreadsheet would take these for the start of a formula."""
+    return "'" * bool(re.match(r"\s*[-=+@]", text)) + printable(text)

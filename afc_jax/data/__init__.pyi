@@ -38,3 +38,4 @@ from ._sample import spans_of as spans_of
 from ._turnbull import Cells as Cells
 from ._turnbull import rank_scores as rank_scores
 from ._turnbull import turnbull as turnbull
+from ._turnbull import unaided_estimate as unaided_estimate

@@ -69,6 +69,11 @@ class Sample(NamedTuple):
         return np.where(self.flags, np.inf, self.xy)
 
     @property
+    def upper(self) -> np.ndarray | None:
+        """`upper_ends`, if any failure lies within a window."""
+        return None if self.lower is None else self.upper_ends
+
+    @property
     def middles(self) -> np.ndarray:
         """`xy`, with the middle of each window in place of its upper end."""
         return self.xy if self.lower is None else self.lower / 2 + self.xy / 2
@@ -127,6 +132,11 @@ class Sample(NamedTuple):
         """The row of each pair, or of at most this many evenly spaced pairs."""
         step = -(-self.size // most) if most else 1
         return np.searchsorted(np.cumsum(self.counts), np.arange(0, self.size, step), side="right")
+
+    def random_units(self, count: int, seed: int, replace: bool = False) -> np.ndarray:
+        """The rows of this many pairs, drawn at random."""
+        units = np.random.default_rng(seed).choice(self.size, count, replace)
+        return np.searchsorted(np.cumsum(self.counts), units, side="right")
 
     def weighted_rows(self) -> np.ndarray:
         """Every row, as often as its count says; in about those proportions if that is too many."""

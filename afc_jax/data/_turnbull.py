@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._sample import Sample
+
 # The hazard of a cell that nobody is known to survive. Those who enter later are unaffected.
 _CERTAIN = 50.0
 _MOST_STEPS, _SETTLED_GAIN = 2000, 1e-13
@@ -142,6 +144,20 @@ def turnbull(
 ) -> Cells:
     """For lifetimes in (lower, upper], each known to have survived its entry."""
     return _estimate(lower, upper, entry, counts)[0]
+
+
+def unaided_estimate(sample: Sample, column: int) -> tuple[Cells, float]:
+    """Of one member, with the age that it starts from."""
+    lower, upper = sample.lower_ends[:, column], sample.upper_ends[:, column]
+    if sample.entry is None:
+        return turnbull(lower, upper, None, sample.counts), 0.0
+    # Before a tenth have entered, or 200, one failure can halve the estimate or end it.
+    entries = np.sort(sample.entry[sample.units(2**16), column])
+    start = float(entries[min(len(entries) // 10, 200)])
+    cells = turnbull(lower, upper, sample.entry[:, column], sample.counts)
+    later = np.searchsorted(cells.upper, start, side="right")
+    hazard = cells.hazard[later:] - cells.hazard[later]
+    return Cells(cells.lower[later:].clip(start), cells.upper[later:], hazard), start
 
 
 def rank_scores(lower: np.ndarray, upper: np.ndarray, entry: np.ndarray | None) -> np.ndarray:

@@ -1,10 +1,14 @@
+from ._auto import is_automatic as is_automatic
+from ._auto import rank_automatically as rank_automatically
 from ._bayes import BayesResult as BayesResult
 from ._bayes import bayes_result as bayes_result
 from ._bayes import fit_bayes as fit_bayes
+from ._bayes import posterior_of as posterior_of
 from ._compare import compare as compare
 from ._fit import fit as fit
 from ._ranking import Candidate as Candidate
 from ._ranking import Choices as Choices
+from ._ranking import attempt as attempt
 from ._ranking import laws_for as laws_for
 from ._ranking import rank as rank
 from ._ranking import ranking_table as ranking_table
@@ -15,4 +19,4 @@ from ._result import record_of as record_of
 from ._result import wording_of as wording_of
 from ._storage import to_json_values as to_json_values
 from ._warning import FitWarning as FitWarning
-from ._wording import MEANINGS as MEANINGS
+from ._wording import wrapped_notes as wrapped_notes

@@ -159,6 +159,10 @@ class _Search:
         return self._run(self._fit, tasks)
 
 
+def is_automatic(families: object) -> bool:
+    return isinstance(families, str) and families.strip().lower() == "auto"
+
+
 @in_float64
 def rank_automatically(sample: Sample, choices: Choices, progress_bar: bool) -> list[Candidate]:
     """Best first."""

@@ -75,6 +75,10 @@ class BayesResult:
         return self.summary()
 
 
+def posterior_of(result: BayesResult) -> Posterior:
+    return result._posterior
+
+
 def bayes_result(
     sample: Sample, model: Model, run: Run, pointwise: bool | None = None
 ) -> tuple[BayesResult, tuple[str, ...]]:

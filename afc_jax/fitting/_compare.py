@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..data import as_sample
 from ..distributions import Family
-from ..estimation import LINKS, Formulas, as_formulas, as_switch, check_link, fixed_values
-from ._auto import rank_automatically
+from ..estimation import LINKS, Formulas
+from ._auto import is_automatic, rank_automatically
 from ._ranking import Choices, laws_for, rank, ranking_table, ranking_warnings
 from ._warning import warn
 
@@ -44,13 +44,9 @@ def compare(
     ['exponential', 'independent weibull', 'weibull']
     """
     sample = as_sample(xy, censored, observed)
-    formulas = tuple(as_formulas(formula, as_switch(shared)).items())
-    automatic = isinstance(families, str) and families.strip().lower() == "auto"
-    links: Any = list(link) if isinstance(link, list | tuple) and link else [link]
-    for each in links:
-        check_link(each)
-    known, links = fixed_values(fixed), LINKS if automatic and link is None else links
-    choices = Choices(dependence, tuple(known.items()), shared, formulas, (*dict.fromkeys(links),))
+    automatic = is_automatic(families)
+    links: Any = list(link) if isinstance(link, list | tuple) else [link] * (link is not None)
+    choices = Choices.of(dependence, fixed, shared, formula, links or LINKS * automatic)
     if automatic:
         candidates = rank_automatically(sample, choices, progress_bar)
     else:

@@ -11,8 +11,13 @@ import pandas as pd
 from ..data import Sample
 from ..distributions import Family, Law
 from ..estimation import (
+    Formulas,
     Specification,
+    as_formulas,
+    as_switch,
+    check_link,
     estimate,
+    fixed_values,
     require_information,
     with_effects,
 )
@@ -54,6 +59,17 @@ class Choices(NamedTuple):
     shared: bool = False
     formulas: tuple[tuple[str, str], ...] = ()
     links: tuple[str | None, ...] = (None,)
+
+    @classmethod
+    def of(
+        cls, dependence: str, fixed: Any, shared: bool, formula: Formulas, links: Sequence[str]
+    ) -> "Choices":
+        """From a user's arguments. Without `links` each law keeps its own."""
+        formulas = tuple(as_formulas(formula, as_switch(shared)).items())
+        for each in links:
+            check_link(each)
+        known = tuple(fixed_values(fixed).items())
+        return cls(dependence, known, shared, formulas, (*dict.fromkeys(links),) or (None,))
 
     def without_dependence(self) -> "Choices":
         fixed = tuple(pair for pair in self.fixed if pair[0] not in ("tau", "theta"))

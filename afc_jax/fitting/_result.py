@@ -57,7 +57,7 @@ class FitResult:
         self.formula = {name: record.sample.effects[name].formula.text for name, _ in spec.slopes}
         sample = record.sample
         self.xy, self.censored, self.names = sample.lower_ends, sample.censored, sample.names
-        self.upper = None if sample.lower is None else sample.upper_ends
+        self.upper = sample.upper
         self.entry, self.weights, self.n = sample.entry, sample.weights, sample.size
         self._regions: dict[float, Region] = {}
         self.params, self.se, self.at_boundary = record.params, record.se, record.at_boundary

@@ -44,10 +44,7 @@ def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[
     record = {"format": FORMAT, "version": VERSION, "afc_jax": __version__, **findings}
     sample = fit.sample
     data = {"xy": sample.lower_ends, "censored": sample.censored, "entry": sample.entry}
-    data |= {
-        "upper": None if sample.lower is None else sample.upper_ends,
-        "weights": sample.weights,
-    }
+    data |= {"upper": sample.upper, "weights": sample.weights}
     record |= to_json_values({"estimates": estimates, **data})
     if fit.sample.labels is not None:
         from ._stored_covariates import to_stored  # here, as bare arrays need no pandas

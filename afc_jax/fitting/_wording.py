@@ -12,12 +12,12 @@ from ..kernels import in_float64
 from ..uncertainty import Association, association, exceeded_reach, sample_kendall
 from ._summary import coefficient_lines, parameter_lines
 
-MEANINGS = {
+_MEANINGS = {
     "alpha": "rate of {x}",
     "lam": "shape of {x}",
     "gamma": "rate of {y}",
     "nu": "shape of {y}",
-    "tau": "dependence",
+    "tau": "dependence; its sign is the opposite of the correlation's",
     "theta": "strength of dependence",
 }
 
@@ -174,6 +174,11 @@ class Wording:
         )
 
     @property
+    def misses_dependence(self) -> bool:
+        """Whether the data's is beyond the model's reach, or of a sign that it cannot have."""
+        return bool(self._reach) or (bool(self._sides) and self._has_other_sign(self._sides))
+
+    @property
     def shortcomings(self) -> tuple[str, ...]:
         """The warnings, and dependence beyond the model's reach."""
         return self.warnings + self._reach
@@ -231,7 +236,7 @@ class Wording:
     def meaning(self, name: str) -> str:
         """What a parameter is, and how it is determined if it is not estimated on its own."""
         spec, (x, y) = self._fit.spec, self._fit.sample.names
-        meaning = MEANINGS[name].format(
+        meaning = _MEANINGS[name].format(
             x=f"{x} and {y}" if spec.shared and spec.varies(name) else x, y=y
         )
         if name in spec.constants:

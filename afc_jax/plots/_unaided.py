@@ -5,30 +5,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..data import Cells, Sample, column_number, logs_of, turnbull
+from ..data import Sample, column_number, logs_of, unaided_estimate
 from ..estimation import member_hazards
 from . import _axes
 
 _ROWS_AT_RISK, _GRID = 2000, 300
 
 
-def estimate_of(sample: Sample, column: int) -> tuple[Cells, float]:
-    """With the age that it starts from."""
-    lower, upper = sample.lower_ends[:, column], sample.upper_ends[:, column]
-    if sample.entry is None:
-        return turnbull(lower, upper, None, sample.counts), 0.0
-    # Before a tenth have entered, or 200, one failure can halve the estimate or end it.
-    entries = np.sort(sample.entry[sample.units(2**16), column])
-    start = float(entries[min(len(entries) // 10, 200)])
-    cells = turnbull(lower, upper, sample.entry[:, column], sample.counts)
-    later = np.searchsorted(cells.upper, start, side="right")
-    hazard = cells.hazard[later:] - cells.hazard[later]
-    return Cells(cells.lower[later:].clip(start), cells.upper[later:], hazard), start
-
-
 def draw_survival(ax: Axes, sample: Sample, column: int, **style: Any) -> None:
     """Steps; and a slope through each stretch in which the data do not say where the fall is."""
-    (cells, start), times = estimate_of(sample, column), sample.xy[:, column]
+    (cells, start), times = unaided_estimate(sample, column), sample.xy[:, column]
     shown = _axes.thinned(len(cells.upper))
     ends = np.column_stack([cells.lower, cells.upper])[shown].ravel()
     levels = np.exp(-np.append(0, cells.hazard[1:][shown])).repeat(2)
@@ -45,7 +31,7 @@ class Column:
         self.member = self._fit.law.members[self.number]
         self.margin = (self.distribution.marginal_x, self.distribution.marginal_y)[self.number]
         self.name = self.sample.names[self.number] + f" ({remark})" * bool(remark)
-        self.cells, self.start = estimate_of(self.sample, self.number)
+        self.cells, self.start = unaided_estimate(self.sample, self.number)
         times, lower = self.sample.xy[:, self.number], self.sample.lower_ends[:, self.number]
         has_windows = (lower < times).any()
         self.estimator = "Turnbull" if has_windows else "Kaplan-Meier"

@@ -1,5 +1,6 @@
 """A study's summary as text, Markdown, LaTeX and a figure."""
 
+import textwrap
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +11,10 @@ from .._output import write_text, writing
 
 _SHOWN = "n estimator parameter truth mean sd lower upper bias rmse coverage pearson failed".split()
 _HEADINGS = {"sd": "SE", "lower": "mean-1.96SE", "upper": "mean+1.96SE", "pearson": "PC"}
+_LEGEND = (
+    "SE is the spread of the estimates, and coverage that of Wald's 95 percent intervals. PC is "
+    "the samples' mean Pearson correlation."
+)
 _STYLES = {
     "text": ("simple", "{}"),
     "markdown": ("pipe", "## {}\n"),
@@ -27,16 +32,19 @@ def format_tables(summary: pd.DataFrame, style: str = "text") -> str:
         headings = [_HEADINGS.get(name, name) for name in shown.columns]
         table = tabulate(cells, headings, table_format, floatfmt=".4f", missingval="-")
         parts.append(f"{title.format(f'{family}: {rows.replicates.max()} replicates')}\n{table}\n")
-    return "\n".join(parts)
+    return "\n".join([*parts, textwrap.fill(_LEGEND, 96) + "\n"])
 
 
 def _figure(summary: pd.DataFrame) -> Figure:
+    """Relative to the truth and on log scales, or one wild parameter would flatten the rest."""
+    size = summary.truth.abs().replace(0, 1)
+    summary = summary.assign(bias=summary.bias / size, sd=summary.sd / size)
     families = summary.groupby("family", sort=False)
     figure = Figure(figsize=(12, 0.8 + 2.2 * len(families)), layout="constrained")
     colours = {name: f"C{k}" for k, name in enumerate(summary.parameter.unique())}
     panels = (
-        ("bias", "bias", 0),
-        ("sd", "empirical SE", None),
+        ("bias", "relative bias", 0),
+        ("sd", "relative SE", None),
         ("coverage", "Wald coverage", 0.95),
     )
     for axes, (family, rows) in zip(
@@ -51,6 +59,9 @@ def _figure(summary: pd.DataFrame) -> Figure:
             if target is not None:
                 ax.axhline(target, color="grey", linewidth=0.7)
             ax.set(xlabel="n", title=f"{family}: {label}")
+        axes[0].set_yscale("symlog", linthresh=1e-3)
+        axes[0].autoscale()
+        axes[1].set_yscale("log" if (rows.sd > 0).any() else "linear")
     lines = {
         line.get_label(): line for ax in figure.axes for line in ax.get_legend_handles_labels()[0]
     }

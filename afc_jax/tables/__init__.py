@@ -1,4 +1,4 @@
-"""From a file's bytes to pairs. No JAX.
+"""From a file's bytes to `Pairs`. No JAX.
 
 `__init__.pyi` lists what other folders may use.
 """

@@ -1,5 +1,8 @@
-from ._read import Coordinate as Coordinate
-from ._read import Format as Format
-from ._read import Pairs as Pairs
+from ._covariates import read_newdata as read_newdata
+from ._covariates import typed_values as typed_values
+from ._read import Table as Table
 from ._read import read_pairs as read_pairs
+from ._request import Coordinate as Coordinate
+from ._request import Format as Format
+from ._request import Study as Study
 from ._source import read_bytes as read_bytes

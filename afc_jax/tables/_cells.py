@@ -1,17 +1,17 @@
-"""What the text in a cell means: a number in some convention, a flag, or nothing."""
+"""What the text in a cell means: a number in some convention, or nothing."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+
+from ._request import Format
 
 MISSING = frozenset(
     "|na|n/a|n.a.|n.a|nan|-nan|null|(null)|none|nil|missing|<na>|\\n|.|..|...|-|--|---|\u2013|\u2014|?"
     "|#n/a|#na|#nv|#null!|#num!|#div/0!|#value!|#ref!".split("|")
 )
-_FLAGS = dict.fromkeys("yes y true t ja wahr oui vrai si sí".split(), 1.0)
-_FLAGS |= dict.fromkeys("no n false f nein falsch non faux".split(), 0.0)
 _GROUPERS = " '\u2019\u00a0\u2009\u202f"
 
 
@@ -32,25 +32,41 @@ _TO_PLAIN = {
 
 
 class Column(NamedTuple):
+    """`codes` are the values that labels among the cells stand for."""
+
     name: str
     cells: list[str]
-    lines: Sequence[int]
+    lines: np.ndarray
+    codes: Mapping[str, str] = {}
 
     def quote(self, index: int) -> str:
         cell = self.cells[index].strip()[:40]
         return f"Line {self.lines[index]} has {cell!r} in column {self.name!r}"
+
+    def rows(self, keep: np.ndarray) -> "Column":
+        if keep.all():
+            return self
+        cells = [self.cells[k] for k in np.flatnonzero(keep)]
+        return self._replace(cells=cells, lines=self.lines[keep])
 
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell))
 
 
-def is_missing(cell: str, extra: Iterable[str] = ()) -> bool:
-    word = cell.strip().lower()
-    return word in MISSING or word in extra
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
 
 
-def decimal_shown(cells: Iterable[str]) -> str | None:
+def meaning(cell: str) -> float | str:
+    """What two spellings of a code have in common: their value, or their letters."""
+    for decimal, pattern in _NUMBERS.items():
+        if pattern.fullmatch(cell):
+            return float(cell.translate(_TO_PLAIN[decimal]))
+    return " ".join(cell.casefold().split())
+
+
+def _decimal_shown(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that fits only one convention."""
     for cell in cells:
         if "." in cell or "," in cell:
@@ -60,60 +76,71 @@ def decimal_shown(cells: Iterable[str]) -> str | None:
     return None
 
 
-def decimal_by_custom(column: Column, delimiter: str | None) -> str:
-    """For a file whose every mark is followed by three digits, as in 1.234 or 1,234."""
-    marked = [k for k, cell in enumerate(column.cells) if "." in cell or "," in cell]
-    marked = [k for k in marked if is_number(column.cells[k])]
-    if not marked:
-        return "."
-    some_whole = any(cell.strip().isdigit() for cell in column.cells)
-    if "," in column.cells[marked[0]]:
-        certain = delimiter == "," and some_whole
-    else:
-        certain = delimiter in (",", " ") or (delimiter != ";" and not some_whole)
-    if not certain:
-        raise ValueError(
-            f"{column.quote(marked[0])}, where the mark could be a decimal or a thousands "
-            "separator. Settle it with --decimal . or --decimal ,"
-        )
-    return "."
+class Conventions:
+    """How one file writes its numbers. Each doubtful reading is added to `remarks`."""
 
+    def __init__(
+        self, form: Format, delimiter: str | None, cells: Iterable[str], remarks: list[str]
+    ) -> None:
+        self._given, self._delimiter, self._remarks = form.decimal, delimiter, remarks
+        self._elsewhere = form.decimal or _decimal_shown(cells)
+        self._words = MISSING | {word.strip().lower() for word in form.na}
+        self._codes = set(map(meaning, form.na))
 
-def numbers(column: Column, decimal: str, extra_missing: Iterable[str]) -> np.ndarray:
-    """NaN where a value is missing."""
-    matches, to_plain = _NUMBERS[decimal].fullmatch, _TO_PLAIN[decimal]
-
-    def value(index: int, cell: str) -> float:
-        if matches(cell) and not (extra_missing and is_missing(cell, extra_missing)):
-            return float(cell.translate(to_plain))
-        if is_missing(cell, extra_missing):
-            return np.nan
-        if is_number(cell):
-            raise ValueError(
-                f"{column.quote(index)}, but the decimal mark there is {decimal!r}. Correct the "
-                "cell, or set the mark with --decimal."
-            )
-        raise ValueError(
-            f"{column.quote(index)}, which is not a number. Correct it, or declare it a missing "
-            "value with --na."
+    def is_missing(self, cell: str, column: Column) -> bool:
+        """Whether a word or a code says so, in any spelling."""
+        return cell.strip().lower() in self._words or bool(
+            self._codes and {meaning(cell), meaning(column.codes.get(cell, cell))} & self._codes
         )
 
-    return np.fromiter(map(value, range(len(column.cells)), column.cells), float, len(column.cells))
-
-
-def flags(column: Column, extra_missing: Iterable[str]) -> np.ndarray:
-    """1 for yes, 0 for no and NaN where missing."""
-    meanings: dict[str, float | None] = {}
-    for cell in dict.fromkeys(column.cells):
-        if is_missing(cell, extra_missing):
-            meanings[cell] = np.nan
-        elif re.fullmatch(r"\s*[01]([.,]0*)?([eE][-+]?0+)?\s*", cell):
-            meanings[cell] = float(cell.strip()[0])
+    def _decimal(self, column: Column) -> str:
+        if shown := self._given or _decimal_shown(column.cells):
+            return shown
+        # Every mark is followed by three digits, as in 1.234 or 1,234.
+        cells = [cell.strip() for cell in column.cells if is_number(cell)]
+        marked = [cell for cell in cells if "." in cell or "," in cell]
+        if not marked:
+            return "."
+        some_whole, delimiter = any(map(str.isdigit, cells)), self._delimiter
+        if "," in marked[0]:
+            customary = delimiter == "," and some_whole
+        elif some_whole:  # a writer that keeps the zero of 3.430 would keep those of 710.000
+            customary = delimiter in (",", " ") and not any(cell[-1] == "0" for cell in marked)
         else:
-            meanings[cell] = _FLAGS.get(cell.strip().lower())
-        if meanings[cell] is None:
+            customary = delimiter != ";"
+        example = column.quote([cell.strip() for cell in column.cells].index(marked[0]))
+        if not (self._elsewhere or customary):
             raise ValueError(
-                f"{column.quote(column.cells.index(cell))}, which is not a flag. Recode the column "
-                "as 1/0, yes/no or true/false."
+                f"{example}, where the mark could be a decimal or a thousands separator. Settle "
+                "it with --decimal . or --decimal ,"
             )
-    return np.fromiter(map(meanings.__getitem__, column.cells), float, len(column.cells))
+        decimal = self._elsewhere or "."
+        value = float(marked[0].translate(_TO_PLAIN[decimal]))
+        self._remarks.append(f"{example}, which was read as {value:g}; --decimal sets the mark.")
+        return decimal
+
+    def numbers(self, column: Column, remedy: Callable[[str], str]) -> np.ndarray:
+        """NaN where a value is missing. `remedy` is the advice for a cell that is no number."""
+        decimal = self._decimal(column)
+        matches, to_plain = _NUMBERS[decimal].fullmatch, _TO_PLAIN[decimal]
+
+        def value(index: int, cell: str) -> float:
+            if matches(cell) and not (self._codes and cell.strip().lower() in self._words):
+                return float(cell.translate(to_plain))
+            if self.is_missing(cell, column):
+                return np.nan
+            if is_number(cell):
+                raise ValueError(
+                    f"{column.quote(index)}, but the decimal mark there is {decimal!r}. Correct "
+                    "the cell, or set the mark with --decimal."
+                )
+            raise ValueError(f"{column.quote(index)}, which is not a number. {remedy(cell)}")
+
+        size = len(column.cells)
+        values = np.fromiter(map(value, range(size), column.cells), float, size)
+        if np.isinf(values).any():
+            raise ValueError(
+                f"{column.quote(int(np.isinf(values).argmax()))}: too large. Correct it."
+            )
+        values[np.isin(values, [code for code in self._codes if isinstance(code, float)])] = np.nan
+        return values

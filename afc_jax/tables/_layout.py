@@ -1,4 +1,4 @@
-"""Where a table's header and data are, and which columns the user means."""
+"""Where a table's header and data are, and what its columns are called."""
 
 import collections
 import difflib
@@ -6,32 +6,55 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ._cells import is_missing, is_number
-from ._source import Row
+from ._account import quoted
+from ._cells import is_missing
+from ._lookalikes import is_id_name
+from ._reading import Reading, Row
+from ._request import Format
+from ._times import is_time, unit_named
 
 
 class Layout(NamedTuple):
-    """Data start after line `start`. Without a header the names are "column 1" and so on."""
+    """Data start after line `start`. Without a header the names are "column 1" and so on.
+
+    `head` is the first rows of data. `unnamed` columns have no heading.
+    """
 
     names: list[str]
     has_header: bool
     start: int
     numeric: list[int]
+    unnamed: list[int]
+    head: list[list[str]]
+    has_row_names: bool
+
+    def first_cells(self, column: int) -> list[str]:
+        return [cells[column] for cells in self.head if column < len(cells)]
+
+
+def _uncommented(name: str) -> str:
+    """NumPy writes its header as a comment."""
+    return name.strip().removeprefix("# ")
 
 
 def _key(name: str) -> str:
     """A name without its case, stray spaces and invisible characters."""
     name = name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")  # in a C locale
     visible = (c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")
-    return " ".join("".join(visible).casefold().split())
+    return " ".join(_uncommented("".join(visible)).casefold().split())
 
 
 def _numeric_columns(head: list[Row]) -> list[int]:
     votes: dict[int, int] = collections.defaultdict(int)
     for _, cells in head:
         for k, cell in enumerate(cells):
-            votes[k] += 3 if is_number(cell) else 0 if is_missing(cell) else -1
+            votes[k] += 3 if is_time(cell) else 0 if is_missing(cell) else -1
     return sorted(k for k, vote in votes.items() if vote > 0)
+
+
+def names_units(cells: list[str]) -> bool:
+    named = [unit_named(cell) for cell in cells if not is_missing(cell)]
+    return bool(named) and not any(map(is_time, cells)) and sum(map(bool, named)) >= len(named) / 2
 
 
 def _find_header(
@@ -41,38 +64,58 @@ def _find_header(
     width = max(len(cells) for _, cells in head)
     names = {_key(name) for name in wanted if not (name.strip().isdecimal() and int(name) <= width)}
     for line, cells in head if names else ():
-        if names <= set(map(_key, cells)) and sum(map(bool, cells)) > 1:
+        if names <= set(map(_key, cells)) and sum(map(bool, cells)) >= min(width, 2):
             return (line, cells), line
     header, start = None, None
     for line, cells in head:
         under = [cells[k] for k in numeric if k < len(cells)]
-        count = sum(map(is_number, under))
+        count = sum(map(is_time, under))
         words = len(under) - count - sum(map(is_missing, under))
-        if words > 1 and words > count:
-            header, start = (line, cells), line
+        # A table's index may have no heading.
+        enough = min(len(numeric), 2) if count or sum(map(bool, cells)) < 2 else 1
+        if words >= enough and words > count:
+            if not (header and names_units(under)) and not (header and cells[0].startswith("#")):
+                header, start = (line, cells), line
         elif start is None and (count > words or (count and len(under) == len(numeric))):
             start = line - 1
-        if count > max(words, 1):
+        if count > words and count >= min(len(numeric), 2):
             break
     return header, start or 0
 
 
-def _has_row_numbers(body: list[list[str]], headings: int) -> bool:
-    """As R's write.table adds, under no heading."""
-    return len(body) > 1 and all(
-        cells[0] == str(k) and len(cells) == headings + 1 and cells[-1]
-        for k, cells in enumerate(body, start=1)
+def _has_row_names(
+    headings: list[str], body: list[list[str]], wanted: Sequence[str], reading: Reading
+) -> bool:
+    """As R's write.table adds, under no heading. A separator at each row's end looks the same."""
+    longer, firsts = [row for row in body if len(row) == len(headings) + 1], [k[0] for k in body]
+    is_quoted, whole = reading.quotes_first_cells, all(cell.isdecimal() for cell in firsts)
+    # Spaces at the end of a line are lost, and with them an empty last cell.
+    enough = 1 if is_quoted and reading.delimiter == " " else max(0.8 * len(body), 2)
+    if len(longer) < enough or len(set(firsts)) < len(firsts):
+        return False
+    are_numbers = sum(map(is_time, firsts)) > len(firsts) / 2
+    if are_numbers and not is_quoted:
+        if not whole or max(map(int, firsts)) > 10 * len(firsts) + 100:
+            return False
+    elif not are_numbers and _key(headings[0]) in map(_key, wanted) and reading.delimiter:
+        return not is_id_name(headings[0]) or all(row[-1] for row in longer)
+    ends_filled = [bool(row[-1].strip()) for row in longer]
+    in_order = firsts == [str(k + 1) for k in range(len(firsts))]
+    if any(ends_filled) and (is_quoted or (all(ends_filled) and (in_order or not are_numbers))):
+        return True
+    if is_id_name(headings[0]):
+        return False
+    if is_quoted and whole:
+        return True
+    raise ValueError(
+        "The rows have one cell more than the header. If the first is a row name, as R writes, "
+        "give --row-names; if the last is the extra one, give --no-row-names."
     )
 
 
-def find_layout(head: list[Row], wanted: Sequence[str], header_line: int | None) -> Layout:
+def find_layout(reading: Reading, head: list[Row], wanted: Sequence[str], form: Format) -> Layout:
     """From the first rows that are not blank."""
-    numeric = _numeric_columns(head)
-    if not numeric:
-        raise ValueError(
-            "No column of numbers was found. Check that the file holds data, or name its "
-            "separator with --delimiter."
-        )
+    numeric, header_line = _numeric_columns(head), reading.header or form.header
     if header_line is None:
         header, start = _find_header(head, numeric, wanted)
     else:
@@ -80,16 +123,23 @@ def find_layout(head: list[Row], wanted: Sequence[str], header_line: int | None)
         if header is None and header_line:
             raise ValueError(f"Line {header_line} holds no header. Correct --header.")
     body = [cells for line, cells in head if line > start]
+    body = [cells for cells in body if any(map(is_time, cells))] or body
+    body = [cells for cells in body if not cells[0].startswith("#")] or body
     width = collections.Counter(map(len, body)).most_common(1)[0][0] if body else 0
-    given = [" ".join(name.split()) for name in header[1]] if header else [""] * width
-    if header and _has_row_numbers(body, len(given)):
-        given, numeric = ["", *given], numeric[1:]
+    given = [" ".join(_uncommented(name).split()) for name in header[1]] if header else [""] * width
+    if reading.delimiter == " " and given[:1] == ["#"] and len(given) > width:
+        given = given[1:]
+    row_names = form.row_names
+    if row_names is None:
+        row_names = bool(header and _has_row_names(given, body, wanted, reading))
+    if row_names:
+        given, numeric = ["", *given] if header else given, [k for k in numeric if k]
+    elif form.row_names is not None:
+        given += [""] * (width - len(given))
     names = [name or f"column {k}" for k, name in enumerate(given, start=1)]
-    return Layout(names, header is not None, start, [k for k in numeric if k < len(names)])
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(repr(name[:40]) for name in names[:25]) + ", ..." * (len(names) > 25)
+    unnamed = [k for k, name in enumerate(given) if header and not name]
+    numeric = [k for k in numeric if k < len(names)]
+    return Layout(names, header is not None, start, numeric, unnamed, body, row_names)
 
 
 def find_column(layout: Layout, wanted: str) -> int:
@@ -112,25 +162,5 @@ def find_column(layout: Layout, wanted: str) -> int:
     close = difflib.get_close_matches(_key(wanted), keys, n=1)
     hint = f" Did you mean {layout.names[keys.index(close[0])]!r}?" if close else ""
     raise ValueError(
-        f"There is no column {wanted!r}.{hint} The columns are {_listed(layout.names)}."
+        f"There is no column {wanted!r}.{hint} The columns are {quoted(layout.names)}."
     )
-
-
-def lifetime_columns(layout: Layout, x: str | None, y: str | None, taken: list[int]) -> list[int]:
-    """X's and Y's. One that is not named is inferred only if there is no choice."""
-    chosen = [None if name is None else find_column(layout, name) for name in (x, y)]
-    free = [k for k in layout.numeric if k not in chosen + taken]
-    if None in chosen and len(free) != chosen.count(None):
-        if len(layout.numeric) < 2:
-            raise ValueError(
-                "The table has fewer than two columns of numbers. Check its cells, or name its "
-                "separator with --delimiter."
-            )
-        raise ValueError(
-            "Choose the two columns with --x and --y. Those with numbers are "
-            f"{_listed([layout.names[k] for k in layout.numeric])}."
-        )
-    columns = [free.pop(0) if k is None else k for k in chosen]
-    if columns[0] == columns[1] or set(columns) & set(taken):
-        raise ValueError("One column was chosen for two roles. Give each option its own column.")
-    return columns

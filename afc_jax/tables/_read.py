@@ -1,221 +1,209 @@
-"""A file's two lifetime columns and their flags, with an account of every row left out."""
+"""A file's pairs of lifetimes, with an account of how it was read and of every row left out."""
 
-import array
-import collections
 import itertools
-import math
-import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from . import _cells
-from ._cells import Column
-from ._layout import Layout, find_column, find_layout, lifetime_columns
-from ._source import HEAD_ROWS, Reading, Row, readings
-
-_TOTAL = re.compile(r"(grand |sub)?totals?|sum(me)?|gesamt|mean|average|median|sd", re.IGNORECASE)
-_MOST_TOTALS = 5
-
-
-class Coordinate(NamedTuple):
-    """How to get X or Y: its column, its flags' column if any, and its transform."""
-
-    column: str | None = None
-    censored: str | None = None
-    event: str | None = None
-    scale: float = 1.0
-    log: bool = False
+from ..data import Pairs
+from ._account import Account, counted
+from ._assembly import assembled, chosen_members
+from ._body import open_sheet, read_body
+from ._cells import Conventions
+from ._covariates import as_covariate, as_ids, as_numbers, is_read_by
+from ._lookalikes import sentinel_warnings
+from ._members import Member, Written, member_of, needs_status, transformed, usable_rows
+from ._request import Coordinate, Format, Study, check_request
+from ._roles import find_roles, names_asked, remark_on_roles, unused_flags
+from ._status import Asked, read_statuses
+from ._summaries import computed_rows, labelled_edges
+from ._times import Times, common_unit, in_unit, read_times, require_one_kind
 
 
-class Format(NamedTuple):
-    """What the user says of the file; the rest is worked out."""
+class Table(NamedTuple):
+    """`left_out` counts rows by reason. `warnings` are of what may make the fit wrong.
 
-    sheet: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: int | None = None
-    na: Sequence[str] = ()
+    `unit` is that of both members' times, where the file says. Without `one_clock` they differ.
+    """
 
-
-class Pairs(NamedTuple):
-    """`left_out` counts rows by reason; `remarks` says the same, and any guesses, in words."""
-
-    xy: np.ndarray
-    censored: np.ndarray | None
-    names: tuple[str, str]
+    pairs: Pairs
     left_out: dict[str, int]
     remarks: list[str]
+    warnings: list[str]
+    unit: str | None
+    one_clock: bool
+
+    @property
+    def xy(self) -> np.ndarray:
+        return self.pairs.xy
 
 
-class _Choice(NamedTuple):
-    reading: Reading
-    head: list[Row]
-    layout: Layout
-    lifetimes: list[int]
-    flags: list[int | None]
+class _Reader:
+    """Each step may leave out rows, and says so in the account."""
 
-
-def _choose(data: bytes, coordinates: Sequence[Coordinate], form: Format) -> _Choice:
-    """The first reading that has the columns asked for."""
-    flag_names = [each.censored or each.event for each in coordinates]
-    wanted = [name for name in (*(each.column for each in coordinates), *flag_names) if name]
-    refusal = None
-    for reading in readings(data, form.sheet, form.encoding, form.delimiter):
-        filled = (row for row in reading.rows() if "".join(row[1]).strip())
-        head = list(itertools.islice(filled, HEAD_ROWS))
-        if not head:
-            continue
-        try:
-            layout = find_layout(head, wanted, form.header)
-            flags = [find_column(layout, name) if name else None for name in flag_names]
-            x, y = (each.column for each in coordinates)
-            lifetimes = lifetime_columns(layout, x, y, [k for k in flags if k is not None])
-            return _Choice(reading, head, layout, lifetimes, flags)
-        except ValueError as error:
-            refusal = refusal or ValueError(f"{error} {reading.remark}".strip())
-    raise refusal or ValueError("The file is empty. Give a table with two columns of numbers.")
-
-
-def _collect(
-    choice: _Choice, left_out: dict[str, list[int]]
-) -> tuple[dict[int, Column], list[int]]:
-    """The chosen columns' cells from the rows that are data, and the lines that end early."""
-    layout, (x, y) = choice.layout, choice.lifetimes
-    width, lines, short = len(layout.names), array.array("q"), []
-    kept: dict[int, list[str]] = {k: [] for k in (x, y, *choice.flags) if k is not None}
-    last: collections.deque[list[str]] = collections.deque(maxlen=_MOST_TOTALS)
-    for line, cells in choice.reading.rows():
-        reason, length = "", len(cells)
-        if line <= layout.start or length != width or not cells[x][:1].isdigit():
-            cells += [""] * (width - length)
-            after_gap = bool(lines) and line > lines[-1] + 1
-            reason = _reason_to_skip(line, cells, choice, after_gap)
-        if not reason:
-            lines.append(line)
-            last.append(cells)
-            if length < width:
-                short.append(line)
-            for k, column in kept.items():
-                column.append(cells[k])
-        elif reason != "header":
-            left_out[reason].append(line)
-    totals = len(list(itertools.takewhile(_is_total, reversed(last))))
-    # "Average" may also be an ordinary value of some column.
-    if totals and not any(
-        _is_total(c) for k, c in choice.head if layout.start < k < lines[-totals]
-    ):
-        left_out["a total"] = list(lines[-totals:])
-        del lines[-totals:]
-        for column in kept.values():
-            del column[-totals:]
-    return {k: Column(layout.names[k], column, lines) for k, column in kept.items()}, short
-
-
-def _is_total(cells: list[str]) -> bool:
-    return any(_TOTAL.fullmatch(cell.strip(" :")) for cell in cells)
-
-
-def _reason_to_skip(line: int, cells: list[str], choice: _Choice, after_gap: bool) -> str:
-    layout, filled = choice.layout, [cell for cell in cells if cell.strip()]
-    if not filled:
-        return "blank"
-    if line <= layout.start:
-        return "header" if line == layout.start and layout.has_header else "above the table"
-    if not any(_cells.is_number(cells[k]) for k in choice.lifetimes):
-        if all(cells[k].strip() == layout.names[k] for k in choice.lifetimes):
-            return "the header again"
-        is_comment = filled[0].startswith("#") or (
-            after_gap and len(filled) == 1 and " " in filled[0].strip()
+    def __init__(
+        self, data: bytes, coordinates: Sequence[Coordinate], form: Format, study: Study
+    ) -> None:
+        self._coordinates, self._form, self._study = coordinates, form, study
+        self._account = account = Account()
+        self._sheet, self._roles = sheet, roles = open_sheet(
+            data,
+            names_asked(coordinates, study),
+            form,
+            lambda layout: find_roles(layout, coordinates, study),
         )
-        if is_comment and not _cells.is_missing(filled[0]):
-            return "a comment"
-    if "".join(cells[len(layout.names) :]).strip():
-        raise ValueError(
-            f"Line {line} has {len(cells)} cells where the table has {len(layout.names)}. Quote "
-            "the values that hold the separator, or set --delimiter or --header."
-        )
-    return ""
+        remark_on_roles(sheet.layout, roles, coordinates, account)
+        self._covariates = [
+            k
+            for k, name in enumerate(sheet.layout.names)
+            if k not in (*roles.used, *sheet.layout.unnamed) and is_read_by(study.formulas, name)
+        ]
+        wanted = roles.used + self._covariates
+        self._columns, self._units, self._labels = read_body(sheet, roles.times, wanted, account)
+        self._times: dict[int, Times] = {}
+        edges = labelled_edges(self._labels, len(self._lines))
+        account.leave_out("a total", self._lines[edges])
+        self._keep(~edges)
+        own = (self._columns[k].cells for k in roles.times)
+        cells = (cell.strip("+<>= ") for cell in itertools.chain(*own, *sheet.layout.head))
+        self._conventions = Conventions(form, sheet.reading.delimiter, cells, account.remarks)
+
+    @property
+    def _lines(self) -> np.ndarray:
+        return self._columns[self._roles.times[0]].lines
+
+    def _keep(self, rows: np.ndarray) -> None:
+        self._columns = {k: column.rows(rows) for k, column in self._columns.items()}
+        self._times = {k: times.rows(rows) for k, times in self._times.items()}
+        places = np.cumsum(rows) - 1
+        self._labels = {int(places[k]): label for k, label in self._labels.items() if rows[k]}
+
+    def _read_times(self) -> None:
+        roles, columns, account = self._roles, self._columns, self._account
+        for each in roles.members:
+            places = [k for k in each[:3] if k is not None]
+            times = [read_times(columns[k], self._conventions, k == each.upper) for k in places]
+            require_one_kind([columns[k] for k in places], times)
+            self._times |= zip(places, times, strict=True)
+        unit = common_unit(list(self._times.values()))
+        for k, written in self._times.items():
+            if (written.units >= 0).any():
+                self._times[k], self._units[k] = in_unit(written, unit), unit
+                account.remarks.append(
+                    f"Column {columns[k].name!r} holds durations, read in {unit}."
+                )
+        values = np.column_stack([self._times[k].values for k in roles.times])
+        self._keep(~computed_rows(values, self._labels, self._lines, account))
+        for k, written in self._times.items():
+            account.warnings += sentinel_warnings(self._columns[k], written.values)
+
+    def _members(self) -> list[Member]:
+        form, columns, places = self._form, self._columns, self._roles.members
+        written = [
+            Written(columns[each.time], self._times[each.time], *map(self._times.get, each[1:3]))  # type: ignore[arg-type]
+            for each in places
+        ]
+        asked = {
+            k: Asked(columns[each.status], bool(how.censored), needs_status(written[k], form))
+            for k, (each, how) in enumerate(zip(places, self._coordinates, strict=True))
+            if each.status is not None
+        }
+        found = read_statuses(list(asked.values()), form, self._conventions)
+        statuses = dict(zip(asked, found, strict=True))
+        return [
+            transformed(member_of(written[k], statuses.get(k), form), how)
+            for k, how in enumerate(self._coordinates)
+        ]
+
+    def _member_column(self, k: int) -> Any:
+        values = as_covariate(self._columns[k], self._conventions)
+        if not any(self._study.members):
+            return values
+        is_x = chosen_members(self._columns[k], self._study, self._account)[1]
+        order = pd.unique(np.asarray(values)[np.argsort(~is_x, kind="stable")])
+        return pd.Categorical(values, order[pd.notna(order)])
+
+    def _other_columns(self) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """With the arguments that tell `Pairs` their roles."""
+        roles, columns, conventions = self._roles, self._columns, self._conventions
+        names, formulas = self._sheet.layout.names, self._study.formulas
+        # The columns that no formula reads are there for a message to list.
+        table: dict[str, Any] = dict.fromkeys(names if formulas else (), False)
+        for k in roles.used:
+            table.pop(names[k], None)
+        for k in self._covariates:
+            if names.count(names[k]) > 1:
+                raise ValueError(f"Several columns are named {names[k]!r}. Rename all but one.")
+            table[names[k]] = as_covariate(columns[k], conventions, formulas)
+        if roles.id is not None:
+            table[names[roles.id]] = as_ids(columns[roles.id])
+        if roles.member is not None:
+            table[names[roles.member]] = self._member_column(roles.member)
+        if roles.weight is not None:
+            table[names[roles.weight]] = as_numbers(columns[roles.weight], conventions)
+        places = {"id": roles.id, "member": roles.member, "weight": roles.weight}
+        arguments = {role: names[k] for role, k in places.items() if k is not None}
+        return pd.DataFrame(table, pd.Index(self._lines, name="line")), arguments
+
+    def _unit(self) -> tuple[str | None, bool]:
+        """Of both members, and whether they have the same one."""
+        units, ways = [self._units.get(k) for k in self._roles.times], self._coordinates
+        if any(each.log for each in ways):
+            return None, all(each.log for each in ways)
+        if all(units) and units[0] != units[-1] and ways[0].scale == ways[-1].scale:
+            self._account.warnings.append(
+                "The members' times are in {} and in {}. For the reliability of both together, "
+                "put them in one unit with --scale-x or --scale-y.".format(*units)
+            )
+            return None, False
+        is_as_written = units[0] == units[-1] and all(each.scale == 1 for each in ways)
+        return units[0] if is_as_written else None, True
+
+    def table(self, drop_nonpositive: bool) -> Table:
+        roles, account, ways = self._roles, self._account, self._coordinates
+        self._read_times()
+        if roles.member is not None and any(self._study.members):
+            self._keep(chosen_members(self._columns[roles.member], self._study, account)[0])
+        members = self._members()
+        ids = None if roles.id is None else np.char.strip(self._columns[roles.id].cells)
+        keep = usable_rows(members, ways, self._lines, drop_nonpositive, account, ids)
+        if not keep.any():
+            raise ValueError(
+                f"No row is left to fit. {' '.join(account.omissions)} Check the columns."
+            )
+        self._keep(keep)
+        others, arguments = self._other_columns()
+        steps = [each.resolution * each.scale for each in (ways[0], ways[-1])]
+        pairs = assembled(members, others, keep, resolution=steps, **arguments)
+        if not pairs.censored.any(axis=0).all():
+            account.warnings += unused_flags(self._sheet.layout, roles, ways, self._study)
+        if roles.id is not None:
+            order = "X is {!r} and Y is {!r}.".format(*pairs.names)
+            account.remarks.append(order if self._study.member else "X is each id's first row.")
+        unit, one_clock = self._unit()
+        remarks = account.remarks + account.omissions + _counts(pairs, members)
+        left_out = {reason: len(lines) for reason, lines in account.left_out.items()}
+        return Table(pairs, left_out, remarks, account.warnings, unit, one_clock)
 
 
-def _transformed(values: np.ndarray, name: str, how: Coordinate) -> tuple[np.ndarray, str]:
-    with np.errstate(all="ignore"):
-        if how.scale != 1:
-            values, name = values * how.scale, f"{name} * {how.scale:g}"
-        if how.log:
-            values, name = np.log(np.maximum(values, 0)), f"log({name})"
-    return values, name
-
-
-def _name_lines(lines: Sequence[int]) -> str:
-    more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
-
-
-def _check(coordinates: Sequence[Coordinate], form: Format) -> None:
-    for axis, each in zip("xy", coordinates, strict=True):
-        if each.censored and each.event:
-            raise ValueError(f"Give --{axis}-censored or --{axis}-event, not both.")
-        if not 0 < each.scale < math.inf:
-            raise ValueError(f"--scale-{axis} must be a positive number, not {each.scale}.")
-    if form.decimal not in (None, ".", ","):
-        raise ValueError(f"--decimal takes '.' or ',', not {form.decimal!r}.")
+def _counts(pairs: Pairs, members: Sequence[Member]) -> list[str]:
+    failures, suspensions = pairs.weights @ ~pairs.censored, pairs.weights @ pairs.censored
+    return [
+        f"{name!r} has {counted(failures[k], 'failure')} and "
+        f"{counted(suspensions[k], 'suspension')}: {members[k % len(members)].how}."
+        for k, name in enumerate(pairs.names)
+    ]
 
 
 def read_pairs(
-    data: bytes, coordinates: Sequence[Coordinate], form: Format, drop_nonpositive: bool = False
-) -> Pairs:
-    """Pairs of lifetimes from the bytes of a text table or a workbook."""
-    _check(coordinates, form)
-    choice, missing = _choose(data, coordinates, form), {word.strip().lower() for word in form.na}
-    left_out: dict[str, list[int]] = collections.defaultdict(list)
-    columns, short = _collect(choice, left_out)
-    chosen = [columns[k] for k in choice.lifetimes]
-    shown = [form.decimal or _cells.decimal_shown(column.cells) for column in chosen]
-    body = (cell for line, cells in choice.head if line > choice.layout.start for cell in cells)
-    elsewhere = shown[0] or shown[1] or _cells.decimal_shown(body)
-    values, flags, names = [], [], []
-    for column, decimal, flag, how in zip(chosen, shown, choice.flags, coordinates, strict=True):
-        decimal = decimal or elsewhere or _cells.decimal_by_custom(column, choice.reading.delimiter)
-        lifetimes, name = _transformed(_cells.numbers(column, decimal, missing), column.name, how)
-        if (lifetimes == np.inf).any():
-            raise ValueError(
-                f"{column.quote(lifetimes.tolist().index(np.inf))}: too large. Correct it."
-            )
-        marks = np.zeros(len(lifetimes)) if flag is None else _cells.flags(columns[flag], missing)
-        values.append(lifetimes)
-        flags.append(1 - marks if how.event else marks)
-        names.append(name)
-
-    xy, censored, lines = np.column_stack(values), np.column_stack(flags), np.array(chosen[0].lines)
-    incomplete = np.isnan(xy + censored).any(axis=1)
-    # A member that is censored at time zero is merely unknown.
-    nonpositive = ((xy < 0) | (xy == 0) & (censored != 1)) & ~incomplete[:, None]
-    if nonpositive.any() and not drop_nonpositive:
-        k = int(nonpositive.any(axis=0).argmax())
-        raise ValueError(
-            f"{names[k]!r} is zero or negative in {nonpositive[:, k].sum():,} of the rows "
-            f"({_name_lines(lines[nonpositive[:, k]].tolist())}), and lifetimes must be positive. "
-            "Leave those rows out with --drop-nonpositive."
-        )
-    left_out["a missing value"] = lines[incomplete].tolist()
-    left_out["zero or negative"] = lines[nonpositive.any(axis=1)].tolist()
-    left_out = {reason: found for reason, found in left_out.items() if found}
-    remarks = [choice.reading.remark] * bool(choice.reading.remark)
-    if not all(each.column for each in coordinates):
-        remarks.append(f"X is {chosen[0].name!r} and Y is {chosen[1].name!r}.")
-    remarks += ["The file has no header."] * (not choice.layout.has_header)
-    remarks += [
-        f"Left out {len(found):,} row{'s' * (len(found) > 1)} ({reason}): {_name_lines(found)}."
-        for reason, found in left_out.items()
-    ]
-    if short:
-        remarks.append(f"Check {_name_lines(short)}: fewer cells than the table has columns.")
-    keep = ~incomplete & ~nonpositive.any(axis=1)
-    counts = {reason: len(found) for reason, found in left_out.items()}
-    flagged = censored[keep] == 1
-    return Pairs(
-        xy[keep], flagged if flagged.any() else None, (names[0], names[1]), counts, remarks
-    )
+    data: bytes,
+    coordinates: Sequence[Coordinate],
+    form: Format,
+    drop_nonpositive: bool = False,
+    study: Study = Study(),  # noqa: B008 (it cannot change)
+) -> Table:
+    """From a file's bytes. `coordinates` are X's and Y's, or a long table's one."""
+    check_request(coordinates, form)
+    return _Reader(data, coordinates, form, study).table(drop_nonpositive)

@@ -19,6 +19,7 @@ from ._prediction import Region as Region
 from ._prediction import posterior_predictions as posterior_predictions
 from ._prediction import predictions as predictions
 from ._profile import Profile as Profile
+from ._targets import Target as Target
 from ._targets import TargetLike as TargetLike
 from ._targets import as_target as as_target
 from ._targets import usual_targets as usual_targets

@@ -152,7 +152,7 @@ def chosen_method(fit: FitRecord, method: str | None, level: float, usual: str) 
 @in_float64
 def intervals(
     fit: FitRecord,
-    wanted: Sequence[TargetLike],
+    wanted: Sequence[TargetLike | Target],
     method: str | None,
     level: float,
     replicates: int,

@@ -55,9 +55,11 @@ def _of_distribution(
     return Target(name, lambda rows: np.array([value(row) for row in rows]))
 
 
-def as_target(fit: FitRecord, target: TargetLike, newdata: Any = None) -> Target:
+def as_target(fit: FitRecord, target: TargetLike | Target, newdata: Any = None) -> Target:
     """A function is given the laws of the pairs in `newdata`, or else of the sample's."""
     spec, law = fit.spec, fit.law
+    if isinstance(target, Target):
+        return target
     if callable(target):
         places, name = places_of(fit.sample, newdata)[1], getattr(target, "__name__", "function")
         return _of_distribution(

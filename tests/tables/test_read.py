@@ -1,34 +1,19 @@
+"""The forms that a table of two plain columns takes."""
+
 import io
 
 import numpy as np
 import openpyxl
 import pytest
+from files import read, workbook
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from tiers import slow, sweep
 
-from afc_jax.tables import _source
-from afc_jax.tables._read import Coordinate, Format, read_pairs
+from afc_jax.tables import Coordinate, _reading, read_bytes
 
 CLEAN = [[1234.5, 0.25], [17.0, 3.0], [2.125, 1000000.0]]
 PLAIN = "a,b\n1234.5,0.25\n17,3\n2.125,1000000\n"
-
-
-def read(data, x="a", y="b", drop=False, **form):
-    coordinates = [c if isinstance(c, Coordinate) else Coordinate(c) for c in (x, y)]
-    return read_pairs(
-        data.encode() if isinstance(data, str) else data, coordinates, Format(**form), drop
-    )
-
-
-def workbook(**sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
 
 
 SAME = {
@@ -57,6 +42,16 @@ SAME = {
     "total": 'id,a,b\n"p, q\nr",1234.5,0.25\ns,17,3\nt,2.125,1000000\nTotal,1253.625,1000003.25',
     "write.table": '"a" "b"\n"1" 1234.5 0.25\n"2" 17 3\n"3" 2.125 1e+06\n',
     "stray bytes": "a,b,né\n1234.5,0.25,é\0\n17,3,".encode() + b"\xff\n2.125,1000000,z",
+    "some rows of write.table": '"a" "b"\n"2" 1234.5 0.25\n"30" 17 3\n"7" 2.125 1e+06\n',
+    "rows named by R": '"a","b"\n"p",1234.5,0.25\n"q",17,3\n"r",2.125,1e+06\n',
+    "row names and an empty end": '"a","b","c"\n"1",1234.5,0.25,\n"2",17,3,\n"4",2.125,1e6,\n',
+    "the same with spaces": '"a" "b" "c"\n"1" 1234.5 0.25 \n"2" 17 3 "x"\n"3" 2.125 1e6 \n',
+    "a separator after each row": PLAIN.replace("\n", ",\n").replace("b,", "b"),
+    "savetxt": "# " + PLAIN,
+    "savetxt with spaces": "# " + PLAIN.replace(",", " "),
+    "commented rows": PLAIN.replace("17,3", "#5,6\n17,3\n# 7,8,old"),
+    "ids with a hash": "n,a,b\n#1,1234.5,0.25\n#2,17,3\n# checked\n#3,2.125,1000000",
+    "units": PLAIN.replace("a,b", "a,b\nh,[hours]"),
     "xlsx": workbook(
         notes=[["read me"]], data=[["Trial"], [], [None, "a", "b"], *([None, *r] for r in CLEAN)]
     ),
@@ -82,7 +77,7 @@ def test_files_as_people_save_them(name):
 )
 def test_the_names_asked_for_settle_the_code_page(encoding, name):
     pairs = read(PLAIN.replace("a", name).encode(encoding), name.upper())
-    assert (pairs.names[0], pairs.xy.tolist()) == (name, CLEAN)
+    assert (pairs.pairs.names[0], pairs.xy.tolist()) == (name, CLEAN)
     assert "--encoding" in pairs.remarks[0]
 
 
@@ -107,8 +102,8 @@ def test_flags_and_transforms():
         text, Coordinate(censored="c", scale=2, log=True), Coordinate(event="e"), drop=True
     )
     np.testing.assert_allclose(pairs.xy.T, [np.log([20, 40, 60]), [1, 2, 3]])
-    assert pairs.censored.tolist() == [[True, False], [False, True], [False, False]]
-    assert pairs.names == ("log(a * 2)", "b")
+    assert pairs.pairs.censored.tolist() == [[True, False], [False, True], [False, False]]
+    assert pairs.pairs.names == ("log(a * 2)", "b")
 
 
 @pytest.mark.parametrize(
@@ -132,7 +127,11 @@ def test_flags_and_transforms():
         ("a,b,s\n1,2,1\n3,4,2", {"x": Coordinate("a", event="s")}, "Line 3 has '2'.*not a flag"),
         ("", {}, "empty"),
         ("a,b\n", {}, "No column of numbers"),
-        (b"\x1f\x8b\x08\x00\x00\x00 binary", {}, "not text"),
+        (b"\x01\x02\x00\x00 some other binary", {}, "not text"),
+        ("a,b,c\n1,5.5,6,\n2,7,8,\n3,9,1,", {}, "--row-names"),
+        ("a,b\n3.430,1.5e0\n710,2", {"decimal": ";"}, "--decimal takes"),
+        ("a,b\n3.430,1.200\n710,2.500", {}, "Line 2 has '3.430'.*--decimal"),
+        ("a,b\n1,2\n3,2024-05-01\n4,5\n6,7", {}, "date is no lifetime"),
         (b"PK\x03\x04 cut short", {}, "not a readable workbook"),
         (SAME["xlsx"], {"sheet": "other"}, "no sheet 'other'"),
         (PLAIN, {"encoding": "klingon"}, "Unknown --encoding"),
@@ -151,7 +150,7 @@ def test_a_number_that_is_no_date_is_passed_over_or_named():
             book.active.append(row)
         book.active["C2"].number_format = "yyyy-mm-dd"
         book.save(file)
-        return read_pairs(file.getvalue(), (Coordinate("a"), Coordinate("b")), Format())
+        return read(file.getvalue())
 
     assert with_note(3e6).xy.tolist() == [[1, 2], [3, 4]]
     with pytest.raises(ValueError, match="formatted as a date"):
@@ -164,9 +163,9 @@ def test_an_option_settles_an_ambiguous_mark():
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(_source.MAX_BYTES + 1)
+        file.truncate(_reading.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="over the limit"):
-        _source.read_bytes(str(tmp_path / "huge.csv"))
+        read_bytes(str(tmp_path / "huge.csv"))
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=300)
@@ -184,7 +183,7 @@ def test_numbers_are_read_rightly_or_refused(rows, delimiter, style, european, h
         cells = [[cell.translate(str.maketrans(".,", ",.")) for cell in row] for row in cells]
     lines = [delimiter.join(f'"{c}"' if delimiter in c else c for c in row) for row in cells]
     try:
-        found = read("\n".join([f"a{delimiter}b"] * header + lines), None, None)
+        found = read("\n".join([f"a{delimiter}b"] * header + lines), "1", "2")
     except ValueError as error:
         assert "--decimal" in str(error)
     else:
@@ -197,7 +196,15 @@ def test_millions_of_rows(rows):
     assert (len(pairs.xy), pairs.xy.mean(axis=0).tolist()) == (rows, [2.25, 3.125])
 
 
-def test_totals_are_told_from_data_and_short_rows_are_reported():
-    assert read("n,a,b\np,1,2\nq,3,4\nSum,4,6\nMean:,2,3").left_out == {"a total": 2}
-    assert read("n,a,b\naverage,1,2\ngood,3,4\naverage,4,6").left_out == {}
-    assert "Check line 3" in read("a,b,c\n1,2,3\n4,5").remarks[-1]
+def test_short_rows_and_doubtful_marks_draw_a_remark():
+    assert "Check line 3" in " ".join(read("a,b,c\n1,2,3\n4,5").remarks)
+    assert "'1.234' in column 'a', which was read as 1.234" in read("a,b\n1.234,2\n5,6").remarks[0]
+
+
+def test_an_option_settles_row_names():
+    text = "a,b,c\n1,5.5,6,\n2,7,8,\n3,9,1,"
+    assert [read(text, row_names=each).xy[0].tolist() for each in (True, False)] == [
+        [5.5, 6],
+        [1, 5.5],
+    ]
+    assert read(text.replace("a,b,c", "id,a,b")).xy[0].tolist() == [5.5, 6]

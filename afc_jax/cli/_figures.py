@@ -1,0 +1,114 @@
+"""The report's plots, with captions that are true of how the data were observed."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from .. import plots
+from ._findings import Findings
+from ._lives import Lives
+
+
+class Picture(NamedTuple):
+    """`image` is SVG in base 64."""
+
+    image: str
+    caption: str
+
+
+def _picture(caption: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> Picture:
+    """The browser sets the text, so that names in any script show."""
+    figure, image = Figure(figsize=(5.2, 4), layout="constrained"), io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        plot(*arguments, ax=figure.subplots(), **options)
+        figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
+    return Picture(base64.b64encode(image.getvalue()).decode(), caption)
+
+
+def _reliability(lives: Lives, which: range, time_label: str, ax: Axes) -> None:
+    lines, labels = [], []
+    for k in which:
+        curve, marks = lives.curves[k], lives.reliability[k]
+        lines += ax.plot(curve["at"], curve.estimate, color=f"C{k}")
+        labels.append(curve.of.iloc[0])
+        ax.vlines(marks["at"], marks.lower, marks.upper, color=f"C{k}", alpha=0.45, linewidth=3)
+        if k > 1:
+            lines += ax.plot(curve["at"], curve.if_independent, "--", color=f"C{k}", linewidth=1)
+            labels.append(f"{labels[-1]}, if independent")
+    first, last = curve["at"].iloc[[0, -1]]
+    ax.set(xscale="log" if curve["at"].median() < last / 3 else "linear", xlim=(first, last))
+    ax.set(ylim=(max(ax.get_ylim()[0], 0), 1), ylabel="reliability")
+    ax.set_xlabel(time_label, parse_math=False)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.grid(linewidth=0.4, alpha=0.6)
+    for text in ax.legend(lines, [f" {label}" for label in labels], fontsize="small").get_texts():
+        text.set(parse_math=False)
+
+
+def reliability_pictures(findings: Findings, lives: Lives) -> list[Picture]:
+    label = "time" + f" in {findings.table.unit}" * bool(findings.table.unit)
+    captions = {range(2): "Each member alone. The bars are the table's intervals."}
+    if findings.table.one_clock:
+        captions[range(2, 4)] = "The two systems. The gap to a dashed line is what dependence does."
+    return [_picture(text, _reliability, lives, which, label) for which, text in captions.items()]
+
+
+def effect_pictures(findings: Findings) -> list[Picture]:
+    if not findings.fit.spec.slopes or findings.bayes:
+        return []
+    caption = "Each term's factor, with Wald's interval."
+    return [_picture(caption, plots.coefficients, findings.result, level=findings.enquiry.level)]
+
+
+def probability_pictures(findings: Findings) -> list[Picture]:
+    caption = "Probability plot of {}: if the family is right, the points follow the line."
+    return [
+        _picture(caption.format(name), plots.probability, findings.result, k)
+        for k, name in enumerate(findings.result.names)
+    ]
+
+
+def other_pictures(findings: Findings) -> list[Picture]:
+    result, sample = findings.result, findings.fit.sample
+    x, y = result.names
+    if sample.is_complete:
+        caption = "The data, and contours that should enclose the stated shares of them."
+    else:
+        caption = (
+            "Contours of the fitted lifetimes, over the data as they were observed. A suspended "
+            "part fails beyond its mark, so the contours need not enclose such shares of marks."
+        )
+    found = [_picture(caption, plots.density, result)]
+    if not sample.is_complete:
+        caption = "The chance that both survive: fitted, and estimated without a model."
+        found.append(_picture(caption, plots.joint_survival, result))
+    is_plain = sample.lower is None and sample.entry is None
+    thin = (
+        f"Thin steps are Kaplan-Meier curves of the pairs whose {x} is known to have."
+        if is_plain
+        else "Thin lines are estimated without a model."
+    )
+    caption = f"Survival of {y}, given that {x} has outlived a time. {thin}"
+    found.append(_picture(caption, plots.conditional_survival, result))
+    for k, name in enumerate(result.names):
+        all_seen = sample.entry is None and (sample.lower_ends == sample.upper_ends)[:, k].all()
+        what = (
+            "density over its histogram"
+            if all_seen
+            else "survival beside the estimate without a model"
+        )
+        found.append(_picture(f"{name} on its own: the fitted {what}.", plots.marginal, result, k))
+    if result.method == "mle" and findings.fit.spec.sides and findings.can_afford_a_profile:
+        caption = "How well each strength of dependence fits."
+        caption += " A tau below 0 is positive dependence." * (findings.fit.spec.strength == "tau")
+        found.append(_picture(caption, plots.profile, result, level=findings.enquiry.level))
+    return found

@@ -1,0 +1,129 @@
+"""The data, the life figures and the reliabilities as tables."""
+
+import numpy as np
+
+from ..data import Cells, Sample, unaided_estimate
+from ..uncertainty import SYSTEMS
+from ._findings import Findings
+from ._lives import Lives
+from ._tables import Table, number, percent, with_interval
+
+_FIGURES = {
+    "B10": "B10 life\n(10% have failed)",
+    "median": "median life",
+    "mean": "mean life",
+    "scale": "scale",
+    "shape": "shape",
+}
+_PARAMETERS = {
+    "exponential": "An exponential's scale is its mean life.",
+    "weibull": "A Weibull's scale is eta, by which 63.2% have failed, and its shape is beta: "
+    "above 1 means wear-out.",
+    "lognormal": "A lognormal's scale is its median, exp(mu), and its shape is sigma, the standard "
+    "deviation of log life.",
+    "loglogistic": "A log-logistic's reliability is 1 / (1 + (t / scale)^shape).",
+    "lomax": "A Lomax's reliability is (1 + t / scale)^-shape.",
+    "gamma": "A gamma's mean life is its scale times its shape.",
+    "halfcauchy": "A half-Cauchy's scale is its median; its mean is infinite.",
+    "gompertz": "A Gompertz's hazard is (shape / scale) exp(t / scale).",
+}
+_SYSTEMS = {"series": "In series: both work", "parallel": "In parallel: at least one works"}
+_INDEPENDENT = (
+    '"If independent" combines the two reliabilities alone, as though neither member told of the '
+    "other. A system takes both times to run on one clock."
+)
+_BEYOND = (
+    "A figure with * lies beyond the longest time in the data, and rests on the family's tail."
+)
+
+
+def _unaided_quantile(cells: Cells, share: float) -> str:
+    hazard = -np.log1p(-share)
+    k = int(np.searchsorted(cells.hazard[1:], hazard - 1e-9))
+    if k == len(cells.upper):
+        return "not reached"
+    if cells.lower[k] < cells.upper[k]:
+        return f"{number(cells.lower[k])} to {number(cells.upper[k])}"
+    # Where the curve is level at just that share, the middle of the stretch, as for plain data.
+    is_level = cells.hazard[k + 1] < hazard + 1e-9 and k + 1 < len(cells.upper)
+    return number((cells.upper[k] + cells.lower[k + 1]) / 2 if is_level else cells.upper[k])
+
+
+def data_table(sample: Sample) -> Table:
+    has_windows = sample.lower is not None
+    counts = {"failures": ~sample.flags}
+    counts |= {"of them, between inspections": sample.lower_ends < sample.xy} if has_windows else {}
+    counts["suspensions"] = sample.flags
+    counts |= {} if sample.entry is None else {"entered late": sample.entry > 0}
+    rows = [[name, *(f"{k:,}" for k in sample.counts @ which)] for name, which in counts.items()]
+    estimates, starts = zip(*(unaided_estimate(sample, k) for k in range(2)), strict=True)
+    rows += [["counted from age", *map(number, starts)]] * any(starts)
+    for name, share in {"25% failed by": 0.25, "median": 0.5, "75% failed by": 0.75}.items():
+        rows.append([name, *(_unaided_quantile(cells, share) for cells in estimates)])
+    rows.append(["longest time", *map(number, sample.xy.max(axis=0))])
+    estimator = "Turnbull's" if has_windows else "Kaplan and Meier's"
+    remark = (
+        f"The quartiles are {estimator} estimate, which allows for suspensions and needs no model."
+    )
+    return Table(
+        "The data", ["", *sample.names], rows, (1, 2), "" if sample.is_complete else remark
+    )
+
+
+def _in_unit(findings: Findings) -> str:
+    return f" in {findings.table.unit}" * bool(findings.table.unit)
+
+
+def figures_table(findings: Findings, lives: Lives) -> Table:
+    fit, columns = findings.fit, []
+    for member, name in zip(fit.law.members, fit.sample.names, strict=True):
+        own, longest = (
+            lives.figures[lives.figures.member == name],
+            fit.sample.xy[:, member.column].max(),
+        )
+        cells = {
+            what: with_interval(
+                limits,
+                mark="*" * bool(what in ("B10", "median", "mean") and longest < limits[0] < np.inf),
+            )
+            for _, what, *limits in own.itertuples(index=False)
+        }
+        columns.append([member.margin.label, *(cells.get(what, "-") for what in _FIGURES)])
+    rows = [list(row) for row in zip(["family", *_FIGURES.values()], *columns, strict=True)]
+    remarks = [f"In brackets are {100 * findings.enquiry.level:g}% intervals."]
+    remarks += ["The figures are for the mean covariates; afc predict takes others."] * bool(
+        fit.spec.slopes
+    )
+    remarks += ["Lives count from age 0, not from entry."] * (fit.sample.entry is not None)
+    remarks += dict.fromkeys(_PARAMETERS.get(each.margin.name, "") for each in fit.law.members)
+    remarks += [_BEYOND] * any("*" in cell for row in rows for cell in row)
+    title = "Life figures" + _in_unit(findings)
+    return Table(title, ["", *fit.sample.names], rows, (1, 2), " ".join(remarks))
+
+
+def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
+    """Of the members alone, then of each system."""
+    sample, (x, y, *systems) = findings.fit.sample, lives.reliability
+    ends, heading = sample.xy.max(axis=0), "time" + _in_unit(findings)
+    times = [number(time, 6) for time in x["at"]]
+
+    def cells(part: np.ndarray, longest: float) -> list[str]:
+        return [with_interval(limits, percent, "*" * bool(at > longest)) for at, *limits in part]
+
+    def table(title: str, headings: list[str], *columns: list[str]) -> Table:
+        return Table(
+            title, [heading, *headings], [*map(list, zip(times, *columns, strict=True))], (0, 1, 2)
+        )
+
+    wanted = ["at", "estimate", "lower", "upper"]
+    alone = (cells(each[wanted].to_numpy(), end) for each, end in zip((x, y), ends, strict=True))
+    tables = [table("Each alone: still works", list(sample.names), *alone)]
+    for name, each in zip(SYSTEMS, systems, strict=False):
+        fitted, apart = (
+            cells(each[wanted].to_numpy(), ends.min()),
+            [*map(percent, each.if_independent)],
+        )
+        tables.append(table(_SYSTEMS[name], ["this model", "if independent"], fitted, apart))
+    remarks = [_INDEPENDENT] * bool(systems)
+    remarks += [_BEYOND] * bool(x["at"].max() > ends.min())
+    return [*tables[:-1], tables[-1]._replace(remark=" ".join(remarks))]

@@ -1,0 +1,150 @@
+"""The `predict` command."""
+
+import itertools
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._cache import enable_compilation_cache
+from .._output import write_text
+from ..data import Sample, listed
+from ..fitting import FitResult, load_fit, record_of, to_json_values, wording_of
+from ..tables import read_bytes, read_newdata, typed_values
+from ._groups import numbers_in
+from ._input import FileFormat
+from ._options import Prediction
+from ._outputs import require_apart_from_pipe
+from ._tables import Table, number
+from ._terminal import as_text_cell, printable, show, tell
+
+_WITHOUT_TIMES = ("B10", "median", "mean")
+
+
+def _from_settings(settings: list[str], kinds: dict[str, str]) -> pd.DataFrame:
+    """Every combination of the values."""
+    given: dict[str, list[str]] = {}
+    for text in settings:
+        name, equals, values = (part.strip() for part in text.partition("="))
+        if not equals or name not in kinds:
+            raise ValueError(
+                f"--set takes NAME=VALUE for a covariate of the fit, not {text!r}. It has: "
+                f"{listed(list(kinds), 30) or 'none'}."
+            )
+        given.setdefault(name, []).extend(values.split(","))
+    columns = [typed_values(name, values, kinds[name]) for name, values in given.items()]
+    return pd.DataFrame(itertools.product(*columns), columns=list(given))
+
+
+def _newdata(sample: Sample, asked: Prediction, form: FileFormat) -> pd.DataFrame | None:
+    kinds = {k: v for effect in sample.effects.values() for k, v in effect.formula.kinds.items()}
+    layout = sample.covariates and sample.covariates.layout
+    if asked.values and asked.newdata:
+        raise ValueError("Give --newdata or --set, not both.")
+    if asked.values:
+        return _from_settings(asked.values, kinds)
+    if asked.newdata is None:
+        if kinds:
+            tell("These are the fitted pairs. For others give --set or --newdata.")
+        return None
+    data = read_bytes(asked.newdata)
+    require_apart_from_pipe([asked.out], asked.newdata, data)
+    table, remarks = read_newdata(
+        data, kinds, layout[:2] if layout else (None, None), form.format()
+    )
+    for remark in remarks:
+        tell(remark)
+    return table
+
+
+def _quantities(asked: Prediction, has_times: bool) -> list[str]:
+    if asked.what:
+        return [what.strip() for each in asked.what for what in each.split(",")]
+    if not has_times:
+        return list(_WITHOUT_TIMES)
+    alone = asked.of or asked.partner_failed is not None or asked.partner_survived is not None
+    return ["survival"] if alone else ["survival", "series", "parallel"]
+
+
+def _predictions(
+    result: FitResult, asked: Prediction, newdata: pd.DataFrame | None
+) -> pd.DataFrame:
+    at, ages = numbers_in(asked.at, "--at"), numbers_in(asked.ages, "--ages")
+    if len(ages) > 2:
+        raise ValueError("--ages takes one age for both members, or X's and Y's.")
+    if asked.of is None and (asked.partner_failed, asked.partner_survived) != (None, None):
+        raise ValueError(f"Say whose life is wanted: give --of with one of {listed(result.names)}.")
+    quantities, parts = _quantities(asked, bool(at)), []
+    timeless = [what in ("median", "mean") or what[:1] in "Bb" for what in quantities]
+    if not at and not all(timeless):
+        raise ValueError(f"{quantities[timeless.index(False)]!r} needs --at, as in --at 100,500.")
+    for what, is_timeless in zip(quantities, timeless, strict=True):
+        part = result.predict(
+            what,
+            None if is_timeless and not all(timeless) else at or None,
+            newdata,
+            asked.level,
+            of=asked.of,
+            ages=tuple(ages) if len(ages) == 2 else ages[0] if ages else None,
+            partner_failed=asked.partner_failed,
+            partner_survived=asked.partner_survived,
+            average=asked.average,
+            method=asked.intervals,
+            replicates=asked.replicates,
+            seed=asked.seed,
+        )
+        is_system = what in ("series", "parallel")
+        of = part.pop("member") if "member" in part else what if is_system else asked.of
+        parts.append(part.assign(what="survival" if is_system else what, of=of))
+        parts[-1]["at"] = np.nan if is_timeless else part["at"]
+    table = pd.concat(parts, ignore_index=True)
+    return table[["row", "what", "of", "at", "estimate", "lower", "upper"]]
+
+
+def _with_covariates(
+    table: pd.DataFrame, newdata: pd.DataFrame | None, sample: Sample
+) -> pd.DataFrame:
+    """Rows that `newdata` gave one by one count from 1, and show their covariates."""
+    layout = sample.covariates and sample.covariates.layout
+    if newdata is None or (table.row == "average").all():
+        return table if sample.effects else table.drop(columns="row")
+    if layout and layout.id in newdata and not newdata[layout.id].is_unique:
+        return table
+    table = table.sort_values("row", kind="stable", ignore_index=True)
+    shown = newdata.iloc[table.row].reset_index(drop=True)
+    shown = shown.rename(columns=lambda name: f"{name} (covariate)" if name in table else name)
+    return pd.concat([table.row + 1, shown, table.drop(columns="row")], axis=1)
+
+
+def _as_text(table: pd.DataFrame, asked: Prediction) -> Table:
+    def cell(value: Any) -> str:
+        return number(value, 6) if isinstance(value, float) else printable(str(value))
+
+    table = table.dropna(axis=1, how="all")
+    rows = [list(map(cell, row)) for row in table.itertuples(index=False)]
+    numeric = [k for k, kind in enumerate(table.dtypes) if kind.kind in "if"]
+    title = f"Predictions with {100 * asked.level:g}% intervals"
+    title += "; times count from the present ages" * bool(asked.ages)
+    return Table(title, list(map(printable, table.columns)), rows, numeric)
+
+
+def run_predict(path: Path, asked: Prediction, form: FileFormat) -> None:
+    enable_compilation_cache()
+    result = load_fit(path)
+    sample = record_of(result).sample
+    for message in wording_of(result).warnings:
+        tell(f"Warning: {message}")
+    newdata = _newdata(sample, asked, form)
+    table = _with_covariates(_predictions(result, asked, newdata), newdata, sample)
+    if asked.as_json:
+        record = {"level": asked.level, "predictions": table.to_dict("records")}
+        show(json.dumps(to_json_values(record), allow_nan=False))
+    elif not asked.out:
+        show(str(_as_text(table, asked)))
+    if asked.out:
+        safe = table.map(lambda value: as_text_cell(value) if isinstance(value, str) else value)
+        write_text(
+            asked.out, safe.rename(columns=as_text_cell).to_csv(index=False, lineterminator="\n")
+        )

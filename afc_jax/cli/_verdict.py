@@ -1,0 +1,99 @@
+"""The findings in plain words."""
+
+from ..fitting import wording_of
+from ..uncertainty import HypothesisTest, sample_kendall
+from ._findings import SIZE, Findings
+from ._option_words import in_options
+
+TRY_AUTO = "Try --family auto, which also searches other margins and stronger links."
+_FEW_ROWS, _CLEAR_AIC = 50, 2.0
+
+
+def p_text(test: HypothesisTest, equals: str = "") -> str:
+    """No simulation can show a p-value below one over its size."""
+    at_floor = test.p_value * (test.replicates + 1) < 1.5
+    return f"\u2264 {test.p_value:.2g}" if at_floor else f"{equals}{test.p_value:.2g}"
+
+
+def _on_the_fit(findings: Findings) -> str:
+    label, n = findings.fit.spec.label, findings.result.n
+    if findings.rejected:
+        claims = ", and that ".join(test.hypothesis for test in findings.rejected)
+        return (
+            (
+                f"The {label} model does not fit these data: the tests reject that {claims}. Treat "
+                "its estimates and intervals as rough, most of all in the tails."
+            )
+            + " The members' margins may differ: try without --shared." * findings.result.shared
+            + f" {TRY_AUTO}" * (not findings.is_automatic)
+        )
+    if not findings.goodness:
+        return f"The fit of the {label} model is untested: see the notes."
+    few = f" With only {n} pairs they would miss many a wrong one." * (n < _FEW_ROWS)
+    return f"The tests find no clear evidence against the {label} model.{few}"
+
+
+def _on_dependence(findings: Findings, test: HypothesisTest) -> str:
+    kendall, p = findings.result.kendall_tau, p_text(test, "= ")
+    if unseen := wording_of(findings.result).blind_spot:
+        return in_options(unseen[0])
+    if test.p_value > SIZE:
+        return f"No dependence of this model's kind is evident (p {p})."
+    if not kendall:
+        return f"There is dependence between the members (p {p}), which this fit leaves out."
+    kind, partner = ("negative", "a short") if kendall < 0 else ("positive", "a long")
+    return (
+        f"There is {kind} dependence between the members (p {p}): a long life of one tends to go "
+        f"with {partner} life of the other."
+    )
+
+
+def _gain_from_swapping(findings: Findings) -> float:
+    return findings.result.aic - findings.other_order.aic if findings.other_order else 0.0
+
+
+def verdict(findings: Findings) -> list[str]:
+    """Empty if no test was asked for."""
+    result = findings.result
+    if not result.converged:
+        return [f"The {findings.fit.spec.label} fit did not converge. Do not rely on it."]
+    if not findings.independence:
+        return []
+    lines = [_on_the_fit(findings), _on_dependence(findings, findings.independence)]
+    best = findings.candidates[0] if findings.candidates else None
+    if best and result.method == "mle" and best.aic < result.aic - _CLEAR_AIC:
+        lines.append(f"By AIC, {best.label} is better by {result.aic - best.aic:.1f}.")
+    if abs(gain := _gain_from_swapping(findings)) > _CLEAR_AIC:
+        x, y = result.names
+        lines.append(
+            f"The order of the columns matters: this model lets {x} act on {y}, and swapped its "
+            f"AIC is {'better' if gain > 0 else 'worse'} by {abs(gain):.1f}."
+            + " Swap --x and --y, unless you know which acts on which."
+            * (gain > 0)
+        )
+    return lines
+
+
+def dependence_remarks(findings: Findings) -> list[str]:
+    """How the parameter, the rank correlations and the order of the columns go together."""
+    fit, result = findings.fit, findings.result
+    table = findings.intervals["estimate"] if findings.intervals is not None else result.params
+    kendall, tau = table.get("kendall_tau", result.kendall_tau), table.get("tau", fit.values.tau)
+    given = ", beyond what the covariates explain" * bool(fit.spec.slopes)
+    lines = [f"The model's rank correlation (Kendall's tau) is {kendall:+.2f}{given}."]
+    if not fit.spec.slopes and (seen := sample_kendall(fit.sample)) is not None:
+        lines.append(f"That of the data is {seen:+.2f}.")
+    if not kendall:
+        return lines
+    lines.append(
+        f"The parameter tau, here {tau:+.2f}, is no correlation, and its sign is the opposite: "
+        "below 0 the lives rise together, and above 0 one rises as the other falls."
+    )
+    if findings.other_order and abs(gain := _gain_from_swapping(findings)) <= _CLEAR_AIC:
+        lines.append(
+            f"Swapping the columns changes the AIC by only {abs(gain):.1f}, so their order "
+            "hardly matters."
+            if abs(gain) >= 0.05
+            else "Swapping the columns gives the same fit."
+        )
+    return lines
