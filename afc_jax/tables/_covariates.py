@@ -1,13 +1,15 @@
 """Columns of text cells as the numbers, levels and ids of a table."""
 
+import collections
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._account import Account
+from ._account import Account, quoted
 from ._body import open_sheet, read_body
 from ._cells import Column, Conventions, is_number, meaning
 from ._layout import Layout, find_column
@@ -22,6 +24,25 @@ def is_read_by(formulas: Sequence[str], name: str) -> bool:
     return any(re.search(pattern, formula) for formula in formulas)
 
 
+def _tidied(cell: str) -> str:
+    """Without the differences that no one can see."""
+    return " ".join(unicodedata.normalize("NFC", cell).split())
+
+
+def near_twins(name: str, values: Any) -> list[str]:
+    """A warning for each set of levels that seem to be one, typed in several ways."""
+    spellings = collections.defaultdict(list)
+    for level in filter(lambda each: isinstance(each, str), pd.unique(values)):
+        letters = unicodedata.normalize("NFKC", level).casefold()
+        spellings[re.sub(r"[\s\0-\x1f]|(?<=[^\W\d])[.,;]$", "", letters)].append(level)
+    return [
+        f"In column {name!r}, {quoted(levels)} are fitted as different levels. If they are one, "
+        "spell them alike."
+        for levels in spellings.values()
+        if len(levels) > 1
+    ]
+
+
 def as_numbers(column: Column, conventions: Conventions) -> np.ndarray:
     coded = column._replace(cells=[column.codes.get(cell, cell) for cell in column.cells])
     values = conventions.numbers(coded, lambda _: "Correct it.")
@@ -33,7 +54,7 @@ def as_levels(column: Column, conventions: Conventions) -> Any:
     """Labels keep the order of their codes."""
     missing = {cell for cell in set(column.cells) if conventions.is_missing(cell, column)}
     missing -= {cell for cell in missing if cell.strip().lower() in ("none", "nil")}  # no treatment
-    cells = [None if cell in missing else cell.strip() for cell in column.cells]
+    cells = [None if cell in missing else _tidied(cell) for cell in column.cells]
     found = {cell for cell in cells if cell}
     if None not in cells and {cell.lower() for cell in found} <= set(_TRUTHS):
         return np.array([_TRUTHS[str(cell).lower()] for cell in cells])
@@ -57,7 +78,7 @@ def as_ids(column: Column) -> Any:
     """Numbers only where that merges none, as it would 01 and 1."""
     if all(re.fullmatch(r"\s*(0|[1-9]\d{0,17})\s*", cell) for cell in column.cells):
         return np.array(list(map(int, column.cells)))
-    return np.array([cell.strip() or None for cell in column.cells], object)
+    return np.array([_tidied(cell) or None for cell in column.cells], object)
 
 
 def _as_kind(column: Column, conventions: Conventions, kind: str | None) -> Any:
@@ -69,7 +90,7 @@ def _as_kind(column: Column, conventions: Conventions, kind: str | None) -> Any:
 def typed_values(name: str, texts: Sequence[str], kind: str) -> list[Any]:
     """Of a covariate, from an option."""
     if kind == "level":
-        return [text.strip() for text in texts]
+        return list(map(_tidied, texts))
     try:
         return [
             _TRUTHS.get(text.strip().lower()) if text.strip().lower() in _TRUTHS else float(text)

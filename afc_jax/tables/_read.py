@@ -12,7 +12,7 @@ from ._account import Account, counted
 from ._assembly import assembled, chosen_members
 from ._body import open_sheet, read_body
 from ._cells import Conventions
-from ._covariates import as_covariate, as_ids, as_numbers, is_read_by
+from ._covariates import as_covariate, as_ids, as_numbers, is_read_by, near_twins
 from ._lookalikes import sentinel_warnings
 from ._members import Member, Written, member_of, needs_status, transformed, usable_rows
 from ._request import Coordinate, Format, Study, check_request
@@ -137,6 +137,7 @@ class _Reader:
             if names.count(names[k]) > 1:
                 raise ValueError(f"Several columns are named {names[k]!r}. Rename all but one.")
             table[names[k]] = as_covariate(columns[k], conventions, formulas)
+            self._account.warnings += near_twins(names[k], table[names[k]])
         if roles.id is not None:
             table[names[roles.id]] = as_ids(columns[roles.id])
         if roles.member is not None:

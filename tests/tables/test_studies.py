@@ -51,6 +51,13 @@ def test_covariates_are_read_in_the_files_convention():
         assert covariates[name].tolist() == table[name].tolist()
 
 
+def test_levels_that_look_alike_are_merged_or_pointed_out():
+    sites = ["St\u00e9 A", "Ste\u0301\u00a0A ", "dock", "Dock.", "B+", "B-"] * 4
+    found = read(PUMPS.assign(site=sites), *FLAGGED, study=Study(formulas=["site"]))
+    assert found.pairs.covariates[0].site.nunique() == 5
+    assert len(found.warnings) == 1 and "'dock', 'Dock.'" in found.warnings[0]
+
+
 def test_a_word_among_a_covariates_numbers_is_refused_unless_it_is_a_factor():
     table = PUMPS.assign(grade=["2a", *range(1, 24)])
     with pytest.raises(ValueError, match="Line 2 has '2a' in column 'grade'"):
