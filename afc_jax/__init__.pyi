@@ -1,5 +1,6 @@
 from . import plots as plots
 from . import simstudy as simstudy
+from ._cache import enable_compilation_cache as enable_compilation_cache
 from .bayes import afc_model as afc_model
 from .bayes import for_lifetime as for_lifetime
 from .bayes import init_to_data as init_to_data

@@ -1,4 +1,4 @@
-"""JAX's persistent compilation cache, for the command line."""
+"""JAX's persistent compilation cache."""
 
 import contextlib
 import functools
@@ -34,16 +34,29 @@ def _heal_damaged_entries() -> None:
     compilation_cache.get_executable_and_time = read_or_discard  # type: ignore[assignment]
 
 
-def enable_compilation_cache() -> None:
-    """Keep compiled programs in the user's cache folder, unless they chose another."""
-    import jax
+def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
+    """Keep compiled programs on disk, as `afc` does, so that a later process starts sooner.
 
+    It holds for all that JAX compiles from now on, your own models included. The `folder` is by
+    default JAX's own setting, or else the user's cache folder. That folder is returned; or None if
+    there is no such folder to write to, which only costs time.
+
+    >>> enable_compilation_cache()  # doctest: +SKIP
+    """
+    import jax
+    from jax.experimental.compilation_cache import compilation_cache
+
+    before = jax.config.values["jax_compilation_cache_dir"]
+    if folder is not None:
+        Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
     try:
-        folder = os.environ.get("JAX_COMPILATION_CACHE_DIR") or platformdirs.user_cache_dir(
-            "afc_jax", ensure_exists=True
-        )
+        folder = folder or before or platformdirs.user_cache_dir("afc_jax", ensure_exists=True)
     except OSError:
-        return  # a read-only home only costs compile time
+        return None
+    folder = os.path.expanduser(folder)
+    if folder != before:
+        compilation_cache.reset_cache()  # JAX looks for its folder only once
     jax.config.update("jax_compilation_cache_dir", folder)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     _heal_damaged_entries()
+    return Path(folder)

@@ -1,6 +1,5 @@
 """From the options to the model that is fitted, and to its rivals."""
 
-import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -50,7 +49,7 @@ class Chooser:
     def _ranking(self, laws: list[Law], both_orders: bool = False) -> list[Candidate]:
         if self.is_automatic:
             tell("Searching the margins, the links and the order of X and Y...")
-            return rank_automatically(self._sample, self._choices, sys.stderr.isatty())
+            return rank_automatically(self._sample, self._choices, None)
         count = len(laws) * len(self._choices.links) * (1 + both_orders)
         tell(f"Fitting {count} models to {len(self._sample.xy):,} pairs...")
         return rank(self._sample, laws, both_orders, self._choices)

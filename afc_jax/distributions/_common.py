@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Concatenate, ParamSpec, Self, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -36,11 +37,23 @@ def _rebind_numpyro() -> None:
 _rebind_numpyro()
 
 
+@jax.custom_jvp
+def extended_log(value: Array) -> Array:
+    """-inf from zero down, and with no slope wherever it is not finite."""
+    return jnp.log(jnp.maximum(value, 0))
+
+
+@extended_log.defjvp
+@with_standard_promotion
+def _extended_log_jvp(primals, tangents):  # type: ignore[no-untyped-def]
+    (value,), log = primals, extended_log(*primals)
+    return log, tangents[0] / jnp.where(jnp.isfinite(log), value, jnp.inf)
+
+
 def safe_log(value: Array, log_stand_in: Array) -> Array:
     """log(value), with a harmless stand-in off the support so that no gradient is NaN."""
-    inside = (value > 0) & (value < jnp.inf)
-    log_value = jnp.log(jnp.where(inside, value, 1.0))
-    return jnp.where(inside, log_value, lax.stop_gradient(log_stand_in))
+    log = extended_log(value)
+    return jnp.where(jnp.isfinite(log), log, lax.stop_gradient(log_stand_in))
 
 
 def public(method: Callable[Concatenate[_D, _P], _R]) -> Callable[Concatenate[_D, _P], _R]:

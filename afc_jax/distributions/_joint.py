@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import jax
@@ -13,9 +14,9 @@ from numpyro.distributions import constraints
 
 from .._promotion import with_standard_promotion
 from ..data import labels_of_column, merged_labels
-from ..margins import Exposure, finite_exp, underflow_to_zero
+from ..margins import Exposure, ExposureFunction, finite_exp, met_the_ceiling, underflow_to_zero
 from . import _dependence
-from ._common import LifetimeDistribution, public, safe_log
+from ._common import LifetimeDistribution, extended_log, public, safe_log
 from ._given_odds import GivenOdds, RemainingGivenOdds
 from ._inputs import as_real, is_concrete
 from ._law import Law
@@ -170,28 +171,32 @@ class AFCDistribution(LifetimeDistribution):
         y = xy[..., 1].astype(p.nu.dtype)
         return self._log_x(p, xy[..., 0]), safe_log(y, self._law.y.log_centre(p.nu) - p.log_gamma)
 
+    def _for_many_points(self, p: Parameters, log_x: Array) -> tuple[Law, ExposureFunction | None]:
+        """The law with its margins' fast paths, where enough points share their shapes."""
+        law, using = self._law, None
+        if log_x.size < _MANY_POINTS:
+            return law, using
+        if p.lam.ndim == p.log_tau.ndim == 0:
+            u = log_x + p.log_alpha
+            using = law.x.exposure_on_range(u.min(), u.max(), p.log_tau, p.lam)
+        return replace(law, y=law.y.for_many_points()) if p.nu.ndim == 0 else law, using
+
     @jax.jit
     def _log_likelihood(self, xy: Array, censored: Array | None) -> Array:
+        # XLA repeats a selection's test for each parameter's gradient, so the test is kept short.
         p = self._parameters(xy)
-        log_x, log_y = self._logs(p, xy)
-        using = None
-        if log_x.size >= _MANY_POINTS and p.lam.ndim == p.log_tau.ndim == 0:
-            u = log_x + p.log_alpha
-            using = self._law.x.exposure_on_range(u.min(), u.max(), p.log_tau, p.lam)
-        flags = None if censored is None else (censored[..., 0], censored[..., 1])
-        result = self._law.log_likelihood(p, log_x, log_y, flags, using)
-        inside = (xy > 0) & (xy < jnp.inf)
+        logs = [extended_log(xy[..., k].astype(p.lam.dtype)) for k in range(2)]
+        flags = unknown = None
         if censored is not None:
-            # Censoring at zero says nothing, which leaves the other coordinate's margin.
-            silent = censored & (xy <= 0)
-            alone = [
-                jnp.where(censored[..., k], m._log_survival(xy[..., k]), m._log_prob(xy[..., k]))
-                for k, m in enumerate((self.marginal_x, self.marginal_y))
-            ]
-            result = jnp.where(silent.any(-1), alone[0] + alone[1], result)
-            inside |= silent
-        result = jnp.where(inside.all(-1), underflow_to_zero(result), -jnp.inf)
-        return self._checked(jnp.where(jnp.isnan(xy).any(-1), jnp.nan, result), -math.inf)
+            flags = censored[..., 0], censored[..., 1]
+            unknown = flags[0] & (logs[0] == -jnp.inf), flags[1] & (logs[1] == -jnp.inf)
+            logs = [jnp.where(unknown[k], 0.0, logs[k]) for k in range(2)]
+        remoteness = lax.stop_gradient(jnp.abs(logs[0]) + jnp.abs(logs[1]))  # or else inf, or NaN
+        log_x, log_y = self._logs(p, xy)
+        law, using = self._for_many_points(p, log_x)
+        result = law.log_likelihood(p, log_x, log_y, flags, using, unknown)
+        result += jnp.where(met_the_ceiling(result), -jnp.inf, 0.0)
+        return self._checked(jnp.where(remoteness < jnp.inf, result, -remoteness), -math.inf)
 
     def _log_prob(self, value: Array) -> Array:
         return self._log_likelihood(value, None)

@@ -6,6 +6,7 @@ the link says how. The distributions, the fits and the study all reach these fun
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import jax
@@ -68,11 +69,11 @@ class Law:
     def label(self) -> str:
         return self.x.label if self.x == self.y else f"{self.x.label} X, {self.y.label} Y"
 
-    @property
+    @cached_property
     def members(self) -> tuple[Member, Member]:
         return Member(0, self.x, "alpha", "lam"), Member(1, self.y, "gamma", "nu")
 
-    @property
+    @cached_property
     def parameter_names(self) -> tuple[str, ...]:
         absent = [member.shape for member in self.members if not member.margin.has_shape]
         absent += ["theta"] * (not self.link.has_theta)
@@ -126,11 +127,19 @@ class Law:
         log_y: Array,
         censored: Flags = None,
         using: ExposureFunction | None = None,
+        unknown: Flags = None,
     ) -> Array:
-        """The log density, or with `censored` whichever of the four terms a row calls for."""
+        """The log density, or with `censored` whichever of the four terms a row calls for.
+
+        A member that is `unknown` is censored at time zero, whatever its log time.
+        """
         u = log_x + p.log_alpha
         term, hazard, log_ratio = x_terms(self.x, log_x, u, p.lam, p.log_tau, censored, using)
-        return term + self.link.y_term(self.y, p, log_y, hazard, log_ratio, censored)
+        if unknown is None:
+            return term + self.link.y_term(self.y, p, log_y, hazard, log_ratio, censored)
+        term, hazard = (jnp.where(unknown[0], 0.0, each) for each in (term, hazard))
+        y_term = self.link.y_term(self.y, p, log_y, hazard, log_ratio, censored)
+        return term + jnp.where(unknown[1], 0.0, y_term)
 
     def log_window(self, p: Parameters, x: Window, y: Window) -> Array:
         """The log-likelihood where each member is known to lie in a window, or is seen."""

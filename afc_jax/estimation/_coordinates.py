@@ -73,12 +73,6 @@ class Coordinates:
             if member.shape in spec.constants
         }
 
-    def of_member(self, member: Member) -> list[int]:
-        """The places of a member's coordinates, in an order that is the same for X and Y."""
-        spec, names = self.spec, (member.rate, member.shape)
-        own = [index for index in map(spec.index, names) if index is not None]
-        return own + [k for name in names for k in range(self.dimension)[spec.slope_indices(name)]]
-
     def has_limit(self, member: Member) -> bool:
         """Whether the lower bound of the shape's coordinate stands for an infinite shape."""
         return member.margin.limit is not None and {member.rate, member.shape} <= {*self.spec.free}

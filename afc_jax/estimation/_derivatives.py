@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,7 +14,7 @@ from ..kernels import (
     BLOCK,
     AnyArray,
     Batch,
-    Jet,
+    Packed,
     by_rows,
     device_sizing,
     fold_blocks,
@@ -23,17 +22,14 @@ from ..kernels import (
     kernel,
     map_blocks,
     map_lanes,
-    row_count,
-    select_rows,
 )
 from ..margins import met_the_ceiling
+from ._one_off import by_stages
 from ._rows import Rows
-from ._stages import chained, input_jets, row_jets, stage_jets
-from ._window_stages import window_jets
+from ._stages import input_jets, row_jets
 
 #: Derivatives, each named by the none, one or two fields of `Parameters` that it is taken in.
 Wanted = tuple[tuple[str, ...], ...]
-_ONE_OFF_ROWS_AT_ONCE = 2048
 
 
 class Evaluation(NamedTuple):
@@ -54,7 +50,7 @@ class Task(NamedTuple):
 
 @kernel(static_argnums=(0, 1, 2))
 def likelihood_kernel(
-    law: Law, wanted: Wanted, width: int, rows: Rows, n: Array, tasks: Task, count: Array
+    law: Law, wanted: Wanted, width: int, rows: Rows, n: Array, tasks: Packed[Task], count: Array
 ) -> Array:
     """For each task, the sums over its data set of the `wanted` derivatives."""
 
@@ -77,48 +73,7 @@ def likelihood_kernel(
         )
         return jnp.stack(sums) @ jnp.ones(BLOCK)
 
-    return map_lanes(totals, tasks, count, width)
-
-
-_compiled_stage_jets = jax.jit(stage_jets, static_argnums=(0, 1))
-
-
-@chained
-def _run_compiled(stage: Any, margin: Any, *arrays: Any) -> list[Jet]:
-    """On at most one compiled size of rows."""
-    in_use = row_count(arrays)
-    if in_use < _ONE_OFF_ROWS_AT_ONCE:
-        arrays = select_rows(arrays, np.arange(_ONE_OFF_ROWS_AT_ONCE).clip(max=in_use - 1))
-    jets = _compiled_stage_jets(stage, margin, *arrays)
-    return jax.tree.map(lambda each: np.asarray(each)[:in_use], jets)
-
-
-@np.errstate(all="ignore")
-def _by_stages(law: Law, wanted: Wanted, rows: Rows, p: Parameters, in_logs: bool) -> np.ndarray:
-    """Each row's derivatives, of shape (wanted, tasks, n), where compiling costs more than running.
-
-    Each stage is compiled alone and the chain rule runs in NumPy. A stage depends on one margin,
-    so all the pairs of families share a few small programs.
-    """
-    jets_of, moving = (
-        window_jets if rows.spans else row_jets,
-        {k for names in wanted for k in names},
-    )
-    tasks, n = row_count(p), rows.log_x.shape[-1]
-    # Every task's rows lie end to end, and are cut into pieces.
-    inputs = jax.tree.map(
-        lambda values: np.broadcast_to(values.reshape(len(values), -1), (tasks, n)).ravel(),
-        (rows, p),
-    )
-    terms = np.empty((len(wanted), tasks * n))
-    for start in range(0, tasks * n, _ONE_OFF_ROWS_AT_ONCE):
-        piece = slice(start, start + _ONE_OFF_ROWS_AT_ONCE)
-        some_rows, some_p = select_rows(inputs, piece)
-        jets = input_jets(some_rows, some_p, moving, in_logs)
-        jet = jets_of(law, some_rows, some_p, jets, _run_compiled)
-        for own, names in zip(terms, wanted, strict=True):
-            own[piece] = jet.derivative(names)
-    return terms.reshape(-1, tasks, n)
+    return map_lanes(totals, tasks.tree, count, width)
 
 
 @kernel(static_argnums=(0, 1))
@@ -142,7 +97,7 @@ def row_derivatives(
 
     def terms_of(rows: Rows) -> Any:
         if one_off:
-            return _by_stages(law, wanted, rows, p, in_logs=True)
+            return by_stages(law, wanted, rows, p, in_logs=True)
         return by_rows(functools.partial(row_kernel, law), (rows, p))
 
     terms = terms_of(rows._replace(entry=None, weights=None))
@@ -175,11 +130,12 @@ def likelihood_derivatives(law: Law, batch: Batch[Rows], tasks: Task) -> Evaluat
     """One evaluation per task, with derivatives in `differentiable_fields`."""
     wanted, dimension = wanted_for(law), len(differentiable_fields(law))
     if batch.one_off:
-        sums = _by_stages(law, wanted, batch.rows, tasks.parameters, False).sum(axis=-1).T
+        sums = by_stages(law, wanted, batch.rows, tasks.parameters, False).sum(axis=-1).T
     else:
         width = device_sizing().width
         sums = in_lanes(
-            functools.partial(likelihood_kernel, law, wanted, width, batch.rows, batch.n), tasks
+            functools.partial(likelihood_kernel, law, wanted, width, batch.rows, batch.n),
+            Packed.of(tasks),
         )
     value, gradient, triangle = np.split(sums, [1, 1 + dimension], axis=1)
     hessian, (row, column) = np.zeros((len(sums), dimension, dimension)), np.triu_indices(dimension)

@@ -1,5 +1,7 @@
 """Fitting one specification to one sample."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..data import Sample
@@ -14,8 +16,13 @@ from ._specification import Specification
 
 
 @in_float64
-def estimate(spec: Specification, sample: Sample, method: str = "mle") -> FitRecord:
-    """By maximum likelihood ("mle") or by the method of moments ("mme")."""
+def estimate(
+    spec: Specification, sample: Sample, method: str = "mle", alone: Sequence[np.ndarray] = ()
+) -> FitRecord:
+    """By maximum likelihood ("mle") or by the method of moments ("mme").
+
+    `alone` are X's and Y's own coefficients under independence, if they are known.
+    """
     if method not in ("mle", "mme"):
         raise ValueError(f"Unknown method {method!r}. Choose 'mle' or 'mme'.")
     if "theta" in dict(spec.fixed) and len(signs := spec.signs_to_choose) > 1:
@@ -28,6 +35,10 @@ def estimate(spec: Specification, sample: Sample, method: str = "mle") -> FitRec
         require_a_maximum(spec, sample)
         compile_in_background(usable_devices()[0], spec.dimension)
         search = Search.of(spec, sample)
+        if alone:
+            search.margins_alone = np.zeros(spec.dimension)
+            for member, own in zip(spec.estimated_members, alone, strict=False):
+                search.margins_alone[spec.indices_of(member)] = own
         estimates = search.estimates(maximum(search, sample))
     return FitRecord(spec, sample, select_rows(estimates, 0), method)
 

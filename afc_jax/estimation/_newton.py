@@ -15,7 +15,7 @@ import numpy as np
 import optax
 from jax import Array, lax
 
-from ..kernels import Tree, device_sizing, in_lanes, map_lanes, on_device, select_rows
+from ..kernels import Packed, Tree, device_sizing, in_lanes, map_lanes, on_device, select_rows
 from ._derivatives import Evaluation
 
 RUNNING, CONVERGED, STALLED = 0, 1, 2
@@ -134,8 +134,10 @@ def _advance(ascent: Any, problem: Any, at_trial: Any) -> Ascent:
 
 
 @jax.jit(static_argnums=0)
-def newton_kernel(width: int, tasks: tuple[Ascent, Problem, Evaluation], count: Array) -> Ascent:
-    return map_lanes(lambda task: _advance(*task), tasks, count, width)
+def newton_kernel(
+    width: int, tasks: tuple[Packed[Ascent], Packed[Problem], Packed[Evaluation]], count: Array
+) -> Packed[Ascent]:
+    return Packed.of(map_lanes(lambda task: _advance(*task), [k.tree for k in tasks], count, width))
 
 
 def _resized(tree: Tree, dimension: int) -> Tree:
@@ -168,20 +170,17 @@ def ascend(
     starts, problem = _resized((np.clip(starts, problem.lower, problem.upper), problem), padded)
     square = (size, padded, padded)
     unseen = Evaluation(np.full(size, -np.inf), np.zeros_like(starts), np.zeros(square))
-    ascent = Ascent(
-        starts, unseen, starts.copy(), np.ones(size), np.zeros(square), np.full(size, RUNNING)
-    )
-    advance = functools.partial(newton_kernel, max(device_sizing().width, 16))
+    radius, status = np.ones(size), np.full(size, float(RUNNING))
+    ascent = Ascent(starts, unseen, starts, radius, np.zeros(square), status)
+    state, limits = Packed.of(ascent), Packed.of(problem)
+    ascent, advance = state.tree, functools.partial(newton_kernel, max(device_sizing().width, 16))
     for _ in range(max_iterations):
         which = np.flatnonzero(ascent.status == RUNNING)
         if not which.size:
             break
         at_trial = _resized(evaluate(ascent.trial[which, :dimension], which), padded)
-        advanced = in_lanes(
-            advance, (select_rows(ascent, which), select_rows(problem, which), at_trial)
-        )
-        for stored, new in zip(jax.tree.leaves(ascent), jax.tree.leaves(advanced), strict=True):
-            stored[which] = new
+        tasks = (*select_rows((state, limits), which), Packed.of(at_trial))
+        state.matrix[which] = in_lanes(advance, tasks).matrix  # which `ascent` is a view of
     return _resized(ascent, dimension)
 
 

@@ -12,12 +12,8 @@ _LARGEST_SHARE = 1 / 3
 
 def maximum(search: Search, sample: Sample) -> Peaks:
     """What `search.thorough` finds. A large regression is led by the search of a part of it."""
-    law = search.spec.law
-    if sample.lower is not None or sample.entry is not None:
-        # These margins' peaks differ with the dependence, or lie at a tau that one row alone feels.
-        minute = law.x.heavy_tailed and search.spec.strength == "tau"
-        if not (minute or law.x.other_starting_shapes or law.y.other_starting_shapes):
-            return search.quick(exact=True)
+    if search.trusts_one_climb:
+        return search.quick(exact=True)
     only, n, dimension = np.arange(1), len(sample.xy), search.spec.dimension
     events = max(search.statistics.events.min(), 1)
     size = max(_LEAST_ROWS, int(n * _EVENTS_PER_COEFFICIENT * dimension / events))

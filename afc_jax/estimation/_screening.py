@@ -38,7 +38,7 @@ class Screen:
     def alone(self, spec: Specification) -> Alone:
         search = Search(spec, self._batch, self._places)
         peak = search.independent(np.arange(1))
-        own = peak.point[0, search.coordinates.of_member(spec.law.members[0])]
+        own = peak.point[0, spec.indices_of(spec.law.members[0])]
         return Alone(self._aic(spec, peak.loglik[0] if peak.converged[0] else math.nan), own)
 
     def joint(

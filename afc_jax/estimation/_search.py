@@ -21,9 +21,10 @@ from ._starts import Starts
 _TOLERANCE = 1e-4
 _DIRECT_TOLERANCE = 0.1  # at 1000 rows; what is left also falls as 1 / sqrt(n)
 _GLANCE_TOLERANCE, _GLANCE_STEPS = 0.3, 12
-# One climb is trusted only in a sample this large whose dependence is this many errors from none.
+# One climb is trusted only in a sample this large whose dependence is this many errors from none,
+# or gains this much log-likelihood over none.
 _DIRECT_ROWS = 500
-_DIRECT_SCORE = 2.5
+_DIRECT_SCORE, _DIRECT_GAIN = 2.5, 2.0
 _STARTING_STRENGTHS = {"tau": (0.03, 0.15, 0.55, 1.0), "theta": (0.03, 0.3, 0.7)}
 _ROUGH_TOLERANCE, _TRIAL_STRENGTH = 3.0, 0.4
 # Shares of a fixed tau's strength, by which it is approached where one leap fails.
@@ -57,6 +58,8 @@ class Search:
         self.statistics, slopes = self.objective.rough_fit()
         self._frames = self.coordinates.frames(self.statistics)
         self._starts = Starts(self.coordinates, self.statistics, self._frames, slopes)
+        #: Coefficients at which the margins are known to fit best alone, if any.
+        self.margins_alone: np.ndarray | None = None
 
     @classmethod
     def of(cls, spec: Specification, sample: Sample) -> "Search":
@@ -113,29 +116,32 @@ class Search:
         self, starts: list[np.ndarray], frame: Frame, tolerance: float = _TOLERANCE
     ) -> Peaks:
         """For each row of `frame`, the best of the climbs from several starts."""
-        size = len(frame.dataset)
         peaks = self._climb(np.concatenate(starts), concatenate([frame] * len(starts)), tolerance)
-        return highest(
-            [select_rows(peaks, slice(k * size, (k + 1) * size)) for k in range(len(starts))]
-        )
+        return highest(_in_parts(peaks, len(starts)))
 
     def independent(self, which: np.ndarray, tolerance: float = _TOLERANCE) -> Peaks:
         """The maximum under independence for the data sets `which`."""
-        starts = [start[which] for start in (self._starts.usual(), *self._starts.others())]
-        return self.best_climb(starts, select_rows(self._frames, which), tolerance)
+        if self.margins_alone is None:
+            starts = [self._starts.usual(), *self._starts.others()]
+        else:
+            starts = [self.coordinates.points(self.margins_alone, self._frames)]
+        frames = select_rows(self._frames, which)
+        return self.best_climb([start[which] for start in starts], frames, tolerance)
 
-    def _on_side(self, independent: Peaks, side: int) -> Peaks:
-        """The highest peak on one side of independence, from several starts."""
-        frame, starts = independent.frame.on_side(side), []
-        for strength in _STARTING_STRENGTHS[self.spec.strength]:
+    def _on_sides(self, independent: Peaks, strengths: Sequence[float]) -> list[Peaks]:
+        """The highest peak on each side of independence, from several starts, all at once."""
+        size, sides = len(independent.loglik), self.spec.sides
+        independent = concatenate([independent] * len(sides))
+        frame, starts = independent.frame.on_side(np.repeat(sides, size)), []
+        for strength in strengths:
             starts.append(independent.point.copy())
             starts[-1][:, self.coordinates.strength] = self.coordinates.of_strength(strength)
         self._weaken(starts[0], frame, independent.loglik)
         others = [start[frame.dataset] for start in self._starts.others()]
         peaks = self.best_climb(others + starts, frame)
         if self.spec.law.x.heavy_tailed and self.spec.strength == "tau":
-            return self._with_minute_taus(peaks, independent)
-        return peaks
+            peaks = self._with_minute_taus(peaks, independent)
+        return _in_parts(peaks, len(sides))
 
     def _weaken(self, starts: np.ndarray, frame: Frame, reference: np.ndarray) -> None:
         """An outlier can make even weak dependence hopeless: bring one start within reach."""
@@ -180,11 +186,18 @@ class Search:
             peaks = with_rows(peaks, failed, highest([select_rows(peaks, failed), staged]))
         return peaks
 
-    def peaks(self, independent: Peaks) -> list[Peaks]:
-        """Each candidate for the maximum. The likelihood has a kink at independence."""
-        if not self.spec.sides and (tau := self.spec.constants["tau"]):
-            return [self._at_fixed_tau(independent, tau)]
-        return [independent, *(self._on_side(independent, side) for side in self.spec.sides)]
+    def peaks(self, independent: Peaks, drawn_so: bool = False) -> list[Peaks]:
+        """Each candidate for the maximum. The likelihood has a kink at independence.
+
+        Data that were `drawn_so` have theta's peak near there, and need no other start for it.
+        """
+        if not self.spec.sides:
+            tau = self.spec.constants["tau"]
+            return [self._at_fixed_tau(independent, tau) if tau else independent]
+        strengths = _STARTING_STRENGTHS[self.spec.strength]
+        if drawn_so and self.spec.strength == "theta" and not self.spec.varies("theta"):
+            strengths = strengths[:1]
+        return [independent, *self._on_sides(independent, strengths)]
 
     def thorough(self, which: np.ndarray) -> Peaks:
         """The maximum for the data sets `which`."""
@@ -215,7 +228,15 @@ class Search:
         # The error of a logarithm is relative already.
         size = strength if self.coordinates.cautious[index] else 1.0
         clear = (strength == 1) | ((variance > 0) & (size**2 > _DIRECT_SCORE**2 * variance))
-        return peaks._replace(converged=peaks.converged & clear & ~self._on_ridge(peaks.covariance))
+        converged = peaks.converged & ~self._on_ridge(peaks.covariance)
+        # The likelihood can be flat towards a strong dependence, yet fall steeply towards none.
+        if (unsure := np.flatnonzero(converged & ~clear & (variance > 0))).size:
+            some = select_rows(peaks, unsure)
+            without = self._climb(
+                some.point, some.frame.holding(0.0), _GLANCE_TOLERANCE, _GLANCE_STEPS
+            )
+            clear[unsure] = without.converged & (some.loglik - without.loglik > _DIRECT_GAIN)
+        return peaks._replace(converged=converged & clear)
 
     def glance(self, margins: Sequence[np.ndarray], sides: Sequence[int]) -> np.ndarray:
         """For one data set: roughly the highest log-likelihood on each side, by one short climb.
@@ -233,14 +254,26 @@ class Search:
         else:
             frame = frame.holding(self.spec.constants["tau"])
         for member, own in zip(self.spec.estimated_members, margins, strict=False):
-            starts[:, self.coordinates.of_member(member)] = own
+            starts[:, self.spec.indices_of(member)] = own
         return self._climb(starts, frame, _GLANCE_TOLERANCE, _GLANCE_STEPS).loglik
 
     @property
     def _least_for_one_climb(self) -> float:
-        """Theta's likelihood seldom has two peaks, and each climb through windows costs more."""
-        cheaper = self.spec.strength == "theta" and not self.batch.rows.is_plain
-        return _DIRECT_ROWS / 5 if cheaper else _DIRECT_ROWS
+        """Theta's likelihood seldom has two peaks."""
+        return _DIRECT_ROWS / 5 if self.spec.strength == "theta" else _DIRECT_ROWS
+
+    @property
+    def trusts_one_climb(self) -> bool:
+        """For a user's own data: under theta, or where each climb costs much more."""
+        law, rows, is_tau = self.spec.law, self.batch.rows, self.spec.strength == "tau"
+        # These margins' peaks differ with the dependence, or lie at a tau that one row alone feels.
+        if (
+            law.x.other_starting_shapes
+            or law.y.other_starting_shapes
+            or (is_tau and law.x.heavy_tailed)
+        ):
+            return False
+        return rows.spans is not None or rows.entry is not None or not (is_tau or self.spec.slopes)
 
     def quick(self, near: np.ndarray | None = None, exact: bool = False) -> Peaks:
         """What `thorough` finds, 6 to 25 times faster: one climb where the data leave no doubt.
@@ -259,6 +292,8 @@ class Search:
         else:
             return self.thorough(everything)
         rough = _DIRECT_TOLERANCE * min((self.objective.n / 1000) ** 0.25, 2.0)
+        # A small sample's peak is far from quadratic, and its climb is cheap.
+        exact |= self.objective.n < _DIRECT_ROWS and self.batch.rows.spans is None
         peaks = self._direct(starts, frame, _TOLERANCE if exact else rough)
         if (doubtful := np.flatnonzero(~peaks.converged)).size:
             peaks = with_rows(peaks, doubtful, self.thorough(doubtful))
@@ -288,6 +323,11 @@ class Search:
         representable = (np.abs(coefficients) < np.log(np.finfo(float).max) - 1).all(axis=1)
         converged = np.all([peaks.converged, representable, *has_events], axis=0)
         return Estimates(coefficients, covariance, at_boundary, loglik, converged)
+
+
+def _in_parts(peaks: Peaks, count: int) -> list[Peaks]:
+    size = len(peaks.loglik) // count
+    return [select_rows(peaks, slice(k * size, (k + 1) * size)) for k in range(count)]
 
 
 def highest(candidates: list[Peaks]) -> Peaks:

@@ -209,6 +209,12 @@ class Specification:
             start += count
         return slice(0, 0)
 
+    def indices_of(self, member: Member) -> list[int]:
+        """A member's coefficients, in an order that is the same for X and Y."""
+        names = member.rate, member.shape
+        own = [index for index in map(self.index, names) if index is not None]
+        return own + [k for name in names for k in range(self.dimension)[self.slope_indices(name)]]
+
     @cached_property
     def sides(self) -> tuple[int, ...]:
         """The signs that a free strength may take besides zero; empty if it is fixed."""

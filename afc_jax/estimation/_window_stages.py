@@ -125,13 +125,13 @@ def window_jets(law: Law, rows: Rows, p: Parameters, jets: dict[str, Jet], run: 
     """As `row_jets`, for NumPy arrays."""
     assert rows.censored and rows.spans
     x, y = map(Window._make, zip(rows[:2], rows.censored, rows.spans, strict=True))
-    upright, lam, log_tau = np.ones(len(x.span), bool), jets["lam"], jets["log_tau"]
+    upright, lam, log_tau = np.ones(x.span.shape, bool), jets["lam"], jets["log_tau"]
 
     own = slowed = _share(run, law.x, (x, upright), jets["u"], lam)
     if (log_tau.value <= LOG_ZERO).all():  # independence
         other = _share(run, law.y, (y, upright), jets["v"], jets["nu"])
         return add_jets(own.log_probability, other.log_probability)
-    log_ratio = Jet.constant(np.zeros(len(upright)))
+    log_ratio = Jet.constant(np.zeros(upright.shape))
     if log_tau.slopes or log_tau.value.any():
         slowed = _share(run, law.x, (x, upright), add_jets(jets["u"], log_tau), lam)
         log_ratio = add_jets(slowed.log_chance, _scaled(own.log_chance, -1))

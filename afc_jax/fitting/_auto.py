@@ -10,14 +10,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
+from .._progress import progress
 from ..data import Sample
 from ..distributions import Law
 from ..estimation import Alone, Screen, Specification
-from ..kernels import in_float64
+from ..kernels import in_float64, on_threads
 from ..margins import MARGINS
-from ._ranking import Candidate, Choices, attempt, on_threads
+from ._ranking import Candidate, Choices, attempt
 
 _MOST_GLANCES, _AT_ONCE, _FINALISTS = 40, 2, 3
 # Dependence can make up for a margin that fits worse alone: by this much AIC, and by this share of
@@ -53,8 +53,8 @@ _SIMPLEST = _Model(("exponential", "exponential"), None, False)
 
 
 class _Search:
-    def __init__(self, sample: Sample, choices: Choices, progress: "tqdm[Any]") -> None:
-        self._choices, self._progress = choices, progress
+    def __init__(self, sample: Sample, choices: Choices, count: Callable[[int], Any]) -> None:
+        self._choices, self._count = choices, count
         self._samples = [choices.arranged(sample, swapped) for swapped in (False, True)]
         self._screens = [Screen(each) for each in self._samples]
         columns = [0] if choices.shared else [0, 1]
@@ -64,7 +64,7 @@ class _Search:
     def _run(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
         def counted(task: Any) -> Any:
             result = work(task)
-            self._progress.update()
+            self._count(1)
             return result
 
         return on_threads(counted, tasks)
@@ -155,7 +155,6 @@ class _Search:
             (each, choices) for each in dict.fromkeys([*explored[:_FINALISTS], *by_link.values()])
         ]
         tasks.append((independent[0], plain))
-        self._progress.total = self._progress.n + len(tasks)
         return self._run(self._fit, tasks)
 
 
@@ -164,8 +163,8 @@ def is_automatic(families: object) -> bool:
 
 
 @in_float64
-def rank_automatically(sample: Sample, choices: Choices, progress_bar: bool) -> list[Candidate]:
-    """Best first."""
+def rank_automatically(sample: Sample, choices: Choices, shown: bool | None) -> list[Candidate]:
+    """Best first. `shown` is for the progress bar."""
     choices, most = choices.checked(sample), 2 * len(MARGINS) + _MOST_GLANCES + 2 * _FINALISTS
-    with tqdm(total=most, desc="Models", unit="fit", disable=not progress_bar, leave=False) as bar:
-        return sorted(_Search(sample, choices, bar).candidates(), key=lambda each: each.aic)
+    with progress("Models", most, shown) as count:
+        return sorted(_Search(sample, choices, count).candidates(), key=lambda each: each.aic)

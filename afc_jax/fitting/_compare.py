@@ -33,8 +33,8 @@ def compare(
     tries each with the columns `swapped`, and `link` may be a list. One more row holds the best of
     them under independence. A model that fails keeps its row, with the reason under `notes`.
 
-    "auto" searches the eight margins, the three links and both orders, under a `progress_bar`, and
-    lists the few best. A `link` narrows that search.
+    "auto" searches the eight margins, the three links and both orders, and lists the few best. A
+    `link` narrows that search. The `progress_bar` appears after two seconds.
 
     Other arguments are as in `fit`. A family fails if it lacks a parameter that is `fixed` or has a
     `formula`, and both of those stay with a swapped column.
@@ -50,6 +50,12 @@ def compare(
     if automatic:
         candidates = rank_automatically(sample, choices, progress_bar)
     else:
-        candidates = rank(sample, laws_for(families, shared), both_orders, choices)
+        candidates = rank(
+            sample,
+            laws_for(families, shared),
+            both_orders,
+            choices,
+            None if progress_bar else False,
+        )
     warn(ranking_warnings(candidates))
     return ranking_table(candidates)

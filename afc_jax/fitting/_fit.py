@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .._progress import progress
 from ..data import as_sample
 from ..distributions import Family, Law
 from ..estimation import Formulas, Specification, as_formulas, estimate, with_effects
@@ -55,6 +56,8 @@ def fit(
     sample = as_sample(xy, censored, observed)
     spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
     sample = with_effects(sample, as_formulas(formula, spec.shared), spec.shared)
-    result = FitResult(estimate(spec.with_effects(sample.effects), sample, method))
-    warn(wording_of(result).warnings)
+    with progress("Fitting"):
+        result = FitResult(estimate(spec.with_effects(sample.effects), sample, method))
+        warnings = wording_of(result).warnings
+    warn(warnings)
     return result

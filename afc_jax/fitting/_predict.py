@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._progress import progress
 from ..data import Labels, Sample, as_numbers, column_number, labels_of_column, listed, row_order
 from ..estimation import counts_of, places_of
 from ..uncertainty import QUANTITIES, SYSTEMS, Question
@@ -122,6 +123,7 @@ def _at_limits(question: Question) -> np.ndarray:
     return np.any([np.zeros(len(question.ages), bool), *limits], axis=0)
 
 
+@progress("Predicting")
 def prediction_table(
     sample: Sample, request: Request, answer: Callable[[Question], np.ndarray], doubts: list[str]
 ) -> pd.DataFrame:

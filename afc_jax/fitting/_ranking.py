@@ -1,13 +1,13 @@
 """Ranking models by AIC."""
 
 import itertools
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._progress import progress
 from ..data import Sample
 from ..distributions import Family, Law
 from ..estimation import (
@@ -21,12 +21,11 @@ from ..estimation import (
     require_information,
     with_effects,
 )
-from ..kernels import core_count, in_float64, on_device, usable_devices
+from ..kernels import in_float64, on_threads
 from ..margins import PAPER_FAMILIES
-from ._result import FitResult, wording_of
+from ._result import FitResult, record_of, wording_of
 
-_Task = TypeVar("_Task")
-_Result = TypeVar("_Result")
+_FEW_ROWS = 2000
 _NUMBERS = ("loglik", "aic", "bic", "kendall_tau")
 
 
@@ -118,13 +117,18 @@ def laws_for(families: str | Sequence[Family] | None, shared: bool = False) -> l
 
 
 def attempt(
-    sample: Sample, law: Law, swapped: bool, link: str | None, choices: Choices
+    sample: Sample,
+    law: Law,
+    swapped: bool,
+    link: str | None,
+    choices: Choices,
+    alone: Sequence[np.ndarray] = (),
 ) -> Candidate:
     """`sample` is `arranged` already."""
     model = law, swapped, choices.dependence, link or Specification(law).link
     try:
         spec = choices.specification(law, swapped, link, sample)
-        result = FitResult(estimate(spec, sample))
+        result = FitResult(estimate(spec, sample, "mle", alone))
         if result.converged:
             if not spec.is_independent:
                 result.notes, result.kendall_tau  # noqa: B018 (compiled here, on the pool)
@@ -135,28 +139,77 @@ def attempt(
     return Candidate(*model, None, failure)
 
 
-def on_threads(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]:
-    """Most of a first call's time goes to compiling, which threads share."""
-    with ThreadPoolExecutor(min(core_count(), 8)) as pool:
-        return list(pool.map(on_device(usable_devices()[0], work), tasks))
+def _coefficients_by_member(candidate: Candidate) -> list[np.ndarray]:
+    """Empty if it has no fit."""
+    if candidate.result is None:
+        return []
+    fit = record_of(candidate.result)
+    return [fit.estimates.coefficients[fit.spec.indices_of(each)] for each in fit.law.members]
+
+
+class _Ranking:
+    """A margin's fit alone is the same in every pair and in either order, so it is made once."""
+
+    def __init__(self, sample: Sample, orders: Sequence[bool], choices: Choices) -> None:
+        self._samples = {swapped: choices.arranged(sample, swapped) for swapped in orders}
+        self._variants = [(link, choices) for link in choices.links if choices.dependence != "none"]
+        # Independence is the same under every link, so it takes one that is compiled anyway.
+        plain_link = next((link for link in choices.links if link != "time"), None)
+        self._plain, self._alone = (
+            (plain_link, choices.without_dependence()),
+            dict[Any, np.ndarray](),
+        )
+
+    @staticmethod
+    def margins(law: Law, swapped: bool) -> list[tuple[int, str]]:
+        """X's and Y's, each with the user's column."""
+        return [(member.column ^ swapped, member.margin.name) for member in law.members]
+
+    def attempts(self, law: Law, swapped: bool, with_yardstick: bool) -> list[Candidate]:
+        sample, keys, tried = self._samples[swapped], self.margins(law, swapped), []
+        alone = [self._alone[key] for key in keys] if set(keys) <= set(self._alone) else []
+        if with_yardstick or not alone:
+            tried.append(attempt(sample, law, swapped, *self._plain, alone))
+            alone = _coefficients_by_member(tried[0])
+        return tried + [attempt(sample, law, swapped, *each, alone) for each in self._variants]
+
+    def remember(self, independent: Candidate) -> None:
+        keys = self.margins(independent.law, independent.swapped)
+        self._alone.update(zip(keys, _coefficients_by_member(independent), strict=False))
 
 
 @in_float64
-def rank(sample: Sample, laws: list[Law], both_orders: bool, choices: Choices) -> list[Candidate]:
-    """Every model and the best independent one, best first."""
-    choices = choices.checked(sample)
-    orders = (False, True) if both_orders else (False,)
-    samples = {swapped: choices.arranged(sample, swapped) for swapped in orders}
-    variants = [(link, choices) for link in choices.links if choices.dependence != "none"]
-    # Independence is the same under every link, so it takes one that is compiled anyway.
-    plain_link = next((link for link in choices.links if link != "time"), None)
-    variants.append((plain_link, choices.without_dependence()))
+def rank(
+    sample: Sample, laws: list[Law], both_orders: bool, choices: Choices, shown: bool | None = None
+) -> list[Candidate]:
+    """Every model and the best independent one, best first. `shown` is for the progress bar."""
+    choices, orders = choices.checked(sample), (False, True) if both_orders else (False,)
+    ranking, models = _Ranking(sample, orders, choices), list(itertools.product(laws, orders))
+    # Models that share no margin go first and on threads, as they compile most of what is needed.
+    first, taken = [], set[tuple[int, str]]()
+    for model in sorted(models, key=lambda model: model[0].x != model[0].y):
+        if taken.isdisjoint(ranking.margins(*model)):
+            first.insert(0, model)  # gamma, the slowest, comes last in the lists
+            taken.update(ranking.margins(*model))
+    rest = [model for model in models if model not in first]
+    names = {law.name for law in laws}
 
-    def attempts(law: Law) -> list[Candidate]:
-        return [attempt(samples[k], law, k, *variant) for k in orders for variant in variants]
+    with progress("Models", len(models), shown) as count:
 
-    # The slowest to compile, gamma, goes first.
-    tried = [each for group in on_threads(attempts, laws[::-1])[::-1] for each in group]
+        def attempts(model: tuple[Law, bool]) -> list[Candidate]:
+            law, swapped = model
+            is_repeat = swapped and Law.of((law.y.name, law.x.name)).name in names
+            found = ranking.attempts(law, swapped, choices.dependence == "none" or not is_repeat)
+            count(1)
+            return found
+
+        found = dict(zip(first, on_threads(attempts, first), strict=True))
+        for independent, *_ in found.values():
+            ranking.remember(independent)
+        # On few rows the work is Python's, and threads would only wait for each other.
+        each = on_threads if len(sample.xy) > _FEW_ROWS or len(choices.links) > 1 else map
+        found |= zip(rest, each(attempts, rest), strict=True)
+    tried = [candidate for model in models for candidate in found[model]]
     candidates = [each for each in tried if each.dependence == choices.dependence]
     if choices.dependence != "none":
         independent = [each for each in tried if each.dependence == "none"]

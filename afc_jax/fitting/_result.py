@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._progress import progress
 from ..data import as_numbers
 from ..estimation import MOST_THETA, FitRecord, Terms, distribution_at, places_of, strength_of
 from ..kernels import in_float64
@@ -272,6 +273,7 @@ class FitResult:
             raise ValueError(f"Give values of theta in [0, {MOST_THETA:g}].")
         return self._profile(np.sign(self._record.values.tau) * strength_of(thetas))
 
+    @progress("Profile")
     def _profile(self, strengths: np.ndarray) -> np.ndarray:
         from ..uncertainty import Profile  # here, as a fit alone does not load SciPy's optimisers
 

@@ -9,6 +9,7 @@ from ._devices import core_count as core_count
 from ._devices import in_float64 as in_float64
 from ._devices import is_processor as is_processor
 from ._devices import on_device as on_device
+from ._devices import on_threads as on_threads
 from ._devices import usable_devices as usable_devices
 from ._devices import worker_count as worker_count
 from ._jets import Jet as Jet
@@ -22,6 +23,7 @@ from ._loops import in_lanes as in_lanes
 from ._loops import map_blocks as map_blocks
 from ._loops import map_lanes as map_lanes
 from ._loops import rows_per_call as rows_per_call
+from ._packed import Packed as Packed
 from ._polynomials import horner as horner
 from ._trees import AnyArray as AnyArray
 from ._trees import Tree as Tree

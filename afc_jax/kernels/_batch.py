@@ -26,7 +26,7 @@ class Sizing(NamedTuple):
 
 
 # A processor wants its working set in cache; an accelerator wants all it can hold.
-CPU_SIZING = Sizing(capacity=2**11, lanes=64, width=1, draw_width=1)
+CPU_SIZING = Sizing(capacity=2**11, lanes=128, width=1, draw_width=1)
 ACCELERATOR_SIZING = Sizing(capacity=2**16, lanes=2**10, width=2**10, draw_width=2**13)
 
 

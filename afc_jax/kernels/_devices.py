@@ -4,7 +4,8 @@ import contextlib
 import functools
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import ParamSpec, TypeVar
 
 import jax
@@ -14,6 +15,7 @@ from .._promotion import with_standard_promotion
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+_Task = TypeVar("_Task")
 
 
 def core_count() -> int:
@@ -93,3 +95,12 @@ def on_device(device: jax.Device, function: Callable[_P, _R]) -> Callable[_P, _R
             return in_float64(function)(*args, **kwargs)
 
     return wrapped
+
+
+def on_threads(work: Callable[[_Task], _R], tasks: Sequence[_Task]) -> list[_R]:
+    """Threads share the compiling and the kernels' work, though not Python's."""
+    pool = ThreadPoolExecutor(min(core_count(), 8))
+    try:
+        return list(pool.map(on_device(usable_devices()[0], work), tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)

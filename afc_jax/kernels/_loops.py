@@ -30,8 +30,10 @@ def in_lanes(
     lanes, total, parts = lanes or device_sizing().lanes, row_count(tasks), []
     # JAX returns at once, so every call is under way before the first result is awaited.
     for start in range(0, total, lanes):
-        padded = np.minimum(np.arange(start, start + lanes), total - 1)
-        parts.append(run_kernel(select_rows(tasks, padded), min(lanes, total - start)))
+        some = np.minimum(np.arange(start, start + lanes), total - 1)
+        parts.append(run_kernel(select_rows(tasks, some), min(lanes, total - start)))
+    if len(parts) == 1:
+        return jax.tree.map(lambda values: np.array(np.asarray(values)[:total]), parts[0])
     return select_rows(concatenate(parts), slice(total))
 
 

@@ -98,6 +98,13 @@ class Margin(ABC):
         """Draws of log T."""
         return self.log_quantile(-jnp.log(open_uniform(key, size, shape)), shape)
 
+    def for_many_points(self) -> "Margin":
+        """One whose `hazards` are fast for many points that share a shape.
+
+        Their error may be small only beside 1, as a log-likelihood needs it.
+        """
+        return self
+
     # As X's margin
 
     def exposure(self, u: Array, log_tau: Array, shape: Array) -> Exposure:

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.scipy.special import gammaln, ndtri
 
 from ._base import Exposure, ExposureFunction, Hazards, Margin
-from ._gamma_table import TabulatedExposure
+from ._gamma_table import GammaTable
 from ._incomplete_gamma import differentiable, gamma_log_density, gamma_log_odds, gamma_tail
 from ._roots import solve_increasing
 from ._special import LOG_2, capped, log1mexp, open_uniform, rough_digamma, softpluses
@@ -90,6 +90,9 @@ class Gamma(Margin):
 
         return lax.cond(jnp.any(small), boosted, lambda: u)
 
+    def for_many_points(self) -> Margin:
+        return _TabulatedGamma()
+
     def exposure(self, u: Array, log_tau: Array, shape: Array) -> Exposure:
         # One stacked call compiles the quadrature once.
         u, slowed, _ = jnp.broadcast_arrays(u, u + log_tau, shape)
@@ -99,7 +102,7 @@ class Gamma(Margin):
     def exposure_on_range(
         self, low: Array, high: Array, log_tau: Array, shape: Array
     ) -> ExposureFunction:
-        return TabulatedExposure(low, high, log_tau, shape)
+        return GammaTable(low, high, [log_tau], shape).exposure
 
     def exponent(self, shape: Array, positive: Array) -> Array:
         return 1 / shape
@@ -148,3 +151,8 @@ class Gamma(Margin):
 
     def starting_strength(self, hazard_share: np.ndarray, shape: np.ndarray) -> np.ndarray:
         return hazard_share ** (1 + 0.1 * shape / (shape + 6))
+
+
+class _TabulatedGamma(Gamma):
+    def hazards(self, u: Array, shape: Array) -> Hazards:
+        return GammaTable(u.min(), u.max(), [], shape).hazards(u, [], shape)[0]

@@ -4,6 +4,7 @@ It makes a gamma fit about four times faster than the quadrature does.
 """
 
 import functools
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ from jax import Array, lax
 from numpy.polynomial import chebyshev
 
 from ..kernels import horner
-from ._base import Exposure
+from ._base import Exposure, Hazards
 from ._incomplete_gamma import GammaTail, differentiable, gamma_log_density, gamma_tail
 
 # Nodes, and the absolute error beyond which the quadrature is used instead.
@@ -49,17 +50,17 @@ def _polynomial(powers: Array, x: Array) -> Array:
     return horner([horner(list(powers[start::4]), fourth) for start in range(4)], x)
 
 
-class TabulatedExposure:
-    """The gamma margin's `exposure`, interpolated over [low, high] wherever that is accurate."""
+class GammaTable:
+    """The hazards at u plus each of some shifts, interpolated over [low, high] where accurate."""
 
-    def __init__(self, low: Array, high: Array, log_tau: Array, shape: Array) -> None:
-        low, high, log_tau, shape = lax.stop_gradient((low, high, log_tau, shape))
+    def __init__(self, low: Array, high: Array, shifts: Sequence[Array], shape: Array) -> None:
+        low, high, shifts, shape = lax.stop_gradient((low, high, shifts, shape))
         count, tolerance = _RULES[low.dtype.name]
         nodes, to_chebyshev, to_powers = (jnp.asarray(m, low.dtype) for m in _chebyshev_rule(count))
         self._middle = (low + high) / 2
         self._radius = 0.501 * (high - low) + 1e-6
         u = self._middle + self._radius * nodes
-        tail = gamma_tail(jnp.stack([u, u + log_tau]), shape)
+        tail = gamma_tail(jnp.stack([u, *(u + shift for shift in shifts)]), shape)
         values = jnp.stack([tail.cumulative, tail.slope, tail.curvature], axis=1)
         coefficients = jnp.matmul(values, to_chebyshev, precision="highest")
         self._powers = jnp.matmul(coefficients, to_powers, precision="highest")
@@ -68,8 +69,9 @@ class TabulatedExposure:
         allowed = tolerance * jnp.asarray(_ALLOWANCES[low.dtype.name], low.dtype)
         self._accurate = jnp.all(truncation + rounding < allowed)
 
-    def __call__(self, u: Array, log_tau: Array, shape: Array) -> Exposure:
-        points = (u, u + log_tau)
+    def hazards(self, u: Array, shifts: Sequence[Array], shape: Array) -> list[Hazards]:
+        """At u, then at each shift of it. Those and the shape must be the table's."""
+        points = (u, *(u + shift for shift in shifts))
         fixed_points, fixed_shape = lax.stop_gradient((points, shape))
         x = (fixed_points[0] - self._middle) / self._radius
         usable = self._accurate & (jnp.abs(x) <= 1)
@@ -91,5 +93,11 @@ class TabulatedExposure:
             ]
 
         tails = lax.cond(_everywhere(usable), lambda tails: tails, mended, interpolated())
-        own, slowed = (differentiable(p, shape, t, 1.0) for p, t in zip(points, tails, strict=True))
-        return Exposure(own[0], slowed[0], slowed[1] - own[1])
+        return [
+            Hazards(*differentiable(p, shape, t, 1.0)) for p, t in zip(points, tails, strict=True)
+        ]
+
+    def exposure(self, u: Array, log_tau: Array, shape: Array) -> Exposure:
+        """For a table whose one shift is log tau."""
+        own, slowed = self.hazards(u, [log_tau], shape)
+        return Exposure(own.cumulative, slowed.cumulative, slowed.log_rate - own.log_rate)

@@ -104,6 +104,8 @@ def _observed_like(sample: Sample, times: np.ndarray) -> Sample | None:
     drawn, waiting = times.copy(), np.arange(size)
     for _ in range(_ATTEMPTS_TO_ENTER):
         waiting = waiting[(drawn[:, waiting] <= template.entries[waiting].T).any(axis=0)]
+        if not waiting.size:
+            break
         drawn[:, waiting] = times[:, generator.integers(size, size=len(waiting))]
     if len(entered := np.delete(np.arange(size), waiting)) < size / 2:
         return None
@@ -128,10 +130,15 @@ def exceeded_reach(sample: Sample, seen: Association, law: Law, values: Values) 
     if sample.is_complete and abs(seen.correlation) <= abs(kendall):
         return None
     hazards = np.asarray(_hazards_at_reach(simplest, p))
-    if (simulated := _observed_like(sample, _times_like(sample, law, values, hazards))) is None:
-        return None
-    reach = _association(simulated)
-    # A small sample that is extreme by chance understates its own error.
-    error = max(seen.error, reach.error * math.sqrt(len(simulated.xy) / len(sample.xy)))
-    excess = seen.sign * (seen.correlation - reach.correlation)
+    # A part of the simulation settles most cases: those that are not even near a finding.
+    for size in (_SIMULATED_ROWS // 8, _SIMULATED_ROWS):
+        times = _times_like(sample, law, values, hazards[:, :size])
+        if (simulated := _observed_like(sample, times)) is None:
+            return None
+        reach = _association(simulated)
+        # A small sample that is extreme by chance understates its own error.
+        error = max(seen.error, reach.error * math.sqrt(len(simulated.xy) / len(sample.xy)))
+        excess = seen.sign * (seen.correlation - reach.correlation)
+        if excess + 4 * reach.error < _CLEAR * error:
+            return None
     return kendall if excess > _CLEAR * math.hypot(error, reach.error) else None

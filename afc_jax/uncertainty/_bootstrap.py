@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._progress import progress
 from ..data import Sample
 from ..distributions import Values
 from ..estimation import (
@@ -18,10 +19,12 @@ from ..estimation import (
     simulate_pairs,
     stream_key,
 )
-from ..kernels import Batch, Tree, batch_size, concatenate
+from ..kernels import Batch, Tree, batch_size, concatenate, on_threads, usable_devices, worker_count
 from ._scheme import observed_like
 
 MIN_REPLICATES = 19
+# Fewer replicates repay no thread; more windows would stall the progress bar.
+_LEAST_PART, _WINDOWS_AT_ONCE = 100, 2**15
 
 
 def bootstrap(
@@ -54,13 +57,23 @@ def bootstrap(
         generators = [np.random.default_rng([seed, index]) for index in indices]
         return as_batch(observed_like(sample, rows, generators))
 
-    step = batch_size(n)
-    parts = (range(replicates)[start : start + step] for start in range(0, replicates, step))
-    return concatenate([statistic(Search(spec, draw(indices), sample.places)) for indices in parts])
+    workers = worker_count(usable_devices()[:1])
+    step = min(batch_size(n), max(-(-replicates // workers), _LEAST_PART))
+    if sample.lower is not None:
+        step = min(step, max(_WINDOWS_AT_ONCE // n, 1))
+    parts = [range(replicates)[start : start + step] for start in range(0, replicates, step)]
+    with progress("Bootstrap", replicates) as count:
+
+        def work(indices: range) -> Tree:
+            found = statistic(Search(spec, draw(indices), sample.places))
+            count(len(indices))
+            return found
+
+        return concatenate(on_threads(work, parts) if len(parts) > 1 else [work(parts[0])])
 
 
 def refit(fit: FitRecord, search: Search) -> Estimates:
     """What this fit's method does, for a batch that was drawn from it."""
     if fit.method == "mme":
         return moment_estimates(search.spec, search.statistics)
-    return search.maximise(None if fit.sample.is_complete else fit.estimates.coefficients)
+    return search.maximise(fit.estimates.coefficients)

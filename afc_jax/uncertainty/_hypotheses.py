@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._progress import progress
 from ..data import Sample
 from ..distributions import Law, Values
 from ..estimation import TIE, Estimates, FitRecord, Rows, Search, Specification, highest
@@ -65,14 +66,15 @@ def _bootstrapped(
     ]
 
 
-def _likelihood_ratios(search: Search) -> tuple[np.ndarray, Estimates]:
+def _likelihood_ratios(search: Search, simulated: bool = False) -> tuple[np.ndarray, Estimates]:
     """With the estimates under independence."""
     independent = search.independent(np.arange(search.batch.size))
-    best, estimates = highest(search.peaks(independent)), search.estimates(independent)
+    best, estimates = highest(search.peaks(independent, simulated)), search.estimates(independent)
     ratios = np.where(estimates.converged, 2 * (best.loglik - independent.loglik), np.nan)
     return ratios[:, None], estimates
 
 
+@progress("Testing")
 @in_float64
 def independence_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
     """Against the fit's own dependence, free or fixed; against its link's, if it has none."""
@@ -86,7 +88,7 @@ def independence_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisT
         null,
         sample,
         observed,
-        lambda search: _likelihood_ratios(search)[0],
+        lambda search: _likelihood_ratios(search, simulated=True)[0],
         names,
         replicates,
         seed,
@@ -113,6 +115,7 @@ def _tests_of_fit(
     return _bootstrapped(fit.spec, null, fit.sample, observed, statistic, names, replicates, seed)
 
 
+@progress("Testing")
 @in_float64
 def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisTest]:
     hypotheses = [f"{fit.sample.names[m.column]} is {m.margin.label}" for m in fit.law.members]
@@ -126,6 +129,7 @@ def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisT
     return _tests_of_fit(alone, null, margin_distances, names, replicates, seed)
 
 
+@progress("Testing")
 @in_float64
 def joint_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
     names = [f"the pairs follow the {fit.spec.label} model"], "Rosenblatt, Neyman smooth"

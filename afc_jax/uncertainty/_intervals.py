@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._progress import progress
 from ..estimation import FitRecord, Terms, standard_errors
 from ..kernels import in_float64, select_rows
 from ._bootstrap import bootstrap, refit
@@ -149,6 +150,7 @@ def chosen_method(fit: FitRecord, method: str | None, level: float, usual: str) 
     return method
 
 
+@progress("Intervals")
 @in_float64
 def intervals(
     fit: FitRecord,
