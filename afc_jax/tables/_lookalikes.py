@@ -47,15 +47,16 @@ def likeness(name: str, cells: list[str]) -> str | None:
     return "an id" if is_id_name(name) or in_twos or is_dense else None
 
 
-def looks_like_flags(name: str, cells: list[str]) -> bool:
+def looks_like_flags(name: str, cells: list[str], clearly: bool) -> bool:
+    """`clearly` asks for more than the yes and no that a covariate may hold."""
     codes = {meaning(cell) for cell in cells if not is_missing(cell)}
     if not 0 < len(codes) <= 4:
         return False
     varies = len(codes) > 1 or any(map(is_missing, cells))
     return bool(
         _STATUS_NAME.search(name)
-        or (varies and codes <= set(FLAGS))
         or (len(codes) > 1 and all(_STATUS_WORD.fullmatch(str(code)) for code in codes))
+        or (not clearly and varies and (codes <= set(FLAGS) or codes == {1.0, 2.0}))
     )
 
 

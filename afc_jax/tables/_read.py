@@ -16,7 +16,7 @@ from ._covariates import as_covariate, as_ids, as_numbers, is_read_by, near_twin
 from ._lookalikes import sentinel_warnings
 from ._members import Member, Written, member_of, needs_status, transformed, usable_rows
 from ._request import Coordinate, Format, Study, check_request
-from ._roles import find_roles, names_asked, remark_on_roles, unused_flags
+from ._roles import find_roles, names_asked, remark_on_roles, remark_on_unused_flags
 from ._status import Asked, read_statuses
 from ._summaries import computed_rows, labelled_edges
 from ._times import Times, common_unit, in_unit, read_times, require_one_kind
@@ -179,7 +179,7 @@ class _Reader:
         steps = [each.resolution * each.scale for each in (ways[0], ways[-1])]
         pairs = assembled(members, others, keep, resolution=steps, **arguments)
         if not pairs.censored.any(axis=0).all():
-            account.warnings += unused_flags(self._sheet.layout, roles, ways, self._study)
+            remark_on_unused_flags(self._sheet.layout, roles, ways, self._study, account)
         if roles.id is not None:
             order = "X is {!r} and Y is {!r}.".format(*pairs.names)
             account.remarks.append(order if self._study.member else "X is each id's first row.")

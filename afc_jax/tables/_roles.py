@@ -110,20 +110,22 @@ def remark_on_roles(
     ]
 
 
-def unused_flags(
-    layout: Layout, roles: Roles, coordinates: Sequence[Coordinate], study: Study
-) -> list[str]:
-    """A warning, if a member has no status and the table seems to hold one."""
+def remark_on_unused_flags(
+    layout: Layout, roles: Roles, coordinates: Sequence[Coordinate], study: Study, account: Account
+) -> None:
+    """If a member has no status, and the table seems to hold one."""
     prefixes = zip(option_prefixes(coordinates), coordinates, strict=True)
     options = [f"{prefix}event" for prefix, each in prefixes if not (each.status or each.upper)]
-    found = [
-        name
+    unused = {
+        name: layout.first_cells(k)
         for k, name in enumerate(layout.names)
-        if k not in roles.used
-        and not any(name in formula for formula in study.formulas)
-        and looks_like_flags(name, layout.first_cells(k))
-    ]
-    return [
-        f"The table has what look like flags, which were not used: {quoted(found, 6)}. If they "
-        f"say which parts failed, give {' and '.join(options)}."
-    ] * bool(options and found)
+        if k not in roles.used and not any(name in formula for formula in study.formulas)
+    }
+    for clearly, messages in ((True, account.warnings), (False, account.remarks)):
+        found = [name for name, cells in unused.items() if looks_like_flags(name, cells, clearly)]
+        if options and found:
+            messages.append(
+                f"The table has what look like flags, which were not used: {quoted(found, 6)}. If "
+                f"they say which parts failed, give {' and '.join(options)}."
+            )
+            return

@@ -103,6 +103,8 @@ def test_flags_that_were_not_used_draw_a_warning():
         found = read(table, "pump", "seal")
         assert "--x-event and --y-event" in found.warnings[0] and "no flags" in found.remarks[0]
     assert read(PUMPS, *FLAGGED).warnings == []
+    unnamed = read(PUMPS.rename(columns=dict(zip(FLAGS, "pq", strict=True))), "pump", "seal")
+    assert "'p', 'q'" in unnamed.remarks[0] and not unnamed.warnings
 
 
 WINDOWS = "a,b,top\n1,5,2\n,6,3\n4,7,Inf\n2,8,2\n3,9,"
