@@ -33,23 +33,23 @@ def total(rows, family: str, p: dict, xy: jax.Array, censored, load) -> jax.Arra
     return rows(family, {k: v for k, v in p.items() if ":" not in k}, xy, censored).sum()
 
 
-def settings(family: str) -> dict[str, tuple]:
+def settings(family: str, n: int) -> dict[str, tuple]:
     """The arguments of `total` that follow the family."""
     truth = jax.tree.map(lambda value: jnp.array(value, float), typed_out.TRUTHS[family])
     d = AFCMixed(family, family, **truth)
-    xy, ends = d.sample(jax.random.key(0), (N,)), d.sample(jax.random.key(1), (N,)) * 1.3
+    xy, ends = d.sample(jax.random.key(0), (n,)), d.sample(jax.random.key(1), (n,)) * 1.3
     slopes = dict.fromkeys(["alpha:load", "gamma:load"], jnp.array(0.05, float))
     censored = jnp.minimum(xy, ends), xy > ends
     return {
         "plain": (truth, xy, None, None),
         "censored": (truth, *censored, None),
-        "with covariates": (truth | slopes, *censored, jnp.linspace(-1, 1, N)),
+        "with covariates": (truth | slopes, *censored, jnp.linspace(-1, 1, n)),
     }
 
 
 def nanoseconds(family: str) -> pd.DataFrame:
     calls = {}
-    for setting, arguments in settings(family).items():
+    for setting, arguments in settings(family, N).items():
         for side, rows in (("typed out", typed_out.log_likelihood), ("afc_jax", ours)):
             compiled = jax.jit(jax.value_and_grad(functools.partial(total, rows, family)))
             calls[setting, side] = functools.partial(compiled, *arguments)

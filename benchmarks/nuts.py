@@ -1,60 +1,73 @@
-"""Effective samples per second of `fit_bayes`, beside a plain numpyro model of the same data.
+"""Effective samples per second in numpyro's NUTS, with our likelihood and with it typed out.
 
-    python benchmarks/nuts.py [FAMILY ...]
+    python benchmarks/nuts.py [--float32] [FAMILY ...]
 
-Both run 4 chains of 1000 + 1000 steps in float64, and count the least bulk ESS of any parameter.
+One model serves both sides: 1,000 pairs, one chain of 500 + 500 steps from the truth, a dense mass
+matrix. A figure is the least bulk ESS of any parameter over the seconds, compiling left out: the
+median of three chains.
 """
 
-import sys
+import argparse
+import functools
+import statistics
 import time
 
 import arviz as az
 import jax
+import likelihood
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pandas as pd
+import typed_out
+from numpyro.infer import NUTS, init_to_value
 
-from afc_jax import AFCMixed, fit_bayes
-
-N = 300
-SHAPELESS = {"alpha": 1.0, "gamma": 2.0, "tau": 0.8}
-TRUTHS = dict.fromkeys(["exponential", "halfcauchy"], SHAPELESS)
-TRUTHS |= dict.fromkeys(
-    ["lomax", "weibull", "loglogistic", "gamma"], SHAPELESS | {"lam": 3, "nu": 4}
-)
+N, STEPS, TURNS = 1000, 500, 3
 
 
-def plain(xy: np.ndarray, family: str) -> dict[str, np.ndarray]:
+def chain(rows, family: str, truth: dict, data: tuple, key: jax.Array) -> dict[str, jax.Array]:
     def model() -> None:
-        priors = dict.fromkeys(TRUTHS[family], dist.LogNormal(0, 2)) | {"tau": dist.Uniform()}
-        params = {name: numpyro.sample(name, prior) for name, prior in priors.items()}
-        numpyro.sample("xy", AFCMixed(family, family, **params), obs=xy)
+        priors = {name: dist.Normal() if ":" in name else dist.LogNormal(0, 2) for name in truth}
+        priors["tau"] = dist.Uniform()
+        p = {name: numpyro.sample(name, prior) for name, prior in priors.items()}
+        numpyro.factor("xy", likelihood.total(rows, family, p, *data))
 
-    steps = {"num_warmup": 1000, "num_samples": 1000, "num_chains": 4, "chain_method": "sequential"}
-    mcmc = numpyro.infer.MCMC(numpyro.infer.NUTS(model), progress_bar=False, **steps)
-    mcmc.run(jax.random.key(1))
-    return mcmc.get_samples(group_by_chain=True)
+    kernel = NUTS(model, dense_mass=True, init_strategy=init_to_value(values=truth))
+
+    def step(state, _):
+        state = kernel.sample(state, (), {})
+        return state, state.z
+
+    return jax.lax.scan(step, kernel.init(key, STEPS), length=2 * STEPS)[1]
 
 
-def ours(xy: np.ndarray, family: str) -> dict[str, np.ndarray]:
-    return fit_bayes(xy, family, progress_bar=False).idata["posterior"]
+def per_second(run, seed: int) -> float:
+    start = time.perf_counter()
+    draws = jax.device_get(run(jax.random.key(seed)))
+    seconds = time.perf_counter() - start
+    return (
+        min(float(az.ess(np.reshape(each[STEPS:], (2, -1)))) for each in draws.values()) / seconds
+    )
 
 
-def main() -> None:
-    jax.config.update("jax_enable_x64", True)
-    rows = {}
-    for family in sys.argv[1:] or TRUTHS:
-        truth = TRUTHS[family]
-        xy = np.asarray(AFCMixed(family, family, **truth).sample(jax.random.key(0), (N,)))
-        rows[family] = {}
-        for name, run in (("first call", ours), ("next call", ours), ("plain numpyro", plain)):
-            start = time.perf_counter()
-            draws = run(xy, family)
-            ess = min(float(az.ess(np.asarray(draws[parameter]))) for parameter in truth)
-            rows[family][name] = ess / (time.perf_counter() - start)
-    print(pd.DataFrame(rows).T.round(0))
+def race(family: str, truth: dict, *data) -> dict[str, float]:
+    runs = {}
+    for side, rows in (("afc_jax", likelihood.ours), ("typed out", typed_out.log_likelihood)):
+        program = jax.jit(functools.partial(chain, rows, family, truth))
+        runs[side] = functools.partial(program.lower(data, jax.random.key(0)).compile(), data)
+    turns = [{side: per_second(run, seed) for side, run in runs.items()} for seed in range(TURNS)]
+    return {side: statistics.median(turn[side] for turn in turns) for side in runs}
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("families", nargs="*", default=typed_out.TRUTHS)
+    parser.add_argument("--float32", action="store_true")
+    options = parser.parse_args()
+    jax.config.update("jax_enable_x64", not options.float32)
+    found = {
+        (family, setting): race(family, *arguments)
+        for family in options.families
+        for setting, arguments in likelihood.settings(family, N).items()
+    }
+    print(pd.DataFrame(found).T.round(0))

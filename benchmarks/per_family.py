@@ -15,7 +15,7 @@ from afc_jax.distributions import Law, Values
 from afc_jax.estimation import Search, Specification, describe, simulate, stream_key
 from afc_jax.estimation._coordinates import Coordinates
 from afc_jax.estimation._derivatives import Task, likelihood_kernel, wanted_for
-from afc_jax.kernels import batch_size, in_float64, in_lanes
+from afc_jax.kernels import Packed, batch_size, in_float64, in_lanes
 
 N = 10_000
 TRUTH = Values(*np.array([1.0, 3.0, 2.0, 4.0, 0.5, 1.0]))
@@ -80,7 +80,7 @@ def microseconds_per_row(family: str) -> dict[str, float]:
     def one_pass(order: int) -> float:
         wanted = tuple(names for names in wanted_for(law) if len(names) <= order)
         call = functools.partial(likelihood_kernel, law, wanted, 1, batch.rows, N)
-        return cost(lambda: in_lanes(call, tasks), size)
+        return cost(lambda: in_lanes(call, Packed.of(tasks)), size)
 
     drawing = cost(lambda: draw().rows, size)
     return {

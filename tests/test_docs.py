@@ -13,20 +13,14 @@ from afc_jax.cli._app import app, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = (
-    "command-line.md",
-    "diagnostics.md",
-    "fitting.md",
-    "guide.md",
-    "observation.md",
-    "study.md",
-)
+TIERS = dict.fromkeys(["command-line.md", "diagnostics.md", "links.md", "study.md"], slow)
+TIERS |= dict.fromkeys(["fitting.md", "guide.md", "observation.md"], sweep)
 
 
 def pages_with(pattern, flags):
     found = {page.name: re.findall(pattern, page.read_text("utf-8"), flags) for page in PAGES}
     return [
-        (slow if name in SLOW_PAGES else pytest.param)(examples, id=name)
+        TIERS.get(name, pytest.param)(examples, id=name)
         for name, examples in found.items()
         if examples
     ]

@@ -33,7 +33,7 @@ from ._window_stages import window_jets
 _BLOCKS_PER_CALL, _BLOCKS_AT_ONCE = 8, 32
 
 
-@kernel(static_argnums=(0, 1, 2))
+@kernel(static_argnums=(0, 1, 2), hurried=True)
 def stage_kernel(
     stage: Any, margin: Margin | None, width: int, blocks: Packed[Any], count: Array
 ) -> Packed[list[Jet]]:

@@ -139,14 +139,6 @@ def attempt(
     return Candidate(*model, None, failure)
 
 
-def _coefficients_by_member(candidate: Candidate) -> list[np.ndarray]:
-    """Empty if it has no fit."""
-    if candidate.result is None:
-        return []
-    fit = record_of(candidate.result)
-    return [fit.estimates.coefficients[fit.spec.indices_of(each)] for each in fit.law.members]
-
-
 class _Ranking:
     """A margin's fit alone is the same in every pair and in either order, so it is made once."""
 
@@ -170,12 +162,13 @@ class _Ranking:
         alone = [self._alone[key] for key in keys] if set(keys) <= set(self._alone) else []
         if with_yardstick or not alone:
             tried.append(attempt(sample, law, swapped, *self._plain, alone))
-            alone = _coefficients_by_member(tried[0])
         return tried + [attempt(sample, law, swapped, *each, alone) for each in self._variants]
 
     def remember(self, independent: Candidate) -> None:
-        keys = self.margins(independent.law, independent.swapped)
-        self._alone.update(zip(keys, _coefficients_by_member(independent), strict=False))
+        if independent.result:
+            fit, keys = record_of(independent.result), self.margins(*independent[:2])
+            for key, member in zip(keys, fit.law.members, strict=True):
+                self._alone[key] = fit.estimates.coefficients[fit.spec.indices_of(member)]
 
 
 @in_float64
@@ -186,7 +179,7 @@ def rank(
     choices, orders = choices.checked(sample), (False, True) if both_orders else (False,)
     ranking, models = _Ranking(sample, orders, choices), list(itertools.product(laws, orders))
     # Models that share no margin go first and on threads, as they compile most of what is needed.
-    first, taken = [], set[tuple[int, str]]()
+    first, taken = list[tuple[Law, bool]](), set[tuple[int, str]]()
     for model in sorted(models, key=lambda model: model[0].x != model[0].y):
         if taken.isdisjoint(ranking.margins(*model)):
             first.insert(0, model)  # gamma, the slowest, comes last in the lists
@@ -204,8 +197,8 @@ def rank(
             return found
 
         found = dict(zip(first, on_threads(attempts, first), strict=True))
-        for independent, *_ in found.values():
-            ranking.remember(independent)
+        for own in found.values():
+            ranking.remember(own[0])
         # On few rows the work is Python's, and threads would only wait for each other.
         each = on_threads if len(sample.xy) > _FEW_ROWS or len(choices.links) > 1 else map
         found |= zip(rest, each(attempts, rest), strict=True)

@@ -19,6 +19,12 @@ with contextlib.suppress(ImportError):
 _PROCESSOR_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 if jax.__version_info__ < (0, 12):  # it would drop the scheduling's barriers too early
     _PROCESSOR_OPTIONS["xla_disable_hlo_passes"] = "cse_barrier_expander"
+#: They take about a third off a small kernel's compilation.
+_HURRIED_OPTIONS: dict[str, Any] = (
+    {"xla_cpu_use_fusion_emitters": False}
+    if jax.__version_info__ < (0, 12)
+    else {"xla_backend_optimization_level": 1}
+)
 _tracing_tuned = contextvars.ContextVar("tracing_tuned", default=False)
 
 
@@ -29,7 +35,12 @@ class Kernel:
     kernel is compiled without it.
     """
 
-    def __init__(self, function: Callable[..., Any], static_argnums: int | tuple[int, ...]) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        static_argnums: int | tuple[int, ...],
+        hurried: bool = False,
+    ) -> None:
         @functools.wraps(function)
         def traced_as_tuned(*arguments: Any) -> Any:
             token = _tracing_tuned.set(True)
@@ -42,7 +53,9 @@ class Kernel:
         self._width_at = list(inspect.signature(function).parameters).index("width")
         self._plain = jax.jit(function, static_argnums=static_argnums)
         self._tuned = jax.jit(
-            traced_as_tuned, static_argnums=static_argnums, compiler_options={**_PROCESSOR_OPTIONS}
+            traced_as_tuned,
+            static_argnums=static_argnums,
+            compiler_options=_PROCESSOR_OPTIONS | (_HURRIED_OPTIONS if hurried else {}),
         )
 
     def _compiler_for(self, arguments: tuple[Any, ...]) -> Any:
@@ -71,9 +84,14 @@ class Kernel:
             return result
 
 
-def kernel(static_argnums: int | tuple[int, ...]) -> Callable[[Callable[..., Any]], Kernel]:
-    """The decorator for a function that calls `map_blocks` or `fold_blocks`."""
-    return functools.partial(Kernel, static_argnums=static_argnums)
+def kernel(
+    static_argnums: int | tuple[int, ...], hurried: bool = False
+) -> Callable[[Callable[..., Any]], Kernel]:
+    """The decorator for a function that calls `map_blocks` or `fold_blocks`.
+
+    A `hurried` one spends longer on compiling than on all its runs.
+    """
+    return functools.partial(Kernel, static_argnums=static_argnums, hurried=hurried)
 
 
 def scheduled_if_tuned(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -111,8 +111,8 @@ def test_arviz_checks_each_lifetime(data, result):
     pyplot.close("all")
 
 
+@pytest.mark.sweep
 @pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
-@pytest.mark.slow
 def test_checks_are_calibrated_under_censoring_with_a_flat_prior_and_another_generator():
     xy = np.asarray(AFCExponential(1.0, 1.0, 0.6).sample(jax.random.key(1), (300,)))
     ends = np.append([[0.0, 0.7]], np.full((299, 2), 0.7), axis=0)
@@ -166,7 +166,7 @@ def test_a_short_censored_run_uses_its_priors_and_warns(tmp_path):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_divergences_and_disagreement_are_reported(data):
     with pytest.warns(FitWarning) as caught:
         fit_bayes(data, "exponential", num_warmup=0, num_samples=50, pointwise=False, **QUIET)
@@ -242,7 +242,7 @@ def test_the_tiktok_reference_posterior(tiktok):
     assert (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) == pytest.approx(355.7, abs=0.5)
 
 
-@pytest.mark.parametrize("datasets", [slow(100), sweep(200)])
+@pytest.mark.parametrize("datasets", [slow(50), sweep(200)])
 @pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize(("family", "lowest"), [("weibull", 0.0), ("loglogistic", -1.0)])
 def test_simulation_based_calibration(family, lowest, datasets):

@@ -5,7 +5,6 @@ import pytest
 from numpyro import handlers
 from regressions import FORMULA, pairs_of, study
 from scipy import stats
-from tiers import slow, sweep
 
 from afc_jax import FitWarning, afc_model, fit, fit_bayes
 
@@ -27,7 +26,8 @@ def grid_posterior(slope_prior):
     return intercept, slope, np.exp(log_weight - log_weight.max())
 
 
-@pytest.mark.parametrize("own", [slow(False), sweep(True)])
+@pytest.mark.sweep
+@pytest.mark.parametrize("own", [False, True])
 def test_the_posterior_matches_numerical_integration(own):
     options = {
         "priors": {"alpha:load": dist.Normal(1, 0.2)} if own else None,

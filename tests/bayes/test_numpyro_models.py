@@ -101,6 +101,7 @@ def test_nuts_starts_on_lifetimes_in_hours_whatever_the_sites_are_called():
     assert [means["slope"], means["shape"] / 5, means["t"]] == pytest.approx([0.3, 1, 0.9], abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_start_sees_through_scan_and_masks():
     rows = np.where(np.arange(300)[:, None] < 290, HOURS, np.nan).reshape(3, 100, 2)
 

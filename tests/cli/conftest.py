@@ -19,3 +19,9 @@ def afc(capsys, tmp_path, monkeypatch):
         return 0, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def two_families(monkeypatch):
+    """In place of the paper's six, which take long to compile."""
+    monkeypatch.setattr("afc_jax.fitting._ranking.PAPER_FAMILIES", ("exponential", "weibull"))

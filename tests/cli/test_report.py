@@ -24,7 +24,7 @@ def text_of(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page.replace("<wbr>", ""))).split())
 
 
-def test_the_report_is_self_contained_and_keeps_names_as_text(afc, tmp_path):
+def test_the_report_is_self_contained_and_keeps_names_as_text(afc, tmp_path, two_families):
     names = ["<script>alert(1)</script> 時間", "$\\bad{ $ [red]{0}\x1b[2J"]
     EXAMPLE.set_axis(names, axis=1).to_csv("<b>&.csv", index=False)
     status, out, err = afc("fit <b>&.csv --family exponential --report r.html --replicates 99")
@@ -78,7 +78,7 @@ def test_each_member_has_its_own_mean_covariates(afc):
 
 
 @pytest.mark.slow
-def test_the_report_of_a_censored_regression(afc, tmp_path):
+def test_the_report_of_a_censored_regression(afc, tmp_path, two_families):
     assert afc(f"fit {EYES} --family lomax --formula risk --report r.html --replicates 39")[0] == 0
     text = text_of((tmp_path / "r.html").read_text("utf-8"))
     order = [

@@ -92,6 +92,7 @@ def saved(afc):
     return load_fit("fit.json")
 
 
+@pytest.mark.slow
 def test_predictions_are_the_librarys(afc, saved):
     new = pd.DataFrame({"age": [20, 20, 40.5, 40.5], "laser": ["argon", "xenon"] * 2})
     new.to_csv("new.csv", sep=";", decimal=",", index=False)

@@ -20,6 +20,7 @@ from afc_jax.estimation import (
     _derivatives,
     _measures,
     _moments,
+    _newton,
     _simulate,
     _statistics,
     adjusted_sample,
@@ -85,42 +86,55 @@ def use_everything():
     family = "exponential,loglogistic"
     fit(xy, family, method="mme").test_joint(replicates=19)
     steps = {"num_warmup": 5, "num_samples": 5, "num_chains": 1, "progress_bar": False}
-    fit_bayes(np.minimum(xy, 4), family, censored=xy > 4, **steps)
+    fit_bayes(np.minimum(xy, 4), "exponential", censored=xy > 4, **steps)
     fit(np.column_stack([xy[:, 0], 1 / xy[:, 0]]), family).test_independence(replicates=19)
     pairs = Pairs(xy, entry=xy / 9, covariates={"z": np.arange(200) % 2})
-    regression = fit(pairs, family, formula={"alpha": "z", "nu": "z"}, link="frailty")
+    regression = fit(
+        pairs, family, formula={"alpha": "z", "nu": "z"}, link="odds", fixed={"tau": -1}
+    )
     regression.test_margins(replicates=19), regression.test_joint(replicates=19)
     # The windows' stages are slow, so the two JAX generations share the links.
     link = "frailty" if jax.__version_info__ < (0, 12) else "time"
     fit(Pairs(xy, resolution=0.5), "exponential", link=link)
-    adjusted_sample(record_of(regression))
+    adjusted_sample(record_of(regression)), regression.interval("rho", method="wald")
     regression.predict("hazard", 1.0, of="parallel", level=None)
     replicate_data(Design(censoring=0.3), "lomax", 100, 0)
     for name, estimator in (("exponential", "mle"), ("weibull", "mle"), ("weibull", "mme")):
         replicate_data(Design(sampler="paper"), name, 100, 0, estimator)
 
 
+def stand_in(result):
+    is_key = jax.dtypes.issubdtype(result.dtype, jax.dtypes.prng_key)
+    return jax.random.key(0) if is_key else np.full(result.shape, 0.5).astype(result.dtype)
+
+
 def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
-    """The package runs here in an accelerator's layout, and each kind of call is then compiled."""
+    """The package runs here in an accelerator's layout, and each kind of call is then compiled.
+
+    Only the calls are wanted, so none is run: each gives one number, and a climb ends at once.
+    """
     names, calls = programs(), {}
 
     def recording(function):
         def call(*arguments):
             variant = [each for each in arguments if callable(each) or isinstance(each, str | bool)]
             calls.setdefault((function, *variant), arguments)
-            return function(*arguments)
+            result = jax.tree.map(stand_in, function.eval_shape(*arguments))
+            if function.__name__ == "newton_kernel":
+                result.matrix[:, -1] = _newton.CONVERGED
+            return result
 
         return call
 
+    monkeypatch.setattr(Kernel, "eval_shape", lambda k, *a: k._plain.eval_shape(*a), raising=False)
     monkeypatch.setattr(_batch, "CPU_SIZING", _batch.Sizing(64, lanes=32, width=16, draw_width=16))
     for module in [each for name, each in sys.modules.items() if name.startswith("afc_jax")]:
         for name, value in list(vars(module).items()):
             if isinstance(value, JITTED) and value in names:
                 monkeypatch.setattr(module, name, recording(value))
-    jax.config.update("jax_disable_most_optimizations", True)  # only the calls are wanted
     use_everything()
-    jax.config.update("jax_disable_most_optimizations", False)
-    assert {names[function] for function, *_ in calls} == set(names.values())
+    missed = set(names.values()) - {names[function] for function, *_ in calls}
+    assert not missed, missed
     for (function, *_), arguments in calls.items():
         compile_for_gpu(function, *arguments)
 

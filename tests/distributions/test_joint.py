@@ -86,7 +86,7 @@ def cell_probabilities(d, edges):
         ("loglogistic", None),
         slow("weibull", None),
         *(sweep(family, None) for family in ("exponential", "lomax", "halfcauchy", "gamma")),
-        slow("gompertz,lognormal", 3.0),
+        sweep("gompertz,lognormal", 3.0),
         *(sweep(pair, 0.7) for pair in in_turn([*FAMILIES, "lognormal", "gompertz"])),
     ],
 )

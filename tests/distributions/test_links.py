@@ -74,6 +74,7 @@ def test_where_the_links_coincide(kind, answers, float64):
         )
 
 
+@pytest.mark.slow
 def test_theta_goes_to_independence_with_the_right_slope(float64):
     xy = np.array([[0.3, 2.0], [4.0, 1e-3]])[:, None]
     d = AFCExponential(1.0, 2.0, np.array([-1.0, 1.0]), 0.0)
@@ -157,7 +158,7 @@ def test_tails_that_no_float_can_hold(family, shape, times, float64):
     np.testing.assert_allclose(given.cdf(quantiles)[held], 0.3, rtol=1e-8)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_correlations_at_any_strength(float64):
     theta = np.array([0.01, 2.0, 40.0])
     for tau in (-1.0, 1.0):
@@ -208,7 +209,7 @@ def test_the_new_margins_are_scipys(kind, peer, shapes, float64):
     "make",
     [
         lambda tau, theta: AFCWeibull(1.0, 3.0, 2.0, 4.0, tau, theta),
-        slow(lambda tau, theta: AFCLogNormal(1.0, 3.0, 2.0, 4.0, tau, theta)),
+        sweep(lambda tau, theta: AFCLogNormal(1.0, 3.0, 2.0, 4.0, tau, theta)),
         sweep(lambda tau, theta: AFCGompertz(1.0, 1e-5, 2.0, 0.3, tau, theta)),
         sweep(lambda tau, theta: AFCGamma(1.0, 3.0, 2.0, 40.0, tau, theta)),
     ],

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
-from tiers import slow, sweep
+from tiers import sweep
 
 from afc_jax import Pairs
 from afc_jax.data import sample_of
@@ -19,10 +19,11 @@ from afc_jax.margins._special import stirling_remainder
 pytestmark = pytest.mark.usefixtures("float64")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "positive", "censor"),
     [
-        slow("lomax,weibull", False, False),
+        sweep("lomax,weibull", False, False),
         ("halfcauchy,loglogistic", True, True),
         sweep("gompertz,lognormal", False, True),
         sweep("lognormal,gompertz", True, False),

@@ -19,7 +19,7 @@ def long_pairs(name, **member):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_censored_pairs(capsys):
     pairs = long_pairs("diabetic", member="trt")
     table = compare(pairs, "auto")
@@ -63,7 +63,7 @@ def test_it_finds_what_fitting_everything_does():
     assert compare(pairs, "auto").aic.iloc[0] == pytest.approx(table.aic.iloc[0])
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "options",
     [
@@ -82,7 +82,7 @@ def test_it_keeps_every_restriction(options):
         assert fit(pairs, row.family, **options | {"link": row.link}).aic == row.aic
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_few_rows_leave_few_models():
     table = compare(np.array([(1, 9), (2, 4), (3, 5), (7, 6)]), "auto", progress_bar=False)
     assert table.converged.all()

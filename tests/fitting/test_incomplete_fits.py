@@ -92,6 +92,7 @@ def test_the_maximum_and_its_errors_are_scipys(family, link, tau, theta, n):
     assert np.abs(covariance @ slopes).max() < 0.03
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", [0, 1, *map(sweep, range(2, 30))])
 def test_no_scipy_search_does_better_on_awkward_schemes(seed):
     """Few or many rows, deep truncation, rare failures, coarse windows, any unit."""
@@ -129,6 +130,7 @@ def repeated(pairs):
     return Pairs(pairs.xy[rows], covariates=pairs.covariates[0].iloc[rows].to_dict("list"), **known)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("complete", "options"),
     [
@@ -213,7 +215,7 @@ def test_residuals_have_mean_zero_where_the_margins_are_fitted_alone():
     np.testing.assert_allclose(residuals.sum(), 0, atol=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_the_notes_see_dependence_through_windows_and_entry():
     xy, random = draw(AFCWeibull(1.0, 2.0, 1.0, 2.0, -1.0, 6.0), 400), np.random.default_rng(0)
     for pairs in (visited(xy, random), study(tau=-1.0, theta=6.0)):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 from scipy_likelihood import PEERS, SHAPELESS, linked_loglik
-from tiers import in_turn, slow, sweep
+from tiers import in_turn, slow
 
 from afc_jax import AFCMixed, FitWarning, Pairs, compare, fit, load_fit, plots
 
@@ -118,6 +118,7 @@ def test_a_runaway_theta_is_reported(power):
         assert not fit(xy, "weibull", censored=censored, link="frailty").converged
 
 
+@pytest.mark.sweep
 def test_so_is_a_runaway_in_one_group():
     xy = np.vstack([XY, XY[:50, [0, 0]] * [1, 5e-4]])
     pairs = Pairs(xy, covariates={"twins": np.arange(250) >= 200})
@@ -210,7 +211,7 @@ def test_shared_margins_are_tested_under_each_pairs_own_theta():
     assert min(test.p_value for test in result.test_margins(replicates=99)) > 0.02
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_one_independent_group_is_a_boundary_too():
     pairs = groups([3.0, 0.15], (-1.0, 1.0))
     with pytest.warns(FitWarning, match="theta has run to 0 for 200 of the pairs"):
@@ -239,9 +240,10 @@ def test_bootstraps_and_tests_of_fit():
     assert fit(xy, "weibull", link="odds").test_joint(replicates=99).p_value == 0.01
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("family", "link", "tau"),
-    [slow("lognormal,weibull", "frailty", -1.0), sweep("gompertz", "odds", 0.9)],
+    [("lognormal,weibull", "frailty", -1.0), ("gompertz", "odds", 0.9)],
 )
 def test_moment_estimates_match_the_sample(family, link, tau, float64):
     xy, _ = drawn(family, tau, 1.0, n=500, share=0)

@@ -34,6 +34,7 @@ def at_most_five_percent(alarms):
     return stats.binomtest(int(sum(alarms)), len(alarms), 0.05, "greater").pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("follow_up", FOLLOW_UP)
 def test_independent_data_are_rarely_called_dependent(follow_up):
     independent = samples(AFCWeibull(1.0, 1.5, 1.0, 1.5, 0.0), follow_up, 1000)
@@ -41,7 +42,7 @@ def test_independent_data_are_rarely_called_dependent(follow_up):
 
 
 @pytest.mark.parametrize("follow_up", FOLLOW_UP)
-@pytest.mark.parametrize("tau", [-1.0, 1.0])
+@pytest.mark.parametrize("tau", [-1.0, pytest.param(1.0, marks=pytest.mark.sweep)])
 @pytest.mark.slow
 def test_data_at_the_models_reach_are_rarely_called_beyond_it(follow_up, tau, float64):
     truth, alarms = AFCLogLogistic(1.0, 3.0, 1.0, 4.0, tau), []
@@ -57,6 +58,7 @@ def test_without_censoring_the_statistic_is_spearmans():
     assert association(as_sample(xy)).correlation == pytest.approx(stats.spearmanr(xy).statistic)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize("method", ["mle", "mme"])
 def test_fits_to_independent_data_rarely_judge_them(method):

@@ -49,6 +49,7 @@ def test_reference_studies(name, request):
     np.testing.assert_allclose(table.se, errors, rtol=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "fitter", "scale", "shape"),
     [
@@ -329,7 +330,7 @@ def test_compare_keeps_a_formula_with_its_column():
     assert "cannot take a formula for lam" in table.notes["exponential"]
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_dependence_that_covariates_explain_raises_no_note():
     pairs = [pairs_of(study(tau=0.0, seed=seed)) for seed in range(60)]
     with pytest.warns(FitWarning, match="positively correlated"):
@@ -354,8 +355,8 @@ def test_residuals_come_from_each_pairs_own_margin(result):
     assert (np.sign(residuals().y) == np.sign(failed - hazards)).all()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("tau", [0.0, 0.15, 0.7])
-@pytest.mark.slow
 def test_a_large_regression_ends_where_the_whole_search_does(tau, monkeypatch):
     pairs = pairs_of(study(n=3000, tau=tau))
     whole = fit(pairs, "weibull", formula=FORMULA)

@@ -146,6 +146,7 @@ def test_intervals(fixed, name):
         assert found.iloc[2].tolist() == [*fixed.values()] * 3
 
 
+@pytest.mark.slow
 def test_tests_keep_the_restrictions():
     xy, _ = draw("weibull", 0.7, end=np.inf)
     restricted = fit(xy, "weibull", fixed={"tau": 0.7}, shared=True)

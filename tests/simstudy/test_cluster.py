@@ -7,6 +7,7 @@ import sys
 import time
 
 import pytest
+from tiers import sweep
 
 from afc_jax.simstudy import Design, run_study
 
@@ -49,7 +50,7 @@ def cluster(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("victim", "message"), [("scheduler", "scheduler was lost"), ("worker", "Workers died")]
+    ("victim", "message"), [("scheduler", "scheduler was lost"), sweep("worker", "Workers died")]
 )
 def test_a_loss_is_one_line_and_keeps_the_chunks(cluster, victim, message, tmp_path):
     (address, processes), out = cluster, tmp_path / "out"
@@ -67,6 +68,7 @@ def test_a_loss_is_one_line_and_keeps_the_chunks(cluster, victim, message, tmp_p
     assert message in errors.splitlines()[-1] and "same command" in errors.splitlines()[-1]
 
 
+@pytest.mark.sweep
 def test_a_worker_with_another_jax_is_noticed(cluster, tmp_path):
     from distributed import Client
 

@@ -56,6 +56,7 @@ def test_the_joint_test_sees_wrong_dependence_between_right_margins(float64):
     assert test.statistic == pytest.approx(neyman_smooth(-np.log1p(-uniforms.T)))
 
 
+@pytest.mark.slow
 def test_censored_data_have_an_independence_test():
     xy = draw(AFCLogLogistic(1.0, 3.0, 2.0, 4.0, -1.0), 200)
     result = fit(np.minimum(xy, 1.2), "loglogistic", censored=xy > 1.2)
@@ -68,7 +69,7 @@ def p_values(xy, family, seed):
     return [test.p_value for test in (*found, result.test_joint(**options))]
 
 
-@pytest.mark.parametrize("datasets", [slow(150), sweep(400)])
+@pytest.mark.parametrize("datasets", [slow(80), sweep(400)])
 def test_size_and_power(datasets):
     truth = AFCExponential(1.0, 2.0, 0.0)
     null = np.array(

@@ -37,6 +37,7 @@ def p_values(result, seed=0, replicates=39):
     ]
 
 
+@pytest.mark.slow
 def test_each_rows_term_has_mean_zero_and_for_seen_times_is_the_released_one():
     law, random = Law.of("weibull", True), np.random.default_rng(0)
     values = Values(*np.array([[1.0, 1.5, 1.0, 2.0, -1.0, 2.0]]).T)
@@ -62,7 +63,7 @@ def test_a_wrong_margin_is_rejected_through_windows_and_a_right_one_is_not():
     assert x > 0.05 and y == joint == 1 / 40
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_rounding_rejects_a_right_model_unless_it_is_declared():
     tied, declared = [], []
     for seed in range(4):
