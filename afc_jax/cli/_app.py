@@ -1,5 +1,6 @@
 """The commands and their options. Heavy imports wait until the options have been read."""
 
+import functools
 import sys
 import warnings
 from collections.abc import Sequence
@@ -147,7 +148,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: tell(f"Warning: {message}")
+            once = functools.cache(tell)
+            warnings.showwarning = lambda message, *_: once(f"Warning: {message}")
             status = app(arguments, prog_name="afc", standalone_mode=False)
     except typer.Abort:
         status = 130

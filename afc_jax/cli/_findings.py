@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 _TEST_ROWS, _PROFILE_ROWS = 5000, 100_000
 # A row with covariates, and one with a window or an entry, costs about as much as this many others.
 _REGRESSION_COST, _WINDOW_COST = 10, 50
+_MOST_WORK, _FEW_REPLICATES = 50_000, 99
 SIZE = 0.05
 
 
@@ -73,10 +74,13 @@ class Findings:
 
     @property
     def can_afford_a_profile(self) -> bool:
-        sample = self.fit.sample
-        has_windows = sample.lower is not None or sample.entry is not None
-        cost = _WINDOW_COST if has_windows else _REGRESSION_COST if self.fit.spec.slopes else 1
-        return len(sample.xy) * cost <= _PROFILE_ROWS
+        return len(self.fit.sample.xy) * self._cost_of_a_row <= _PROFILE_ROWS
+
+    @property
+    def _cost_of_a_row(self) -> int:
+        if self.fit.sample.lower is not None or self.fit.sample.entry is not None:
+            return _WINDOW_COST
+        return _REGRESSION_COST if self.fit.spec.slopes else 1
 
     def _intervals_of(self, wanted: list[Any]) -> pd.DataFrame:
         ask = self.enquiry
@@ -115,6 +119,12 @@ class Findings:
 
     def add_tests(self) -> None:
         fit, replicates, seed = self.fit, self.enquiry.replicates, self.enquiry.seed
+        work = min(fit.sample.size, _TEST_ROWS) * self._cost_of_a_row
+        if replicates == Enquiry.replicates and work > _MOST_WORK:
+            replicates = _FEW_REPLICATES
+            self.caveats.append(
+                f"To save time the tests use {replicates} replicates; --replicates 500 asks for more."
+            )
         tell("Testing the fit...")
         try:
             if fit.sample.size > _TEST_ROWS:

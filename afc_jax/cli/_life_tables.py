@@ -96,6 +96,8 @@ def figures_table(findings: Findings, lives: Lives) -> Table:
     )
     remarks += ["Lives count from age 0, not from entry."] * (fit.sample.entry is not None)
     remarks += dict.fromkeys(_PARAMETERS.get(each.margin.name, "") for each in fit.law.members)
+    at_limit = np.isinf(lives.figures.estimate[lives.figures.what == "shape"]).any()
+    remarks += ["An infinite shape and scale stand for the exponential."] * bool(at_limit)
     remarks += [_BEYOND] * any("*" in cell for row in rows for cell in row)
     title = "Life figures" + _in_unit(findings)
     return Table(title, ["", *fit.sample.names], rows, (1, 2), " ".join(remarks))

@@ -20,7 +20,7 @@ _METHODS = {"mle": "maximum likelihood", "mme": "the method of moments"}
 def _breakable(text: str) -> Markup:
     """A long name may be split between lines, so that no table outgrows a phone."""
     parts = re.sub(
-        r"\S{12,}", lambda word: re.sub(r"(.{1,9}[:_]|.{10})(?=..)", "\\1\0", word[0]), text
+        r"[^\s-]{12,}", lambda word: re.sub(r"(.{1,9}[:_]|.{10})(?=..)", "\\1\0", word[0]), text
     )
     return Markup("<wbr>").join(parts.split("\0"))
 

@@ -46,6 +46,6 @@ def with_interval(
 ) -> str:
     """From the estimate, the lower and the upper limit."""
     estimate, lower, upper = limits
-    if lower == upper or (math.isnan(lower) and math.isnan(upper)):
+    if {write(lower), write(upper)} in ({write(estimate)}, {write(math.nan)}):
         return write(estimate) + mark
     return f"{write(estimate)}{mark}\n({write(lower).rstrip('%')} to {write(upper)})"

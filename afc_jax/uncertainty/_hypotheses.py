@@ -66,10 +66,17 @@ def _bootstrapped(
     ]
 
 
-def _likelihood_ratios(search: Search, simulated: bool = False) -> tuple[np.ndarray, Estimates]:
-    """With the estimates under independence."""
+def _likelihood_ratios(
+    search: Search, drawn_at: np.ndarray | None = None
+) -> tuple[np.ndarray, Estimates]:
+    """With the estimates under independence, which simulated data were `drawn_at`."""
+    if search.trusts_one_climb:
+        search.margins_alone = drawn_at
     independent = search.independent(np.arange(search.batch.size))
-    best, estimates = highest(search.peaks(independent, simulated)), search.estimates(independent)
+    best, estimates = (
+        highest(search.peaks(independent, drawn_at is not None)),
+        search.estimates(independent),
+    )
     ratios = np.where(estimates.converged, 2 * (best.loglik - independent.loglik), np.nan)
     return ratios[:, None], estimates
 
@@ -88,7 +95,7 @@ def independence_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisT
         null,
         sample,
         observed,
-        lambda search: _likelihood_ratios(search, simulated=True)[0],
+        lambda search: _likelihood_ratios(search, estimates.coefficients)[0],
         names,
         replicates,
         seed,
