@@ -123,7 +123,7 @@ class Findings:
         if replicates == Enquiry.replicates and work > _MOST_WORK:
             replicates = _FEW_REPLICATES
             self.caveats.append(
-                f"To save time the tests use {replicates} replicates; --replicates 500 asks for more."
+                f"To save time the tests use {replicates} replicates; --replicates sets more."
             )
         tell("Testing the fit...")
         try:
