@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._progress import progress
 from ..data import Placement, Sample
 from ..estimation import FitRecord, Places, Specification
 from ..kernels import in_float64
@@ -132,6 +133,7 @@ class _Asker:
         return Lives(self.figures(parameters), table, curves, method)
 
 
+@progress("Life figures")
 @in_float64
 def lives_by_likelihood(
     fit: FitRecord,
@@ -154,6 +156,7 @@ def lives_by_likelihood(
     return _Asker(fit.spec, fit.sample, answer).lives(parameters, enquiry, one_clock, method)
 
 
+@progress("Life figures")
 @in_float64
 def lives_by_posterior(result: "BayesResult", enquiry: Enquiry, one_clock: bool) -> Lives:
     from ..fitting import posterior_of

@@ -8,6 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from .. import __version__
+from .._progress import progress
 from . import _display, _figures, _life_tables
 from ._findings import Findings
 from ._option_words import in_options
@@ -51,6 +52,7 @@ def _answers(findings: Findings) -> dict[str, Any] | None:
     }
 
 
+@progress("Plots")
 def render(findings: Findings) -> str:
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)

@@ -147,10 +147,8 @@ class _Ranking:
         self._variants = [(link, choices) for link in choices.links if choices.dependence != "none"]
         # Independence is the same under every link, so it takes one that is compiled anyway.
         plain_link = next((link for link in choices.links if link != "time"), None)
-        self._plain, self._alone = (
-            (plain_link, choices.without_dependence()),
-            dict[Any, np.ndarray](),
-        )
+        self._plain = plain_link, choices.without_dependence()
+        self._alone: dict[tuple[int, str], np.ndarray] = {}
 
     @staticmethod
     def margins(law: Law, swapped: bool) -> list[tuple[int, str]]:

@@ -90,7 +90,8 @@ def _has_row_names(
     longer, firsts = [row for row in body if len(row) == len(headings) + 1], [k[0] for k in body]
     is_quoted, whole = reading.quotes_first_cells, all(cell.isdecimal() for cell in firsts)
     # Spaces at the end of a line are lost, and with them an empty last cell.
-    enough = 1 if is_quoted and reading.delimiter == " " else max(0.8 * len(body), 2)
+    may_be_cut = is_quoted and whole and reading.delimiter == " " and not is_id_name(headings[0])
+    enough = 1 if may_be_cut else max(0.8 * len(body), 2)
     if len(longer) < enough or len(set(firsts)) < len(firsts):
         return False
     are_numbers = sum(map(is_time, firsts)) > len(firsts) / 2

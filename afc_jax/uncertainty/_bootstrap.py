@@ -69,7 +69,9 @@ def bootstrap(
             count(len(indices))
             return found
 
-        return concatenate(on_threads(work, parts) if len(parts) > 1 else [work(parts[0])])
+        # An accelerator's batches are sized to take turns.
+        each = on_threads if min(workers, len(parts)) > 1 else map
+        return concatenate(list(each(work, parts)))
 
 
 def refit(fit: FitRecord, search: Search) -> Estimates:

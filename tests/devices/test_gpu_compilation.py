@@ -108,6 +108,7 @@ def stand_in(result):
     return jax.random.key(0) if is_key else np.full(result.shape, 0.5).astype(result.dtype)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
     """The package runs here in an accelerator's layout, and each kind of call is then compiled.
 

@@ -38,7 +38,7 @@ def run(design, out, replicates, **options):
         *(slow(Design(families=[f], sizes=[60, 1000])) for f in SD if f != "exponential"),
         slow(Design(families=["loglogistic"], sizes=[1000], tau=-0.7, censoring=0.3)),
         sweep(Design(families=["weibull,halfcauchy"], sizes=[1000], tau=-0.9)),
-        slow(Design(families=["weibull"], sizes=[60, 1000], link="frailty", tau=-1, theta=2)),
+        sweep(Design(families=["weibull"], sizes=[60, 1000], link="frailty", tau=-1, theta=2)),
         sweep(Design(families=["lognormal,gompertz"], sizes=[1000], tau=-0.9, censoring=0.3)),
         sweep(Design(families=["gompertz,gamma"], sizes=[1000], link="odds", theta=3)),
     ],

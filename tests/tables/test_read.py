@@ -117,6 +117,7 @@ def test_flags_and_transforms():
         ("a,b\n1,2\n3,inf", {}, "Line 3 has 'inf'"),
         ("a,b\n1,2\n3,1e999", {}, "Line 3.*too large"),
         ("a,b\n1,2\n1,234.5,6", {}, "Line 3 has 3 cells"),
+        ('"n" "a" "b"\n"p" 1 2\n"q" 3 4 5\n"r" 6 7', {}, "Line 3 has 4 cells"),
         ('a,b,c\n1,2,"x\n3,4,y\n5,6,z', {}, "Line 2 opens a quotation"),
         ("a,b\n1,2\n0,3", {}, r"line 3.*--drop-nonpositive"),
         ("time,b\n1,2", {"x": "tmie"}, "Did you mean 'time'"),
