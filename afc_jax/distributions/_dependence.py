@@ -125,19 +125,17 @@ def theta_for_relative_covariance(
 
 
 @_per_law
-def _second_part_weight(margin: Margin, u: Array, shape: Array, log_tau: Array) -> Array:
-    """E[F0(X) r(X)]."""
+def _second_part_weight(margin: Margin, shape: Array, log_tau: Array) -> Array:
+    """2 E[F0(X) r(X)]."""
+    shape, log_tau = jnp.broadcast_arrays(shape, log_tau)
     hazards, weights = probability_rule(shape.ndim, shape.dtype)
-    return jnp.sum(
-        weights * jnp.exp(margin.exposure(u, log_tau, shape).log_ratio - hazards), axis=0
-    )
+    log_ratio = margin.exposure(node_quantiles(margin, shape), log_tau, shape).log_ratio
+    return 2 * jnp.sum(weights * jnp.exp(log_ratio - hazards), axis=0)
 
 
 def kendall_tau(law: Law, p: Parameters) -> Array:
-    """4 E[S(X, Y)] - 1, which splits into a factor from X and one from Y, compiled apart."""
-    lam, log_tau = jnp.broadcast_arrays(p.lam, p.log_tau)
-    weight = _second_part_weight(law.x, node_quantiles(law.x, lam), lam, log_tau)
-    return 2 * law.link.kendall_reach(law.y, p) * weight
+    """4 E[S(X, Y)] - 1, which splits into a factor from X and one from Y."""
+    return law.link.kendall_reach(law.y, p) * _second_part_weight(law.x.general, p.lam, p.log_tau)
 
 
 @_per_law

@@ -97,7 +97,7 @@ class OddsLink(Link):
         return jnp.where(p.positive, 1 / margin.tail_index(p.nu), 0.0)
 
     def kendall_reach(self, margin: Margin, p: Parameters) -> Array:
-        return jnp.where(p.positive, p.theta, -p.theta) / (p.theta + 2)
+        return (2 * p.positive - 1) * p.theta / (p.theta + 2)
 
     def survival_excess(self, margin: Margin, p: Parameters, hazards: Array) -> Array:
         nodes, weights = probability_rule(p.theta.ndim, p.theta.dtype)

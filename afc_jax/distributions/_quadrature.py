@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -32,7 +31,6 @@ def probability_rule(ndim: int, dtype: Any) -> tuple[Array, Array]:
     return _columns(np.logaddexp(0, logit), weights, ndim, dtype)
 
 
-@jax.jit(static_argnums=0)
 def node_quantiles(margin: Margin, shape: Array) -> Array:
     """The logs of the quantiles that `probability_rule` calls for."""
     return margin.log_quantile(probability_rule(shape.ndim, shape.dtype)[0], shape)

@@ -83,14 +83,6 @@ def log_speedup(margin: Margin, p: Parameters, hazard: Array) -> Array:
     return margin.exponent(p.nu, p.positive) * hazard
 
 
-@jax.jit(static_argnums=0)
-def _reach(margin: Margin, u: Array, shape: Array, positive: Array) -> Array:
-    """-2 e E[T g(T)]."""
-    weights = probability_rule(shape.ndim, shape.dtype)[1]
-    density = jnp.exp(margin.log_density(u, shape))
-    return -2 * margin.exponent(shape, positive) * jnp.sum(weights * density, axis=0)
-
-
 class TimeLink(Link):
     has_theta = False
 
@@ -149,7 +141,7 @@ class TimeLink(Link):
         return -jnp.minimum(margin.exponent(p.nu, p.positive), 0)
 
     def kendall_reach(self, margin: Margin, p: Parameters) -> Array:
-        return _reach(margin, node_quantiles(margin, p.nu), p.nu, p.positive)
+        return -2 * margin.exponent(p.nu, p.positive) * margin.mean_log_time_density(p.nu)
 
     def survival_excess(self, margin: Margin, p: Parameters, hazards: Array) -> Array:
         y_hazards, weights = probability_rule(p.nu.ndim, p.nu.dtype)

@@ -11,6 +11,7 @@ from ._effects import weighted_basis as weighted_basis
 from ._effects import with_effects as with_effects
 from ._estimate import best_estimate as best_estimate
 from ._estimate import estimate as estimate
+from ._estimate import estimate_together as estimate_together
 from ._estimates import Estimates as Estimates
 from ._estimates import at_limit as at_limit
 from ._estimates import reported_values as reported_values

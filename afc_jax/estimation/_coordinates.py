@@ -223,23 +223,24 @@ class Coordinates:
         return values, jacobian
 
     def points(self, coefficients: np.ndarray, frame: Frame) -> np.ndarray:
-        """The inverse of `coefficients`, for one model in each frame."""
-        spec, units = self.spec, self.slope_units(frame)
+        """The inverse of `coefficients`, for one model in all frames or one in each."""
+        spec, units, coefficients = self.spec, self.slope_units(frame), np.atleast_2d(coefficients)
+        models = slice(len(coefficients))
         points = np.divide(coefficients, units, out=np.zeros_like(units), where=units > 0)
         for member in spec.estimated_members:
             if (index := spec.index(member.shape)) is not None:
                 transform = member.margin.coordinate_of if self.has_limit(member) else np.log
-                points[:, index] = transform(np.exp(coefficients[index]))
+                points[:, index] = transform(np.exp(coefficients[:, index]))
             if (index := spec.index(member.rate)) is not None:
                 shift = (
                     frame.centre[:, member.column]
-                    - self.shape_functions(member, points[:1]).anchor.value
+                    - self.shape_functions(member, points[models]).anchor.value
                 )
-                points[:, index] = (coefficients[index] + shift) / frame.unit[:, member.column]
+                points[:, index] = (coefficients[:, index] + shift) / frame.unit[:, member.column]
         if self.strength is not None:
-            root = self.inverse_power(points[:1]).value
+            root = self.inverse_power(points[models]).value
             points[:, self.strength] = self.of_strength(
-                abs(coefficients[self.strength]) ** (1 / root)
+                abs(coefficients[:, self.strength]) ** (1 / root)
             )
         return points
 

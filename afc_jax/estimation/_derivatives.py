@@ -22,6 +22,7 @@ from ..kernels import (
     kernel,
     map_blocks,
     map_lanes,
+    select_rows,
 )
 from ..margins import met_the_ceiling
 from ._one_off import by_stages
@@ -130,7 +131,8 @@ def likelihood_derivatives(law: Law, batch: Batch[Rows], tasks: Task) -> Evaluat
     """One evaluation per task, with derivatives in `differentiable_fields`."""
     wanted, dimension = wanted_for(law), len(differentiable_fields(law))
     if batch.one_off:
-        sums = by_stages(law, wanted, batch.rows, tasks.parameters, False).sum(axis=-1).T
+        rows = select_rows(batch.rows, tasks.dataset) if batch.size > 1 else batch.rows
+        sums = by_stages(law, wanted, rows, tasks.parameters, False).sum(axis=-1).T
     else:
         width = device_sizing().width
         sums = in_lanes(

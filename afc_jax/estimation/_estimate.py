@@ -15,32 +15,47 @@ from ._search import Search
 from ._specification import Specification
 
 
+def _require_data(spec: Specification, sample: Sample) -> None:
+    require_information(spec, sample)
+    require_enough_rows(spec, sample)
+
+
+@in_float64
+def estimate_together(
+    spec: Specification, samples: Sequence[Sample], alone: Sequence[Sequence[np.ndarray]] = ()
+) -> list[FitRecord]:
+    """By maximum likelihood. Samples of one size and kind, without covariates, share each call.
+
+    `alone` are each sample's X's and Y's own coefficients under independence, if they are known.
+    """
+    for sample in samples:
+        _require_data(spec, sample)
+        require_a_maximum(spec, sample)
+    compile_in_background(usable_devices()[0], spec.dimension)
+    search = Search.of(spec, *samples)
+    if alone and all(alone):
+        search.margins_alone = np.zeros((len(samples), spec.dimension))
+        for member, own in zip(spec.estimated_members, zip(*alone, strict=True), strict=False):
+            search.margins_alone[:, spec.indices_of(member)] = own
+    estimates = search.estimates(maximum(search, samples[0]))
+    return [
+        FitRecord(spec, each, select_rows(estimates, k), "mle") for k, each in enumerate(samples)
+    ]
+
+
 @in_float64
 def estimate(
     spec: Specification, sample: Sample, method: str = "mle", alone: Sequence[np.ndarray] = ()
 ) -> FitRecord:
-    """By maximum likelihood ("mle") or by the method of moments ("mme").
-
-    `alone` are X's and Y's own coefficients under independence, if they are known.
-    """
+    """By maximum likelihood ("mle") or by the method of moments ("mme")."""
     if method not in ("mle", "mme"):
         raise ValueError(f"Unknown method {method!r}. Choose 'mle' or 'mme'.")
     if "theta" in dict(spec.fixed) and len(signs := spec.signs_to_choose) > 1:
         return best_estimate(signs, sample, method)
-    require_information(spec, sample)
-    require_enough_rows(spec, sample)
-    if method == "mme":
-        estimates = fit_by_moments(spec, sample)
-    else:
-        require_a_maximum(spec, sample)
-        compile_in_background(usable_devices()[0], spec.dimension)
-        search = Search.of(spec, sample)
-        if alone:
-            search.margins_alone = np.zeros(spec.dimension)
-            for member, own in zip(spec.estimated_members, alone, strict=False):
-                search.margins_alone[spec.indices_of(member)] = own
-        estimates = search.estimates(maximum(search, sample))
-    return FitRecord(spec, sample, select_rows(estimates, 0), method)
+    if method == "mle":
+        return estimate_together(spec, [sample], [alone])[0]
+    _require_data(spec, sample)
+    return FitRecord(spec, sample, select_rows(fit_by_moments(spec, sample), 0), method)
 
 
 def best_estimate(specs: list[Specification], sample: Sample, method: str = "mle") -> FitRecord:

@@ -140,7 +140,7 @@ def _require_moments(spec: Specification, sample: Sample) -> None:
 def fit_by_moments(spec: Specification, sample: Sample) -> Estimates:
     """For one sample: `moment_estimates` with their covariance and log-likelihood."""
     _require_moments(spec, sample)
-    law, statistics = spec.law, describe(batch_of(sample, sample.weights is not None))
+    law, statistics = spec.law, describe(batch_of(sample, one_off=sample.weights is not None))
     estimates = moment_estimates(spec, statistics)
     values = spec.values(estimates.coefficients[0])
     for member in law.members:

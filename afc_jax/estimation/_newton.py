@@ -105,7 +105,7 @@ def _advance(ascent: Any, problem: Any, at_trial: Any) -> Ascent:
     )
 
     floor = point / jnp.where(point > 0.02, 10, 1000)
-    lower = jnp.where(problem.cautious, jnp.maximum(problem.lower, floor), problem.lower)
+    lower = jnp.where(problem.cautious & (floor > 30 * problem.lower), floor, problem.lower)
     optimiser = optax.chain(scale_by_bounded_newton(), optax.clip_by_global_norm(radius))
     step, (newton, _) = optimiser.update(
         at_point.gradient,

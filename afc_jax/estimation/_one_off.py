@@ -46,9 +46,8 @@ def stage_kernel(
 
 @chained
 def _run_compiled(stage: Any, margin: Margin | None, *arrays: Any) -> list[Jet]:
-    run = functools.partial(
-        stage_kernel, stage, margin, min(device_sizing().width, _BLOCKS_PER_CALL)
-    )
+    width = min(device_sizing().width, _BLOCKS_PER_CALL)
+    run = functools.partial(stage_kernel, stage, margin and margin.general, width)
     return in_lanes(run, Packed.of(arrays), _BLOCKS_PER_CALL).tree
 
 

@@ -14,7 +14,7 @@ def maximum(search: Search, sample: Sample) -> Peaks:
     """What `search.thorough` finds. A large regression is led by the search of a part of it."""
     if search.trusts_one_climb:
         return search.quick(exact=True)
-    only, n, dimension = np.arange(1), len(sample.xy), search.spec.dimension
+    only, n, dimension = np.arange(search.batch.size), len(sample.xy), search.spec.dimension
     events = max(search.statistics.events.min(), 1)
     size = max(_LEAST_ROWS, int(n * _EVENTS_PER_COEFFICIENT * dimension / events))
     if not search.spec.slopes or sample.weights is not None or size > _LARGEST_SHARE * n:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data import LOG_ZERO, Sample, logs_of, spans_of
-from ..kernels import AnyArray, Batch, pack
+from ..kernels import AnyArray, Batch, concatenate, pack
 
 _ONE_OFF_ROWS = 2**13
 #: X's and Y's.
@@ -82,6 +82,7 @@ def as_batch(rows: Rows, one_off: bool = False) -> Batch[Rows]:
     return Batch(rows, n, size, one_off=True) if one_off or rows.spans is not None else pack(rows)
 
 
-def batch_of(sample: Sample, one_off: bool = False) -> Batch[Rows]:
-    """A user's data as a batch of one: `one_off` if asked, or if it is small. Needs float64."""
-    return as_batch(Rows.of(sample), one_off or len(sample.xy) <= _ONE_OFF_ROWS)
+def batch_of(*samples: Sample, one_off: bool = False) -> Batch[Rows]:
+    """A user's data, of one size and kind: `one_off` if asked, or if small. Needs float64."""
+    rows = concatenate(list(map(Rows.of, samples))) if samples[1:] else Rows.of(samples[0])
+    return as_batch(rows, one_off or len(samples[0].xy) <= _ONE_OFF_ROWS)

@@ -58,13 +58,13 @@ class Search:
         self.statistics, slopes = self.objective.rough_fit()
         self._frames = self.coordinates.frames(self.statistics)
         self._starts = Starts(self.coordinates, self.statistics, self._frames, slopes)
-        #: Coefficients at which the margins are known to fit best alone, if any.
+        #: Coefficients at which the margins are known to fit best alone, for all or each set.
         self.margins_alone: np.ndarray | None = None
 
     @classmethod
-    def of(cls, spec: Specification, sample: Sample) -> "Search":
+    def of(cls, spec: Specification, *samples: Sample) -> "Search":
         """For a user's data."""
-        return cls(spec, batch_of(sample), sample.places)
+        return cls(spec, batch_of(*samples), samples[0].places)
 
     def on_part(self, part: Sample) -> "Search":
         """The search of some of a regression's rows, in the coordinates of the whole."""

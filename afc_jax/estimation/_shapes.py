@@ -43,7 +43,7 @@ def shape_functions(
 
     The derivatives go under `name`; a shape without one is a constant.
     """
-    lanes = _MANY if len(coordinates) > _MANY // 4 else None
+    margin, lanes = margin.general, _MANY if len(coordinates) > _MANY // 4 else None
     found = in_lanes(lambda some, _: _shape_kernel(margin, towards_limit, some), coordinates, lanes)
     return ShapeFunctions._make(
         Jet(value, {name: slope}, {(name, name): curvature}) if name else Jet.constant(value)

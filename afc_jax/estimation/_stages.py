@@ -18,6 +18,7 @@ JAX differentiates each stage in its own inputs, and the chain rule joins them.
 """
 
 import functools
+import math
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
@@ -47,10 +48,6 @@ def _x_stage(
     margin: Margin, context: _Context, u: Array, shape: Array, log_tau: Array
 ) -> tuple[Array, ...]:
     return x_terms(margin, context.log_x, u, shape, log_tau, context.censored, context.exposure)
-
-
-def _speedup_stage(margin: Margin, positive: Array, hazard: Array, shape: Array) -> tuple[Array]:
-    return (margin.exponent(shape, positive) * hazard,)
 
 
 def _time_stage(
@@ -111,8 +108,16 @@ def input_jets(rows: Rows, p: Parameters, moving: Collection[str], in_logs: bool
     }
 
 
-def sped_up(run: Run, margin: Margin, positive: Array, v: Jet, nu: Jet, hazard: Jet) -> Jet:
-    return add_jets(v, run(_speedup_stage, margin, positive, hazard=hazard, shape=nu)[0])
+def sped_up(margin: Margin, positive: Array, v: Jet, nu: Jet, hazard: Jet) -> Jet:
+    """v + e hazard. The exponent is a + b / nu, which is too simple to repay a compilation."""
+    exponent = margin.exponent(nu.value, positive)
+    slope = (margin.exponent(math.inf, positive) - exponent) / nu.value
+    product = Jet(
+        exponent * hazard.value,
+        {"hazard": exponent, "nu": slope * hazard.value},
+        {("hazard", "nu"): slope, ("nu", "nu"): -2 * slope / nu.value * hazard.value},
+    )
+    return add_jets(v, chain_rule(product, {"hazard": hazard, "nu": nu}))
 
 
 def row_jets(
@@ -133,6 +138,6 @@ def row_jets(
         inputs = {"hazard": hazard, "log_ratio": log_ratio, "theta": jets["theta"]}
         (rest,) = run(_odds_stage, None, context, log_odds=log_odds, **inputs)
         return add_jets(x_term, add_jets(y_term, rest))
-    v = sped_up(run, law.y, p.positive, jets["v"], jets["nu"], hazard)
+    v = sped_up(law.y, p.positive, jets["v"], jets["nu"], hazard)
     (y_term,) = run(_time_stage, law.y, context, v=v, shape=jets["nu"], log_ratio=log_ratio)
     return add_jets(x_term, y_term)

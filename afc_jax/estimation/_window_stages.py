@@ -104,9 +104,9 @@ def _under_time(
     run: Run, margin: Margin, side: _Side, jets: dict[str, Jet], x: Any
 ) -> tuple[Jet, Jet, Any]:
     nu, positive = jets["nu"], side[1]
-    v = sped_up(run, margin, positive, jets["v"], nu, x.before)
+    v = sped_up(margin, positive, jets["v"], nu, x.before)
     first, first_tilt = run(_part_stage, margin, side, v=v, shape=nu)
-    v = sped_up(run, margin, positive, v, nu, x.within)
+    v = sped_up(margin, positive, v, nu, x.within)
     last, last_tilt = run(_part_stage, margin, side, v=v, shape=nu)
     rise = add_jets(x.within, add_jets(first, _scaled(last, -1)))
     (log_tilt,) = run(

@@ -1,7 +1,8 @@
 """Ranking models by AIC."""
 
+import contextlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,14 @@ from .._progress import progress
 from ..data import Sample
 from ..distributions import Family, Law
 from ..estimation import (
+    FitRecord,
     Formulas,
     Specification,
     as_formulas,
     as_switch,
     check_link,
     estimate,
+    estimate_together,
     fixed_values,
     require_information,
     with_effects,
@@ -27,6 +30,9 @@ from ._result import FitResult, record_of, wording_of
 
 _FEW_ROWS = 2000
 _NUMBERS = ("loglik", "aic", "bic", "kendall_tau")
+_FAILURES = (ValueError, ArithmeticError, RuntimeError)
+#: The user's column, and the name of a margin.
+_ColumnsMargin = tuple[int, str]
 
 
 class Candidate(NamedTuple):
@@ -116,6 +122,22 @@ def laws_for(families: str | Sequence[Family] | None, shared: bool = False) -> l
     return laws
 
 
+def _candidate(
+    law: Law, swapped: bool, link: str | None, choices: Choices, find: Callable[[], FitRecord]
+) -> Candidate:
+    model = law, swapped, choices.dependence, link or Specification(law).link
+    try:
+        result = FitResult(fit := find())
+        if result.converged:
+            if not fit.spec.is_independent:
+                result.notes, result.kendall_tau  # noqa: B018 (compiled here, on the pool)
+            return Candidate(*model, result, "")
+        failure = wording_of(result).warnings[0]
+    except _FAILURES as error:
+        failure = str(error)
+    return Candidate(*model, None, failure)
+
+
 def attempt(
     sample: Sample,
     law: Law,
@@ -125,48 +147,84 @@ def attempt(
     alone: Sequence[np.ndarray] = (),
 ) -> Candidate:
     """`sample` is `arranged` already."""
-    model = law, swapped, choices.dependence, link or Specification(law).link
-    try:
-        spec = choices.specification(law, swapped, link, sample)
-        result = FitResult(estimate(spec, sample, "mle", alone))
-        if result.converged:
-            if not spec.is_independent:
-                result.notes, result.kendall_tau  # noqa: B018 (compiled here, on the pool)
-            return Candidate(*model, result, "")
-        failure = wording_of(result).warnings[0]
-    except (ValueError, ArithmeticError, RuntimeError) as error:
-        failure = str(error)
-    return Candidate(*model, None, failure)
+
+    def find() -> FitRecord:
+        return estimate(choices.specification(law, swapped, link, sample), sample, "mle", alone)
+
+    return _candidate(law, swapped, link, choices, find)
+
+
+class _Job(NamedTuple):
+    """A law, in the orders of the columns that are fitted at once."""
+
+    law: Law
+    orders: tuple[bool, ...]
+
+    def margins(self, swapped: bool) -> list[_ColumnsMargin]:
+        return [(member.column ^ swapped, member.margin.name) for member in self.law.members]
 
 
 class _Ranking:
     """A margin's fit alone is the same in every pair and in either order, so it is made once."""
 
-    def __init__(self, sample: Sample, orders: Sequence[bool], choices: Choices) -> None:
+    def __init__(
+        self, sample: Sample, laws: list[Law], orders: Sequence[bool], choices: Choices
+    ) -> None:
         self._samples = {swapped: choices.arranged(sample, swapped) for swapped in orders}
-        self._variants = [(link, choices) for link in choices.links if choices.dependence != "none"]
+        self._names, self._choices = {law.name for law in laws}, choices
         # Independence is the same under every link, so it takes one that is compiled anyway.
         plain_link = next((link for link in choices.links if link != "time"), None)
         self._plain = plain_link, choices.without_dependence()
-        self._alone: dict[tuple[int, str], np.ndarray] = {}
+        self._alone: dict[_ColumnsMargin, np.ndarray] = {}
 
-    @staticmethod
-    def margins(law: Law, swapped: bool) -> list[tuple[int, str]]:
-        """X's and Y's, each with the user's column."""
-        return [(member.column ^ swapped, member.margin.name) for member in law.members]
+    def _known(self, job: _Job, swapped: bool) -> list[np.ndarray]:
+        keys = job.margins(swapped)
+        return [self._alone[key] for key in keys] if set(keys) <= set(self._alone) else []
 
-    def attempts(self, law: Law, swapped: bool, with_yardstick: bool) -> list[Candidate]:
-        sample, keys, tried = self._samples[swapped], self.margins(law, swapped), []
-        alone = [self._alone[key] for key in keys] if set(keys) <= set(self._alone) else []
-        if with_yardstick or not alone:
-            tried.append(attempt(sample, law, swapped, *self._plain, alone))
-        return tried + [attempt(sample, law, swapped, *each, alone) for each in self._variants]
-
-    def remember(self, independent: Candidate) -> None:
-        if independent.result:
-            fit, keys = record_of(independent.result), self.margins(*independent[:2])
-            for key, member in zip(keys, fit.law.members, strict=True):
+    def _yardstick(self, job: _Job, swapped: bool, is_first: bool) -> list[Candidate]:
+        """The independent model, unless the other order's is the same."""
+        law, known = job.law, self._known(job, swapped)
+        is_repeat = swapped and Law.of((law.y.name, law.x.name)).name in self._names
+        if known and is_repeat and self._choices.dependence != "none":
+            return []
+        tried = attempt(self._samples[swapped], law, swapped, *self._plain, known)
+        if is_first and tried.result:
+            fit = record_of(tried.result)
+            for key, member in zip(job.margins(swapped), law.members, strict=True):
                 self._alone[key] = fit.estimates.coefficients[fit.spec.indices_of(member)]
+        return [tried]
+
+    def _under(self, link: str | None, job: _Job) -> list[Candidate]:
+        law, choices = job.law, self._choices
+        samples = [self._samples[swapped] for swapped in job.orders]
+        alone = [self._known(job, swapped) for swapped in job.orders]
+        if len(job.orders) > 1:
+            # One order's refusal must not cost the other its fit.
+            with contextlib.suppress(*_FAILURES):
+                spec = choices.specification(law, False, link, samples[0])
+                fits = iter(estimate_together(spec, samples, alone))
+                return [_candidate(law, each, link, choices, fits.__next__) for each in job.orders]
+        return [
+            attempt(sample, law, swapped, link, choices, own)
+            for sample, swapped, own in zip(samples, job.orders, alone, strict=True)
+        ]
+
+    def attempts(self, job: _Job, is_first: bool) -> list[Candidate]:
+        tried = [each for swapped in job.orders for each in self._yardstick(job, swapped, is_first)]
+        for link in self._choices.links * (self._choices.dependence != "none"):
+            tried += self._under(link, job)
+        return sorted(tried, key=lambda each: each.swapped)
+
+
+def _leaders(jobs: list[_Job]) -> list[_Job]:
+    """Jobs that share no margin. They compile most of what is needed."""
+    leaders, taken = list[_Job](), set[_ColumnsMargin]()
+    for job in sorted(jobs, key=lambda job: job.law.x != job.law.y):
+        margins = [each for swapped in job.orders for each in job.margins(swapped)]
+        if taken.isdisjoint(margins):
+            leaders.insert(0, job)  # gamma, the slowest, comes last in the lists
+            taken.update(margins)
+    return leaders
 
 
 @in_float64
@@ -175,32 +233,26 @@ def rank(
 ) -> list[Candidate]:
     """Every model and the best independent one, best first. `shown` is for the progress bar."""
     choices, orders = choices.checked(sample), (False, True) if both_orders else (False,)
-    ranking, models = _Ranking(sample, orders, choices), list(itertools.product(laws, orders))
-    # Models that share no margin go first and on threads, as they compile most of what is needed.
-    first, taken = list[tuple[Law, bool]](), set[tuple[int, str]]()
-    for model in sorted(models, key=lambda model: model[0].x != model[0].y):
-        if taken.isdisjoint(ranking.margins(*model)):
-            first.insert(0, model)  # gamma, the slowest, comes last in the lists
-            taken.update(ranking.margins(*model))
-    rest = [model for model in models if model not in first]
-    names = {law.name for law in laws}
+    ranking = _Ranking(sample, laws, orders, choices)
+    # On few rows the cost is Python's and each call's, which orders can share but threads not.
+    is_small = len(sample.xy) <= _FEW_ROWS
+    at_once = is_small and not (choices.fixed or choices.formulas)
+    groups = [orders] if at_once else [(swapped,) for swapped in orders]
+    jobs = [_Job(law, group) for law in laws for group in groups]
+    first = _leaders(jobs)
+    rest = [job for job in jobs if job not in first]
 
-    with progress("Models", len(models), shown) as count:
+    with progress("Models", len(laws) * len(orders), shown) as count:
 
-        def attempts(model: tuple[Law, bool]) -> list[Candidate]:
-            law, swapped = model
-            is_repeat = swapped and Law.of((law.y.name, law.x.name)).name in names
-            found = ranking.attempts(law, swapped, choices.dependence == "none" or not is_repeat)
-            count(1)
-            return found
+        def attempts(job: _Job) -> list[Candidate]:
+            tried = ranking.attempts(job, job in first)
+            count(len(job.orders))
+            return tried
 
         found = dict(zip(first, on_threads(attempts, first), strict=True))
-        for own in found.values():
-            ranking.remember(own[0])
-        # On few rows the work is Python's, and threads would only wait for each other.
-        each = on_threads if len(sample.xy) > _FEW_ROWS or len(choices.links) > 1 else map
+        each = map if is_small and len(choices.links) == 1 else on_threads
         found |= zip(rest, each(attempts, rest), strict=True)
-    tried = [candidate for model in models for candidate in found[model]]
+    tried = [candidate for job in jobs for candidate in found[job]]
     candidates = [each for each in tried if each.dependence == choices.dependence]
     if choices.dependence != "none":
         independent = [each for each in tried if each.dependence == "none"]

@@ -39,8 +39,8 @@ class Jet(NamedTuple):
         return self.slopes.get(names[0], 0.0) if names else self.value
 
 
-def _pair(*names: str) -> tuple[str, ...]:
-    return tuple(sorted(names))
+def _pair(first: str, second: str) -> tuple[str, str]:
+    return (first, second) if first < second else (second, first)
 
 
 def _accumulate(totals: dict[Any, _Term], key: object, term: _Term) -> None:
@@ -56,21 +56,27 @@ def add_jets(first: Jet, second: Jet) -> Jet:
     return Jet(first.value + second.value, slopes, curvatures)
 
 
+def _times(factor: _Term, other: _Term) -> _Term:
+    """A variable's slope in itself is a plain 1, which NumPy would multiply out."""
+    return factor if type(other) is float and other == 1 else factor * other
+
+
 def chain_rule(outer: Jet, inputs: Mapping[str, Jet]) -> Jet:
     """`outer` has derivatives in the names of `inputs`; the result has them in the inputs' own."""
     result = Jet.constant(outer.value)
     for input_name, factor in outer.slopes.items():
         for name, slope in inputs[input_name].slopes.items():
-            _accumulate(result.slopes, name, factor * slope)
+            _accumulate(result.slopes, name, _times(factor, slope))
         for pair, curvature in inputs[input_name].curvatures.items():
             _accumulate(result.curvatures, pair, factor * curvature)
     for (first, second), factor in outer.curvatures.items():
         for first_name, first_slope in inputs[first].slopes.items():
+            scaled = _times(factor, first_slope)
             for second_name, second_slope in inputs[second].slopes.items():
                 # Only one triangle is stored: skip a mirror image, or count a missing one.
                 if first == second and first_name > second_name:
                     continue
-                term = factor * first_slope * second_slope
+                term = _times(scaled, second_slope)
                 if first != second and first_name == second_name:
                     term = 2 * term
                 _accumulate(result.curvatures, _pair(first_name, second_name), term)

@@ -62,6 +62,11 @@ class Margin(ABC):
     def __hash__(self) -> int:
         return hash(self.name)
 
+    @property
+    def general(self) -> "Margin":
+        """The family of which it is a special case, and whose compiled programs can serve it."""
+        return self
+
     # The law itself
 
     @abstractmethod
@@ -121,7 +126,11 @@ class Margin(ABC):
     # As Y's margin under the time link: given X, it is a mixture of g and a second part g m
 
     def exponent(self, shape: Any, positive: Any) -> Any:
-        """e, in beta(x) = gamma F0(|tau| x)^-e. Plain arithmetic, so that NumPy can call it."""
+        """e, in beta(x) = gamma F0(|tau| x)^-e: some a + b / shape, in plain arithmetic."""
+        raise NotImplementedError
+
+    def mean_log_time_density(self, shape: Array) -> Array | float:
+        """E[T g(T)], which sets the reach of Kendall's tau."""
         raise NotImplementedError
 
     def log_tilt(self, u: Array, shape: Array, positive: Array) -> Array:

@@ -14,6 +14,10 @@ class Exponential(Weibull):
     has_shape = False
     least_spread = 1.0
 
+    @property
+    def general(self) -> Weibull:
+        return Weibull()
+
     def squared_cv(self, shape: Array) -> Array:
         return jnp.ones_like(shape)
 

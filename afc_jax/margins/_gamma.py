@@ -13,7 +13,15 @@ from ._base import Exposure, ExposureFunction, Hazards, Margin
 from ._gamma_table import GammaTable
 from ._incomplete_gamma import differentiable, gamma_log_density, gamma_log_odds, gamma_tail
 from ._roots import solve_increasing
-from ._special import LOG_2, capped, log1mexp, open_uniform, rough_digamma, softpluses
+from ._special import (
+    LOG_2,
+    capped,
+    log1mexp,
+    open_uniform,
+    rough_digamma,
+    softpluses,
+    stirling_remainder,
+)
 
 _Attempt = tuple[Array, Array]
 
@@ -54,6 +62,14 @@ def _quantile(
     wilson_hilferty = jnp.maximum(1 - 1 / (9 * shape) + normal / (3 * jnp.sqrt(shape)), 0)
     start = jnp.clip(jnp.log(shape * wilson_hilferty**3), low, high)
     return solve_increasing(excess, low - width, high + width, start, width)
+
+
+@jax.jit
+def _mean_log_time_density(a: Array) -> Array:
+    """Gamma(a + 1/2) / (2 sqrt(pi) Gamma(a))."""
+    remainders = stirling_remainder(jnp.stack([a + 0.5, a]), 0)
+    excess = a * jnp.log1p(0.5 / a) - 0.5 + remainders[0] - remainders[1]
+    return jnp.sqrt(a / (4 * math.pi)) * jnp.exp(excess)
 
 
 class Gamma(Margin):
@@ -106,6 +122,9 @@ class Gamma(Margin):
 
     def exponent(self, shape: Array, positive: Array) -> Array:
         return 1 / shape
+
+    def mean_log_time_density(self, shape: Array) -> Array:
+        return _mean_log_time_density(shape)
 
     def log_tilt(self, u: Array, shape: Array, positive: Array) -> Array:
         return capped(u) - jnp.log(shape)

@@ -61,7 +61,10 @@ class HalfCauchy(Margin):
         return jnp.where(lower, u, hazard - near - u)
 
     def exponent(self, shape: Array, positive: Array) -> Array:
-        return (1 - 2 * positive) + 0 * shape
+        return 1.0 - 2 * positive
+
+    def mean_log_time_density(self, shape: Array) -> float:
+        return 2 / math.pi**2
 
     def log_tilt(self, u: Array, shape: Array, positive: Array) -> Array:
         above, below = softpluses(2 * u)

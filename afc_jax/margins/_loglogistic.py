@@ -49,6 +49,9 @@ class LogLogistic(Margin):
     def exponent(self, shape: Array, positive: Array) -> Array:
         return (1 - 2 * positive) / shape
 
+    def mean_log_time_density(self, shape: Array) -> Array:
+        return shape / 6
+
     def log_tilt(self, u: Array, shape: Array, positive: Array) -> Array:
         above, below = softpluses(shape * u)
         return LOG_2 - jnp.where(positive, above, below)

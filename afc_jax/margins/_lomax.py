@@ -40,6 +40,9 @@ class Lomax(Margin):
     def exponent(self, shape: Array, positive: Array) -> Array:
         return (1 - positive) - positive / shape
 
+    def mean_log_time_density(self, shape: Array) -> Array:
+        return shape / (4 * shape + 2)
+
     def log_tilt(self, u: Array, shape: Array, positive: Array) -> Array:
         above, below = softpluses(u)
         scale = jnp.log1p(jnp.where(positive, 1 / shape, shape))

@@ -62,6 +62,9 @@ class Weibull(Margin):
     def exponent(self, shape: Array, positive: Array) -> Array:
         return 1 / shape
 
+    def mean_log_time_density(self, shape: Array) -> Array:
+        return shape / 4
+
     def log_tilt(self, u: Array, shape: Array, positive: Array) -> Array:
         return capped(shape * u)
 

@@ -127,7 +127,7 @@ def exceeded_reach(sample: Sample, seen: Association, law: Law, values: Values) 
     p = Parameters._make((zero, one, zero, nu, zero, values.theta, np.array(seen.sign > 0)))
     kendall = float(simplest.link.kendall_reach(simplest.y, p))
     # A model's Spearman's rho exceeds its Kendall's tau in size, so this spares a simulation.
-    if sample.is_complete and abs(seen.correlation) <= abs(kendall):
+    if sample.is_complete and abs(seen.correlation) - _CLEAR * seen.error <= abs(kendall):
         return None
     hazards = np.asarray(_hazards_at_reach(simplest, p))
     # A part of the simulation settles most cases: those that are not even near a finding.
