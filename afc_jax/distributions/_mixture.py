@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from .._promotion import with_standard_promotion
-from ..margins import Margin, capped
+from ..margins import Margin
 from ._parameters import Flags
 
 
@@ -17,17 +17,17 @@ from ._parameters import Flags
 def _mixture(log_ratio: Array, log_tilt: Array) -> tuple[Array, Array, Array]:
     """log(1 - r + r m), and the shares r m and r of that sum, which are its derivatives."""
     log_ratio = jnp.minimum(log_ratio, 0)
-    log_second = log_ratio + log_tilt
-    second = jnp.exp(capped(log_second))
+    ratio = jnp.exp(log_ratio)
+    second = ratio * jnp.exp(log_tilt)  # a Weibull density needs this exponential anyway
     total = second - jnp.expm1(log_ratio)
     # Only r = 1 lets the sum get this small, and then the second part is all of it.
     floor = jnp.finfo(total.dtype).tiny ** (1 / 3)
     vanishing = total < floor
     inverse = 1 / jnp.maximum(total, floor)
     return (
-        jnp.where(vanishing, log_second, jnp.log(total)),
+        jnp.where(vanishing, log_ratio + log_tilt, jnp.log(total)),
         jnp.where(vanishing, 1.0, second * inverse),
-        jnp.exp(log_ratio) * inverse,
+        ratio * inverse,
     )
 
 
@@ -42,7 +42,7 @@ def _mixture_jvp(primals, tangents):  # type: ignore[no-untyped-def]
 
 
 def log_mixture(log_ratio: Array, log_tilt: Array) -> Array:
-    """log(1 - r + r m), with right derivatives at r = 1 too."""
+    """log(1 - r + r m), with right derivatives at r = 1 too. The tilt must be `capped`."""
     return _mixture(log_ratio, log_tilt)[0]
 
 

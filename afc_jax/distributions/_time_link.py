@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..margins import Exposure, Hazards, Margin, open_uniform, softpluses
+from ..margins import Exposure, Hazards, Margin, capped, open_uniform, softpluses
 from ._link import Link
 from ._mixture import Part, hazard_increment, log_mixture, observed_term
 from ._parameters import Flags, Parameters
@@ -18,7 +18,7 @@ def _log_survival_ratio(
 ) -> Array:
     """log(second part's survival / G(t)) = log(1 + e t h(t)), which would cancel for e < 0."""
     log_scale = jnp.log(margin.exponent(shape, jnp.array(False))) + margin.log_hazard_scale(shape)
-    ratio = softpluses(log_scale + hazards.log_rate)[0]
+    ratio = softpluses(capped(log_scale + hazards.log_rate))[0]
     if margin.allows_positive:
         return jnp.where(positive, margin.positive_log_survival_ratio(u, shape), ratio)
     return ratio

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..kernels import horner
-from ..margins import Margin, log1mexp, softpluses
+from ..margins import Margin, capped, log1mexp, softpluses
 from ._mixture import log_mixture
 
 _MEAN_DECAY_SERIES = [1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]
@@ -136,4 +136,4 @@ class WindowExposure(NamedTuple):
 
 def window_mixture(log_ratio: Array, log_tilt: Array, spent: Array) -> Array:
     """`log_mixture`. Where X is censored or its window is `spent`, only the first part is left."""
-    return log_mixture(jnp.where(spent, -1.0, log_ratio), jnp.where(spent, 0.0, log_tilt))
+    return log_mixture(jnp.where(spent, -1.0, log_ratio), jnp.where(spent, 0.0, capped(log_tilt)))

@@ -14,6 +14,7 @@ from ._devices import is_processor, usable_devices
 from ._trees import Tree
 
 BLOCK = 256
+_ALIGNMENT = 64
 
 
 class Sizing(NamedTuple):
@@ -25,8 +26,9 @@ class Sizing(NamedTuple):
     draw_width: int
 
 
-# A processor wants its working set in cache; an accelerator wants all it can hold.
-CPU_SIZING = Sizing(capacity=2**11, lanes=128, width=1, draw_width=1)
+# A processor wants a block in cache, and enough of them to a batch to outweigh Python's share. An
+# accelerator wants all it can hold.
+CPU_SIZING = Sizing(capacity=2**13, lanes=128, width=1, draw_width=1)
 ACCELERATOR_SIZING = Sizing(capacity=2**16, lanes=2**10, width=2**10, draw_width=2**13)
 
 
@@ -85,7 +87,10 @@ def pack(rows: Tree) -> Batch[Tree]:
     used = size * blocks_for(n)
 
     def padded(values: np.ndarray) -> Array:
-        buffer = np.zeros((capacity_for(used), BLOCK), values.dtype)
+        # A processor takes aligned memory as it is, so the unused blocks are never touched.
+        memory = np.zeros(capacity_for(used) * BLOCK * values.itemsize + _ALIGNMENT, np.uint8)
+        aligned = memory[-memory.ctypes.data % _ALIGNMENT :][: len(memory) - _ALIGNMENT]
+        buffer = aligned.view(values.dtype).reshape(-1, BLOCK)
         buffer[:used].reshape(size, -1)[:, :n] = values
         return jax.device_put(buffer)
 

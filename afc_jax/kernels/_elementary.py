@@ -70,6 +70,6 @@ def tan(x: Array) -> Array:
 
 
 #: By the name of the primitive that each replaces. JAX 0.12 vectorises most of them itself.
-SUBSTITUTES = {"tan": tan}
+SUBSTITUTES = {"tan": tan, "log1p": log1p}
 if jax.__version_info__ < (0, 12):
-    SUBSTITUTES |= {"log": log, "log1p": log1p, "atan": arctan}
+    SUBSTITUTES |= {"log": log, "atan": arctan}

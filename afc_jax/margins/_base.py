@@ -134,7 +134,7 @@ class Margin(ABC):
         raise NotImplementedError
 
     def log_tilt(self, u: Array, shape: Array, positive: Array) -> Array:
-        """log m(t)."""
+        """log m(t), `capped` if m is unbounded."""
         raise NotImplementedError
 
     def second_part(self, u: Array, log_uniform: Array, shape: Array, positive: Array) -> Array:

@@ -1,8 +1,6 @@
 """Running a study's missing chunks on threads or a Dask cluster."""
 
 import contextlib
-import csv
-import io
 import itertools
 import os
 import queue
@@ -18,6 +16,7 @@ from tqdm import tqdm
 
 from .._output import writing
 from ..kernels import batch_size, in_float64, on_device, usable_devices, worker_count
+from ._csv import csv_rows
 from ._design import Design
 from ._folder import StudyFolder
 from ._replicates import Columns, run_chunk
@@ -27,7 +26,7 @@ from ._tables import write_tables
 Chunk = tuple[str, int, range]
 #: Chunks as they finish. Closing it stops the work.
 Results = Generator[tuple[Chunk, Columns], None, None]
-_BATCHES_PER_CHUNK = 8
+_BATCHES_PER_CHUNK = 2
 
 
 def _missing_chunks(folder: StudyFolder, design: Design, replicates: int) -> list[Chunk]:
@@ -99,22 +98,16 @@ def _on_cluster(design: Design, chunks: list[Chunk], client: Any) -> Results:
                 client.cancel(list(pending))
 
 
-def _csv(table: pd.DataFrame, header: bool) -> bytes:
-    """As `to_csv`, which takes three times as long."""
-    text, rows = io.StringIO(), table.astype(object).where(table.notna(), None).to_numpy().tolist()
-    csv.writer(text, lineterminator="\n").writerows([list(table)] * header + rows)
-    return text.getvalue().encode()
-
-
 def _write_estimates(folder: StudyFolder, design: Design, replicates: int) -> pd.DataFrame:
     """Write estimates.csv, holding one cell in memory at a time, and return the summary."""
     firsts = [estimates_table(folder, family, design.sizes[0], 1) for family in design.families]
     columns = pd.concat(firsts).columns
     summaries: list[pd.DataFrame] = []
     with writing(folder.path / "estimates.csv") as file:
+        file.write(f"{','.join(columns)}\n".encode())
         for family, n in design.cells:
             cell = estimates_table(folder, family, n, replicates)
-            file.write(_csv(cell.reindex(columns=columns), header=not summaries))
+            file.write(csv_rows(cell.reindex(columns=columns)))
             summaries.append(summarise(cell, design))
     return pd.concat(summaries, ignore_index=True)
 

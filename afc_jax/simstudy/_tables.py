@@ -40,7 +40,9 @@ def _figure(summary: pd.DataFrame) -> Figure:
     size = summary.truth.abs().replace(0, 1)
     summary = summary.assign(bias=summary.bias / size, sd=summary.sd / size)
     families = summary.groupby("family", sort=False)
-    figure = Figure(figsize=(12, 0.8 + 2.2 * len(families)), layout="constrained")
+    # A layout engine would take as long again as the drawing.
+    figure = Figure(figsize=(12, height := 0.9 + 2.2 * len(families)))
+    figure.subplots_adjust(0.075, 1.25 / height, 0.985, 1 - 0.35 / height, 0.28, 0.55)
     colours = {name: f"C{k}" for k, name in enumerate(summary.parameter.unique())}
     panels = (
         ("bias", "relative bias", 0),
@@ -58,14 +60,15 @@ def _figure(summary: pd.DataFrame) -> Figure:
                 )
             if target is not None:
                 ax.axhline(target, color="grey", linewidth=0.7)
-            ax.set(xlabel="n", title=f"{family}: {label}")
+            ax.set_xlabel("n")
+            ax.set_title(f"{family}: {label}", y=1)
         axes[0].set_yscale("symlog", linthresh=1e-3)
         axes[0].autoscale()
         axes[1].set_yscale("log" if (rows.sd > 0).any() else "linear")
     lines = {
         line.get_label(): line for ax in figure.axes for line in ax.get_legend_handles_labels()[0]
     }
-    figure.legend(handles=list(lines.values()), loc="outside lower center", ncols=6)
+    figure.legend(handles=list(lines.values()), loc="lower center", ncols=6)
     return figure
 
 

@@ -19,12 +19,22 @@ from ..estimation import (
     simulate_pairs,
     stream_key,
 )
-from ..kernels import Batch, Tree, batch_size, concatenate, on_threads, usable_devices, worker_count
+from ..kernels import (
+    Batch,
+    Tree,
+    batch_size,
+    concatenate,
+    device_sizing,
+    on_threads,
+    usable_devices,
+    worker_count,
+)
 from ._scheme import observed_like
 
 MIN_REPLICATES = 19
-# Fewer replicates repay no thread; more windows would stall the progress bar.
-_LEAST_PART, _WINDOWS_AT_ONCE = 100, 2**15
+# Fewer replicates repay no thread. More rows would stall a processor's progress bar, and the
+# tests of fit keep dozens of numbers for each.
+_LEAST_PART, _ROWS_AT_ONCE, _WINDOWS_AT_ONCE = 100, 2**19, 2**15
 
 
 def bootstrap(
@@ -61,6 +71,8 @@ def bootstrap(
     step = min(batch_size(n), max(-(-replicates // workers), _LEAST_PART))
     if sample.lower is not None:
         step = min(step, max(_WINDOWS_AT_ONCE // n, 1))
+    elif device_sizing().width == 1:
+        step = min(step, max(_ROWS_AT_ONCE // n, 1))
     parts = [range(replicates)[start : start + step] for start in range(0, replicates, step)]
     with progress("Bootstrap", replicates) as count:
 
