@@ -1,6 +1,6 @@
 """`python -m afc_jax`."""
 
-from .cli._app import main
+from .cli._app import run
 
 if __name__ == "__main__":
-    main()
+    run()

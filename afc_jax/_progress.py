@@ -5,6 +5,7 @@ import contextvars
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any
 
 from tqdm import tqdm
@@ -50,7 +51,10 @@ def _new_bar(what: str, total: int | None) -> Iterator[Any]:
 def progress(
     what: str, total: int | None = None, shown: bool | None = None
 ) -> Iterator[Callable[[int], Any]]:
-    """Gives the function that counts the fits done. By default it shows only to a person."""
+    """Gives the function that counts the fits done. By default it shows only to a person.
+
+    Inside another it takes over that one's bar, or stays hidden with it.
+    """
     if (bar := _open_bar.get()) is not None:
         if total:
             bar.desc, bar.total, bar.n, bar.bar_format = what, total, 0, None
@@ -59,4 +63,8 @@ def progress(
         with _new_bar(what, total) as bar:
             yield bar.update
     else:
-        yield lambda _: None
+        token = _open_bar.set(SimpleNamespace(update=lambda _: None) if shown is False else None)
+        try:
+            yield lambda _: None
+        finally:
+            _open_bar.reset(token)

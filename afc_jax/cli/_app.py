@@ -1,6 +1,7 @@
 """The commands and their options. Heavy imports wait until the options have been read."""
 
 import functools
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -161,3 +162,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         status = 2
     if status:
         sys.exit(status)
+
+
+def run() -> None:
+    """`main` as a whole process."""
+    # Imports and tracing make millions of lasting objects, which the collector would keep visiting.
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -51,11 +51,12 @@ def _deferred(failures: list[BaseException]) -> Iterator[None]:
 
 
 def _check(findings: Findings, chooser: Chooser, choice: Choice, method: str | None) -> None:
-    findings.add_intervals(method)
-    findings.add_lives(method)
+    with findings.compiling_the_tests():
+        findings.add_intervals(method)
+        findings.add_lives(method)
+        if findings.result.method == "mle" and findings.result.dependence != "none":
+            findings.other_order = chooser.in_the_other_order(choice)
     findings.add_tests()
-    if findings.result.method == "mle" and findings.result.dependence != "none":
-        findings.other_order = chooser.in_the_other_order(choice)
 
 
 def _write_report(findings: Findings, path: Path) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.ticker import PercentFormatter
 
 from .. import plots
@@ -25,10 +26,12 @@ class Picture(NamedTuple):
 
 def _picture(caption: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> Picture:
     """The browser sets the text, so that names in any script show."""
-    figure, image = Figure(figsize=(5.2, 4), layout="constrained"), io.BytesIO()
+    figure, image = Figure(figsize=(5.2, 4)), io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         plot(*arguments, ax=figure.subplots(), **options)
+        # A layout engine left on the figure would have it drawn twice.
+        TightLayoutEngine(pad=0.4).execute(figure)
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
     return Picture(base64.b64encode(image.getvalue()).decode(), caption)
 

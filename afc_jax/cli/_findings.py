@@ -1,6 +1,9 @@
 """Everything that a command learns about the data, for printing, JSON and the report."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +11,7 @@ import pandas as pd
 
 from ..estimation import FitRecord, estimate
 from ..fitting import Candidate, FitResult, ranking_table, record_of, to_json_values
+from ..kernels import on_device, usable_devices
 from ..tables import Table
 from ..uncertainty import (
     HypothesisTest,
@@ -15,6 +19,7 @@ from ..uncertainty import (
     intervals,
     joint_test,
     margin_tests,
+    rehearse_tests,
     usual_targets,
 )
 from ._lives import (
@@ -116,6 +121,15 @@ class Findings:
         self.lives = lives_by_likelihood(
             self.fit, parameters, method, self.enquiry, one_clock, self.caveats
         )
+
+    @contextlib.contextmanager
+    def compiling_the_tests(self) -> Iterator[None]:
+        """On a spare core, by a test of few replicates, where that is nearly all compilation."""
+        with ThreadPoolExecutor(1) as pool:
+            if self.fit.sample.size * self._cost_of_a_row <= _TEST_ROWS:
+                # Its failure is left for the real test to meet and report.
+                pool.submit(on_device(usable_devices()[0], rehearse_tests), self.fit)
+            yield
 
     def add_tests(self) -> None:
         fit, replicates, seed = self.fit, self.enquiry.replicates, self.enquiry.seed

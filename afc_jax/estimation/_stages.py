@@ -6,7 +6,7 @@
 
 and then, under the time link,
 
-    speed-up    (the slowed hazard, nu)          ->  log(beta(x) / gamma)
+    speed-up    (the slowed hazard, nu)          ->  log(beta(x) / gamma), by hand
     Y's term    (v = log beta(x) y, nu, log r)   ->  Y's term
 
 or under the odds link,

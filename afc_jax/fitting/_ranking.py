@@ -194,10 +194,11 @@ class _Ranking:
                 self._alone[key] = fit.estimates.coefficients[fit.spec.indices_of(member)]
         return [tried]
 
-    def _under(self, link: str | None, job: _Job) -> list[Candidate]:
+    def _under(self, link: str | None, job: _Job, is_first: bool) -> list[Candidate]:
         law, choices = job.law, self._choices
         samples = [self._samples[swapped] for swapped in job.orders]
-        alone = [self._known(job, swapped) for swapped in job.orders]
+        # A leader searches as `fit` does, so that the usual six agree with it to the last digit.
+        alone = [[] if is_first else self._known(job, swapped) for swapped in job.orders]
         if len(job.orders) > 1:
             # One order's refusal must not cost the other its fit.
             with contextlib.suppress(*_FAILURES):
@@ -212,7 +213,7 @@ class _Ranking:
     def attempts(self, job: _Job, is_first: bool) -> list[Candidate]:
         tried = [each for swapped in job.orders for each in self._yardstick(job, swapped, is_first)]
         for link in self._choices.links * (self._choices.dependence != "none"):
-            tried += self._under(link, job)
+            tried += self._under(link, job, is_first)
         return sorted(tried, key=lambda each: each.swapped)
 
 

@@ -6,6 +6,7 @@ from ._hypotheses import HypothesisTest as HypothesisTest
 from ._hypotheses import independence_test as independence_test
 from ._hypotheses import joint_test as joint_test
 from ._hypotheses import margin_tests as margin_tests
+from ._hypotheses import rehearse_tests as rehearse_tests
 from ._intervals import Interval as Interval
 from ._intervals import check_level as check_level
 from ._intervals import intervals as intervals

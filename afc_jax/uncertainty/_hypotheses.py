@@ -13,7 +13,7 @@ from ..kernels import (
     in_float64,
     select_rows,
 )
-from ._bootstrap import bootstrap, refit
+from ._bootstrap import MIN_REPLICATES, bootstrap, refit
 from ._distances import joint_distances, margin_distances
 
 
@@ -142,3 +142,9 @@ def joint_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
     names = [f"the pairs follow the {fit.spec.label} model"], "Rosenblatt, Neyman smooth"
     fit = fit.repeated()
     return _tests_of_fit(fit, fit.pair_values, joint_distances, names, replicates, seed)[0]
+
+
+def rehearse_tests(fit: FitRecord) -> None:
+    """Compile what the tests need, without a progress bar."""
+    with progress("Testing", shown=False):
+        joint_test(fit, MIN_REPLICATES, 0)

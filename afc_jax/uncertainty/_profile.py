@@ -1,9 +1,10 @@
 """Profile likelihood: the extremes of a quantity over all the models that fit well enough."""
 
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
 
 from ..estimation import (
     LEAST_STRENGTH,
@@ -39,7 +40,7 @@ class Profile:
         peaks = self._search.peaks(independent)
         self._best = highest(peaks)
         self._peaks = concatenate(peaks if peaks[0] is independent else [independent, *peaks])
-        self.cutoff = self._best.loglik[0] - stats.chi2.ppf(level, 1) / 2
+        self.cutoff = self._best.loglik[0] - NormalDist().inv_cdf(0.5 + level / 2) ** 2 / 2
 
     def at_strength(self, strengths: np.ndarray, near: Peaks | None = None) -> Peaks:
         """The maximum over the other parameters, at each signed strength."""

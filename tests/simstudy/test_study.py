@@ -1,3 +1,4 @@
+import csv
 import dataclasses
 import errno
 import json
@@ -17,7 +18,7 @@ from tiers import slow, slow_except, sweep
 
 from afc_jax import fit
 from afc_jax.kernels import _batch
-from afc_jax.simstudy import Design, _cli, _folder, _run, replicate_data, run_study
+from afc_jax.simstudy import Design, _cli, _csv, _folder, _run, replicate_data, run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 SMALL = Design(families=["exponential"], sizes=[10_000])
@@ -228,3 +229,16 @@ def test_an_accelerators_layout_gives_the_same_estimates(tmp_path, monkeypatch):
     usual = run(design, tmp_path / "usual", 20)[1]
     monkeypatch.setattr(_batch, "CPU_SIZING", _batch.Sizing(64, lanes=32, width=16, draw_width=16))
     pd.testing.assert_frame_equal(run(design, tmp_path / "wide", 20)[1], usual, rtol=1e-8)
+
+
+def test_estimates_read_back_to_the_last_bit_with_their_infinities_and_gaps():
+    generator = np.random.default_rng(0)
+    numbers = generator.normal(size=(200, 3)) * 10.0 ** generator.integers(-300, 300, (200, 3))
+    numbers[:3] = [[np.inf, -np.inf, np.nan], [np.nan, 0.0, np.inf], [np.nan] * 3]
+    table = pd.DataFrame({"family": "lomax,gamma", "n": 9, "failed": numbers[:, 0] > 0})
+    table[["a", "b", "c"]] = numbers
+    for size in (1, 200):
+        rows = list(csv.reader(_csv.csv_rows(table[:size]).decode().splitlines()))
+        assert rows[0] == ["lomax,gamma", "9", "True", "inf", "-inf", ""]
+        read = [[float(cell or "nan") for cell in row[3:]] for row in rows]
+        np.testing.assert_array_equal(read, numbers[:size])
