@@ -36,7 +36,7 @@ KERNELS = {
     (_simulate, "sampling_kernel"): (0, 1, 2, 3),
     (_statistics, "statistics_kernel"): 0,
     (_derivatives, "likelihood_kernel"): (0, 1, 2),
-    (_moments, "moments_kernel"): (0, 1),
+    (_moments, "moments_kernel"): (0, 1, 2),
     (_measures, "_correlation_kernel"): (0, 1),
 }
 TURNS = 7

@@ -41,6 +41,16 @@ def test_a_log_stays_clean(impatient, capsys, monkeypatch):
     assert capsys.readouterr().err == ""
 
 
+def test_work_inside_a_hidden_bar_stays_hidden(impatient, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with progress("Testing", shown=False), progress("Bootstrap", 40) as count:
+        time.sleep(0.2)
+        count(10)
+    assert capsys.readouterr().err == ""
+    with progress("Plots"):
+        assert "Plots" in wait_for("Plots", capsys)
+
+
 def test_the_cache_can_be_turned_on_after_jax_has_compiled(tmp_path, monkeypatch):
     monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
     program = """
