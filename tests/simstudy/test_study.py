@@ -11,6 +11,7 @@ import time
 import warnings
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,6 +100,7 @@ def test_failures_are_counted(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_study_resumes_on_other_devices_with_the_same_results(tmp_path, stop):
+    jax.clear_caches()  # an `unoptimised` test may have left programs that round otherwise
     out = tmp_path / "killed"
     options = [*SMALL_FLAGS, "--out", str(out), "--replicates"]
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
