@@ -173,7 +173,10 @@ def ascend(
     radius, status = np.ones(size), np.full(size, float(RUNNING))
     ascent = Ascent(starts, unseen, starts, radius, np.zeros(square), status)
     state, limits = Packed.of(ascent), Packed.of(problem)
-    ascent, advance = state.tree, functools.partial(newton_kernel, max(device_sizing().width, 16))
+    # jaxlib 0.10 splits a batch of larger matrices over its thread pool, and waits for the parts on
+    # one of that pool's threads. With as many callers as cores, they would all wait for ever.
+    width = max(device_sizing().width, 16 if padded <= 8 else 1)
+    ascent, advance = state.tree, functools.partial(newton_kernel, width)
     for _ in range(max_iterations):
         which = np.flatnonzero(ascent.status == RUNNING)
         if not which.size:

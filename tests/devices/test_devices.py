@@ -211,3 +211,28 @@ def test_the_first_kernel_of_a_process_compiles_once():
         assert not events, events
     """
     run(program)
+
+
+def test_as_many_climbs_as_cores_do_not_deadlock():
+    """In a process of its own, as a deadlock would take the tests' with it."""
+    program = """
+        from concurrent.futures import ThreadPoolExecutor
+        import numpy as np
+        from afc_jax.estimation._newton import Evaluation, Problem, ascend
+        from afc_jax.kernels import _devices
+
+        @_devices.in_float64
+        def climb(dimension):
+            def bowl(points, _):
+                curvature = np.tile(-np.eye(dimension), (len(points), 1, 1))
+                return Evaluation(-(points**2).sum(axis=1) / 2, -points, curvature)
+
+            starts, ones = np.full((100, dimension), 0.1), np.ones(100)
+            problem = Problem(starts - 1, starts + 1, starts < 0, ones / 1000, ones / 1e9)
+            return np.abs(ascend(bowl, starts, problem).point).max()
+
+        cores = _devices.core_count()
+        with ThreadPoolExecutor(cores) as pool:
+            print(max(pool.map(climb, np.repeat([8, 9], 20 * cores).tolist())))
+    """
+    assert float(run(program).stdout) < 1e-12
