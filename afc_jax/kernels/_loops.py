@@ -121,7 +121,8 @@ def fold_blocks(
 ) -> _Result:
     """Inside a kernel: fold `add_block(total, block, is_data)` over one data set's blocks."""
 
+    @scheduled_if_tuned
     def step(block: Array, total: _Result) -> _Result:
-        return scheduled_if_tuned(add_block)(total, *_read_block(rows, dataset, block, n))
+        return add_block(total, *_read_block(rows, dataset, block, n))
 
     return lax.fori_loop(0, lax.div(n + BLOCK - 1, BLOCK), step, initial)

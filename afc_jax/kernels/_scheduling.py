@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.extend import core
@@ -29,6 +30,9 @@ _FREE = {"broadcast_in_dim", "reshape", "squeeze"}
 _COST_OF_STORING = 10
 # Anything smaller belongs to the parameters, not to the rows.
 _LEAST_SIZE = 32
+# JAX 0.10 hands a block's independent loops to other threads, which costs more than they do. So
+# there each stored array waits for the one before.
+_IN_SINGLE_FILE = jax.__version_info__ < (0, 12)
 
 
 def _needed_steps(program: FlatProgram) -> tuple[list[Step], collections.Counter[Name]]:
@@ -53,9 +57,15 @@ def _run_step(equation: core.JaxprEqn, arguments: list[Array]) -> list[Array]:
     return results if primitive.multiple_results else [results]
 
 
+def _after(earlier: Array, array: Array) -> Array:
+    """`array`, which XLA can now compute only after `earlier`."""
+    never = lax.optimization_barrier(False)
+    return jnp.where(never, earlier.ravel()[0].astype(array.dtype), array)
+
+
 def _replay(program: FlatProgram) -> list[Array]:
     steps, readers = _needed_steps(program)
-    values = dict(program.known)
+    values, latest = dict(program.known), None
     # For each array that is not stored, the steps that each of its readers would repeat.
     repeated_for: dict[Name, set[Name]] = collections.defaultdict(set)
     for equation, inputs, outputs in steps:
@@ -67,8 +77,11 @@ def _replay(program: FlatProgram) -> list[Array]:
         repeated = set().union(*(repeated_for[source] for source in inputs))
         if primitive.name not in _FREE:
             repeated.add(name)
-        if primitive.name in _SLOW or len(repeated) * (readers[name] - 1) > _COST_OF_STORING:
-            values[name] = lax.optimization_barrier(values[name])
+        is_costly = len(repeated) * (readers[name] - 1) > _COST_OF_STORING
+        if is_costly or primitive.name in _SLOW or (_IN_SINGLE_FILE and name in program.results):
+            if _IN_SINGLE_FILE and latest is not None:
+                values[name] = _after(latest, values[name])
+            values[name] = latest = lax.optimization_barrier(values[name])
         else:
             repeated_for[name] = repeated
     return [values[name] for name in program.results]
