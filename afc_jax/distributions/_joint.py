@@ -183,7 +183,6 @@ class AFCDistribution(LifetimeDistribution):
 
     @jax.jit
     def _log_likelihood(self, xy: Array, censored: Array | None) -> Array:
-        # XLA repeats a selection's test for each parameter's gradient, so the test is kept short.
         p = self._parameters(xy)
         logs = [extended_log(xy[..., k].astype(p.lam.dtype)) for k in range(2)]
         flags = unknown = None
@@ -196,7 +195,10 @@ class AFCDistribution(LifetimeDistribution):
         law, using = self._for_many_points(p, log_x)
         result = law.log_likelihood(p, log_x, log_y, flags, using, unknown)
         result += jnp.where(met_the_ceiling(result), -jnp.inf, 0.0)
-        return self._checked(jnp.where(remoteness < jnp.inf, result, -remoteness), -math.inf)
+        # Zero in a sound row. Stored, or XLA would repeat its tests for each parameter's gradient.
+        fault = self._checked(jnp.where(remoteness < jnp.inf, 0.0, -remoteness), -math.inf)
+        fault = lax.optimization_barrier(fault)
+        return jnp.where(fault == 0, result, fault)
 
     def _log_prob(self, value: Array) -> Array:
         return self._log_likelihood(value, None)
