@@ -1,7 +1,6 @@
 """The commands and their options. Heavy imports wait until the options have been read."""
 
 import functools
-import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from .._process import run_as_process
 from ._groups import option, with_groups
 from ._input import FileFormat, Input
 from ._options import (
@@ -165,10 +165,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def run() -> None:
-    """`main` as a whole process."""
-    # Imports and tracing make millions of lasting objects, which the collector would keep visiting.
-    gc.set_threshold(100_000)
-    try:
-        main()
-    finally:
-        gc.freeze()
+    run_as_process(main)

@@ -1,4 +1,4 @@
-"""A study's millions of numbers as text, in a tenth of the time that pandas takes."""
+"""A study's millions of numbers as text, which pandas is slow to write."""
 
 import numpy as np
 import orjson
