@@ -56,13 +56,20 @@ def _check(findings: Findings, chooser: Chooser, choice: Choice, method: str | N
         findings.add_lives(method)
         if findings.result.method == "mle" and findings.result.dependence != "none":
             findings.other_order = chooser.in_the_other_order(choice)
+        if findings.enquiry.report and findings.is_small:
+            from ._figures import pictures
+
+            tell("Drawing the plots...")
+            with contextlib.suppress(Exception):  # which the report will meet, after the tests
+                findings.pictures = pictures(findings)
     findings.add_tests()
 
 
 def _write_report(findings: Findings, path: Path) -> None:
     from ._report import render
 
-    tell("Drawing the plots...")
+    if not findings.pictures:
+        tell("Drawing the plots...")
     write_text(path, render(findings))
     tell(f"The report is in {path}")
 

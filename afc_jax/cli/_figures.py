@@ -13,6 +13,7 @@ from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.ticker import PercentFormatter
 
 from .. import plots
+from .._progress import progress
 from ._findings import Findings
 from ._lives import Lives
 
@@ -57,7 +58,7 @@ def _reliability(lives: Lives, which: range, time_label: str, ax: Axes) -> None:
         text.set(parse_math=False)
 
 
-def reliability_pictures(findings: Findings, lives: Lives) -> list[Picture]:
+def _reliability_pictures(findings: Findings, lives: Lives) -> list[Picture]:
     label = "time" + f" in {findings.table.unit}" * bool(findings.table.unit)
     captions = {range(2): "Each member alone. The bars are the table's intervals."}
     if findings.table.one_clock:
@@ -65,14 +66,14 @@ def reliability_pictures(findings: Findings, lives: Lives) -> list[Picture]:
     return [_picture(text, _reliability, lives, which, label) for which, text in captions.items()]
 
 
-def effect_pictures(findings: Findings) -> list[Picture]:
+def _effect_pictures(findings: Findings) -> list[Picture]:
     if not findings.fit.spec.slopes or findings.bayes:
         return []
     caption = "Each term's factor, with Wald's interval."
     return [_picture(caption, plots.coefficients, findings.result, level=findings.enquiry.level)]
 
 
-def probability_pictures(findings: Findings) -> list[Picture]:
+def _probability_pictures(findings: Findings) -> list[Picture]:
     caption = "Probability plot of {}: if the family is right, the points follow the line."
     return [
         _picture(caption.format(name), plots.probability, findings.result, k)
@@ -80,7 +81,7 @@ def probability_pictures(findings: Findings) -> list[Picture]:
     ]
 
 
-def other_pictures(findings: Findings) -> list[Picture]:
+def _other_pictures(findings: Findings) -> list[Picture]:
     result, sample = findings.result, findings.fit.sample
     x, y = result.names
     if sample.is_complete:
@@ -115,3 +116,15 @@ def other_pictures(findings: Findings) -> list[Picture]:
         caption += " A tau below 0 is positive dependence." * (findings.fit.spec.strength == "tau")
         found.append(_picture(caption, plots.profile, result, level=findings.enquiry.level))
     return found
+
+
+@progress("Plots")
+def pictures(findings: Findings) -> dict[str, list[Picture]]:
+    """By their names in the report's template. None depends on the tests."""
+    assert findings.lives
+    return {
+        "reliability_pictures": _reliability_pictures(findings, findings.lives),
+        "effect_pictures": _effect_pictures(findings),
+        "probability_pictures": _probability_pictures(findings),
+        "other_pictures": _other_pictures(findings),
+    }

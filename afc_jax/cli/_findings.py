@@ -61,6 +61,7 @@ class Findings:
     independence: HypothesisTest | None = None
     goodness: list[HypothesisTest] = dataclasses.field(default_factory=list)
     other_order: FitResult | None = None
+    pictures: dict[str, list[Any]] | None = None
     warnings: list[str] = dataclasses.field(default_factory=list)
     caveats: list[str] = dataclasses.field(default_factory=list)
 
@@ -80,6 +81,11 @@ class Findings:
     @property
     def can_afford_a_profile(self) -> bool:
         return len(self.fit.sample.xy) * self._cost_of_a_row <= _PROFILE_ROWS
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the wait for tests is mostly their compilation."""
+        return self.fit.sample.size * self._cost_of_a_row <= _TEST_ROWS
 
     @property
     def _cost_of_a_row(self) -> int:
@@ -124,9 +130,9 @@ class Findings:
 
     @contextlib.contextmanager
     def compiling_the_tests(self) -> Iterator[None]:
-        """On a spare core, by a test of few replicates, where that is nearly all compilation."""
+        """On a spare core, by a test of few replicates."""
         with ThreadPoolExecutor(1) as pool:
-            if self.fit.sample.size * self._cost_of_a_row <= _TEST_ROWS:
+            if self.is_small:
                 # Its failure is left for the real test to meet and report.
                 pool.submit(on_device(usable_devices()[0], rehearse_tests), self.fit)
             yield

@@ -43,16 +43,13 @@ def _answers(findings: Findings) -> dict[str, Any] | None:
     return {
         "figures": _life_tables.figures_table(findings, lives),
         "reliability": _life_tables.reliability_tables(findings, lives),
-        "reliability_pictures": _figures.reliability_pictures(findings, lives),
         "effects": _display.effects(findings),
-        "effect_pictures": _figures.effect_pictures(findings),
-        "probability_pictures": _figures.probability_pictures(findings),
-        "other_pictures": _figures.other_pictures(findings),
         "dependence": dependence_remarks(findings),
+        **(findings.pictures or _figures.pictures(findings)),
     }
 
 
-@progress("Plots")
+@progress("Report")
 def render(findings: Findings) -> str:
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)

@@ -39,6 +39,20 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(afc, tmp_path, two
     assert names[0] in list(picture.itertext())
 
 
+def test_plots_drawn_ahead_and_a_rehearsal_cost_the_tests_nothing(afc, monkeypatch, two_families):
+    def fail(*_, **__):
+        raise ValueError("out of ink")
+
+    line = "fit --family exponential --replicates 99"
+    usual = afc(line, "--check")[1]
+    monkeypatch.setattr("afc_jax.plots.probability", fail)
+    monkeypatch.setattr("afc_jax.cli._findings.rehearse_tests", fail)
+    status, out, err = afc(line, "--report", "r.html")
+    assert status == 1 and err.splitlines()[-1].startswith("Error: out of ink")
+    tests = [row for row in usual.splitlines() if row.endswith("≤ 0.01")]
+    assert tests and set(tests) <= set(out.splitlines())
+
+
 def test_a_right_model_passes_and_its_life_figures_are_scipys(afc):
     line = "fit --family weibull --check --replicates 99 --at 400,900 --json --save fit.json"
     found = strict_json(afc(line)[1])
