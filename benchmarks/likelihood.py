@@ -22,8 +22,12 @@ from afc_jax import AFCMixed, Censored
 N, TURNS = 10_000, 15
 
 
+def model(family: str, p: dict) -> AFCMixed:
+    return AFCMixed(family, family, **{"tau": -1.0} | p)
+
+
 def ours(family: str, p: dict, xy: jax.Array, censored: jax.Array | None) -> jax.Array:
-    d = AFCMixed(family, family, **p)
+    d = model(family, p)
     return (d if censored is None else Censored(d, censored)).log_prob(xy)
 
 
@@ -36,7 +40,7 @@ def total(rows, family: str, p: dict, xy: jax.Array, censored, load) -> jax.Arra
 def settings(family: str, n: int) -> dict[str, tuple]:
     """The arguments of `total` that follow the family."""
     truth = jax.tree.map(lambda value: jnp.array(value, float), typed_out.TRUTHS[family])
-    d = AFCMixed(family, family, **truth)
+    d = model(family, truth)
     xy, ends = d.sample(jax.random.key(0), (n,)), d.sample(jax.random.key(1), (n,)) * 1.3
     slopes = dict.fromkeys(["alpha:load", "gamma:load"], jnp.array(0.05, float))
     censored = jnp.minimum(xy, ends), xy > ends
@@ -73,10 +77,15 @@ def nanoseconds(family: str) -> pd.DataFrame:
     )
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def chosen_families(description: str) -> list[str]:
+    """From the command line, which also sets the precision."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("families", nargs="*", default=typed_out.TRUTHS)
     parser.add_argument("--float32", action="store_true")
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", not options.float32)
-    print(pd.concat({family: nanoseconds(family) for family in options.families}).round(2))
+    return options.families
+
+
+if __name__ == "__main__":
+    print(pd.concat({family: nanoseconds(family) for family in chosen_families(__doc__)}).round(2))

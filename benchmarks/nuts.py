@@ -7,7 +7,6 @@ matrix. A figure is the least bulk ESS of any parameter over the seconds, compil
 median of three chains.
 """
 
-import argparse
 import functools
 import statistics
 import time
@@ -28,7 +27,7 @@ N, STEPS, TURNS = 1000, 500, 3
 def chain(rows, family: str, truth: dict, data: tuple, key: jax.Array) -> dict[str, jax.Array]:
     def model() -> None:
         priors = {name: dist.Normal() if ":" in name else dist.LogNormal(0, 2) for name in truth}
-        priors["tau"] = dist.Uniform()
+        priors |= {"tau": dist.Uniform()} if "tau" in truth else {}
         p = {name: numpyro.sample(name, prior) for name, prior in priors.items()}
         numpyro.factor("xy", likelihood.total(rows, family, p, *data))
 
@@ -60,14 +59,9 @@ def race(family: str, truth: dict, *data) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", default=typed_out.TRUTHS)
-    parser.add_argument("--float32", action="store_true")
-    options = parser.parse_args()
-    jax.config.update("jax_enable_x64", not options.float32)
     found = {
         (family, setting): race(family, *arguments)
-        for family in options.families
+        for family in likelihood.chosen_families(__doc__)
         for setting, arguments in likelihood.settings(family, N).items()
     }
     print(pd.DataFrame(found).T.round(0))

@@ -2,16 +2,18 @@
 
     python benchmarks/one_off.py
 
-The data are simulated, and as many as the paper's TikTok songs. Needs Linux.
+The data are simulated, and as many as the paper's TikTok songs. Each time is the median of
+three. Needs Linux.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import time
 
 DATA = """
-import resource, time, warnings, numpy as np, afc_jax
+import resource, timeit, warnings, numpy as np, afc_jax
 warnings.simplefilter("ignore")
 def data(n):
     x, t = np.random.default_rng(0).exponential(size=(2, n))
@@ -26,11 +28,10 @@ FIRST_CALLS = (
 GROWTH = """
 for n in (10**5, 10**6, 10**7):
     xy = data(n)
-    afc_jax.fit(xy, "weibull")
-    start = time.perf_counter()
-    afc_jax.fit(xy, "weibull")
-    seconds, peak = time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 1e6
-    print(f"Weibull fit, compiled, n = {n:.0e}: {seconds:.1f} s, peak {peak:.2f} GB")
+    fit = lambda: afc_jax.fit(xy, "weibull")
+    _, *turns = timeit.repeat(fit, "gc.enable()", number=1, repeat=4)
+    seconds, peak = np.median(turns), resource.getrusage(0).ru_maxrss / 1e6
+    print(f"Weibull fit, compiled, n = {n:.0e}: {seconds:.2f} s, peak {peak:.2f} GB")
 """
 
 
@@ -43,7 +44,8 @@ def run(program: str) -> float:
 
 def main() -> None:
     for call in FIRST_CALLS:
-        print(f"{call}, whole process: {run(call):.1f} s", flush=True)
+        seconds = statistics.median(run(call) for _ in range(3))
+        print(f"{call}, whole process: {seconds:.1f} s", flush=True)
     run(GROWTH)
 
 

@@ -1,7 +1,9 @@
 """One family's drawing and fitting, beside the obvious JAX and SciPy programs."""
 
 import functools
+import statistics
 import time
+import timeit
 from collections.abc import Callable
 from typing import Any
 
@@ -23,11 +25,11 @@ BASELINE_REPLICATES = 4
 
 
 def cost(work: Callable[[], Any], replicates: int) -> float:
-    """Processor microseconds per row, on the second run."""
-    jax.block_until_ready(work())
-    start = time.process_time()
-    jax.block_until_ready(work())
-    return (time.process_time() - start) / (replicates * N) * 1e6
+    """Processor microseconds per row: the median of three runs, after one that compiles."""
+    _, *turns = timeit.repeat(
+        lambda: jax.block_until_ready(work()), timer=time.process_time, number=1, repeat=4
+    )
+    return statistics.median(turns) / (replicates * N) * 1e6
 
 
 @in_float64

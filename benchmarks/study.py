@@ -1,16 +1,17 @@
 """The default study as a process, against the paper's recipe in R given the same cores.
 
-    python benchmarks/study.py [--replicates R] [--study-only]
+    python benchmarks/study.py [--replicates R] [--turns T] [--study-only]
 
-R runs a few replicates per cell on every core at once, before and after the study, and is scaled
-up. The study starts with an empty compilation cache. Then come each family's costs beside the
-SciPy and optax baselines, and the one-off timings. Needs Rscript and Linux.
+R runs a few replicates per cell on every core at once, before and after each study, and is scaled
+up. Each study starts with an empty compilation cache. Then come the one-off timings, and each
+family's costs beside the SciPy and optax baselines. Needs Rscript and Linux.
 """
 
 import argparse
 import os
 import resource
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,7 @@ import pandas as pd
 FAMILIES = ("exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma")
 SIZES = (1000, 5000, 10000)
 HERE = Path(__file__).parent
+RESULT = "R {:.0f} s, ours {:.1f} s, {:.1f} times faster"
 
 
 def r_seconds(processes: int) -> pd.DataFrame:
@@ -63,7 +65,8 @@ def print_families(r: pd.Series) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=10_000)
-    parser.add_argument("--out", type=Path, help="a new folder in which to keep the study")
+    parser.add_argument("--turns", type=int, default=3)
+    parser.add_argument("--out", type=Path, help="a new folder in which to keep the first study")
     parser.add_argument("--study-only", action="store_true")
     options = parser.parse_args()
     if not shutil.which("Rscript"):
@@ -72,21 +75,23 @@ def main() -> None:
         parser.error("--out exists, and a resumed study would flatter us. Name a new folder.")
 
     cores = os.sched_getaffinity(0)
-    before = r_seconds(len(cores))
-    with tempfile.TemporaryDirectory() as scratch:
-        ours = study_seconds(options.replicates, options.out or Path(scratch) / "study")
-    r = (before + r_seconds(len(cores))) / 2
-    r_total = r.to_numpy().sum() * options.replicates / len(cores)
+    r, turns, kept = [r_seconds(len(cores))], [], options.out
+    for _ in range(options.turns):
+        with tempfile.TemporaryDirectory() as scratch:
+            ours, kept = study_seconds(options.replicates, kept or Path(scratch) / "study"), None
+        r.append(r_seconds(len(cores)))
+        theirs = (r[-2] + r[-1]).to_numpy().sum() / 2 * options.replicates / len(cores)
+        turns.append((theirs, ours, theirs / ours))
+        print(RESULT.format(*turns[-1]), flush=True)
+    medians = map(statistics.median, zip(*turns, strict=True))
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
-    print(
-        f"{options.replicates} replicates, {len(cores)} cores: R {r_total:.0f} s, ours {ours:.1f} s"
-    )
-    print(f"{r_total / ours:.1f} times faster; peak memory {peak:.2f} GB", flush=True)
+    print(f"Medians, {options.replicates} replicates on {len(cores)} cores:")
+    print(f"{RESULT.format(*medians)}; peak memory {peak:.2f} GB", flush=True)
     if not options.study_only:
         print()
         one_off.main()
         os.sched_setaffinity(0, {min(cores)})
-        print_families(r[max(SIZES)])
+        print_families(pd.concat([each[max(SIZES)] for each in r], axis=1).median(axis=1))
 
 
 if __name__ == "__main__":

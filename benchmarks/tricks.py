@@ -3,7 +3,7 @@
     python benchmarks/tricks.py [--cold] [TRICK ...]
 
 By default, the processor time of drawing and fitting replicates of 10,000 rows once compiled, as
-the least of several turns taken in alternation. With --cold, new processes with no cache.
+the median of several turns taken in alternation. With --cold, new processes with no cache.
 """
 
 import argparse
@@ -76,6 +76,7 @@ WITHOUT = {
     "storing shared": patch(_scheduling, "_COST_OF_STORING", math.inf),
     "storing slow": patch(_scheduling, "_SLOW", set()),
     "inner loops": patch(_scheduling, "_LOOPS", {}),
+    "single file": patch(_scheduling, "_IN_SINGLE_FILE", False),
     "vector width": lacking(_kernel._PROCESSOR_OPTIONS, "xla_cpu_prefer_vector_width"),
     **{f"own {name}": lacking(_elementary.SUBSTITUTES, name) for name in _elementary.SUBSTITUTES},
 }
@@ -119,8 +120,7 @@ def compiled(names):
         without, rows[name] = variant(WITHOUT[name]), {}
         for family in FAMILIES:
             turns = [(without(family), usual(family)) for _ in range(TURNS + 1)]
-            slower, faster = map(min, zip(*turns[1:], strict=True))
-            rows[name][family] = round(slower / faster, 2)
+            rows[name][family] = round(statistics.median(a / b for a, b in turns[1:]), 2)
         print(name, rows[name], flush=True)
     print(f"\nJAX {jax.__version__}\n{pd.DataFrame(rows).T.to_string()}")
 

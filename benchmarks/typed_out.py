@@ -1,14 +1,17 @@
-"""The paper's log-likelihoods as a JAX user would type them, with no care for the tails."""
+"""The log-likelihoods as a JAX user would type them, with no care for the tails."""
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaincc, gammaln
+from jax.scipy.special import gammaincc, gammaln, log_ndtr
 
 SHAPELESS = {"alpha": 1.0, "gamma": 2.0, "tau": 0.8}
 TRUTHS = dict.fromkeys(["exponential", "halfcauchy"], SHAPELESS)
 TRUTHS |= dict.fromkeys(
     ["lomax", "weibull", "loglogistic", "gamma"], SHAPELESS | {"lam": 3.0, "nu": 4.0}
 )
+# These lack the paper's link, and take Clayton's frailty.
+TRUTHS["lognormal"] = {"alpha": 1.0, "gamma": 2.0, "theta": 1.0, "lam": 3.0, "nu": 4.0}
+TRUTHS["gompertz"] = TRUTHS["lognormal"] | {"lam": 0.1, "nu": 0.2}
 
 # At unit rate, each gives the log survival, the log density of log T, the exponent e and m(t).
 
@@ -46,8 +49,31 @@ def gamma(u: Array, k: Array) -> tuple[Array, ...]:
     return jnp.log(gammaincc(k, t)), k * u - t - gammaln(k), 1 / k, t / k
 
 
+def lognormal(u: Array, k: Array) -> tuple[Array, ...]:
+    return log_ndtr(-k * u), jnp.log(k / jnp.sqrt(2 * jnp.pi)) - (k * u) ** 2 / 2
+
+
+def gompertz(u: Array, k: Array) -> tuple[Array, ...]:
+    t = jnp.exp(u)
+    survival = -k * jnp.expm1(t)
+    return survival, jnp.log(k) + u + t + survival
+
+
+def clayton(family: str, p: dict[str, Array], xy: Array, censored: Array | None) -> Array:
+    theta, total, powers, seen = p["theta"], 0.0, -1.0, []
+    for k, (rate, shape) in enumerate([("alpha", "lam"), ("gamma", "nu")]):
+        log_time = jnp.log(xy[:, k])
+        survival, density = globals()[family](log_time + jnp.log(p[rate]), p[shape])
+        seen.append(1.0 if censored is None else 1.0 - censored[:, k])
+        total += seen[k] * (density - log_time - (1 + theta) * survival)
+        powers += jnp.exp(-theta * survival)
+    return total + seen[0] * seen[1] * jnp.log1p(theta) - (1 / theta + sum(seen)) * jnp.log(powers)
+
+
 def log_likelihood(family: str, p: dict[str, Array], xy: Array, censored: Array | None) -> Array:
     """Of each row."""
+    if "theta" in p:
+        return clayton(family, p, xy, censored)
     margin, log_x, log_y = globals()[family], jnp.log(xy[:, 0]), jnp.log(xy[:, 1])
     u, lam, nu = log_x + jnp.log(p["alpha"]), p.get("lam", 1.0), p.get("nu", 1.0)
     x_survival, x_density, *_ = margin(u, lam)
