@@ -276,7 +276,7 @@ class Search:
         return rows.spans is not None or rows.entry is not None or not (is_tau or self.spec.slopes)
 
     def quick(self, near: np.ndarray | None = None, exact: bool = False) -> Peaks:
-        """What `thorough` finds, 6 to 25 times faster: one climb where the data leave no doubt.
+        """What `thorough` finds, many times faster: one climb where the data leave no doubt.
 
         It starts `near` the coefficients that the data were drawn at, if those are given.
         """

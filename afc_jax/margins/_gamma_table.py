@@ -1,6 +1,6 @@
 """The gamma tail as a checked polynomial in log z, for many points that share one shape.
 
-It makes a gamma fit about four times faster than the quadrature does.
+It makes a gamma fit about three times faster than the quadrature does.
 """
 
 import functools
