@@ -68,7 +68,6 @@ def likelihood_kernel(
             ]
 
         # A total for each place in the block, added up once at the end, keeps the loop elementwise.
-        # That saves up to a tenth.
         sums = fold_blocks(
             add_block, [jnp.zeros(BLOCK)] * len(wanted), rows, jnp.asarray(task.dataset), n
         )

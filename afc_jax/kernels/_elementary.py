@@ -1,6 +1,6 @@
 """Float64 functions that vectorise, where XLA would call the C library for each element.
 
-Each takes between a twelfth and a third off the time of the families that lean on it.
+docs/performance.md measures what each gains.
 """
 
 import math

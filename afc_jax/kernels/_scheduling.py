@@ -3,7 +3,7 @@
 It gives each output a loop of its own, and recomputes in every loop all that the output depends
 on. A Hessian has 21 outputs that share nearly everything. `scheduled` replays a function with each
 costly shared array behind an optimisation barrier, so that it is computed once and stored.
-Without it a fit takes about twice as long; docs/performance.md measures each part.
+docs/performance.md measures what each part gains.
 """
 
 import collections
@@ -23,10 +23,9 @@ from ._flat_program import FlatProgram, Name, Step
 #: Under JAX 0.10 that takes a third off gamma's time.
 _LOOPS = {"while": "body_jaxpr", "scan": "jaxpr"}
 # Always stored: a long chain of dependent slow steps in one loop leaves the processor waiting.
-# It saves JAX 0.10 up to a sixth.
 _SLOW = {"div", "exp", "expm1", "log", "log1p", "atan", "tan", "sqrt", "erf_inv", "random_bits"}
 _FREE = {"broadcast_in_dim", "reshape", "squeeze"}
-# Storing an array costs about as much as this many multiplications. The rule saves a fifth.
+# Storing an array costs about as much as this many multiplications.
 _COST_OF_STORING = 10
 # Anything smaller belongs to the parameters, not to the rows.
 _LEAST_SIZE = 32
