@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ._joining import stored
 from ._polynomials import horner
 
 _FRACTION_BITS = 52
@@ -52,7 +53,7 @@ def arctan(x: Array) -> Array:
     size = jnp.abs(x)
     low, high = size < math.sqrt(2) - 1, size > math.sqrt(2) + 1
     top = jnp.where(low, size, jnp.where(high, -1.0, size - 1))
-    t = lax.optimization_barrier(top / jnp.where(low, 1.0, jnp.where(high, size, size + 1)))
+    t = stored(top / jnp.where(low, 1.0, jnp.where(high, size, size + 1)))
     square = t * t
     even, odd = (horner(_ARCTANGENT_SERIES[start::2], square * square) for start in (0, 1))
     angle = jnp.where(low, 0.0, jnp.where(high, math.pi / 2, math.pi / 4)) + t * (

@@ -17,11 +17,6 @@ with contextlib.suppress(ImportError):
 
 #: Two vectors a step hide more of the waiting, which saves JAX 0.12 a tenth or more.
 _PROCESSOR_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-if jax.__version_info__ < (0, 12):
-    # That pass would drop the scheduling's barriers too early.
-    _PROCESSOR_OPTIONS["xla_disable_hlo_passes"] = "cse_barrier_expander"
-    # The default keeps arrays apart for threads, which a block is too small to repay.
-    _PROCESSOR_OPTIONS["xla_cpu_scheduler_type"] = "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"
 #: They take about a third off a small kernel's compilation.
 _HURRIED_OPTIONS: dict[str, Any] = (
     {"xla_cpu_use_fusion_emitters": False}

@@ -2,7 +2,7 @@
 
 It gives each output a loop of its own, and recomputes in every loop all that the output depends
 on. A Hessian has 21 outputs that share nearly everything. `scheduled` replays a function with each
-costly shared array behind an optimisation barrier, so that it is computed once and stored.
+costly shared array `stored`, so that it is computed once.
 docs/performance.md measures what each part gains.
 """
 
@@ -11,13 +11,13 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.extend import core
 
 from ._elementary import SUBSTITUTES
 from ._flat_program import FlatProgram, Name, Step
+from ._joining import joined, stored
 
 #: The loops whose bodies are scheduled too, with the parameter that holds each one's body.
 #: Under JAX 0.10 that takes a third off gamma's time.
@@ -29,9 +29,6 @@ _FREE = {"broadcast_in_dim", "reshape", "squeeze"}
 _COST_OF_STORING = 10
 # Anything smaller belongs to the parameters, not to the rows.
 _LEAST_SIZE = 32
-# JAX 0.10 hands a block's independent loops to other threads, which costs more than they do. So
-# there each stored array waits for the one before.
-_IN_SINGLE_FILE = jax.__version_info__ < (0, 12)
 
 
 def _needed_steps(program: FlatProgram) -> tuple[list[Step], collections.Counter[Name]]:
@@ -56,15 +53,9 @@ def _run_step(equation: core.JaxprEqn, arguments: list[Array]) -> list[Array]:
     return results if primitive.multiple_results else [results]
 
 
-def _after(earlier: Array, array: Array) -> Array:
-    """`array`, which XLA can now compute only after `earlier`."""
-    never = lax.optimization_barrier(False)
-    return jnp.where(never, earlier.ravel()[0].astype(array.dtype), array)
-
-
 def _replay(program: FlatProgram) -> list[Array]:
     steps, readers = _needed_steps(program)
-    values, latest = dict(program.known), None
+    values = dict(program.known)
     # For each array that is not stored, the steps that each of its readers would repeat.
     repeated_for: dict[Name, set[Name]] = collections.defaultdict(set)
     for equation, inputs, outputs in steps:
@@ -77,10 +68,8 @@ def _replay(program: FlatProgram) -> list[Array]:
         if primitive.name not in _FREE:
             repeated.add(name)
         is_costly = len(repeated) * (readers[name] - 1) > _COST_OF_STORING
-        if is_costly or primitive.name in _SLOW or (_IN_SINGLE_FILE and name in program.results):
-            if _IN_SINGLE_FILE and latest is not None:
-                values[name] = _after(latest, values[name])
-            values[name] = latest = lax.optimization_barrier(values[name])
+        if is_costly or primitive.name in _SLOW:
+            values[name] = stored(values[name])
         else:
             repeated_for[name] = repeated
     return [values[name] for name in program.results]
@@ -94,4 +83,4 @@ def scheduled(function: Callable[..., Any]) -> Callable[..., Any]:
         results = _replay(FlatProgram(traced, jax.tree.leaves(arguments)))
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
-    return replayed
+    return joined(replayed)

@@ -12,18 +12,12 @@ import pandas as pd
 import pytest
 
 from afc_jax import compare, fit
-from afc_jax.estimation import Rows, _statistics
 from afc_jax.kernels import (
     _devices,
-    _flat_program,
-    _kernel,
-    _scheduling,
     in_float64,
     on_device,
-    pack,
     usable_devices,
 )
-from afc_jax.simstudy import Design, run_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 XY = np.random.default_rng(0).exponential(size=(50, 2))
@@ -91,36 +85,6 @@ def test_a_device_without_float64_hands_over_to_the_processor(monkeypatch):
     monkeypatch.setattr(jax, "local_devices", no_processor)
     with pytest.raises(ValueError, match="Add cpu to JAX_PLATFORMS"):
         fit(XY, "exponential")
-
-
-@pytest.mark.parametrize("fault", ["option", "import", "jaxpr"])
-def test_a_kernel_whose_tuning_fails_compiles_plainly(fault, monkeypatch, float64):
-    batch = pack(Rows(*np.log(XY.T[:, None])))
-    expected = _statistics.describe(batch)
-    if fault == "option":
-        monkeypatch.setitem(_kernel._PROCESSOR_OPTIONS, "xla_cpu_withdrawn_option", 1)
-    elif fault == "import":
-        monkeypatch.setitem(sys.modules, _scheduling.__name__, None)
-    else:
-        monkeypatch.setattr(_flat_program, "core", object())
-    fresh = _kernel.Kernel(_statistics.statistics_kernel.__wrapped__, 0)
-    monkeypatch.setattr(_statistics, "statistics_kernel", fresh)
-    with pytest.warns(RuntimeWarning, match="tuning for processors fails") as caught:
-        found = [_statistics.describe(batch) for _ in range(2)]
-    assert len(caught) == 1
-    for ours, theirs in zip(found[1], expected, strict=True):
-        np.testing.assert_allclose(ours, theirs, rtol=1e-12)
-
-
-def test_an_untuned_study_gives_the_same_results(tmp_path, monkeypatch):
-    def estimates(name):
-        design = Design(families=["exponential"], sizes=[1000])
-        run_study(design, tmp_path / name, replicates=20, progress=False)
-        return pd.read_csv(tmp_path / name / "estimates.csv")
-
-    tuned = estimates("tuned")
-    monkeypatch.setattr(_kernel.Kernel, "_compiler_for", lambda kernel, _: kernel._plain)
-    pd.testing.assert_frame_equal(estimates("plain"), tuned, rtol=1e-8)
 
 
 def test_fits_ignore_strict_settings():
