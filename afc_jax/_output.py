@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from ._progress import aside
+
 #: What a killed process may leave beside its output.
 UNFINISHED = ".afc-*.partial"
 
@@ -90,7 +92,8 @@ def _opened(path: Path) -> contextlib.AbstractContextManager[BinaryIO]:
         existing = None
     if existing:
         if descriptor := _own_stream(existing):
-            (sys.stdout if descriptor == 1 else sys.stderr).flush()
+            with aside():
+                (sys.stdout if descriptor == 1 else sys.stderr).flush()
             return open(descriptor, "wb", closefd=False)
         if not stat.S_ISREG(existing.st_mode):
             return path.open("wb")

@@ -1,70 +1,165 @@
-"""A bar on stderr for whatever takes over two seconds."""
+"""A line on stderr for whatever takes two seconds.
+
+Every public call that can be slow opens a `progress`, so a quick one must cost next to nothing.
+One thread draws for all of them. It also moves the clock, as a compilation counts nothing.
+"""
 
 import contextlib
 import contextvars
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from types import SimpleNamespace
 from typing import Any
 
 from tqdm import tqdm
 
-_PATIENCE, _TICK = 2.0, 0.25
-_open_bar: contextvars.ContextVar[Any] = contextvars.ContextVar("open_bar", default=None)
+_PATIENCE, _TICK = 1.5, 0.5
 
 
 def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    """Whether a person waits for this thread. The others work for it."""
+    if threading.current_thread() is not threading.main_thread():
+        return False
+    try:
+        return type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
+    except (AttributeError, ValueError):  # there is no stderr, or it is closed
+        return False
+
+
+class _Stage:
+    """`style` holds tqdm's options."""
+
+    def __init__(self, what: str, total: int | None, style: dict[str, Any]) -> None:
+        uncounted = {} if total else {"bar_format": "{desc}: {elapsed}"}
+        self.style = {"desc": what, "total": total, "unit": "fit", "leave": False}
+        self.style |= uncounted | style
+        self.started, self.done = time.time(), style.get("initial", 0)
+
+
+class _Line:
+    """What an outermost `progress` shows: its own stage, or one inside it that counts."""
+
+    def __init__(self, is_shown: bool) -> None:
+        self.is_shown, self.lock = is_shown, threading.RLock()
+        self._stages: list[_Stage] = []
+        self._bar: Any = None
+        self._quiet_since, self._is_watched = time.monotonic(), _is_watched()
+        # A notebook finds the cell that output belongs to in the context.
+        self.context = contextvars.copy_context()
+
+    def _draw(self) -> None:
+        stage = self._stages[-1]
+        if self._bar is None:
+            self._bar = tqdm(**stage.style)
+            self._bar.start_t = stage.started
+        # A log has no use for a ticking clock.
+        if self._is_watched or self._bar.n != stage.done:
+            self._bar.n = stage.done
+            self._bar.refresh()
+
+    def _close_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def tick(self, at_once: bool = False) -> None:
+        with self.lock:
+            is_due = self._bar is not None or time.monotonic() - self._quiet_since >= _PATIENCE
+            if self._stages and (is_due or at_once):
+                self._draw()
+
+    def make_way(self) -> None:
+        """Under the lock: for other output, which itself shows that work goes on."""
+        self._close_bar()
+        self._quiet_since = time.monotonic()
+
+    @contextlib.contextmanager
+    def showing(self, stage: _Stage) -> Iterator[Callable[[int], None]]:
+        def count(more: int) -> None:
+            with self.lock:
+                stage.done += more
+
+        try:
+            with self.lock:
+                self._stages.append(stage)
+                self._close_bar()
+                if stage.style["leave"]:
+                    self._draw()
+            yield count
+        finally:
+            with self.lock:
+                if stage.style["leave"]:
+                    self._draw()
+                self._stages.pop()
+                self._close_bar()
+
+
+_lines: set[_Line] = set()
+#: Held for as long as the thread that draws is running.
+_drawing = threading.Lock()
+_open_line: contextvars.ContextVar[_Line | None] = contextvars.ContextVar("line", default=None)
+
+
+def _keep_drawing() -> None:
+    while True:
+        try:
+            while _lines:
+                time.sleep(_TICK)
+                for line in list(_lines):
+                    line.context.run(line.tick)
+        finally:
+            _drawing.release()
+        # A line may have opened just before the release.
+        if not (_lines and _drawing.acquire(blocking=False)):
+            return
 
 
 @contextlib.contextmanager
-def _new_bar(what: str, total: int | None) -> Iterator[Any]:
-    """It ticks by itself, as a compilation counts nothing."""
-    style = None if total else "{desc}: {elapsed}"
-    bar = tqdm(
-        desc=what,
-        total=total,
-        unit="fit",
-        delay=_PATIENCE,
-        leave=False,
-        bar_format=style,
-        miniters=0,
-    )
-    done, token = threading.Event(), _open_bar.set(bar)
-
-    def tick() -> None:
-        while not done.wait(_TICK):
-            bar.update(0)
-
-    (ticker := threading.Thread(target=tick, daemon=True)).start()
+def _opened(line: _Line) -> Iterator[_Line]:
+    token = _open_line.set(line)
     try:
-        yield bar
+        if line.is_shown:
+            _lines.add(line)
+            if _drawing.acquire(blocking=False):
+                threading.Thread(target=_keep_drawing, daemon=True).start()
+        yield line
     finally:
-        done.set()
-        ticker.join()
-        _open_bar.reset(token)
-        bar.close()
+        _lines.discard(line)
+        _open_line.reset(token)
 
 
 @contextlib.contextmanager
 def progress(
-    what: str, total: int | None = None, shown: bool | None = None
-) -> Iterator[Callable[[int], Any]]:
-    """Gives the function that counts the fits done. By default it shows only to a person.
+    what: str, total: int | None = None, shown: bool | None = None, **style: Any
+) -> Iterator[Callable[[int], None]]:
+    """Gives the function that counts the work done. By default it shows only to a person.
 
-    Inside another it takes over that one's bar, or stays hidden with it.
+    Inside another it stays hidden with that one, or takes over its line if it has a `total`.
+    `style` is for tqdm. With `leave`, the bar shows at once and stays.
     """
-    if (bar := _open_bar.get()) is not None:
-        if total:
-            bar.desc, bar.total, bar.n, bar.bar_format = what, total, 0, None
-        yield bar.update
-    elif _is_watched() if shown is None else shown:
-        with _new_bar(what, total) as bar:
-            yield bar.update
-    else:
-        token = _open_bar.set(SimpleNamespace(update=lambda _: None) if shown is False else None)
-        try:
+    with contextlib.ExitStack() as stack:
+        line = outer = _open_line.get()
+        if not outer and (shown is not None or _is_watched()):
+            line = stack.enter_context(_opened(_Line(shown is not False)))
+        if line and line.is_shown and shown is not False and (total or not outer):
+            yield stack.enter_context(line.showing(_Stage(what, total, style)))
+        else:
             yield lambda _: None
-        finally:
-            _open_bar.reset(token)
+
+
+@contextlib.contextmanager
+def aside() -> Iterator[None]:
+    """With no bar on the screen, for output that would run into one."""
+    with contextlib.ExitStack() as stack:
+        for line in list(_lines):
+            stack.enter_context(line.lock)
+            stack.callback(line.make_way)
+            line.make_way()
+        yield
+
+
+def show_now() -> None:
+    """Before a long call that holds Python's lock, as nothing can be drawn during it."""
+    if (line := _open_line.get()) and line.is_shown:
+        line.tick(at_once=True)

@@ -18,8 +18,8 @@ from numpyro.distributions import Distribution
 from numpyro.infer import NUTS, Predictive
 from numpyro.infer.hmc import HMCState
 from numpyro.infer.util import constrain_fn, potential_energy
-from tqdm import tqdm
 
+from .._progress import progress
 from ..estimation import Specification
 from ..kernels import (
     concatenate,
@@ -141,11 +141,11 @@ def run_chains(
                 return None
             state, part = _advance(model, tuning, data, state)
             parts.append(jax.device_get(part))
-            bar.update(min(_STEPS_PER_CALL, steps - done))
+            count(min(_STEPS_PER_CALL, steps - done))
         return select_rows(concatenate(parts), (None, slice(tuning.num_warmup, steps)))
 
     with (
-        tqdm(total=steps * len(starts), desc="NUTS", disable=not run.progress_bar) as bar,
+        progress("NUTS", steps * len(starts), run.progress_bar, unit="it", leave=True) as count,
         ThreadPoolExecutor(worker_count(devices)) as pool,
     ):
         try:

@@ -18,6 +18,7 @@ from numpyro.infer.util import constrain_fn, potential_energy
 from numpyro.primitives import Messenger
 from scipy import optimize
 
+from .._progress import progress
 from ..data import Pairs, as_sample
 from ..distributions import PARAMETER_NAMES, AFCDistribution, Censored, Law, Values, as_pairs
 from ..estimation import Specification, estimate, starting_model
@@ -96,6 +97,7 @@ class _ScoredByMisfit(Messenger):
             msg["value"] = jnp.zeros(0)
 
 
+@progress("Finding a start")
 @in_float64
 def init_to_data(model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
     """A numpyro init strategy that starts a model's AFC likelihoods at the scale of their data.

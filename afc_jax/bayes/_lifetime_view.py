@@ -2,6 +2,7 @@
 
 import re
 
+from .._progress import progress
 from ..data import column_number
 from ._arviz import InferenceData, container, dataset
 
@@ -15,6 +16,7 @@ def variable_names(names: tuple[str, str]) -> list[str]:
     return list(names) if plain and len(set(names) - _TAKEN) == 2 else ["x", "y"]
 
 
+@progress("Computing")
 def for_lifetime(idata: InferenceData, column: int | str, var_name: str = "xy") -> InferenceData:
     """ArviZ data in which one member of the pairs `var_name` is the only observed variable.
 

@@ -11,6 +11,7 @@ import typer
 
 from .. import __version__
 from .._process import run_as_process
+from .._progress import progress
 from ._groups import option, with_groups
 from ._input import FileFormat, Input
 from ._options import (
@@ -47,6 +48,7 @@ def _root(
 
 @app.command()
 @with_groups
+@progress("Working")
 def fit(fitting: Fitting, restrictions: Restrictions, enquiry: Enquiry, source: Input) -> None:
     """Fit a model to pairs of lifetimes."""
     outputs = [enquiry.report, fitting.save]
@@ -59,6 +61,7 @@ def fit(fitting: Fitting, restrictions: Restrictions, enquiry: Enquiry, source: 
 
 @app.command()
 @with_groups
+@progress("Working")
 def compare(
     *,
     family: Annotated[list[str] | None, option(f"Repeatable: {FAMILIES}; or auto.", "F")] = None,
@@ -86,6 +89,7 @@ def compare(
 
 @app.command()
 @with_groups
+@progress("Working")
 def predict(
     *,
     file: Annotated[Path | None, typer.Argument(help="A fit saved by `fit --save`.")] = None,
@@ -104,6 +108,7 @@ def predict(
 
 
 @app.command()
+@progress("Working")
 def sample(
     saved: Annotated[
         Path | None, typer.Option("--fit", metavar="FILE", help="A fit saved by `fit --save`.")

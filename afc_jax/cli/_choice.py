@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._progress import progress
 from ..data import Sample
 from ..distributions import Law
 from ..estimation import LINKS, estimate
@@ -64,7 +63,6 @@ class Chooser:
             raise ValueError(f"No model could be fitted. {best.failure}")
         return Choice(best.result, candidates, best.swapped)
 
-    @progress("Fitting")
     def by_method(self, method: str) -> Choice:
         """The one family that was named, or the best of several."""
         if method == "mle" and len(self._laws) != 1:
@@ -90,7 +88,6 @@ class Chooser:
         except ValueError:
             return []
 
-    @progress("Fitting the other order")
     @in_float64
     def in_the_other_order(self, choice: Choice) -> FitResult | None:
         """The same margins and link, with X and Y in each other's role."""

@@ -13,7 +13,6 @@ from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.ticker import PercentFormatter
 
 from .. import plots
-from .._progress import progress
 from ._findings import Findings
 from ._lives import Lives
 
@@ -118,7 +117,6 @@ def _other_pictures(findings: Findings) -> list[Picture]:
     return found
 
 
-@progress("Plots")
 def pictures(findings: Findings) -> dict[str, list[Picture]]:
     """By their names in the report's template. None depends on the tests."""
     assert findings.lives

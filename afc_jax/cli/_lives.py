@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._progress import progress
 from ..data import Placement, Sample
 from ..estimation import FitRecord, Places, Specification
 from ..kernels import in_float64
@@ -133,7 +132,6 @@ class _Asker:
         return Lives(self.figures(parameters), table, curves, method)
 
 
-@progress("Life figures")
 @in_float64
 def lives_by_likelihood(
     fit: FitRecord,
@@ -156,7 +154,6 @@ def lives_by_likelihood(
     return _Asker(fit.spec, fit.sample, answer).lives(parameters, enquiry, one_clock, method)
 
 
-@progress("Life figures")
 @in_float64
 def lives_by_posterior(result: "BayesResult", enquiry: Enquiry, one_clock: bool) -> Lives:
     from ..fitting import posterior_of

@@ -8,7 +8,6 @@ import jinja2
 from markupsafe import Markup
 
 from .. import __version__
-from .._progress import progress
 from . import _display, _figures, _life_tables
 from ._findings import Findings
 from ._option_words import in_options
@@ -49,7 +48,6 @@ def _answers(findings: Findings) -> dict[str, Any] | None:
     }
 
 
-@progress("Report")
 def render(findings: Findings) -> str:
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)

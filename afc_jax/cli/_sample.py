@@ -14,6 +14,7 @@ import numpy as np
 
 from .._cache import enable_compilation_cache
 from .._output import writing
+from .._progress import aside, progress
 from ..distributions import AFCDistribution, Law, distribution_of
 from ..estimation import FitRecord, distribution_at
 from ..fitting import load_fit, record_of
@@ -65,11 +66,19 @@ def run_sample(
         file: Any = (
             codecs.getwriter("utf-8")(stack.enter_context(writing(out))) if out else sys.stdout
         )
+        # Unless they go to a file, the rows may reach the screen.
+        is_file = file.seekable() and not file.isatty()
+        clear = contextlib.nullcontext if is_file else aside
         if as_json:
             rows = [row for part in parts() for row in part]
-            print(json.dumps({"n": n, "names": names, "xy": rows}), file=file)
-        else:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(map(as_text_cell, names))
-            for part in parts():
-                writer.writerows(part)
+            text = json.dumps({"n": n, "names": names, "xy": rows})
+            with clear():
+                print(text, file=file, flush=True)
+            return
+        writer, header = csv.writer(file, lineterminator="\n"), [list(map(as_text_cell, names))]
+        with progress("Drawing", n, unit=" rows", unit_scale=True) as count:
+            for index, part in enumerate(parts()):
+                with clear():
+                    writer.writerows([*header * (index == 0), *part])
+                    file.flush()
+                count(len(part))

@@ -3,6 +3,7 @@
 import re
 import sys
 
+from .._progress import aside
 from ._option_words import in_options
 
 
@@ -14,14 +15,16 @@ def printable(text: str) -> str:
 
 def tell(message: str) -> None:
     """One line on stderr."""
-    print(printable(in_options(" ".join(message.split()))), file=sys.stderr, flush=True)
+    with aside():
+        print(printable(in_options(" ".join(message.split()))), file=sys.stderr, flush=True)
 
 
 def show(text: str) -> None:
     """On stdout, whose encoding may lack a sign."""
     if not "\u2264".encode(sys.stdout.encoding or "ascii", "ignore"):
         text = text.replace("\u2264", "<=")
-    print(text, flush=True)
+    with aside():
+        print(text, flush=True)
 
 
 def as_text_cell(text: str) -> str:

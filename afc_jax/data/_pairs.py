@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._progress import progress
 from ._checks import Observation, checked_sample, row_labels_among
 from ._flags import column_flags, given_flags
 from ._labels import Labels, labels_of_pairs, listed
@@ -101,6 +102,7 @@ class Pairs:
     7 pairs of x and y in 2 rows, with 7 and 2 failures (7 and 0 within windows)
     """
 
+    @progress("Reading")
     def __init__(
         self,
         xy: Any,
@@ -137,6 +139,7 @@ class Pairs:
         return pairs
 
     @classmethod
+    @progress("Reading")
     def from_wide(
         cls,
         df: Any,
@@ -177,6 +180,7 @@ class Pairs:
         return cls._of(sample._replace(covariates=Covariates(rest, rest)))
 
     @classmethod
+    @progress("Reading")
     def from_long(
         cls,
         df: Any,

@@ -15,6 +15,7 @@ from numpyro.distributions import Distribution
 from numpyro.distributions.batch_util import promote_batch_shape
 from numpyro.distributions.distribution import MaskedDistribution
 
+from .._progress import progress
 from .._promotion import with_standard_promotion
 from ..data import Labels, labels_of_column, labels_of_pairs, merged_labels
 from ._inputs import as_float_array, as_pairs, is_concrete
@@ -57,12 +58,16 @@ def safe_log(value: Array, log_stand_in: Array) -> Array:
 
 
 def public(method: Callable[Concatenate[_D, _P], _R]) -> Callable[Concatenate[_D, _P], _R]:
-    """For a distribution's public methods: they see it `_promoted`, under standard promotion."""
+    """For a distribution's public methods: they see it `_promoted`, under standard promotion.
+
+    A first call compiles, so each shows progress.
+    """
 
     @with_standard_promotion
     @functools.wraps(method)
     def wrapped(self: _D, /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
-        return method(self._promoted(), *args, **kwargs)
+        with progress("Computing"):
+            return method(self._promoted(), *args, **kwargs)
 
     return wrapped
 

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import betainc
 
+from .._progress import progress
 from .._promotion import with_standard_promotion
 from ..margins import ExposureFunction, Gamma, finite_exp, open_uniform, solve_increasing
 from . import _dependence
@@ -131,6 +132,7 @@ def _pairs(distribution: AFCDistribution, logs: _Logs) -> Array:
     return jnp.stack([distribution._checked(finite_exp(value)) for value in logs], axis=-1)
 
 
+@progress("Computing")
 @with_standard_promotion
 def latent_correlation(distribution: AFCDistribution, df: float = 4) -> Array:
     """The t copula's correlation parameter that reproduces the model's Pearson correlation.
@@ -151,6 +153,7 @@ def latent_correlation(distribution: AFCDistribution, df: float = 4) -> Array:
     return distribution._batched(latent)
 
 
+@progress("Drawing")
 @with_standard_promotion
 def sample_t_copula(key: Array, distribution: AFCDistribution, n: int, df: float = 4) -> Array:
     """n pairs with the model's margins and Pearson correlation, but not its joint law.
@@ -166,6 +169,7 @@ def sample_t_copula(key: Array, distribution: AFCDistribution, n: int, df: float
     )
 
 
+@progress("Drawing")
 @with_standard_promotion
 def sample_metropolis(key: Array, distribution: AFCDistribution, n: int) -> tuple[Array, Array]:
     """n states of an independence Metropolis-Hastings chain, and its acceptance rate.
@@ -183,6 +187,7 @@ def sample_metropolis(key: Array, distribution: AFCDistribution, n: int) -> tupl
     return _pairs(distribution, (log_x, log_y)), rate
 
 
+@progress("Drawing")
 @with_standard_promotion
 def sample_lambert_w(key: Array, distribution: AFCDistribution, n: int) -> Array:
     """n exact pairs from the exponential model, by inverting Y's conditional distribution.

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._progress import progress
 from ..bayes import InferenceData, Model, Posterior, Priors, Run, sample_posterior, save_netcdf
 from ..data import Sample, as_sample
 from ..distributions import Family, Law
@@ -64,6 +65,7 @@ class BayesResult:
         table = self.table.to_string(float_format="{:.5g}".format)
         return "\n".join([title, "", table, *known, *wrapped_notes(self.notes)])
 
+    @progress("Saving")
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `idata` as netCDF, for `arviz.from_netcdf`. A failure leaves an earlier file whole.
 
@@ -125,8 +127,10 @@ def fit_bayes(
     """
     run = Run(num_warmup, num_samples, num_chains, seed, target_accept_prob, progress_bar)
     spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
-    sample = with_effects(as_sample(xy, censored, observed), as_formulas(formula, shared), shared)
-    model = Model(spec.with_effects(sample.effects), tuple((priors or {}).items()))
-    result, warnings = bayes_result(sample, model, run, pointwise)
+    with progress("Fitting", shown=None if progress_bar else False):
+        sample = as_sample(xy, censored, observed)
+        sample = with_effects(sample, as_formulas(formula, shared), shared)
+        model = Model(spec.with_effects(sample.effects), tuple((priors or {}).items()))
+        result, warnings = bayes_result(sample, model, run, pointwise)
     warn(warnings)
     return result

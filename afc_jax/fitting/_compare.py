@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._progress import progress
 from ..data import as_sample
 from ..distributions import Family
 from ..estimation import LINKS, Formulas
@@ -34,7 +35,7 @@ def compare(
     them under independence. A model that fails keeps its row, with the reason under `notes`.
 
     "auto" searches the eight margins, the three links and both orders, and lists the few best. A
-    `link` narrows that search. The `progress_bar` appears after two seconds.
+    `link` narrows that search. The `progress_bar` appears within two seconds.
 
     Other arguments are as in `fit`. A family fails if it lacks a parameter that is `fixed` or has a
     `formula`, and both of those stay with a swapped column.
@@ -43,19 +44,15 @@ def compare(
     >>> sorted(compare(xy, ["exponential", "weibull"]).index)
     ['exponential', 'independent weibull', 'weibull']
     """
-    sample = as_sample(xy, censored, observed)
-    automatic = is_automatic(families)
-    links: Any = list(link) if isinstance(link, list | tuple) else [link] * (link is not None)
-    choices = Choices.of(dependence, fixed, shared, formula, links or LINKS * automatic)
-    if automatic:
-        candidates = rank_automatically(sample, choices, progress_bar)
-    else:
-        candidates = rank(
-            sample,
-            laws_for(families, shared),
-            both_orders,
-            choices,
-            None if progress_bar else False,
-        )
-    warn(ranking_warnings(candidates))
-    return ranking_table(candidates)
+    with progress("Fitting", shown=None if progress_bar else False):
+        sample = as_sample(xy, censored, observed)
+        automatic = is_automatic(families)
+        links: Any = list(link) if isinstance(link, list | tuple) else [link] * (link is not None)
+        choices = Choices.of(dependence, fixed, shared, formula, links or LINKS * automatic)
+        if automatic:
+            candidates = rank_automatically(sample, choices, progress_bar)
+        else:
+            candidates = rank(sample, laws_for(families, shared), both_orders, choices)
+        warnings, table = ranking_warnings(candidates), ranking_table(candidates)
+    warn(warnings)
+    return table

@@ -53,10 +53,10 @@ def fit(
     >>> round(float(result.coefficients.factor["alpha", "hot"]), 6)
     3.0
     """
-    sample = as_sample(xy, censored, observed)
-    spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
-    sample = with_effects(sample, as_formulas(formula, spec.shared), spec.shared)
     with progress("Fitting"):
+        sample = as_sample(xy, censored, observed)
+        spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
+        sample = with_effects(sample, as_formulas(formula, spec.shared), spec.shared)
         result = FitResult(estimate(spec.with_effects(sample.effects), sample, method))
         warnings = wording_of(result).warnings
     warn(warnings)

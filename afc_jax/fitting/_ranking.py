@@ -229,10 +229,8 @@ def _leaders(jobs: list[_Job]) -> list[_Job]:
 
 
 @in_float64
-def rank(
-    sample: Sample, laws: list[Law], both_orders: bool, choices: Choices, shown: bool | None = None
-) -> list[Candidate]:
-    """Every model and the best independent one, best first. `shown` is for the progress bar."""
+def rank(sample: Sample, laws: list[Law], both_orders: bool, choices: Choices) -> list[Candidate]:
+    """Every model and the best independent one, best first."""
     choices, orders = choices.checked(sample), (False, True) if both_orders else (False,)
     ranking = _Ranking(sample, laws, orders, choices)
     # On few rows the cost is Python's and each call's, which orders can share but threads not.
@@ -243,7 +241,7 @@ def rank(
     first = _leaders(jobs)
     rest = [job for job in jobs if job not in first]
 
-    with progress("Models", len(laws) * len(orders), shown) as count:
+    with progress("Models", len(laws) * len(orders)) as count:
 
         def attempts(job: _Job) -> list[Candidate]:
             tried = ranking.attempts(job, job in first)

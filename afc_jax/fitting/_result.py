@@ -66,10 +66,12 @@ class FitResult:
         self.aic, self.bic = record.aic, record.bic
 
     @cached_property
+    @progress("Computing")
     def distribution(self) -> "AFCDistribution":
         """The fitted numpyro distribution; with covariates, a batch with one law for each pair."""
         return distribution_at(self._record.law, self._record.pair_values)
 
+    @progress("Computing")
     def distribution_at(self, newdata: Any) -> "AFCDistribution":
         """A batch with one law for each pair of `newdata`, which is as in `predict`.
 
@@ -88,6 +90,7 @@ class FitResult:
         return distribution_at(fit.law, values)
 
     @property
+    @progress("Computing")
     def coefficients(self) -> "pd.DataFrame":
         """The terms of each estimated log rate, log shape and log theta, by (parameter, term).
 
@@ -103,6 +106,7 @@ class FitResult:
 
         return coefficient_table(self._record)
 
+    @progress("Computing")
     def residuals(self, kind: str = "deviance") -> "pd.DataFrame":
         """For each pair and member, from its own fitted margin.
 
@@ -180,11 +184,13 @@ class FitResult:
         return table
 
     @cached_property
+    @progress("Computing")
     def kendall_tau(self) -> float:
         """Kendall's rank correlation of the fitted model."""
         return self._wording.kendall_tau
 
     @cached_property
+    @progress("Computing")
     def notes(self) -> tuple[str, ...]:
         """Warnings and boundaries, in plain words."""
         return self._wording.notes
@@ -289,10 +295,13 @@ class FitResult:
         >>> round(result.test_independence(replicates=99).statistic, 1)
         3.4
         """
-        test = independence_test(self._record, replicates, seed)
-        warn(self._wording.blind_spot)
+        with progress("Testing"):
+            test = independence_test(self._record, replicates, seed)
+            blind_spot = self._wording.blind_spot
+        warn(blind_spot)
         return test
 
+    @progress("Testing")
     def test_against(
         self, other: "FitResult", *, replicates: int | None = None, seed: int = 0
     ) -> HypothesisTest:
@@ -310,6 +319,7 @@ class FitResult:
             raise TypeError(f"Give another result of `fit`, not {type(other).__name__}.")
         return nested_test(self._record, other._record, replicates, seed)
 
+    @progress("Testing")
     def test_margins(self, *, replicates: int = 499, seed: int = 0) -> list[HypothesisTest]:
         """Anderson-Darling tests of X's and of Y's family, each fitted alone.
 
@@ -322,6 +332,7 @@ class FitResult:
         """
         return margin_tests(self._record, replicates, seed)
 
+    @progress("Testing")
     def test_joint(self, *, replicates: int = 499, seed: int = 0) -> HypothesisTest:
         """A test of the whole model, through the Rosenblatt transform.
 
@@ -332,6 +343,7 @@ class FitResult:
         """
         return joint_test(self._record, replicates, seed)
 
+    @progress("Computing")
     def summary(self) -> str:
         """The estimates, the dependence and the notes as text."""
         return self._wording.summary()
@@ -339,6 +351,7 @@ class FitResult:
     def __repr__(self) -> str:
         return self.summary()
 
+    @progress("Computing")
     def to_dict(self) -> dict[str, Any]:
         """The findings as strict JSON values: "inf" for an infinity and None for NaN."""
         fields = "family method dependence n names params se loglik aic bic converged"
@@ -352,6 +365,7 @@ class FitResult:
         findings = {name: getattr(self, name) for name in fields.split()}
         return to_json_values(findings | {"coefficients": coefficients})
 
+    @progress("Saving")
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, as versioned JSON that `load_fit` reads."""
         write_fit(self._record, self.to_dict(), path)
@@ -366,6 +380,7 @@ def wording_of(result: FitResult) -> Wording:
     return result._wording
 
 
+@progress("Reading")
 def load_fit(path: str | os.PathLike[str]) -> FitResult:
     """Read a fit written by `FitResult.save`.
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import __version__
 from .._output import write_text
+from .._progress import show_now
 from ..data import Observation, checked_sample
 from ..distributions import Law
 from ..estimation import Estimates, FitRecord, Specification
@@ -17,6 +18,8 @@ from ..estimation import Estimates, FitRecord, Specification
 FORMAT, VERSION = "afc_jax.fit", 2
 # The coefficients that version 1 stored for every model.
 _VERSION_1_NAMES = ("alpha", "lam", "gamma", "nu", "tau")
+# About a second's work for json.
+_MANY_ROWS, _MANY_BYTES = 300_000, 20_000_000
 
 
 def to_json_values(value: Any) -> Any:
@@ -43,6 +46,8 @@ def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[
     estimates = {"names": _coefficient_names(fit.spec), **fit.estimates._asdict()}
     record = {"format": FORMAT, "version": VERSION, "afc_jax": __version__, **findings}
     sample = fit.sample
+    if len(sample.xy) > _MANY_ROWS:
+        show_now()
     data = {"xy": sample.lower_ends, "censored": sample.censored, "entry": sample.entry}
     data |= {"upper": sample.upper, "weights": sample.weights}
     record |= to_json_values({"estimates": estimates, **data})
@@ -77,7 +82,9 @@ def _estimates(stored: dict[str, Any], spec: Specification) -> Estimates:
 
 def read_fit(path: str | os.PathLike[str]) -> FitRecord:
     try:
-        record = json.loads(Path(path).read_bytes())
+        if len(content := Path(path).read_bytes()) > _MANY_BYTES:
+            show_now()
+        record = json.loads(content)
     except ValueError:
         record = None
     if not isinstance(record, dict) or record.get("format") != FORMAT:

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._progress import progress
 from ..data import Sample, as_sample
 from ..distributions import AFCDistribution, Law, distribution_of
 from ..fitting import Choices, FitResult, laws_for, rank
@@ -56,6 +57,7 @@ def _draw_data(ax: Axes, sample: Sample) -> None:
         )
 
 
+@progress("Plotting")
 @in_float64
 def density(
     model: FitResult | AFCDistribution,
@@ -113,6 +115,7 @@ def density(
     return ax
 
 
+@progress("Plotting")
 def gallery(
     xy: Any = None,
     ax: Any = None,

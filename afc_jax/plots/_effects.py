@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from .._progress import progress
 from ..data import column_number, listed
 from ..estimation import FitRecord, covariates_of
 from ..fitting import FitResult, wording_of
@@ -30,6 +31,7 @@ def _row_names(fit: FitRecord, newdata: Any, rows: Sequence[Any]) -> list[str]:
     return [", ".join(f"{k} {table[k].iloc[row]}" for k in differing) for row in range(len(table))]
 
 
+@progress("Plotting")
 def curves(
     result: FitResult,
     what: str = "survival",
@@ -107,6 +109,7 @@ def curves(
     return ax
 
 
+@progress("Plotting")
 def coefficients(
     result: FitResult, ax: Axes | None = None, *, level: float = 0.95, method: str = "wald"
 ) -> Axes:
@@ -151,6 +154,7 @@ def coefficients(
     return ax
 
 
+@progress("Plotting")
 def residuals(
     result: FitResult, covariate: str, column: int | str = "x", ax: Axes | None = None
 ) -> Axes:

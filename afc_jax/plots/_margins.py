@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from .._progress import progress
 from ..estimation import member_log_times
 from ..fitting import FitResult
 from ..kernels import in_float64
@@ -15,6 +16,7 @@ _PERCENTS = np.array(
 )
 
 
+@progress("Plotting")
 @in_float64
 def marginal(
     result: FitResult, column: int | str = "x", ax: Axes | None = None, *, log: bool | None = None
@@ -48,6 +50,7 @@ def marginal(
     return ax
 
 
+@progress("Plotting")
 @in_float64
 def qq(
     result: FitResult, column: int | str = "x", ax: Axes | None = None, *, log: bool | None = None
@@ -74,6 +77,7 @@ def qq(
     return ax
 
 
+@progress("Plotting")
 @in_float64
 @np.errstate(all="ignore")
 def probability(result: FitResult, column: int | str = "x", ax: Axes | None = None) -> Axes:

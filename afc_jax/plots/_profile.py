@@ -3,12 +3,14 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._progress import progress
 from ..fitting import FitResult
 from ..kernels import in_float64
 from ..uncertainty import Profile, check_level
 from . import _axes
 
 
+@progress("Plotting")
 @in_float64
 def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
     """The log-likelihood at each tau, less its maximum, with the interval that this gives.

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .. import data
+from .._progress import progress
 from ..fitting import FitResult
 from ..kernels import in_float64
 from . import _axes
@@ -15,6 +16,7 @@ from ._unaided import Column, draw_survival
 _FEWEST_FOR_A_CURVE = 10
 
 
+@progress("Plotting")
 @in_float64
 def conditional_survival(
     result: FitResult,
@@ -61,6 +63,7 @@ def conditional_survival(
     return ax
 
 
+@progress("Plotting")
 @in_float64
 def joint_survival(
     result: FitResult, ax: Axes | None = None, *, log: bool | tuple[bool, bool] | None = None

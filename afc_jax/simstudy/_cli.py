@@ -7,9 +7,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 from .._cache import enable_compilation_cache
+from .._progress import aside, progress
 
 
 class _Parser(argparse.ArgumentParser):
@@ -44,6 +45,12 @@ def _parser(program: str) -> argparse.ArgumentParser:
     return parser
 
 
+def _say(text: str, stream: TextIO) -> None:
+    with aside():
+        print(text, file=stream, flush=True)
+
+
+@progress("Working")
 def _run(options: dict) -> None:
     from ._design import Design
     from ._run import run_and_show
@@ -67,9 +74,9 @@ def _run(options: dict) -> None:
                 logging.getLogger(logger).setLevel(logging.CRITICAL)
             running["client"] = stack.enter_context(Client(scheduler))
         run_and_show(
-            design, out, lambda summary: print(format_tables(summary), flush=True), **running
+            design, out, lambda summary: _say(format_tables(summary), sys.stdout), **running
         )
-    print(f"Results are in {out}", file=sys.stderr)
+    _say(f"Results are in {out}", sys.stderr)
 
 
 def main(
@@ -79,7 +86,7 @@ def main(
     resume = "Finished chunks are kept; run the same command to go on."
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_: _say(f"Warning: {message}", sys.stderr)
             _run({name: value for name, value in options.items() if value is not None})
     except ValueError as error:
         sys.exit(f"Error: {error}")

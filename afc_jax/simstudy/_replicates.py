@@ -7,6 +7,7 @@ from importlib.metadata import version
 import numpy as np
 
 from .. import __version__
+from .._progress import progress
 from ..distributions import Law
 from ..estimation import (
     Estimates,
@@ -54,6 +55,7 @@ def _draw(design: Design, law: Law, n: int, indices: range, estimator: str) -> B
     return simulate(law, design._truth, n, stream, indices)
 
 
+@progress("Drawing")
 @in_float64
 def replicate_data(
     design: Design, family: str, n: int, index: int, estimator: str = "mle"

@@ -12,8 +12,8 @@ from typing import Any
 import filelock
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
+from .. import _progress
 from .._output import writing
 from ..kernels import batch_size, in_float64, on_device, usable_devices, worker_count
 from ._csv import csv_rows
@@ -126,18 +126,11 @@ def _compute(
     results = (
         _on_cluster(design, chunks, client) if client else _on_threads(design, chunks, workers)
     )
-    bar = tqdm(
-        total=total,
-        initial=done,
-        unit=" rows",
-        unit_scale=True,
-        mininterval=1,
-        disable=not progress,
-    )
-    with bar, contextlib.closing(results):
+    style = {"initial": done, "unit": " rows", "unit_scale": True, "leave": True}
+    with _progress.progress("", total, progress, **style) as count, contextlib.closing(results):
         for (family, n, indices), columns in results:
             folder.save(family, n, indices, columns)
-            bar.update(n * len(indices))
+            count(n * len(indices))
 
 
 @in_float64
@@ -161,7 +154,7 @@ def run_and_show(
         raise ValueError(
             f"Another study is running in {path}. Wait, or use another folder."
         ) from None
-    with lock:
+    with lock, _progress.progress("Reading and writing", shown=None if progress else False):
         folder = StudyFolder(path, design)
         _compute(folder, design, replicates, workers, client, progress)
         try:

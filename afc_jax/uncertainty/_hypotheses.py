@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._progress import progress
 from ..data import Sample
 from ..distributions import Law, Values
 from ..estimation import TIE, Estimates, FitRecord, Rows, Search, Specification, highest
@@ -81,7 +80,6 @@ def _likelihood_ratios(
     return ratios[:, None], estimates
 
 
-@progress("Testing")
 @in_float64
 def independence_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
     """Against the fit's own dependence, free or fixed; against its link's, if it has none."""
@@ -122,7 +120,6 @@ def _tests_of_fit(
     return _bootstrapped(fit.spec, null, fit.sample, observed, statistic, names, replicates, seed)
 
 
-@progress("Testing")
 @in_float64
 def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisTest]:
     hypotheses = [f"{fit.sample.names[m.column]} is {m.margin.label}" for m in fit.law.members]
@@ -136,7 +133,6 @@ def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisT
     return _tests_of_fit(alone, null, margin_distances, names, replicates, seed)
 
 
-@progress("Testing")
 @in_float64
 def joint_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
     names = [f"the pairs follow the {fit.spec.label} model"], "Rosenblatt, Neyman smooth"
@@ -145,6 +141,5 @@ def joint_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
 
 
 def rehearse_tests(fit: FitRecord) -> None:
-    """Compile what the tests need, without a progress bar."""
-    with progress("Testing", shown=False):
-        joint_test(fit, MIN_REPLICATES, 0)
+    """Compile what the tests need."""
+    joint_test(fit, MIN_REPLICATES, 0)
