@@ -76,7 +76,7 @@ WITHOUT = {
     "storing shared": patch(_scheduling, "_COST_OF_STORING", math.inf),
     "storing slow": patch(_scheduling, "_SLOW", set()),
     "inner loops": patch(_scheduling, "_LOOPS", {}),
-    "single file": patch(_scheduling, "_IN_SINGLE_FILE", False),
+    "joining": patch(_scheduling, "joined", lambda function: function),
     "vector width": lacking(_kernel._PROCESSOR_OPTIONS, "xla_cpu_prefer_vector_width"),
     **{f"own {name}": lacking(_elementary.SUBSTITUTES, name) for name in _elementary.SUBSTITUTES},
 }

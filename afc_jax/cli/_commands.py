@@ -50,6 +50,14 @@ def _deferred(failures: list[BaseException]) -> Iterator[None]:
         failures.append(failure)
 
 
+def _draw_once(findings: Findings) -> None:
+    from ._figures import pictures
+
+    if findings.lives and not findings.pictures:
+        tell("Drawing the plots...")
+        findings.pictures = pictures(findings)
+
+
 def _check(findings: Findings, chooser: Chooser, choice: Choice, method: str | None) -> None:
     with findings.compiling_the_tests():
         findings.add_intervals(method)
@@ -57,19 +65,15 @@ def _check(findings: Findings, chooser: Chooser, choice: Choice, method: str | N
         if findings.result.method == "mle" and findings.result.dependence != "none":
             findings.other_order = chooser.in_the_other_order(choice)
         if findings.enquiry.report and findings.is_small:
-            from ._figures import pictures
-
-            tell("Drawing the plots...")
             with contextlib.suppress(Exception):  # which the report will meet, after the tests
-                findings.pictures = pictures(findings)
+                _draw_once(findings)
     findings.add_tests()
 
 
 def _write_report(findings: Findings, path: Path) -> None:
     from ._report import render
 
-    if not findings.pictures:
-        tell("Drawing the plots...")
+    _draw_once(findings)
     write_text(path, render(findings))
     tell(f"The report is in {path}")
 

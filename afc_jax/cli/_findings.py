@@ -61,7 +61,7 @@ class Findings:
     independence: HypothesisTest | None = None
     goodness: list[HypothesisTest] = dataclasses.field(default_factory=list)
     other_order: FitResult | None = None
-    pictures: dict[str, list[Any]] | None = None
+    pictures: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
     warnings: list[str] = dataclasses.field(default_factory=list)
     caveats: list[str] = dataclasses.field(default_factory=list)
 

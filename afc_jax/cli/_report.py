@@ -8,7 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from .. import __version__
-from . import _display, _figures, _life_tables
+from . import _display, _life_tables
 from ._findings import Findings
 from ._option_words import in_options
 from ._terminal import printable
@@ -44,7 +44,7 @@ def _answers(findings: Findings) -> dict[str, Any] | None:
         "reliability": _life_tables.reliability_tables(findings, lives),
         "effects": _display.effects(findings),
         "dependence": dependence_remarks(findings),
-        **(findings.pictures or _figures.pictures(findings)),
+        **findings.pictures,
     }
 
 
