@@ -20,7 +20,6 @@ from ._flat_program import FlatProgram, Name, Step
 from ._joining import joined, stored
 
 #: The loops whose bodies are scheduled too, with the parameter that holds each one's body.
-#: Under JAX 0.10 that takes a third off gamma's time.
 _LOOPS = {"while": "body_jaxpr", "scan": "jaxpr"}
 # Always stored: a long chain of dependent slow steps in one loop leaves the processor waiting.
 _SLOW = {"div", "exp", "expm1", "log", "log1p", "atan", "tan", "sqrt", "erf_inv", "random_bits"}
