@@ -51,11 +51,11 @@ class _Line:
     def _draw(self) -> None:
         stage = self._stages[-1]
         if self._bar is None:
-            self._bar = tqdm(**stage.style)
-            self._bar.start_t = stage.started
-        # A log has no use for a ticking clock.
-        if self._is_watched or self._bar.n != stage.done:
-            self._bar.n = stage.done
+            self._bar = tqdm(**stage.style, mininterval=0, miniters=0)
+            self._bar.start_t = self._bar.last_print_t = stage.started
+        if more := stage.done - self._bar.n:
+            self._bar.update(more)  # whose smoothed rate soon forgets the compilation
+        elif self._is_watched:  # a log has no use for a ticking clock
             self._bar.refresh()
 
     def _close_bar(self) -> None:

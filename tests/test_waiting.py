@@ -80,6 +80,18 @@ def test_a_bar_makes_way_for_a_message_and_for_an_error(impatient, watched, caps
     assert screen_of(shown + capsys.readouterr().err) == ["Hm."]
 
 
+def test_the_time_left_forgets_a_slow_start(capsys, monkeypatch):
+    now, line = [0.0], _progress._Line(True)
+    monkeypatch.setattr("tqdm.std.time", lambda: now[0])
+    stage = _progress._Stage("Study", 60, {"leave": True})
+    stage.started = 0.0
+    with line.showing(stage) as count:
+        for now[0] in range(100, 130):
+            count(1)
+            line.tick()
+    assert "30/60 [02:09<00:30" in capsys.readouterr().err
+
+
 def test_workers_draw_no_bars_of_their_own(impatient, watched, capsys):
     with ThreadPoolExecutor(1) as pool:
         pool.submit(progress("Computing")(time.sleep), 0.2).result()
