@@ -135,7 +135,7 @@ def test_a_log_keeps_a_resumed_study_s_bar_alone(impatient, capsys, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 def test_whoever_asks_for_no_bar_gets_none(impatient, watched, capsys, tmp_path):
-    steps = {"num_warmup": 5, "num_samples": 5, "num_chains": 1, "pointwise": False}
+    steps = {"num_warmup": 25, "num_samples": 25, "num_chains": 2, "pointwise": False}
     afc_jax.fit_bayes(XY, "exponential", progress_bar=False, **steps)
     afc_jax.compare(XY, ["exponential"], progress_bar=False)
     run_study(STUDY, tmp_path, replicates=20, progress=False)
