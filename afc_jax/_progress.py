@@ -6,13 +6,12 @@ One thread draws for all of them. It also moves the clock, as a compilation coun
 
 import contextlib
 import contextvars
+import importlib
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
-
-from tqdm import tqdm
+from typing import Any, TextIO
 
 _PATIENCE, _TICK = 1.5, 0.5
 
@@ -44,6 +43,8 @@ class _Line:
         self.is_shown, self.lock = is_shown, threading.RLock()
         self._stages: list[_Stage] = []
         self._bar: Any = None
+        # Here, as --help would feel it and the thread that draws must not race other imports.
+        self._tqdm: Any = is_shown and importlib.import_module("tqdm").tqdm
         self._quiet_since, self._is_watched = time.monotonic(), _is_watched()
         # A notebook finds the cell that output belongs to in the context.
         self.context = contextvars.copy_context()
@@ -51,7 +52,7 @@ class _Line:
     def _draw(self) -> None:
         stage = self._stages[-1]
         if self._bar is None:
-            self._bar = tqdm(**stage.style, mininterval=0, miniters=0)
+            self._bar = self._tqdm(**stage.style, mininterval=0, miniters=0)
             self._bar.start_t = self._bar.last_print_t = stage.started
         if more := stage.done - self._bar.n:
             self._bar.update(more)  # whose smoothed rate soon forgets the compilation
@@ -131,18 +132,18 @@ def _opened(line: _Line) -> Iterator[_Line]:
 
 @contextlib.contextmanager
 def progress(
-    what: str, total: int | None = None, shown: bool | None = None, **style: Any
+    what: str, total: int | None = None, wanted: bool = True, in_logs: bool = False, **style: Any
 ) -> Iterator[Callable[[int], None]]:
-    """Gives the function that counts the work done. By default it shows only to a person.
+    """Gives the function that counts the work done. It shows only to a person, unless `in_logs`.
 
-    Inside another it stays hidden with that one, or takes over its line if it has a `total`.
-    `style` is for tqdm. With `leave`, the bar shows at once and stays.
+    Inside another it takes over that one's line if it has a `total`. One that is not `wanted` hides
+    all inside it. `style` is for tqdm. With `leave`, the bar shows at once and stays.
     """
     with contextlib.ExitStack() as stack:
         line = outer = _open_line.get()
-        if not outer and (shown is not None or _is_watched()):
-            line = stack.enter_context(_opened(_Line(shown is not False)))
-        if line and line.is_shown and shown is not False and (total or not outer):
+        if not wanted or (not outer and (in_logs or _is_watched())):
+            line = stack.enter_context(_opened(_Line(wanted)))
+        if line and line.is_shown and (total or not outer):
             yield stack.enter_context(line.showing(_Stage(what, total, style)))
         else:
             yield lambda _: None
@@ -157,6 +158,11 @@ def aside() -> Iterator[None]:
             stack.callback(line.make_way)
             line.make_way()
         yield
+
+
+def say(text: str, stream: TextIO) -> None:
+    with aside():
+        print(text, file=stream, flush=True)
 
 
 def show_now() -> None:

@@ -14,7 +14,7 @@ import pytest
 
 import afc_jax
 from afc_jax import _progress, plots
-from afc_jax._progress import aside, progress
+from afc_jax._progress import progress, say
 from afc_jax.fitting import _storage
 from afc_jax.simstudy import Design, _run, run_study
 
@@ -73,8 +73,7 @@ def test_quick_work_shows_nothing(watched, capsys, monkeypatch):
 def test_a_bar_makes_way_for_a_message_and_for_an_error(impatient, watched, capsys):
     with pytest.raises(KeyError), progress("Testing"):
         shown = wait_for("Testing", capsys)
-        with aside():
-            print("Hm.", file=sys.stderr)
+        say("Hm.", sys.stderr)
         shown += capsys.readouterr().err + wait_for("Testing", capsys)
         raise KeyError
     assert screen_of(shown + capsys.readouterr().err) == ["Hm."]
@@ -106,12 +105,48 @@ def test_a_log_stays_clean(impatient, capsys):
 
 
 def test_work_inside_a_hidden_bar_stays_hidden(impatient, watched, capsys):
-    with progress("Testing", shown=False), progress("Bootstrap", 40) as count:
+    with progress("Testing", wanted=False), progress("Bootstrap", 40) as count:
         time.sleep(0.2)
         count(10)
     assert capsys.readouterr().err == ""
     with progress("Plots"):
         assert "Plots" in wait_for("Plots", capsys)
+
+
+def test_a_quiet_call_stays_quiet_inside_a_shown_one(impatient, watched, capsys):
+    bar = progress("Bootstrap", 40, in_logs=True, leave=True)
+    with progress("Plots"), progress("Testing", wanted=False), bar as count:
+        count(40)
+    assert "Bootstrap" not in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("always")
+def test_a_warning_clears_the_bar(impatient, watched, capsys, monkeypatch):
+    monkeypatch.setattr("warnings.showwarning", lambda *_: print("Hm.", file=sys.stderr))
+    d = afc_jax.AFCExponential(1.0, 2.0, 0.5, validate_args=True)
+    with progress("Testing"):
+        shown = wait_for("Testing", capsys)
+        d.log_prob(-XY)
+    assert screen_of(shown + capsys.readouterr().err) == ["Hm."]
+
+
+def test_warnings_point_at_the_line_that_called(tmp_path):
+    d = afc_jax.AFCExponential(1.0, 2.0, 0.5, validate_args=True)
+    run_study(STUDY, tmp_path, replicates=10, progress=False)
+    next((tmp_path / "chunks").iterdir()).write_bytes(b"")
+    rising = np.column_stack([np.arange(1.0, 41), np.arange(2.0, 42)])
+    with pytest.warns(afc_jax.FitWarning):
+        blind = afc_jax.fit(rising, "exponential")
+    for call in (
+        lambda: d.log_prob(-XY),
+        lambda: run_study(STUDY, tmp_path, replicates=10, progress=False),
+        lambda: afc_jax.fit(rising, "exponential"),
+        lambda: blind.test_independence(replicates=99),
+    ):
+        with pytest.warns(UserWarning) as caught:
+            call()
+        places = {(warning.filename, warning.lineno) for warning in caught}
+        assert places == {(__file__, call.__code__.co_firstlineno)}
 
 
 def test_a_study_shows_its_writing_too(impatient, watched, capsys, monkeypatch, tmp_path):

@@ -56,7 +56,6 @@ class Run:
     num_chains: int
     seed: int
     target_accept_prob: float = 0.9
-    progress_bar: bool = True
 
     def __post_init__(self) -> None:
         enough = min(self.num_warmup, self.num_samples - 4, self.num_chains - 1, self.seed) >= 0
@@ -145,7 +144,7 @@ def run_chains(
         return select_rows(concatenate(parts), (None, slice(tuning.num_warmup, steps)))
 
     with (
-        progress("NUTS", steps * len(starts), run.progress_bar, unit="it", leave=True) as count,
+        progress("NUTS", steps * len(starts), in_logs=True, unit="it", leave=True) as count,
         ThreadPoolExecutor(worker_count(devices)) as pool,
     ):
         try:

@@ -49,7 +49,7 @@ class Chooser:
     def _ranking(self, laws: list[Law], both_orders: bool = False) -> list[Candidate]:
         if self.is_automatic:
             tell("Searching the margins, the links and the order of X and Y...")
-            return rank_automatically(self._sample, self._choices, None)
+            return rank_automatically(self._sample, self._choices)
         count = len(laws) * len(self._choices.links) * (1 + both_orders)
         tell(f"Fitting {count} models to {len(self._sample.xy):,} pairs...")
         return rank(self._sample, laws, both_orders, self._choices)

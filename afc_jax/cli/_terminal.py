@@ -3,7 +3,7 @@
 import re
 import sys
 
-from .._progress import aside
+from .._progress import say
 from ._option_words import in_options
 
 
@@ -15,16 +15,14 @@ def printable(text: str) -> str:
 
 def tell(message: str) -> None:
     """One line on stderr."""
-    with aside():
-        print(printable(in_options(" ".join(message.split()))), file=sys.stderr, flush=True)
+    say(printable(in_options(" ".join(message.split()))), sys.stderr)
 
 
 def show(text: str) -> None:
     """On stdout, whose encoding may lack a sign."""
     if not "\u2264".encode(sys.stdout.encoding or "ascii", "ignore"):
         text = text.replace("\u2264", "<=")
-    with aside():
-        print(text, flush=True)
+    say(text, sys.stdout)
 
 
 def as_text_cell(text: str) -> str:

@@ -3,7 +3,6 @@
 import copy
 import functools
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Concatenate, ParamSpec, Self, TypeVar
 
@@ -17,6 +16,7 @@ from numpyro.distributions.distribution import MaskedDistribution
 
 from .._progress import progress
 from .._promotion import with_standard_promotion
+from .._warning import warn_caller
 from ..data import Labels, labels_of_column, labels_of_pairs, merged_labels
 from ._inputs import as_float_array, as_pairs, is_concrete
 
@@ -201,10 +201,9 @@ class LifetimeDistribution(_OrderedFields):
     def _warn_outside_support(self, value: Array) -> np.ndarray:
         inside = self._in_support(np.asarray(value))
         if not inside.all():
-            warnings.warn(
+            warn_caller(
                 "Out-of-support values provided to log prob method. Lifetimes must be positive "
-                "and finite.",
-                stacklevel=5,
+                "and finite."
             )
         return inside
 
@@ -224,10 +223,9 @@ class LifetimeDistribution(_OrderedFields):
             return super()._validate_sample(value)
         inside = self._warn_outside_support(value)
         if (inside & np.isneginf(self._log_prob(value))).any():
-            warnings.warn(
+            warn_caller(
                 "The density of these lifetimes underflows at the starting values, which are far "
-                "from their scale. Pass init_strategy=afc_jax.init_to_data(model, *args) to NUTS.",
-                stacklevel=2,
+                "from their scale. Pass init_strategy=afc_jax.init_to_data(model, *args) to NUTS."
             )
         return inside
 

@@ -163,8 +163,8 @@ def is_automatic(families: object) -> bool:
 
 
 @in_float64
-def rank_automatically(sample: Sample, choices: Choices, shown: bool | None) -> list[Candidate]:
-    """Best first. `shown` is for the progress bar."""
+def rank_automatically(sample: Sample, choices: Choices, in_logs: bool = False) -> list[Candidate]:
+    """Best first. `in_logs` is for the progress bar."""
     choices, most = choices.checked(sample), 2 * len(MARGINS) + _MOST_GLANCES + 2 * _FINALISTS
-    with progress("Models", most, shown) as count:
+    with progress("Models", most, in_logs=in_logs) as count:
         return sorted(_Search(sample, choices, count).candidates(), key=lambda each: each.aic)

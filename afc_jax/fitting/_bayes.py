@@ -125,9 +125,9 @@ def fit_bayes(
     >>> import numpyro.distributions as dist
     >>> fit_bayes(xy, "weibull", priors={"tau": dist.Beta(2, 2)}).idata  # doctest: +SKIP
     """
-    run = Run(num_warmup, num_samples, num_chains, seed, target_accept_prob, progress_bar)
+    run = Run(num_warmup, num_samples, num_chains, seed, target_accept_prob)
     spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
-    with progress("Fitting", shown=None if progress_bar else False):
+    with progress("Fitting", wanted=progress_bar):
         sample = as_sample(xy, censored, observed)
         sample = with_effects(sample, as_formulas(formula, shared), shared)
         model = Model(spec.with_effects(sample.effects), tuple((priors or {}).items()))

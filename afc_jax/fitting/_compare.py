@@ -44,13 +44,13 @@ def compare(
     >>> sorted(compare(xy, ["exponential", "weibull"]).index)
     ['exponential', 'independent weibull', 'weibull']
     """
-    with progress("Fitting", shown=None if progress_bar else False):
+    with progress("Fitting", wanted=progress_bar):
         sample = as_sample(xy, censored, observed)
         automatic = is_automatic(families)
         links: Any = list(link) if isinstance(link, list | tuple) else [link] * (link is not None)
         choices = Choices.of(dependence, fixed, shared, formula, links or LINKS * automatic)
         if automatic:
-            candidates = rank_automatically(sample, choices, progress_bar)
+            candidates = rank_automatically(sample, choices, in_logs=True)
         else:
             candidates = rank(sample, laws_for(families, shared), both_orders, choices)
         warnings, table = ranking_warnings(candidates), ranking_table(candidates)

@@ -285,6 +285,7 @@ class FitResult:
 
         return Profile(self._record).at_strength(strengths.ravel()).loglik.reshape(strengths.shape)
 
+    @progress("Testing")
     def test_independence(self, *, replicates: int = 499, seed: int = 0) -> HypothesisTest:
         """The likelihood ratio test of independence against the dependence that this fit allows.
 
@@ -295,10 +296,8 @@ class FitResult:
         >>> round(result.test_independence(replicates=99).statistic, 1)
         3.4
         """
-        with progress("Testing"):
-            test = independence_test(self._record, replicates, seed)
-            blind_spot = self._wording.blind_spot
-        warn(blind_spot)
+        test = independence_test(self._record, replicates, seed)
+        warn(self._wording.blind_spot)
         return test
 
     @progress("Testing")

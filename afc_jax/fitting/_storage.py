@@ -80,13 +80,18 @@ def _estimates(stored: dict[str, Any], spec: Specification) -> Estimates:
     )
 
 
-def read_fit(path: str | os.PathLike[str]) -> FitRecord:
+def _parsed(content: bytes) -> Any:
+    """None if it is not JSON."""
+    if len(content) > _MANY_BYTES:
+        show_now()
     try:
-        if len(content := Path(path).read_bytes()) > _MANY_BYTES:
-            show_now()
-        record = json.loads(content)
+        return json.loads(content)
     except ValueError:
-        record = None
+        return None
+
+
+def read_fit(path: str | os.PathLike[str]) -> FitRecord:
+    record = _parsed(Path(path).read_bytes())
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved fit. Give a file written by FitResult.save.")
     if record.get("version") not in (1, VERSION):

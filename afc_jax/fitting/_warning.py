@@ -1,7 +1,8 @@
 """The package's warning category."""
 
-import warnings
 from collections.abc import Iterable
+
+from .._warning import warn_caller
 
 
 class FitWarning(UserWarning):
@@ -13,6 +14,5 @@ class FitWarning(UserWarning):
 
 
 def warn(messages: Iterable[str]) -> None:
-    """From a public function, pointing at its caller."""
     for message in messages:
-        warnings.warn(message, FitWarning, stacklevel=3)
+        warn_caller(message, FitWarning)

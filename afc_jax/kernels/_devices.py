@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import ParamSpec, TypeVar
@@ -12,6 +11,7 @@ import jax
 import numpy as np
 
 from .._promotion import with_standard_promotion
+from .._warning import warn_caller
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -60,7 +60,7 @@ def _stand_in(device: jax.Device) -> jax.Device | None:
         processor = jax.local_devices(backend="cpu")[0]
     except RuntimeError:
         raise ValueError(f"{lack}. Add cpu to JAX_PLATFORMS, so that they can run there.") from None
-    warnings.warn(f"{lack}, so they run on the CPU.", RuntimeWarning, stacklevel=4)
+    warn_caller(f"{lack}, so they run on the CPU.", RuntimeWarning)
     return processor
 
 

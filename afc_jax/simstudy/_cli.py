@@ -7,10 +7,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn, TextIO
+from typing import NoReturn
 
 from .._cache import enable_compilation_cache
-from .._progress import aside, progress
+from .._progress import progress, say
 
 
 class _Parser(argparse.ArgumentParser):
@@ -45,11 +45,6 @@ def _parser(program: str) -> argparse.ArgumentParser:
     return parser
 
 
-def _say(text: str, stream: TextIO) -> None:
-    with aside():
-        print(text, file=stream, flush=True)
-
-
 @progress("Working")
 def _run(options: dict) -> None:
     from ._design import Design
@@ -74,9 +69,9 @@ def _run(options: dict) -> None:
                 logging.getLogger(logger).setLevel(logging.CRITICAL)
             running["client"] = stack.enter_context(Client(scheduler))
         run_and_show(
-            design, out, lambda summary: _say(format_tables(summary), sys.stdout), **running
+            design, out, lambda summary: say(format_tables(summary), sys.stdout), **running
         )
-    _say(f"Results are in {out}", sys.stderr)
+    say(f"Results are in {out}", sys.stderr)
 
 
 def main(
@@ -86,7 +81,7 @@ def main(
     resume = "Finished chunks are kept; run the same command to go on."
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: _say(f"Warning: {message}", sys.stderr)
+            warnings.showwarning = lambda message, *_: say(f"Warning: {message}", sys.stderr)
             _run({name: value for name, value in options.items() if value is not None})
     except ValueError as error:
         sys.exit(f"Error: {error}")

@@ -2,7 +2,6 @@
 
 import io
 import json
-import warnings
 import zipfile
 import zlib
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._output import UNFINISHED, write_text, writing
+from .._warning import warn_caller
 from ._design import Design
 from ._replicates import Columns, library_versions, run_chunk
 
@@ -104,10 +104,9 @@ class StudyFolder:
                     f"reproduce the chunks of {cell}. Repeat the options, and the version of JAX, "
                     "that began the study, or choose another folder."
                 )
-        warnings.warn(
+        warn_caller(
             f"{self.path}/study.json was damaged or missing. The chunks match these options, so "
-            "they are kept and it is written anew.",
-            stacklevel=2,
+            "they are kept and it is written anew."
         )
         return json.loads(str(firsts[cell].get("libraries", "null")))
 
@@ -115,10 +114,9 @@ class StudyFolder:
         """Warn once of each set of versions, here or on a worker, that is not the record's."""
         if libraries != self._libraries and libraries not in self._noticed:
             self._noticed.append(libraries)
-            warnings.warn(
+            warn_caller(
                 f"This study began with {self._libraries}, but replicates now come from "
-                f"{libraries}, so their data may differ. Install the same versions everywhere.",
-                stacklevel=2,
+                f"{libraries}, so their data may differ. Install the same versions everywhere."
             )
 
     def save(self, family: str, n: int, indices: range, columns: Columns) -> None:
@@ -134,5 +132,5 @@ class StudyFolder:
             if chunk := _read_chunk(path):
                 chunks.append({name: chunk[name] for name in chunk if name != "libraries"})
             else:
-                warnings.warn(f"{path} is damaged; its replicates are redone.", stacklevel=2)
+                warn_caller(f"{path} is damaged; its replicates are redone.")
         return chunks

@@ -113,12 +113,7 @@ def _write_estimates(folder: StudyFolder, design: Design, replicates: int) -> pd
 
 
 def _compute(
-    folder: StudyFolder,
-    design: Design,
-    replicates: int,
-    workers: int | None,
-    client: Any,
-    progress: bool,
+    folder: StudyFolder, design: Design, replicates: int, workers: int | None, client: Any
 ) -> None:
     chunks = _missing_chunks(folder, design, replicates)
     total = replicates * sum(n for _, n in design.cells)
@@ -126,8 +121,9 @@ def _compute(
     results = (
         _on_cluster(design, chunks, client) if client else _on_threads(design, chunks, workers)
     )
-    style = {"initial": done, "unit": " rows", "unit_scale": True, "leave": True}
-    with _progress.progress("", total, progress, **style) as count, contextlib.closing(results):
+    style: dict[str, Any] = {"initial": done, "unit": " rows", "unit_scale": True, "leave": True}
+    bar = _progress.progress("", total, in_logs=True, **style)
+    with bar as count, contextlib.closing(results):
         for (family, n, indices), columns in results:
             folder.save(family, n, indices, columns)
             count(n * len(indices))
@@ -154,9 +150,9 @@ def run_and_show(
         raise ValueError(
             f"Another study is running in {path}. Wait, or use another folder."
         ) from None
-    with lock, _progress.progress("Reading and writing", shown=None if progress else False):
+    with lock, _progress.progress("Reading and writing", wanted=progress):
         folder = StudyFolder(path, design)
-        _compute(folder, design, replicates, workers, client, progress)
+        _compute(folder, design, replicates, workers, client)
         try:
             summary = _write_estimates(folder, design, replicates)
         except OSError:

@@ -181,7 +181,7 @@ def test_help_loads_no_heavy_library(command):
     arguments = [sys.executable, "-X", "importtime", "-m", "afc_jax", *command.split(), "--help"]
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
     assert f"afc {command}" in done.stdout
-    assert not re.search(r"\| +(jax|numpy|pandas)$", done.stderr, re.MULTILINE)
+    assert not re.search(r"\| +(jax|numpy|pandas|tqdm)$", done.stderr, re.MULTILINE)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])

@@ -73,8 +73,9 @@ def test_a_device_without_float64_hands_over_to_the_processor(monkeypatch):
     monkeypatch.setattr(
         jax, "local_devices", lambda backend=None: real(backend=backend) if backend else [chip]
     )
-    with pytest.warns(RuntimeWarning, match="need float64.*run on the CPU"):
+    with pytest.warns(RuntimeWarning, match="need float64.*run on the CPU") as caught:
         pd.testing.assert_frame_equal(compare(XY, "exponential"), expected)
+    assert caught.pop(RuntimeWarning).filename == __file__
     assert _devices._has_float64(real()[0])
 
     def no_processor(backend=None):
