@@ -17,6 +17,8 @@ from ._scheme import observed_like
 #: Standard errors that make a finding: a false alarm in 2.3% of samples for each sign.
 _CLEAR = 2.0
 _MOST_ROWS = 2**16
+#: Comparing all of so few takes a small part of the time to import scipy.stats.
+_FEW_ROWS = 1000
 _SIMULATED_ROWS, _ATTEMPTS_TO_ENTER = 2**14, 200
 
 
@@ -63,11 +65,15 @@ def association(sample: Sample) -> Association:
 
 def sample_kendall(sample: Sample) -> float | None:
     """Kendall's tau-b; None for incomplete data, whose ranks estimate something else."""
-    from scipy import stats
-
     if not sample.is_complete:
         return None
-    return float(stats.kendalltau(*sample.repeated(_MOST_ROWS).xy.T).statistic)
+    columns = sample.repeated(_MOST_ROWS).xy.T
+    if columns.shape[1] > _FEW_ROWS:
+        from scipy import stats
+
+        return float(stats.kendalltau(*columns).statistic)
+    x, y = np.sign(columns[:, None] - columns[..., None])
+    return float((x * y).sum()) / (math.sqrt(np.count_nonzero(x) * np.count_nonzero(y)) or math.nan)
 
 
 @jax.jit(static_argnums=0)
