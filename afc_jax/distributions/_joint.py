@@ -197,8 +197,9 @@ class AFCDistribution(LifetimeDistribution):
         result += jnp.where(met_the_ceiling(result), -jnp.inf, 0.0)
         # Zero in a sound row. Stored, or XLA would repeat its tests for each parameter's gradient.
         fault = self._checked(jnp.where(remoteness < jnp.inf, 0.0, -remoteness), -math.inf)
-        fault = lax.optimization_barrier(fault)
-        return jnp.where(fault == 0, result, fault)
+        # Half the bytes hold 0, -inf and NaN, and put off XLA's splitting the loop between threads.
+        fault = lax.optimization_barrier(fault.astype(jnp.float32))
+        return jnp.where(fault == 0, result, fault.astype(result.dtype))
 
     def _log_prob(self, value: Array) -> Array:
         return self._log_likelihood(value, None)
