@@ -35,6 +35,11 @@ class Starts:
     def _usual_guess(self, member: Member) -> _Guess:
         margins, column = self._margins, member.column
         centre, spread = margins.log_centre[:, column], margins.log_spread[:, column]
+        # Censored lives go on: as for a Weibull margin, whose 1 / shape is 0.78 times the spread.
+        # Where a margin has several peaks, a later start can miss the highest.
+        if not any(each.margin.other_starting_shapes for each in self._spec.law.members):
+            per_event = margins.timed[:, column] / np.maximum(margins.events[:, column], 1)
+            centre = centre + 0.78 * spread * np.log(per_event)
         if member.shape in self._spec.constants:
             return _Guess(np.full_like(centre, self._spec.constants[member.shape]), centre)
         return _Guess(

@@ -25,7 +25,7 @@ from ._rows import Rows
 
 
 class Statistics(NamedTuple):
-    """Per data set; the first seven have a last axis for X and Y. Divisors are n.
+    """Per data set; the first eight have a last axis for X and Y. Divisors are n.
 
     A member censored at time zero counts as lying at the centre.
     """
@@ -37,6 +37,7 @@ class Statistics(NamedTuple):
     log_mean_ratio: np.ndarray  # log(arithmetic mean / geometric mean)
     squared_cv: np.ndarray
     events: np.ndarray
+    timed: np.ndarray  # the members that are not censored at time zero
     relative_covariance: np.ndarray  # Cov / (mean X * mean Y)
     upper_share: np.ndarray  # of the rows, those with X above its geometric mean
     upper_shift: np.ndarray  # how far log Y's mean over those rows lies from its overall mean
@@ -52,6 +53,8 @@ class Statistics(NamedTuple):
             log_spread=np.sqrt(variance).repeat(2, axis=1),
             log_high=self.log_high.max(axis=1, keepdims=True).repeat(2, axis=1),
             log_mean_ratio=(log_ratio - np.log(2)).repeat(2, axis=1),
+            events=self.events.sum(axis=1, keepdims=True).repeat(2, axis=1),
+            timed=self.timed.sum(axis=1, keepdims=True).repeat(2, axis=1),
         )
 
 
@@ -80,10 +83,11 @@ class _Deviations(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """The first four have an axis for X and Y. The extremes still have one for the block."""
+    """The first five have an axis for X and Y. The extremes still have one for the block."""
 
     centre: AnyArray
     events: AnyArray
+    timed: AnyArray
     low: AnyArray
     high: AnyArray
     means: AnyArray  # of `_Deviations`
@@ -118,7 +122,8 @@ def _sums(fold: Callable[..., Any], zeros: Any, n: int | Array) -> _Sums:
 
     empty = _Extent(zeros, zeros, zeros, zeros + np.inf, zeros - np.inf)
     extent = _Extent._make(map(xp.stack, zip(*fold(add_extents, [empty, empty]), strict=True)))
-    centre = extent.total @ ones / (extent.timed @ ones)
+    timed = extent.timed @ ones
+    centre = extent.total @ ones / timed
 
     def add_deviations(totals: list[Array], block: Rows, is_data: Array) -> list[Array]:
         u, v = (block.log_x - centre[0]) * is_data, (block.log_y - centre[1]) * is_data
@@ -131,7 +136,7 @@ def _sums(fold: Callable[..., Any], zeros: Any, n: int | Array) -> _Sums:
         return [total + term for total, term in zip(totals, terms, strict=True)]
 
     means = xp.stack(fold(add_deviations, [zeros] * len(_Deviations._fields))) @ ones / n
-    return _Sums(centre, extent.events @ ones, extent.low, extent.high, means)
+    return _Sums(centre, extent.events @ ones, timed, extent.low, extent.high, means)
 
 
 @kernel(static_argnums=0)
@@ -168,6 +173,7 @@ def describe(batch: Batch[Rows]) -> Statistics:
         log_mean_ratio=np.log1p(excess),
         squared_cv=(np.column_stack([mean.xx, mean.yy]) - excess**2) / (1 + excess) ** 2,
         events=np.asarray(sums.events),
+        timed=np.asarray(sums.timed),
         relative_covariance=np.asarray((mean.xy - mean.x * mean.y) / (1 + excess).prod(axis=1)),
         upper_share=np.asarray(mean.upper),
         upper_shift=np.asarray(mean.upper_v / mean.upper),

@@ -95,9 +95,10 @@ class StudyFolder:
         for cell, chunk in firsts.items():
             index = int(chunk["replicate"][0])
             again = cell in cells and run_chunk(self._design, *cells[cell], range(index, index + 1))
+            # Another version's climb may stop a little further from the same peak.
             if not again or not all(
-                np.allclose(again[name], chunk[name][0], rtol=1e-7, equal_nan=True)
-                for name in ("mle.pearson", "mle.loglik")
+                np.allclose(again[name], chunk[name][0], rtol=1e-7, atol=slack, equal_nan=True)
+                for name, slack in (("mle.pearson", 1e-8), ("mle.loglik", 0.01))
             ):
                 raise ValueError(
                     f"{self.path}/study.json is damaged or missing, and these options do not "

@@ -99,6 +99,11 @@ def test_no_scipy_search_does_better(family):
         check(family, seed)
 
 
+@pytest.mark.slow
+def test_a_lomax_shape_may_explain_almost_total_censoring():
+    check("lomax", 10)
+
+
 @pytest.mark.sweep
 @pytest.mark.parametrize("family", MARGINS)
 def test_no_scipy_search_does_better_on_more_samples(family):

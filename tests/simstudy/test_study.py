@@ -178,6 +178,18 @@ def test_a_damaged_record_does_not_strand_the_chunks(tmp_path, damage):
     assert record.read_text() == written and chunk.stat().st_mtime_ns == before.st_mtime_ns
 
 
+@pytest.mark.slow
+def test_chunks_whose_climbs_stopped_elsewhere_are_recognised(tmp_path):
+    run(SMALL, tmp_path, 5)
+    (tmp_path / "study.json").unlink()
+    (path,) = tmp_path.glob("chunks/*")
+    with np.load(path) as chunk:
+        columns = dict(chunk)
+    np.savez(path, **columns | {"mle.loglik": columns["mle.loglik"] - 1e-3})
+    with pytest.warns(UserWarning, match="written anew"):
+        run(SMALL, tmp_path, 5)
+
+
 def test_a_folder_of_format_1_is_extended(tmp_path):
     shutil.copytree(REFERENCE / "study_v1", tmp_path, dirs_exist_ok=True)
     with np.load(next(tmp_path.glob("chunks/*.npz"))) as chunk:
