@@ -5,8 +5,8 @@ import warnings
 
 from ._progress import aside
 
-#: Decorators put frames of the last two between the package's own.
-_NOT_THE_USER = (__package__, "contextlib", "functools")
+#: Decorators put the libraries' frames between the package's own.
+_NOT_THE_USER = (__package__, "contextlib", "functools", "numpy")
 
 
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:

@@ -82,15 +82,19 @@ WITHOUT = {
 }
 #: By name, the first call that a trick serves, and what switches it off.
 WITHOUT_COLD = {
-    "stages compiled apart": ("compare(data(280))", "_rows._ONE_OFF_ROWS = 0"),
-    "one Newton step": ("compare(data(280))", "_newton._padded = int"),
+    "stages compiled apart": ("compare(data(280))", "estimation._rows._ONE_OFF_ROWS = 0"),
+    "one Newton step": ("compare(data(280))", "estimation._newton._padded = int"),
+    "light optimisation": (
+        "fit(data(10**4), 'gamma')",
+        "kernels._kernel._PROCESSOR_OPTIONS.pop('xla_backend_optimization_level', None)",
+    ),
     "pilot search": (
         "fit(afc_jax.Pairs(data(10**6), covariates={'z': np.arange(1e6)}), 'weibull', formula='z')",
-        "_pilot._LARGEST_SHARE = 0",
+        "estimation._pilot._LARGEST_SHARE = 0",
     ),
     "compiling in the background": (
         "fit(data(280), 'weibull')",
-        "_estimate.compile_in_background = slice",
+        "estimation._estimate.compile_in_background = slice",
     ),
 }
 
@@ -128,7 +132,8 @@ def compiled(names):
 def cold(names):
     for name in names or WITHOUT_COLD:
         call, switch = WITHOUT_COLD[name]
-        switch = f"from afc_jax.estimation import {switch.partition('.')[0]}; {switch}\n"
+        folder, module, _ = switch.split(".", 2)
+        switch = f"import afc_jax.{folder}.{module}; afc_jax.{switch}\n"
         ratios = [
             one_off.run(f"{switch}afc_jax.{call}") / one_off.run(f"afc_jax.{call}")
             for _ in range(3)

@@ -5,11 +5,12 @@ import contextvars
 import functools
 import importlib
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import jax
+
+from .._warning import warn_caller
 
 # It adds settings to every program's key, so whatever was compiled before it would compile again.
 with contextlib.suppress(ImportError):
@@ -17,12 +18,13 @@ with contextlib.suppress(ImportError):
 
 #: Two vectors a step hide more of the waiting, which saves JAX 0.12 a tenth or more.
 _PROCESSOR_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-#: They take about a third off a small kernel's compilation.
-_HURRIED_OPTIONS: dict[str, Any] = (
-    {"xla_cpu_use_fusion_emitters": False}
-    if jax.__version_info__ < (0, 12)
-    else {"xla_backend_optimization_level": 1}
-)
+_HURRIED_OPTIONS: dict[str, Any] = {}
+if jax.__version_info__ < (0, 12):
+    # It takes about a third off a small kernel's compilation.
+    _HURRIED_OPTIONS["xla_cpu_use_fusion_emitters"] = False
+else:
+    # Higher levels compile for longer, and the loops run no faster.
+    _PROCESSOR_OPTIONS["xla_backend_optimization_level"] = 1
 _tracing_tuned = contextvars.ContextVar("tracing_tuned", default=False)
 
 
@@ -72,12 +74,11 @@ class Kernel:
         except Exception as error:
             result = self._plain(*arguments)  # raises if the tuning was not to blame
             self._tuned = self._plain
-            warnings.warn(
+            warn_caller(
                 f"The tuning for processors fails under JAX {jax.__version__} "
                 f"({type(error).__name__}), so fits are slower; the results are the same. "
                 "Upgrading afc_jax may mend it.",
                 RuntimeWarning,
-                stacklevel=1,
             )
             return result
 

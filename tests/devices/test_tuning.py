@@ -33,7 +33,7 @@ def test_a_kernel_whose_tuning_fails_compiles_plainly(fault, monkeypatch, float6
     monkeypatch.setattr(_statistics, "statistics_kernel", fresh)
     with pytest.warns(RuntimeWarning, match="tuning for processors fails") as caught:
         found = [_statistics.describe(batch) for _ in range(2)]
-    assert len(caught) == 1
+    assert [each.filename for each in caught] == [__file__]
     for ours, theirs in zip(found[1], expected, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-12)
 
