@@ -72,8 +72,11 @@ def sample_kendall(sample: Sample) -> float | None:
         from scipy import stats
 
         return float(stats.kendalltau(*columns).statistic)
-    x, y = np.sign(columns[:, None] - columns[..., None])
-    return float((x * y).sum()) / (math.sqrt(np.count_nonzero(x) * np.count_nonzero(y)) or math.nan)
+    x_rises, y_rises = (column < column[:, None] for column in np.ascontiguousarray(columns))
+    concordant, discordant, untied_x, untied_y = map(
+        np.count_nonzero, (x_rises & y_rises, x_rises & y_rises.T, x_rises, y_rises)
+    )
+    return float(concordant - discordant) / (math.sqrt(untied_x * untied_y) or math.nan)
 
 
 @jax.jit(static_argnums=0)
