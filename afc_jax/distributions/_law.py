@@ -83,6 +83,11 @@ class Law:
     def allows_positive(self) -> bool:
         return self.link.has_theta or self.y.allows_positive
 
+    @property
+    def has_several_peaks(self) -> bool:
+        """Whether a margin's own likelihood can."""
+        return bool(self.x.other_starting_shapes or self.y.other_starting_shapes)
+
     def has_moments(self, values: Values, order: int) -> bool:
         """Whether both margins have finite moments of this order."""
         return all(m.margin.tail_index(getattr(values, m.shape)) > order for m in self.members)

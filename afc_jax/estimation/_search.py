@@ -267,11 +267,7 @@ class Search:
         """For a user's own data: under theta, or where each climb costs much more."""
         law, rows, is_tau = self.spec.law, self.batch.rows, self.spec.strength == "tau"
         # These margins' peaks differ with the dependence, or lie at a tau that one row alone feels.
-        if (
-            law.x.other_starting_shapes
-            or law.y.other_starting_shapes
-            or (is_tau and law.x.heavy_tailed)
-        ):
+        if law.has_several_peaks or (is_tau and law.x.heavy_tailed):
             return False
         return rows.spans is not None or rows.entry is not None or not (is_tau or self.spec.slopes)
 

@@ -37,7 +37,7 @@ class Starts:
         centre, spread = margins.log_centre[:, column], margins.log_spread[:, column]
         # Censored lives go on: as for a Weibull margin, whose 1 / shape is 0.78 times the spread.
         # Where a margin has several peaks, a later start can miss the highest.
-        if not any(each.margin.other_starting_shapes for each in self._spec.law.members):
+        if not self._spec.law.has_several_peaks:
             per_event = margins.timed[:, column] / np.maximum(margins.events[:, column], 1)
             centre = centre + 0.78 * spread * np.log(per_event)
         if member.shape in self._spec.constants:

@@ -48,14 +48,15 @@ class Statistics(NamedTuple):
         offsets = self.log_centre - centre
         variance = (self.log_spread**2 + offsets**2).mean(axis=1, keepdims=True)
         log_ratio = np.logaddexp.reduce(self.log_mean_ratio + offsets, axis=1, keepdims=True)
-        return self._replace(
-            log_centre=centre.repeat(2, axis=1),
-            log_spread=np.sqrt(variance).repeat(2, axis=1),
-            log_high=self.log_high.max(axis=1, keepdims=True).repeat(2, axis=1),
-            log_mean_ratio=(log_ratio - np.log(2)).repeat(2, axis=1),
-            events=self.events.sum(axis=1, keepdims=True).repeat(2, axis=1),
-            timed=self.timed.sum(axis=1, keepdims=True).repeat(2, axis=1),
-        )
+        shared = {
+            "log_centre": centre,
+            "log_spread": np.sqrt(variance),
+            "log_high": self.log_high.max(axis=1, keepdims=True),
+            "log_mean_ratio": log_ratio - np.log(2),
+            "events": self.events.sum(axis=1, keepdims=True),
+            "timed": self.timed.sum(axis=1, keepdims=True),
+        }
+        return self._replace(**{name: each.repeat(2, axis=1) for name, each in shared.items()})
 
 
 class _Extent(NamedTuple):
