@@ -14,10 +14,12 @@ from ._covariates import Covariates as Covariates
 from ._covariates import LongLayout as LongLayout
 from ._covariates import new_covariates as new_covariates
 from ._effect import Effect as Effect
+from ._expressions import Reads as Reads
 from ._flags import as_censored as as_censored
 from ._flags import censoring_flags as censoring_flags
 from ._flags import given_flags as given_flags
 from ._formula import Formula as Formula
+from ._formula import formula_reads as formula_reads
 from ._joint_survival import joint_survival as joint_survival
 from ._labels import Labels as Labels
 from ._labels import column_number as column_number

@@ -4,6 +4,7 @@ import copy
 import difflib
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -46,6 +47,11 @@ def _parsed(text: str, available: list[str]) -> tuple[Any, Reads]:
             "'age + C(sex)', with `backticks` round a name that has spaces."
         ) from None
     return parsed, reads
+
+
+def formula_reads(text: str, available: Sequence[str]) -> Reads:
+    """The columns that a formula reads, whether or not they are among the `available`."""
+    return _parsed(text, list(available))[1]
 
 
 def _column(tables: list[pd.DataFrame], name: str, text: str) -> "pd.Series[Any]":
