@@ -12,6 +12,7 @@ import typer
 from .. import __version__
 from .._process import run_as_process
 from .._progress import progress
+from ._formats import is_json, require_suffix, require_table_format
 from ._groups import option, with_groups
 from ._input import FileFormat, Input
 from ._options import (
@@ -46,6 +47,10 @@ def _root(
         raise typer.Exit
 
 
+def _require_page(report: Path | None) -> None:
+    require_suffix(report, "--report", [".html", ".htm"], "a web page (.html)")
+
+
 @app.command()
 @with_groups
 @progress("Working")
@@ -54,6 +59,11 @@ def fit(fitting: Fitting, restrictions: Restrictions, enquiry: Enquiry, source: 
     outputs = [enquiry.report, fitting.save]
     require_writable(outputs, [source.file])
     title, table = source.read(list(restrictions.formulas.values()), outputs)
+    _require_page(enquiry.report)
+    if fitting.method == "nuts":
+        require_suffix(fitting.save, "--save", [".nc", ".h5", ".hdf5"], "netCDF (.nc) for NUTS")
+    else:
+        require_suffix(fitting.save, "--save", [".json"], "JSON (.json)")
     from ._commands import run_fit
 
     run_fit(title, table, fitting, restrictions, enquiry)
@@ -81,6 +91,7 @@ def compare(
     if all_pairs and family:
         raise ValueError("Give --all-pairs or --family, not both.")
     title, table = source.read(list(restrictions.formulas.values()), [enquiry.report])
+    _require_page(enquiry.report)
     from ._commands import run_compare
 
     families = ["all"] if all_pairs else family or []
@@ -102,6 +113,7 @@ def predict(
     if path is None or (file and saved):
         raise ValueError("Name one saved fit, as in `afc predict fit.json --at 1000`.")
     require_writable([prediction.out], [path, prediction.newdata])
+    require_table_format(prediction.out)
     from ._predict import run_predict
 
     run_predict(path, prediction, form)
@@ -122,18 +134,23 @@ def sample(
     theta: Annotated[float | None, typer.Option(help="Power of the link on Y's odds.")] = None,
     n: Annotated[int, typer.Option("--n", "-n", min=1, help="Rows.")] = 1000,
     seed: Seed = 0,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: stdout.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Its suffix names the format.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Draw pairs as CSV, from a saved fit or from a family and its parameters."""
+    """Draw pairs from a saved fit or from a family and its parameters."""
     given = {"alpha": alpha, "lam": lam, "gamma": gamma, "nu": nu, "tau": tau, "theta": theta}
     params = {name: value for name, value in given.items() if value is not None}
     if bool(saved) == bool(family or params) or not (saved or family):
         raise ValueError("Give either --fit FILE, or --family with its parameters.")
     require_writable([out], [saved])
+    if as_json:
+        require_suffix(out, "With --json, --out", [".json"], "JSON (.json)")
+    require_table_format(out, n)
     from ._sample import run_sample
 
-    run_sample(saved or (family or "", params), n, seed, out, as_json)
+    run_sample(saved or (family or "", params), n, seed, out, as_json or is_json(out))
 
 
 @app.command(

@@ -106,8 +106,6 @@ class Fitting:
     def __post_init__(self) -> None:
         if self.method == "nuts" and self.intervals:
             raise ValueError("NUTS gives posterior intervals of its own. Leave out --intervals.")
-        if self.method == "nuts" and self.save and self.save.suffix == ".json":
-            raise ValueError("A NUTS fit is saved as netCDF, not JSON. Name a .nc file.")
 
 
 @dataclasses.dataclass
@@ -136,5 +134,7 @@ class Prediction:
     intervals: Annotated[IntervalMethod | None, option("Default: wald.")] = None
     replicates: Replicates = 499
     seed: Seed = 0
-    out: Annotated[Path | None, option("Write CSV here.", "FILE")] = None
+    out: Annotated[
+        Path | None, option("Write the table here, as .csv, .xlsx and so on.", "FILE")
+    ] = None
     as_json: AsJson = False

@@ -4,10 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-_TABLES = set(
-    ".csv .tsv .xls .xlsx .xlsb .xlsm .ods .parquet .feather .dta .sav .sas7bdat .xpt".split()
-)
-_TABLES |= {".gz", ".bz2", ".xz", ".zst", ".zip"}
+from ._formats import TABLE_SUFFIXES
+
 _MOST_COMPARED = 2**28
 
 
@@ -43,7 +41,7 @@ def require_apart_from_pipe(
             with path.open("rb") as file:
                 content = file.read(_MOST_COMPARED)
             has_rows = len(lines) > 1 and all(line in content for line in lines)
-            if has_rows or data.startswith(content) or path.suffix.lower() in _TABLES:
+            if has_rows or data.startswith(content) or path.suffix.lower() in TABLE_SUFFIXES:
                 raise ValueError(
                     f"{str(path)!r} may be the input that was piped in, and is not overwritten. "
                     "Choose another name."

@@ -12,39 +12,47 @@ from .._cache import enable_compilation_cache
 from .._output import write_text
 from ..data import Sample, listed
 from ..fitting import FitResult, load_fit, record_of, to_json_values, wording_of
-from ..tables import read_bytes, read_newdata, typed_values
+from ..tables import read_bytes, read_newdata, read_setting
+from ._formats import is_json, require_table_format, write_table
 from ._groups import numbers_in
 from ._input import FileFormat
 from ._options import Prediction
 from ._outputs import require_apart_from_pipe
 from ._tables import Table, number
-from ._terminal import as_text_cell, printable, show, tell
+from ._terminal import printable, show, tell
 
 _WITHOUT_TIMES = ("B10", "median", "mean")
 
 
-def _from_settings(settings: list[str], kinds: dict[str, str]) -> pd.DataFrame:
+def _fitted_levels(sample: Sample, kinds: dict[str, str]) -> dict[str, list[Any]]:
+    """Of each covariate that the fit took as levels."""
+    tables = sample.covariates[:2] if sample.covariates else ()
+    return {
+        name: list(dict.fromkeys(k for each in tables for k in each.get(name, ())))
+        for name, kind in kinds.items()
+        if kind not in ("float", "int", "bool")
+    }
+
+
+def _from_settings(
+    settings: list[str], names: list[str], levels: dict[str, list[Any]]
+) -> pd.DataFrame:
     """Every combination of the values."""
-    given: dict[str, list[str]] = {}
+    given: dict[str, list[Any]] = {}
     for text in settings:
-        name, equals, values = (part.strip() for part in text.partition("="))
-        if not equals or name not in kinds:
-            raise ValueError(
-                f"--set takes NAME=VALUE for a covariate of the fit, not {text!r}. It has: "
-                f"{listed(list(kinds), 30) or 'none'}."
-            )
-        given.setdefault(name, []).extend(values.split(","))
-    columns = [typed_values(name, values, kinds[name]) for name, values in given.items()]
-    return pd.DataFrame(itertools.product(*columns), columns=list(given))
+        name, values = read_setting(text, names, levels)
+        given.setdefault(name, []).extend(values)
+    return pd.DataFrame(itertools.product(*given.values()), columns=list(given))
 
 
 def _newdata(sample: Sample, asked: Prediction, form: FileFormat) -> pd.DataFrame | None:
     kinds = {k: v for effect in sample.effects.values() for k, v in effect.formula.kinds.items()}
     layout = sample.covariates and sample.covariates.layout
+    levels = _fitted_levels(sample, kinds)
     if asked.values and asked.newdata:
         raise ValueError("Give --newdata or --set, not both.")
     if asked.values:
-        return _from_settings(asked.values, kinds)
+        return _from_settings(asked.values, list(kinds), levels)
     if asked.newdata is None:
         if kinds:
             tell("These are the fitted pairs. For others give --set or --newdata.")
@@ -52,7 +60,7 @@ def _newdata(sample: Sample, asked: Prediction, form: FileFormat) -> pd.DataFram
     data = read_bytes(asked.newdata)
     require_apart_from_pipe([asked.out], asked.newdata, data)
     table, remarks = read_newdata(
-        data, kinds, layout[:2] if layout else (None, None), form.format()
+        data, kinds, layout[:2] if layout else (None, None), form.format(), levels
     )
     for remark in remarks:
         tell(remark)
@@ -130,6 +138,11 @@ def _as_text(table: pd.DataFrame, asked: Prediction) -> Table:
     return Table(title, list(map(printable, table.columns)), rows, numeric)
 
 
+def _as_json(table: pd.DataFrame, asked: Prediction) -> str:
+    record = {"level": asked.level, "predictions": table.to_dict("records")}
+    return json.dumps(to_json_values(record), allow_nan=False)
+
+
 def run_predict(path: Path, asked: Prediction, form: FileFormat) -> None:
     enable_compilation_cache()
     result = load_fit(path)
@@ -139,12 +152,12 @@ def run_predict(path: Path, asked: Prediction, form: FileFormat) -> None:
     newdata = _newdata(sample, asked, form)
     table = _with_covariates(_predictions(result, asked, newdata), newdata, sample)
     if asked.as_json:
-        record = {"level": asked.level, "predictions": table.to_dict("records")}
-        show(json.dumps(to_json_values(record), allow_nan=False))
+        show(_as_json(table, asked))
     elif not asked.out:
         show(str(_as_text(table, asked)))
-    if asked.out:
-        safe = table.map(lambda value: as_text_cell(value) if isinstance(value, str) else value)
-        write_text(
-            asked.out, safe.rename(columns=as_text_cell).to_csv(index=False, lineterminator="\n")
-        )
+    if asked.out and is_json(asked.out):
+        write_text(asked.out, _as_json(table, asked) + "\n")
+    elif asked.out:
+        require_table_format(asked.out, len(table))
+        cells = table.astype(object).where(table.notna(), None)
+        write_table(asked.out, list(table.columns), cells.to_numpy().tolist())

@@ -1,11 +1,11 @@
 """The `sample` command."""
 
-import codecs
 import contextlib
 import csv
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,14 @@ import jax
 import numpy as np
 
 from .._cache import enable_compilation_cache
-from .._output import writing
+from .._output import write_text
 from .._progress import aside, progress
 from ..distributions import AFCDistribution, Law, distribution_of
 from ..estimation import FitRecord, distribution_at
 from ..fitting import load_fit, record_of
 from ..kernels import in_float64
-from ._terminal import as_text_cell, tell
+from ._formats import csv_rows, write_table
+from ._terminal import show, tell
 
 _ROWS_AT_ONCE = 2**14
 
@@ -43,6 +44,17 @@ def _from_fit(fit: FitRecord, seed: int) -> AFCDistribution:
     return distribution_at(fit.law, fit._replace(sample=fit.sample.rows(rows)).pair_values)
 
 
+def _print_csv(parts: Iterable[Iterable[list[Any]]]) -> None:
+    # Unless they go to a file, the rows may reach the screen.
+    is_file = sys.stdout.seekable() and not sys.stdout.isatty()
+    clear = contextlib.nullcontext if is_file else aside
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    for part in parts:
+        with clear():
+            writer.writerows(part)
+            sys.stdout.flush()
+
+
 @in_float64
 def run_sample(
     model: Path | tuple[str, dict[str, float]], n: int, seed: int, out: Path | None, as_json: bool
@@ -57,28 +69,21 @@ def run_sample(
         d, names = _from_parameters(*model), ["x", "y"]
     shape = () if d.batch_shape else (_ROWS_AT_ONCE,)
 
-    def parts() -> Iterator[list[list[float]]]:
-        for start in range(0, n, _ROWS_AT_ONCE):
-            key = jax.random.fold_in(jax.random.key(seed), start // _ROWS_AT_ONCE)
-            yield np.asarray(d.sample(key, shape))[: n - start].tolist()
-
-    with contextlib.ExitStack() as stack:
-        file: Any = (
-            codecs.getwriter("utf-8")(stack.enter_context(writing(out))) if out else sys.stdout
-        )
-        # Unless they go to a file, the rows may reach the screen.
-        is_file = file.seekable() and not file.isatty()
-        clear = contextlib.nullcontext if is_file else aside
-        if as_json:
-            rows = [row for part in parts() for row in part]
-            text = json.dumps({"n": n, "names": names, "xy": rows})
-            with clear():
-                print(text, file=file, flush=True)
-            return
-        writer, header = csv.writer(file, lineterminator="\n"), [list(map(as_text_cell, names))]
+    def parts() -> Generator[list[list[float]]]:
         with progress("Drawing", n, unit=" rows", unit_scale=True) as count:
-            for index, part in enumerate(parts()):
-                with clear():
-                    writer.writerows([*header * (index == 0), *part])
-                    file.flush()
+            for start in range(0, n, _ROWS_AT_ONCE):
+                key = jax.random.fold_in(jax.random.key(seed), start // _ROWS_AT_ONCE)
+                yield (part := np.asarray(d.sample(key, shape))[: n - start].tolist())
                 count(len(part))
+
+    with contextlib.closing(parts()) as drawn:
+        if as_json:
+            text = json.dumps({"n": n, "names": names, "xy": list(chain.from_iterable(drawn))})
+            if out:
+                write_text(out, text + "\n")
+            else:
+                show(text)
+        elif out:
+            write_table(out, names, chain.from_iterable(drawn))
+        else:
+            _print_csv(chain([csv_rows([names])], drawn))

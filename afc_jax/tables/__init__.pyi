@@ -1,5 +1,5 @@
 from ._covariates import read_newdata as read_newdata
-from ._covariates import typed_values as typed_values
+from ._newdata import read_setting as read_setting
 from ._read import Table as Table
 from ._read import read_pairs as read_pairs
 from ._request import Coordinate as Coordinate

@@ -1,6 +1,7 @@
 """What the text in a cell means: a number in some convention, or nothing."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
@@ -56,6 +57,11 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in MISSING
+
+
+def tidied(cell: str) -> str:
+    """Without the differences that no one can see."""
+    return " ".join(unicodedata.normalize("NFC", cell).split())
 
 
 def meaning(cell: str) -> float | str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ._account import Account, quoted
 from ._body import open_sheet, read_body
-from ._cells import Column, Conventions, is_number, meaning
+from ._cells import Column, Conventions, is_number, meaning, tidied
 from ._layout import Layout, find_column
 from ._request import Format
 
@@ -22,11 +22,6 @@ def is_read_by(formulas: Sequence[str], name: str) -> bool:
     """A lone dot reads every column."""
     pattern = rf"(?<![\w.])({re.escape(name)}(?!\w)|\.(?![\w.]))"
     return any(re.search(pattern, formula) for formula in formulas)
-
-
-def _tidied(cell: str) -> str:
-    """Without the differences that no one can see."""
-    return " ".join(unicodedata.normalize("NFC", cell).split())
 
 
 def near_twins(name: str, values: Any) -> list[str]:
@@ -54,7 +49,7 @@ def as_levels(column: Column, conventions: Conventions) -> Any:
     """Labels keep the order of their codes."""
     missing = {cell for cell in set(column.cells) if conventions.is_missing(cell, column)}
     missing -= {cell for cell in missing if cell.strip().lower() in ("none", "nil")}  # no treatment
-    cells = [None if cell in missing else _tidied(cell) for cell in column.cells]
+    cells = [None if cell in missing else tidied(cell) for cell in column.cells]
     found = {cell for cell in cells if cell}
     if None not in cells and {cell.lower() for cell in found} <= set(_TRUTHS):
         return np.array([_TRUTHS[str(cell).lower()] for cell in cells])
@@ -78,7 +73,7 @@ def as_ids(column: Column) -> Any:
     """Numbers only where that merges none, as it would 01 and 1."""
     if all(re.fullmatch(r"\s*(0|[1-9]\d{0,17})\s*", cell) for cell in column.cells):
         return np.array(list(map(int, column.cells)))
-    return np.array([_tidied(cell) or None for cell in column.cells], object)
+    return np.array([tidied(cell) or None for cell in column.cells], object)
 
 
 def _as_kind(column: Column, conventions: Conventions, kind: str | None) -> Any:
@@ -87,21 +82,12 @@ def _as_kind(column: Column, conventions: Conventions, kind: str | None) -> Any:
     return (read or as_covariate)(column, conventions)
 
 
-def typed_values(name: str, texts: Sequence[str], kind: str) -> list[Any]:
-    """Of a covariate, from an option."""
-    if kind == "level":
-        return list(map(_tidied, texts))
-    try:
-        return [
-            _TRUTHS.get(text.strip().lower()) if text.strip().lower() in _TRUTHS else float(text)
-            for text in texts
-        ]
-    except ValueError:
-        raise ValueError(f"{name} takes numbers, not {','.join(texts)!r}. Correct --set.") from None
-
-
 def read_newdata(
-    data: bytes, kinds: Mapping[str, str], pairing: Sequence[str | None], form: Format
+    data: bytes,
+    kinds: Mapping[str, str],
+    pairing: Sequence[str | None],
+    form: Format,
+    levels: Mapping[str, Sequence[Any]] = {},
 ) -> tuple[pd.DataFrame, list[str]]:
     """The columns that a fit's formulas read, by their `kinds`, and remarks on the file.
 

@@ -37,7 +37,7 @@ def _uncommented(name: str) -> str:
     return name.strip().removeprefix("# ")
 
 
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
     """A name without its case, stray spaces and invisible characters."""
     name = name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")  # in a C locale
     visible = (c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")
@@ -62,9 +62,11 @@ def _find_header(
 ) -> tuple[Row | None, int]:
     """The header if there is one, and the line after which the data start."""
     width = max(len(cells) for _, cells in head)
-    names = {_key(name) for name in wanted if not (name.strip().isdecimal() and int(name) <= width)}
+    names = {
+        name_key(name) for name in wanted if not (name.strip().isdecimal() and int(name) <= width)
+    }
     for line, cells in head if names else ():
-        if names <= set(map(_key, cells)) and sum(map(bool, cells)) >= min(width, 2):
+        if names <= set(map(name_key, cells)) and sum(map(bool, cells)) >= min(width, 2):
             return (line, cells), line
     header, start = None, None
     for line, cells in head:
@@ -98,7 +100,7 @@ def _has_row_names(
     if are_numbers and not is_quoted:
         if not whole or max(map(int, firsts)) > 10 * len(firsts) + 100:
             return False
-    elif not are_numbers and _key(headings[0]) in map(_key, wanted) and reading.delimiter:
+    elif not are_numbers and name_key(headings[0]) in map(name_key, wanted) and reading.delimiter:
         return not is_id_name(headings[0]) or all(row[-1] for row in longer)
     ends_filled = [bool(row[-1].strip()) for row in longer]
     in_order = firsts == [str(k + 1) for k in range(len(firsts))]
@@ -145,9 +147,9 @@ def find_layout(reading: Reading, head: list[Row], wanted: Sequence[str], form: 
 
 def find_column(layout: Layout, wanted: str) -> int:
     """By name, or by position counting from 1."""
-    keys = [_key(name) for name in layout.names]
+    keys = [name_key(name) for name in layout.names]
     found = [k for k, name in enumerate(layout.names) if name == wanted]
-    found = found or [k for k, key in enumerate(keys) if key == _key(wanted)]
+    found = found or [k for k, key in enumerate(keys) if key == name_key(wanted)]
     if len(found) > 1:
         places = " or ".join(str(k + 1) for k in found)
         raise ValueError(f"Several columns are named {wanted!r}. Choose by position: {places}.")
@@ -160,7 +162,7 @@ def find_column(layout: Layout, wanted: str) -> int:
             f"There is no column {wanted!r}: the file has no header. Choose by position, from 1 to "
             f"{len(keys)}, or give the header's line with --header."
         )
-    close = difflib.get_close_matches(_key(wanted), keys, n=1)
+    close = difflib.get_close_matches(name_key(wanted), keys, n=1)
     hint = f" Did you mean {layout.names[keys.index(close[0])]!r}?" if close else ""
     raise ValueError(
         f"There is no column {wanted!r}.{hint} The columns are {quoted(layout.names)}."
