@@ -14,7 +14,11 @@ from typing import Any, BinaryIO
 from .._output import writing
 from ._terminal import as_text_cell, printable
 
-_PACKERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", fileobj=file, mtime=0),
+    ".bz2": lambda file: bz2.open(file, "wb"),
+    ".xz": lambda file: lzma.open(file, "wb"),
+}
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".tab": "\t"}
 _ARROW = (".parquet", ".feather", ".arrow")
 _WRITTEN = {*_SEPARATORS, *_ARROW, ".xlsx", ".json"}
@@ -94,7 +98,7 @@ def write_table(path: Path, names: Sequence[str], rows: Iterable[Sequence[Any]])
             (table.to_parquet if suffix == ".parquet" else table.to_feather)(file)
         else:
             if packer := _PACKERS.get(path.suffix.lower()):
-                file = stack.enter_context(packer(file, "wb"))
+                file = stack.enter_context(packer(file))
             text, separator = codecs.getwriter("utf-8")(file), _SEPARATORS.get(suffix, ",")
             writer = csv.writer(text, delimiter=separator, lineterminator="\n")
             writer.writerows(csv_rows([names]))

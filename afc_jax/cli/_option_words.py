@@ -20,20 +20,30 @@ _NAMED = {
     r" Pass pointwise=True to keep them\.": "",
     r", and give newdata= by name": "",
     r"\b(at|of|ages)=(?=\W|$)": r"--\1",
-    r"\bpartner_(failed|survived)\b": r"--partner-\1",
+    r"\bpartner_(failed|survived)(?= must be| and partner_|, and in ages)": r"--partner-\1",
     r"\band in ages only": "and in --ages only",
     r"^(ages|newdata|level) (must|has|is)\b": r"--\1 \2",
     r"\bFitResult\.save\b": "`afc fit --save FILE.json`",
-    r"\bnum_warmup\b": "--warmup",
-    r"\bnum_samples\b": "--draws",
-    r"\bnum_chains\b": "--chains",
+    r"\bRaise num_warmup and num_samples\b": "Raise --warmup and --draws",
+    r"\bRaise num_samples\b": "Raise --draws",
+    r"\bnum_warmup (>= \d+), num_samples (>= \d+), num_chains\b": (
+        r"--warmup \1, --draws \2, --chains"
+    ),
     r"\btarget_accept_prob, or use tighter priors": "--target-accept",
     r"\bAsk for more replicates": "Raise --replicates",
     r", drop those pairs,": ",",
 }
 
 
+#: Quoted text is the user's, unless it is an argument's value. An apostrophe opens none.
+_QUOTED = re.compile(
+    r"""(?<![\w=])(?<!= )('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`)(?!\w)""", re.DOTALL
+)
+
+
 def in_options(message: str) -> str:
-    for argument, name in _NAMED.items():
-        message = re.sub(argument, name, message)
-    return message
+    parts = _QUOTED.split(message)
+    for k in range(0, len(parts), 2):
+        for argument, name in _NAMED.items():
+            parts[k] = re.sub(argument, name, parts[k])
+    return "".join(parts)

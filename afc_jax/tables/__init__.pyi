@@ -1,4 +1,4 @@
-from ._covariates import read_newdata as read_newdata
+from ._newdata import read_newdata as read_newdata
 from ._newdata import read_setting as read_setting
 from ._read import Table as Table
 from ._read import read_pairs as read_pairs

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..data import Pairs
 from ._account import Account, quoted
-from ._cells import Column, meaning
+from ._cells import Column
 from ._members import Member
 from ._request import Study
 
@@ -38,16 +38,15 @@ def assembled(
 
 def chosen_members(column: Column, study: Study, account: Account) -> tuple[np.ndarray, np.ndarray]:
     """The rows of the members that --x and --y name, and which rows are X's."""
-    meanings = {
-        k: {meaning(k), meaning(column.codes.get(k, k))} for k in dict.fromkeys(column.cells)
-    }
     cells, sides = np.array(column.cells, object), []
     for option, name in zip(("--x", "--y"), study.members, strict=True):
-        found = [cell for cell, each in meanings.items() if name and meaning(name) in each]
+        found = column.holding(name) if name else []
+        found = [cell for cell in found if column.shown(cell) == name] or found
         if name and not found:
+            held = quoted(list(map(column.shown, column.distinct)), 8)
             raise ValueError(
                 f"In a long table {option} names a member, but column {column.name!r} holds "
-                f"{quoted(list(meanings), 8)} and not {name!r}. Choose one of those."
+                f"{held} and not {name!r}. Choose one of those."
             )
         sides.append(np.isin(cells, found))
     if not all(study.members):

@@ -2,7 +2,7 @@
 
 import array
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ._account import Account, named_lines
 from ._cells import Column, is_missing
 from ._layout import Layout, find_layout, names_units
-from ._reading import HEAD_ROWS, Reading
+from ._reading import HEAD_ROWS, Reading, Variable
 from ._request import Format
 from ._source import readings
 from ._summaries import Label, label_in
@@ -24,6 +24,8 @@ class Sheet(NamedTuple):
     layout: Layout
     #: Whether a # at a row's start is part of an id, as in #12.
     numbers_with_hashes: bool
+    #: Words that are data, though they may look like a unit or a comment, as m and #1 do.
+    levels: Collection[str] = ()
 
 
 class Body(NamedTuple):
@@ -53,7 +55,7 @@ def open_sheet(
             cells[0] for line, cells in head if line > layout.start and any(map(is_time, cells))
         ]
         hashes = sum(cell.startswith("#") for cell in firsts) > 0.9 * len(firsts)
-        return Sheet(reading, layout, hashes or reading.header is not None), choice
+        return Sheet(reading, layout, hashes), choice
     raise refusal or ValueError("The file is empty. Give a table with two columns of numbers.")
 
 
@@ -67,9 +69,9 @@ def _reason_to_skip(
     if line <= layout.start:
         return "header" if line == layout.start and layout.has_header else "above the table"
     own = [cells[k] for k in keys]
-    has_times = any(map(is_time, own))
+    has_times = any(is_time(cell) or cell.strip() in sheet.levels for cell in own)
     if cells[0].lstrip().startswith("#") and not is_missing(cells[0]):
-        if not (sheet.numbers_with_hashes and has_times):
+        if not (sheet.numbers_with_hashes and has_times or cells[0].strip() in sheet.levels):
             return "a comment"
     if not has_times:
         if all(cells[k].strip() == layout.names[k] for k in keys):
@@ -89,7 +91,24 @@ def _reason_to_skip(
     return ""
 
 
+def _typed_body(names: list[str], variables: dict[int, Variable], account: Account) -> Body:
+    """Every row of such a file is data."""
+    columns = {}
+    for k, each in variables.items():
+        if not each.cells:
+            raise ValueError("The table has no rows of data. Check the file.")
+        if each.remark:
+            account.remarks.append(each.remark)
+        lines = np.arange(len(each.cells)) + 2
+        columns[k] = Column(names[k], each.cells, lines, each.is_text, each.labels, each.order)
+    return Body(columns, {}, {})
+
+
 def read_body(sheet: Sheet, keys: Sequence[int], wanted: Sequence[int], account: Account) -> Body:
+    if sheet.reading.variables:
+        places = list(dict.fromkeys(wanted))
+        variables = dict(zip(places, sheet.reading.variables(places), strict=True))
+        return _typed_body(sheet.layout.names, variables, account)
     layout, key = sheet.layout, keys[0]
     width, lines, short = len(layout.names), array.array("q"), []
     kept: dict[int, list[str]] = {k: [] for k in wanted}
@@ -121,6 +140,6 @@ def read_body(sheet: Sheet, keys: Sequence[int], wanted: Sequence[int], account:
         account.remarks.append(
             f"Check {named_lines(short)}: fewer cells than the table has columns."
         )
-    numbers, codes = np.array(lines), sheet.reading.codes
-    columns = {k: Column(layout.names[k], kept[k], numbers, codes.get(k, {})) for k in kept}
+    numbers = np.array(lines)
+    columns = {k: Column(layout.names[k], kept[k], numbers) for k in kept}
     return Body(columns, units, labels)

@@ -2,17 +2,26 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ._reading import Number
 from ._request import Format
 
 MISSING = frozenset(
     "|na|n/a|n.a.|n.a|nan|-nan|null|(null)|none|nil|missing|<na>|\\n|.|..|...|-|--|---|\u2013|\u2014|?"
     "|#n/a|#na|#nv|#null!|#num!|#div/0!|#value!|#ref!".split("|")
 )
+#: As a value's label these name a level.
+_NAMES = {"na", "none", "nil", "-", "--"}
+_UNKNOWN = re.compile(
+    r"unk|miss|refus|declin|know|\bdk\b|\bn/?a\b|\bno (answer|data|resp)"
+    r"|\bnot (appl|ask|avail|rec|stat)|unbek|inconnu",
+    re.IGNORECASE,
+)
+TRUTHS = {"true": True, "false": False}
 _GROUPERS = " '\u2019\u00a0\u2009\u202f"
 
 
@@ -33,16 +42,36 @@ _TO_PLAIN = {
 
 
 class Column(NamedTuple):
-    """`codes` are the values that labels among the cells stand for."""
+    """Only a file whose columns have types gives the fields after `lines`: see `Variable`."""
 
     name: str
     cells: list[str]
     lines: np.ndarray
-    codes: Mapping[str, str] = {}
+    is_text: bool = False
+    labels: Mapping[str, str] = {}
+    order: Sequence[str] = ()
+
+    @property
+    def distinct(self) -> list[str]:
+        return list(dict.fromkeys(self.cells))
+
+    def shown(self, cell: str) -> str:
+        return self.labels.get(cell, cell).strip()
 
     def quote(self, index: int) -> str:
-        cell = self.cells[index].strip()[:40]
+        cell = self.shown(self.cells[index])[:40]
         return f"Line {self.lines[index]} has {cell!r} in column {self.name!r}"
+
+    def holding(self, word: str) -> list[str]:
+        """The cells that show this in any spelling, or else have it for their code."""
+        wanted, cells = meaning(word), self.distinct
+        found = [cell for cell in cells if meaning(self.shown(cell)) == wanted]
+        return found or [cell for cell in cells if meaning(cell) == wanted]
+
+    def with_cells(self, replacements: Mapping[str, str]) -> "Column":
+        cells = [replacements.get(cell, cell) for cell in self.cells]
+        labels = {k: label for k, label in self.labels.items() if k not in replacements}
+        return self._replace(cells=cells, labels=labels)
 
     def rows(self, keep: np.ndarray) -> "Column":
         if keep.all():
@@ -59,6 +88,11 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in MISSING
 
 
+def is_unknown(label: str) -> bool:
+    """Whether a value's label seems to say that nothing is known."""
+    return bool(_UNKNOWN.search(label))
+
+
 def tidied(cell: str) -> str:
     """Without the differences that no one can see."""
     return " ".join(unicodedata.normalize("NFC", cell).split())
@@ -72,10 +106,14 @@ def meaning(cell: str) -> float | str:
     return " ".join(cell.casefold().split())
 
 
+def _has_mark(cell: str) -> bool:
+    return ("." in cell or "," in cell) and not isinstance(cell, Number)
+
+
 def _decimal_shown(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that fits only one convention."""
     for cell in cells:
-        if "." in cell or "," in cell:
+        if _has_mark(cell):
             fits = [decimal for decimal, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
             if len(fits) == 1:
                 return fits[0]
@@ -90,23 +128,27 @@ class Conventions:
     ) -> None:
         self._given, self._delimiter, self._remarks = form.decimal, delimiter, remarks
         self._elsewhere = form.decimal or _decimal_shown(cells)
-        self._words = MISSING | {word.strip().lower() for word in form.na}
         self._codes = set(map(meaning, form.na))
 
+    def is_declared_missing(self, cell: str, column: Column) -> bool:
+        """Whether --na names its code or its label, in any spelling."""
+        return bool(self._codes and {meaning(cell), meaning(column.shown(cell))} & self._codes)
+
     def is_missing(self, cell: str, column: Column) -> bool:
-        """Whether a word or a code says so, in any spelling."""
-        return cell.strip().lower() in self._words or bool(
-            self._codes and {meaning(cell), meaning(column.codes.get(cell, cell))} & self._codes
-        )
+        if cell in column.labels:
+            is_so_called = column.shown(cell).lower() in MISSING - _NAMES
+        else:
+            is_so_called = is_missing(cell)
+        return is_so_called or self.is_declared_missing(cell, column)
 
     def _decimal(self, column: Column) -> str:
         if shown := self._given or _decimal_shown(column.cells):
             return shown
         # Every mark is followed by three digits, as in 1.234 or 1,234.
-        cells = [cell.strip() for cell in column.cells if is_number(cell)]
-        marked = [cell for cell in cells if "." in cell or "," in cell]
+        marked = [cell.strip() for cell in column.cells if _has_mark(cell) and is_number(cell)]
         if not marked:
             return "."
+        cells = [cell.strip() for cell in column.cells]
         some_whole, delimiter = any(map(str.isdigit, cells)), self._delimiter
         if "," in marked[0]:
             customary = delimiter == "," and some_whole
@@ -114,7 +156,7 @@ class Conventions:
             customary = delimiter in (",", " ") and not any(cell[-1] == "0" for cell in marked)
         else:
             customary = delimiter != ";"
-        example = column.quote([cell.strip() for cell in column.cells].index(marked[0]))
+        example = column.quote(cells.index(marked[0]))
         if not (self._elsewhere or customary):
             raise ValueError(
                 f"{example}, where the mark could be a decimal or a thousands separator. Settle "
@@ -131,7 +173,11 @@ class Conventions:
         matches, to_plain = _NUMBERS[decimal].fullmatch, _TO_PLAIN[decimal]
 
         def value(index: int, cell: str) -> float:
-            if matches(cell) and not (self._codes and cell.strip().lower() in self._words):
+            if cell in column.labels and self.is_missing(cell, column):
+                return np.nan
+            if isinstance(cell, Number) and cell[-1] != "f":  # inf
+                return float(cell)
+            if matches(cell) and not (self._codes and self.is_declared_missing(cell, column)):
                 return float(cell.translate(to_plain))
             if self.is_missing(cell, column):
                 return np.nan

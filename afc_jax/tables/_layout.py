@@ -118,7 +118,9 @@ def _has_row_names(
 
 def find_layout(reading: Reading, head: list[Row], wanted: Sequence[str], form: Format) -> Layout:
     """From the first rows that are not blank."""
-    numeric, header_line = _numeric_columns(head), reading.header or form.header
+    if reading.variables:
+        form = form._replace(header=1, row_names=False)
+    numeric, header_line = _numeric_columns(head), form.header
     if header_line is None:
         header, start = _find_header(head, numeric, wanted)
     else:
@@ -145,11 +147,15 @@ def find_layout(reading: Reading, head: list[Row], wanted: Sequence[str], form: 
     return Layout(names, header is not None, start, numeric, unnamed, body, row_names)
 
 
+def columns_named(layout: Layout, wanted: str) -> list[int]:
+    """Exactly so, or else but for case and spaces."""
+    found = [k for k, name in enumerate(layout.names) if name == wanted]
+    return found or [k for k, name in enumerate(layout.names) if name_key(name) == name_key(wanted)]
+
+
 def find_column(layout: Layout, wanted: str) -> int:
     """By name, or by position counting from 1."""
-    keys = [name_key(name) for name in layout.names]
-    found = [k for k, name in enumerate(layout.names) if name == wanted]
-    found = found or [k for k, key in enumerate(keys) if key == name_key(wanted)]
+    keys, found = [name_key(name) for name in layout.names], columns_named(layout, wanted)
     if len(found) > 1:
         places = " or ".join(str(k + 1) for k in found)
         raise ValueError(f"Several columns are named {wanted!r}. Choose by position: {places}.")

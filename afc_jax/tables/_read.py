@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..data import Pairs
-from ._account import Account, counted
+from ._account import Account, counted, quoted
 from ._assembly import assembled, chosen_members
 from ._body import open_sheet, read_body
-from ._cells import Conventions
-from ._covariates import as_covariate, as_ids, as_numbers, is_read_by, near_twins
+from ._cells import Column, Conventions
+from ._covariates import as_ids, as_members, as_numbers
+from ._formulas import covariate_values, find_covariates, lacking_rows
 from ._lookalikes import sentinel_warnings
 from ._members import Member, Written, member_of, needs_status, transformed, usable_rows
 from ._request import Coordinate, Format, Study, check_request
@@ -55,19 +56,16 @@ class _Reader:
             lambda layout: find_roles(layout, coordinates, study),
         )
         remark_on_roles(sheet.layout, roles, coordinates, account)
-        self._covariates = [
-            k
-            for k, name in enumerate(sheet.layout.names)
-            if k not in (*roles.used, *sheet.layout.unnamed) and is_read_by(study.formulas, name)
-        ]
-        wanted = roles.used + self._covariates
+        self._covariates = find_covariates(sheet.layout, roles, study.formulas)
+        wanted = [*roles.used, *self._covariates.places.values()]
         self._columns, self._units, self._labels = read_body(sheet, roles.times, wanted, account)
         self._times: dict[int, Times] = {}
         edges = labelled_edges(self._labels, len(self._lines))
         account.leave_out("a total", self._lines[edges])
         self._keep(~edges)
         own = (self._columns[k].cells for k in roles.times)
-        cells = (cell.strip("+<>= ") for cell in itertools.chain(*own, *sheet.layout.head))
+        written = (k for k in itertools.chain(*own, *sheet.layout.head) if type(k) is str)
+        cells = (cell.strip("+<>= ") for cell in written)
         self._conventions = Conventions(form, sheet.reading.delimiter, cells, account.remarks)
 
     @property
@@ -110,7 +108,7 @@ class _Reader:
             for k, (each, how) in enumerate(zip(places, self._coordinates, strict=True))
             if each.status is not None
         }
-        found = read_statuses(list(asked.values()), form, self._conventions)
+        found = read_statuses(list(asked.values()), form, self._conventions, self._account)
         statuses = dict(zip(asked, found, strict=True))
         return [
             transformed(member_of(written[k], statuses.get(k), form), how)
@@ -118,34 +116,63 @@ class _Reader:
         ]
 
     def _member_column(self, k: int) -> Any:
-        values = as_covariate(self._columns[k], self._conventions)
+        values = as_members(self._columns[k], self._conventions, self._account)
         if not any(self._study.members):
             return values
         is_x = chosen_members(self._columns[k], self._study, self._account)[1]
         order = pd.unique(np.asarray(values)[np.argsort(~is_x, kind="stable")])
         return pd.Categorical(values, order[pd.notna(order)])
 
+    @property
+    def _ids(self) -> np.ndarray | None:
+        place = self._roles.id
+        return None if place is None else np.char.strip(self._columns[place].cells)
+
+    @property
+    def _covariate_columns(self) -> dict[str, Column]:
+        places = self._covariates.places
+        return {name: self._columns[k] for name, k in places.items() if k != self._roles.member}
+
+    def _leave_out_rows_without_covariates(self) -> None:
+        if not (columns := list(self._covariate_columns.values())):
+            return
+        account, ids = self._account, self._ids
+        lacking = lacking_rows(columns, self._conventions, account)
+        dropped = lacking if ids is None else np.isin(ids, ids[lacking])
+        if dropped.all():
+            raise ValueError(
+                f"No pair has all of {quoted([each.name for each in columns])}. Fill them in, or "
+                "shorten the formula."
+            )
+        account.leave_out("a missing covariate", self._lines[lacking])
+        account.leave_out("its partner was left out", self._lines[dropped & ~lacking])
+        self._keep(~dropped)
+
     def _other_columns(self) -> tuple[pd.DataFrame, dict[str, Any]]:
         """With the arguments that tell `Pairs` their roles."""
         roles, columns, conventions = self._roles, self._columns, self._conventions
-        names, formulas = self._sheet.layout.names, self._study.formulas
-        # The columns that no formula reads are there for a message to list.
-        table: dict[str, Any] = dict.fromkeys(names if formulas else (), False)
-        for k in roles.used:
-            table.pop(names[k], None)
-        for k in self._covariates:
-            if names.count(names[k]) > 1:
-                raise ValueError(f"Several columns are named {names[k]!r}. Rename all but one.")
-            table[names[k]] = as_covariate(columns[k], conventions, formulas)
-            self._account.warnings += near_twins(names[k], table[names[k]])
+        layout, covariates, account = self._sheet.layout, self._covariates, self._account
+        table: dict[str, Any] = {}
+        arguments = {}
         if roles.id is not None:
-            table[names[roles.id]] = as_ids(columns[roles.id])
+            arguments["id"] = name = layout.names[roles.id]
+            table[name] = as_ids(columns[roles.id])
         if roles.member is not None:
-            table[names[roles.member]] = self._member_column(roles.member)
+            spellings = [name for name, k in covariates.places.items() if k == roles.member]
+            spellings = spellings or [layout.names[roles.member]]
+            arguments["member"] = spellings[0]
+            table |= dict.fromkeys(spellings, self._member_column(roles.member))
         if roles.weight is not None:
-            table[names[roles.weight]] = as_numbers(columns[roles.weight], conventions)
-        places = {"id": roles.id, "member": roles.member, "weight": roles.weight}
-        arguments = {role: names[k] for role, k in places.items() if k is not None}
+            arguments["weight"] = name = layout.names[roles.weight]
+            table[name] = as_numbers(columns[roles.weight], conventions, account)
+        table |= covariate_values(covariates, self._covariate_columns, table, conventions, account)
+        if self._study.formulas:
+            # The columns that no formula reads are there for a message to list.
+            for k, name in enumerate(layout.names):
+                if k not in columns and k not in layout.unnamed:
+                    table.setdefault(name, False)
+        places = {name: k for k, name in enumerate(layout.names)} | covariates.places
+        table = {name: table[name] for name in sorted(table, key=places.__getitem__)}
         return pd.DataFrame(table, pd.Index(self._lines, name="line")), arguments
 
     def _unit(self) -> tuple[str | None, bool]:
@@ -167,9 +194,9 @@ class _Reader:
         self._read_times()
         if roles.member is not None and any(self._study.members):
             self._keep(chosen_members(self._columns[roles.member], self._study, account)[0])
+        self._leave_out_rows_without_covariates()
         members = self._members()
-        ids = None if roles.id is None else np.char.strip(self._columns[roles.id].cells)
-        keep = usable_rows(members, ways, self._lines, drop_nonpositive, account, ids)
+        keep = usable_rows(members, ways, self._lines, drop_nonpositive, account, self._ids)
         if not keep.any():
             raise ValueError(
                 f"No row is left to fit. {' '.join(account.omissions)} Check the columns."
@@ -179,7 +206,7 @@ class _Reader:
         steps = [each.resolution * each.scale for each in (ways[0], ways[-1])]
         pairs = assembled(members, others, keep, resolution=steps, **arguments)
         if not pairs.censored.any(axis=0).all():
-            remark_on_unused_flags(self._sheet.layout, roles, ways, self._study, account)
+            remark_on_unused_flags(self._sheet.layout, list(self._columns), ways, account)
         if roles.id is not None:
             order = "X is {!r} and Y is {!r}.".format(*pairs.names)
             account.remarks.append(order if self._study.member else "X is each id's first row.")

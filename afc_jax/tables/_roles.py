@@ -7,7 +7,7 @@ from ._account import Account, quoted
 from ._layout import Layout, find_column
 from ._lookalikes import counts_the_rows, likeness, looks_like_flags
 from ._request import Coordinate, Study, option_prefixes
-from ._times import is_duration
+from ._times import is_date, is_duration
 
 _LONG_FORM = "for a row to each member give --id, --time and --event"
 
@@ -67,7 +67,7 @@ def _inferred_times(layout: Layout, count: int, taken: list[int], options: str) 
 
 
 def find_roles(layout: Layout, coordinates: Sequence[Coordinate], study: Study) -> Roles:
-    if not layout.numeric:
+    if not layout.numeric and not any(is_date(cell) for row in layout.head for cell in row):
         raise ValueError(
             "No column of numbers was found. Check that the file holds data, or name its "
             "separator with --delimiter."
@@ -111,16 +111,12 @@ def remark_on_roles(
 
 
 def remark_on_unused_flags(
-    layout: Layout, roles: Roles, coordinates: Sequence[Coordinate], study: Study, account: Account
+    layout: Layout, used: Sequence[int], coordinates: Sequence[Coordinate], account: Account
 ) -> None:
     """If a member has no status, and the table seems to hold one."""
     prefixes = zip(option_prefixes(coordinates), coordinates, strict=True)
     options = [f"{prefix}event" for prefix, each in prefixes if not (each.status or each.upper)]
-    unused = {
-        name: layout.first_cells(k)
-        for k, name in enumerate(layout.names)
-        if k not in roles.used and not any(name in formula for formula in study.formulas)
-    }
+    unused = {name: layout.first_cells(k) for k, name in enumerate(layout.names) if k not in used}
     for clearly, messages in ((True, account.warnings), (False, account.remarks)):
         found = [name for name, cells in unused.items() if looks_like_flags(name, cells, clearly)]
         if options and found:

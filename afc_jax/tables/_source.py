@@ -3,6 +3,7 @@
 import bz2
 import contextlib
 import gzip
+import importlib.util
 import io
 import lzma
 import re
@@ -13,8 +14,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ._frames import frame_format, frame_reading
-from ._reading import Reading, require_within_limits
+from ._limits import parts_within_limits, require_modest_expansion, require_within_limits
+from ._packages import package_reading
+from ._reading import Reading
 from ._request import Format
 from ._text import text_readings
 from ._workbook import is_workbook, sheets
@@ -25,16 +27,14 @@ _UNREADABLE = {
     rb"(?s).{257}ustar": "a tar archive. Unpack it",
     rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive. Unpack it",
     rb"\x89HDF|CDF[\x01\x02]": "HDF5 or netCDF. Save the table as CSV",
+    rb"\*\*COMPRESSED\*\*": "from SAS's PROC CPORT. Export the table with the XPORT engine",
     rb"%PDF": "a PDF. Give the table as CSV or xlsx",
 }
 
 
 def _whole(stream: Any) -> bytes:
-    content, lines = io.BytesIO(), 0
-    while part := stream.read(2**24):
-        content.write(part)
-        lines += max(part.count(b"\n"), part.count(b"\r"))
-        require_within_limits(content.tell(), lines)
+    content = io.BytesIO()
+    content.writelines(parts_within_limits(stream))
     return content.getvalue()
 
 
@@ -55,14 +55,21 @@ def _only_member(packed: io.BytesIO) -> Any:
     names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX|$)", name)]
     if len(names) != 1:
         raise ValueError(f"The zip archive holds {len(names)} files. Unpack the one to read.")
+    require_modest_expansion(archive.getinfo(names[0]).file_size, len(packed.getvalue()))
     return archive.open(names[0])
 
 
+def _require_pyarrow(what: str) -> None:
+    if not importlib.util.find_spec("pyarrow"):
+        raise ValueError(
+            f"This is a {what} file. To read it install the extra 'formats', or save it as CSV."
+        )
+
+
 def _zstandard(packed: io.BytesIO) -> Any:
-    try:
-        import pyarrow
-    except ImportError:
-        raise ValueError("Zstandard needs pyarrow: install the extra 'formats'.") from None
+    _require_pyarrow("Zstandard")
+    import pyarrow
+
     return pyarrow.CompressedInputStream(packed, "zstd")
 
 
@@ -82,6 +89,9 @@ def _unpacked(data: bytes) -> bytes:
         if opener is None or is_workbook(data):
             break
         try:
+            # Measured first, so that what is refused is never held.
+            for _ in parts_within_limits(opener(packed := io.BytesIO(data)), packed):
+                pass
             data = _whole(opener(io.BytesIO(data)))
         except _DAMAGE as error:
             raise ValueError(
@@ -100,8 +110,14 @@ def readings(data: bytes, form: Format) -> Iterator[Reading]:
         return sheets(data, form.sheet)
     if form.sheet is not None:
         raise ValueError("--sheet is for workbooks, and this is none. Leave it out.")
-    if name := frame_format(data):
-        return iter([frame_reading(data, name)])
+    for kind, start in (("Parquet", b"PAR1\x15"), ("Feather", b"ARROW1\x00")):
+        if data.startswith(start):
+            _require_pyarrow(kind)
+            from ._arrow import arrow_reading
+
+            return iter([arrow_reading(data, kind)])
+    if reading := package_reading(data, form.encoding):
+        return iter([reading])
     for mark, advice in _UNREADABLE.items():
         if re.match(mark, data):
             raise ValueError(f"The file is {advice}.")

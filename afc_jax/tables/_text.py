@@ -24,11 +24,13 @@ _CODE_PAGES += ["mac_roman"]
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # on a tie, the earliest
 
 
-def _decodes(data: bytes, encoding: str) -> bool:
+def decodes(data: bytes, encoding: str) -> bool:
     try:
         data.decode(encoding)
     except UnicodeError:
         return False
+    except LookupError:
+        raise ValueError(f"Unknown --encoding {encoding!r}. Try utf-8, utf-16 or cp1252.") from None
     return True
 
 
@@ -41,21 +43,14 @@ def _encodings(data: bytes, given: str | None) -> Iterator[tuple[str, bool]]:
     if not known and head.count(0) > len(head) / 4:
         known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if known:
-        try:
-            if not _decodes(data, known):
-                raise ValueError(
-                    f"The file is not valid {known}. Name its encoding with --encoding."
-                )
-        except LookupError:
-            raise ValueError(
-                f"Unknown --encoding {known!r}. Try utf-8, utf-16 or cp1252."
-            ) from None
+        if not decodes(data, known):
+            raise ValueError(f"The file is not valid {known}. Name its encoding with --encoding.")
         yield known, False
     elif b"\0" in head and re.search(rb"[\x01-\x08]", head):
         raise ValueError(
             "The file is not text, or in any format that afc reads. Save it as CSV or xlsx."
         )
-    elif data.isascii() or _decodes(data, "utf-8"):
+    elif data.isascii() or decodes(data, "utf-8"):
         yield "utf-8", False
     else:
         # A stray byte in a UTF-8 file becomes U+FFFD, which no number holds.
@@ -71,7 +66,7 @@ def _encodings(data: bytes, given: str | None) -> Iterator[tuple[str, bool]]:
         # A few accents among Latin letters are too little for the detector to go on.
         western = ["cp1252"] * (not re.search(rb"[\x80-\xff]{3}", words))
         for encoding in dict.fromkeys([*western, *detected, *_CODE_PAGES]):
-            if _decodes(data, encoding):
+            if decodes(data, encoding):
                 yield encoding, True
 
 

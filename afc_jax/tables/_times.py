@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._cells import Column, Conventions, is_number
-from ._reading import number_text
+from ._cells import Column, Conventions, is_number, is_unknown
+from ._reading import Date, Duration, Number, cell_of
 
 #: A member outlived its time, or had failed by then.
 AFTER, BEFORE = 1, -1
@@ -30,7 +30,18 @@ _CLOCKS = [
     re.compile(r"(?:(\d+) ?d(?:ays?)?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"),
     re.compile(r"P(?=.*\d[DHMS])(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:[.,]\d+)?)S)?)?"),
 ]
-_DATE = re.compile(r"\s*\d{1,4}[-./]\w{1,3}[-./]\d{1,4}\b")
+_YEAR = r"(?:1[89]|2[01])\d\d"
+_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
+_DAYS = (
+    rf"{_YEAR}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./]{_YEAR}|\d\d?/\d\d?/\d\d"
+    rf"|[0-3]\d[-.][0-3]\d[-.]\d\d|{_YEAR}[-/](?:0\d|1[0-2])|(?:0?\d|1[0-2])/{_YEAR}"
+    rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}(?:[-/, ]*\d{{2,4}})?"
+    rf"|{_MONTH}[-/ ]\d{{1,4}}(?:st|nd|rd|th)?(?:[-/, ]+\d{{2,4}})?|{_YEAR}[- ]{_MONTH}[- ]\d\d?"
+)
+_DATE = re.compile(
+    rf"(?:[a-z]{{3,9}},? )?(?:{_DAYS})(?:[T :,]+\d\d?:\d\d.*)?|\d\d?:\d\d(?::\d\d)? ?[ap]m",
+    re.IGNORECASE,
+)
 _ENDLESS = re.compile(r"\s*\+?(inf|infinity|\u221e)\s*", re.IGNORECASE)
 
 
@@ -41,6 +52,8 @@ class _Typed(NamedTuple):
 
 
 def _typed(cell: str) -> _Typed | None:
+    if isinstance(cell, Duration):
+        return _Typed(cell.hours, 0, "hours")
     found = _MARKED.fullmatch(cell.strip()) if len(cell) < 80 else None
     if found is None:
         return None
@@ -55,7 +68,7 @@ def _typed(cell: str) -> _Typed | None:
         return _Typed(found[1], mark, unit) if unit else None
     if found := _CLOCKS[0].fullmatch(body) or _CLOCKS[1].fullmatch(body):
         days, hours, minutes, seconds = (float(k.replace(",", ".")) for k in found.groups("0"))
-        return _Typed(number_text(24 * days + hours + minutes / 60 + seconds / 3600), mark, "hours")
+        return _Typed(cell_of(24 * days + hours + minutes / 60 + seconds / 3600), mark, "hours")
     return None
 
 
@@ -65,6 +78,10 @@ def is_time(cell: str) -> bool:
 
 def is_duration(cell: str) -> bool:
     return bool((typed := _typed(cell)) and typed.unit)
+
+
+def is_date(cell: str) -> bool:
+    return isinstance(cell, Date) or bool(_DATE.fullmatch(cell.strip()))
 
 
 def unit_named(cell: str) -> str | None:
@@ -87,7 +104,7 @@ class Times(NamedTuple):
 
 
 def _remedy(cell: str) -> str:
-    if _DATE.match(cell):
+    if is_date(cell):
         return "A date is no lifetime: subtract the date on which the part started."
     return (
         "Correct it. If the part still worked, write the age that it had reached with a plus, as "
@@ -96,6 +113,14 @@ def _remedy(cell: str) -> str:
 
 
 def read_times(column: Column, conventions: Conventions, may_be_endless: bool = False) -> Times:
+    if column.labels:
+        # A label says what its code stands for; only 0, as in "from birth", is itself a time.
+        shown = {
+            code: "" if conventions.is_missing(code, column) else label
+            for code, label in column.labels.items()
+            if code != "0" or is_unknown(label) or is_time(label)
+        }
+        column = column.with_cells(shown)
     cells, known = list(column.cells), list(_HOURS_IN)
     marks, units = np.zeros(len(cells), np.int8), np.full(len(cells), -1, np.int8)
     for k, cell in enumerate(cells):
@@ -103,7 +128,9 @@ def read_times(column: Column, conventions: Conventions, may_be_endless: bool = 
             continue
         if may_be_endless and _ENDLESS.fullmatch(cell):
             cells[k], marks[k] = "0", AFTER
-        elif not conventions.is_missing(cell, column) and (typed := _typed(cell)):
+        elif isinstance(cell, Number) or conventions.is_missing(cell, column):
+            continue
+        elif typed := _typed(cell):
             cells[k], marks[k] = typed.number, typed.mark
             units[k] = known.index(typed.unit) if typed.unit else -1
     return Times(conventions.numbers(column._replace(cells=cells), _remedy), marks, units)

@@ -2,17 +2,18 @@
 
 import io
 import re
+import struct
 import zipfile
+import zlib
 from collections.abc import Iterator
 from typing import Any
-from xml.etree import ElementTree
 
 import python_calamine
 
-from ._reading import Reading, Row, cell_text, require_within_limits
+from ._extents import require_compact_book, require_compact_sheet, require_modest_parts
+from ._reading import Reading, Row, cell_of
 
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>\s*<(?!/)')
-_MOST_EMPTY_CELLS = 3 * 10**7
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, IndexError, struct.error)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -24,37 +25,6 @@ def is_workbook(data: bytes) -> bool:
     except zipfile.BadZipFile:
         return True
     return any(re.match(r"content\.xml$|xl[/\\]", name, re.IGNORECASE) for name in names)
-
-
-def _sheet_xml(data: bytes, name: str) -> bytes:
-    """Empty unless the workbook is an xlsx."""
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        book, links = (
-            ElementTree.fromstring(archive.read(f"xl/{part}"))
-            for part in ("workbook.xml", "_rels/workbook.xml.rels")
-        )
-        sheet = next(each for each in book.iterfind(".//{*}sheet") if each.get("name") == name)
-        link = next(value for key, value in sheet.items() if key.endswith("}id"))
-        target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
-        return archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    except (zipfile.BadZipFile, ElementTree.ParseError, KeyError, StopIteration):
-        return b""
-
-
-def _require_compact(data: bytes, name: str) -> None:
-    """The library fills the whole rectangle, and ends the process if memory runs out."""
-    count, lowest, widest = 0, (0, b""), (0, b"", 0)
-    for found in _FILLED_CELL.finditer(_sheet_xml(data, name)):
-        letters, row, count = found[1], int(found[2]), count + 1
-        lowest, widest = max(lowest, (row, letters)), max(widest, (len(letters), letters, row))
-    width = sum((letter - 64) * 26**k for k, letter in enumerate(widest[1][::-1]))
-    if width * lowest[0] > 4 * count + _MOST_EMPTY_CELLS:
-        cells = {f"{lowest[1].decode()}{lowest[0]}", f"{widest[1].decode()}{widest[2]}"}
-        raise ValueError(
-            f"Sheet {name!r} is nearly all empty cells, as far as {' and '.join(sorted(cells))}. "
-            "Clear what lies outside the table, or save the table as CSV."
-        )
 
 
 def _cells_of(book: python_calamine.CalamineWorkbook, name: str) -> list[list[Any]]:
@@ -92,18 +62,18 @@ def _chosen_sheets(book: python_calamine.CalamineWorkbook, wanted: str | None) -
 def sheets(data: bytes, wanted: str | None) -> Iterator[Reading]:
     try:
         if data.startswith(b"PK"):
-            parts = zipfile.ZipFile(io.BytesIO(data)).filelist
-            require_within_limits(sum(part.file_size for part in parts))
+            require_modest_parts(data)
+            require_compact_book(data)
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name, remark in _chosen_sheets(book, wanted).items():
-            _require_compact(data, name)
+            require_compact_sheet(data, name)
             cells = _cells_of(book, name)
 
             def rows(cells: list[list[Any]] = cells) -> Iterator[Row]:
-                return ((k, list(map(cell_text, row))) for k, row in enumerate(cells, start=1))
+                return ((k, list(map(cell_of, row))) for k, row in enumerate(cells, start=1))
 
             yield Reading(rows, remark=remark)
-    except (python_calamine.CalamineError, zipfile.BadZipFile) as error:
+    except (python_calamine.CalamineError, *_DAMAGE) as error:
         raise ValueError(
             f"The file is not a readable workbook ({error}). Save it as xlsx or CSV, without a "
             "password."

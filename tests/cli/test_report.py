@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from files import strict_json
-from lifelines import KaplanMeierFitter
 from scipy import stats
 
 from afc_jax import Pairs, load_fit
@@ -92,7 +91,7 @@ def test_each_member_has_its_own_mean_covariates(afc):
 
 
 @pytest.mark.slow
-def test_the_report_of_a_censored_regression(afc, tmp_path, two_families):
+def test_the_report_of_a_censored_regression(afc, public_data, tmp_path, two_families):
     assert afc(f"fit {EYES} --family lomax --formula risk --report r.html --replicates 39")[0] == 0
     text = text_of((tmp_path / "r.html").read_text("utf-8"))
     order = [
@@ -119,8 +118,10 @@ def test_the_data_summary_allows_for_censoring_and_counts():
         row[0]: row[1:]
         for row in data_table(sample_of(Pairs(xy, observed=seen, weights=counts))).rows
     }
-    curves = [KaplanMeierFitter().fit(xy[:, k], seen[:, k], weights=counts) for k in range(2)]
-    assert rows["median"] == [number(each.median_survival_time_) for each in curves]
+    for k, median in enumerate(rows["median"]):
+        times, failed = xy[:, k].repeat(counts), seen[:, k].repeat(counts)
+        curve = stats.ecdf(stats.CensoredData.right_censored(times, ~failed)).sf
+        assert median == number(curve.quantiles[curve.probabilities <= 0.5][0])
     assert rows["failures"] == [str(each) for each in counts @ seen]
     plain = {row[0]: row[1:] for row in data_table(sample_of(Pairs(xy))).rows}
     assert plain["median"] == [number(each) for each in np.median(xy, axis=0)]

@@ -2,11 +2,15 @@
 
 import io
 import json
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyreadstat
 import pytest
+import workbooks
 
 from afc_jax.tables import Coordinate, Format, Study, read_pairs
 
@@ -48,6 +52,54 @@ def workbook(hidden=(), **sheets):
             sheet.append(row)
     book.save(file)
     return file.getvalue()
+
+
+def covariate(data, formula, name="z", **form):
+    """The column as it would be fitted beside a and b, and the table."""
+    table = read(data, study=Study(formulas=[formula]), **form)
+    return table.pairs.covariates[0][name], table
+
+
+def beside_times(**columns):
+    size = len(next(iter(columns.values())))
+    times = np.resize(TIMES, (size, 2))
+    return pd.DataFrame({"a": times[:, 0], "b": times[:, 1], **columns})
+
+
+_WORKBOOKS = {
+    "xlsx": lambda rows: workbook(data=rows),
+    "xls": workbooks.xls,
+    "xlsb": workbooks.xlsb,
+    "ods": workbooks.ods,
+}
+_PACKAGES = {
+    "sav": (pyreadstat.write_sav, {}),
+    "zsav": (pyreadstat.write_sav, {"compress": True}),
+    "por": (pyreadstat.write_por, {}),
+    "dta": (pyreadstat.write_dta, {}),
+    "xpt5": (pyreadstat.write_xport, {"file_format_version": 5}),
+    "xpt8": (pyreadstat.write_xport, {"file_format_version": 8}),
+}
+WORKBOOKS, PACKAGES = list(_WORKBOOKS), list(_PACKAGES)
+TYPED = [*PACKAGES, "parquet", "feather"]
+FORMATS = ["csv", *WORKBOOKS, *TYPED]
+
+
+def saved_as(kind, table, **options):
+    """The bytes of a file in one of the `FORMATS`. `options` are for pyreadstat."""
+    if kind in _WORKBOOKS:
+        cells = table.astype(object).where(table.notna(), None)
+        return _WORKBOOKS[kind]([list(table), *cells.to_numpy().tolist()])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table")
+        if kind in _PACKAGES:
+            write, own = _PACKAGES[kind]
+            write(table, str(path), **own, **options)
+        elif kind == "csv":
+            table.to_csv(path, index=False)
+        else:
+            getattr(table, f"to_{kind}")(path)
+        return path.read_bytes()
 
 
 def strict_json(text):

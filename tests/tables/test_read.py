@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from tiers import slow, sweep
 
-from afc_jax.tables import Coordinate, _reading, read_bytes
+from afc_jax.tables import Coordinate, _limits, read_bytes
 
 CLEAN = [[1234.5, 0.25], [17.0, 3.0], [2.125, 1000000.0]]
 PLAIN = "a,b\n1234.5,0.25\n17,3\n2.125,1000000\n"
@@ -164,7 +164,7 @@ def test_an_option_settles_an_ambiguous_mark():
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(_reading.MAX_BYTES + 1)
+        file.truncate(_limits.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="over the limit"):
         read_bytes(str(tmp_path / "huge.csv"))
 
