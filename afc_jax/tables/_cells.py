@@ -175,7 +175,7 @@ class Conventions:
         def value(index: int, cell: str) -> float:
             if cell in column.labels and self.is_missing(cell, column):
                 return np.nan
-            if isinstance(cell, Number) and cell[-1] != "f":  # inf
+            if isinstance(cell, Number) and not cell.endswith("inf"):
                 return float(cell)
             if matches(cell) and not (self._codes and self.is_declared_missing(cell, column)):
                 return float(cell.translate(to_plain))

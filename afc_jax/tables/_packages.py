@@ -33,12 +33,14 @@ _FORMATS = [
 ]
 
 
-def _require_one_whole_table(transport: bytes) -> None:
+def _require_one_whole_table(transport: bytes, row_size: int) -> None:
     """A transport file does not count its rows, so the library reads on to its end."""
-    if len(transport) % 80:
-        raise unreadable("SAS", "it is cut short")
     if (count := transport.count(b"HEADER RECORD*******MEMB")) > 1:
         raise ValueError(f"The SAS file holds {count} tables. Export only the one to read.")
+    start = transport.find(b"HEADER RECORD*******OBS") + 80
+    after_last_row = len(transport) - (len(transport) - start) % max(row_size, 1)
+    if len(transport) % 80 or transport[after_last_row:].strip(b" \0"):
+        raise unreadable("SAS", "it is cut short")
 
 
 class _File:
@@ -53,6 +55,8 @@ class _File:
         options |= {"output_format": "dict", "disable_datetime_conversion": True}
         about = read(io.BytesIO(self._data), metadataonly=True, **options)[1]
         require_within_limits(rows=about.number_rows or 0)
+        if self._format.reader == "xport":
+            _require_one_whole_table(self._data, sum(about.variable_storage_width.values()))
         names = about.column_names if places is None else [about.column_names[k] for k in places]
         columns, about = read(io.BytesIO(self._data), usecols=names, **options)
         require_within_limits(rows=about.number_rows or 0)  # some formats count them only now
@@ -126,7 +130,5 @@ def package_reading(data: bytes, encoding: str | None) -> Reading | None:
     form = next((each for each in _FORMATS if re.match(each.mark, data)), None)
     if form is None:
         return None
-    if form.reader == "xport":
-        _require_one_whole_table(data)
     file = _File(data, form, encoding)
     return typed_reading(*file.read(None, HEAD_ROWS), lambda places: file.read(places)[1])

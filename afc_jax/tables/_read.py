@@ -12,7 +12,7 @@ from ._account import Account, counted, quoted
 from ._assembly import assembled, chosen_members
 from ._body import open_sheet, read_body
 from ._cells import Column, Conventions
-from ._covariates import as_ids, as_members, as_numbers
+from ._covariates import absent_cells, as_ids, as_members, as_numbers
 from ._formulas import covariate_values, find_covariates, lacking_rows
 from ._lookalikes import sentinel_warnings
 from ._members import Member, Written, member_of, needs_status, transformed, usable_rows
@@ -140,9 +140,9 @@ class _Reader:
         lacking = lacking_rows(columns, self._conventions, account)
         dropped = lacking if ids is None else np.isin(ids, ids[lacking])
         if dropped.all():
+            gappy = [each.name for each in columns if absent_cells(each, self._conventions)]
             raise ValueError(
-                f"No pair has all of {quoted([each.name for each in columns])}. Fill them in, or "
-                "shorten the formula."
+                f"Every pair lacks a value in {quoted(gappy)}. Fill it in, or change the formula."
             )
         account.leave_out("a missing covariate", self._lines[lacking])
         account.leave_out("its partner was left out", self._lines[dropped & ~lacking])

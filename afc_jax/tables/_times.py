@@ -104,6 +104,8 @@ class Times(NamedTuple):
 
 
 def _remedy(cell: str) -> str:
+    if isinstance(cell, Date) and cell.startswith(("1900", "1904")):
+        return "If it is a duration of a day or more, give its cells the format [h]:mm:ss."
     if is_date(cell):
         return "A date is no lifetime: subtract the date on which the part started."
     return (

@@ -1,5 +1,6 @@
 """Fits from each kind of file, and tables written in each format."""
 
+import functools
 import json
 from pathlib import Path
 
@@ -9,13 +10,14 @@ import pytest
 from files import PUMPS, WORKBOOKS, saved_as, strict_json
 
 APART = "--x pump --y seal --x-event pump_failed --family exponential --dependence none"
+read_workbook = functools.partial(pd.read_excel, engine="calamine", keep_default_na=False)
 READERS = {
     "t.csv": pd.read_csv,
     "t.txt": pd.read_csv,
     "t.csv.gz": pd.read_csv,
     "t.csv.bz2": pd.read_csv,
     "t.tsv.xz": pd.read_table,
-    "t.XLSX": pd.read_excel,
+    "t.XLSX": read_workbook,
     "t.parquet": pd.read_parquet,
     "t.feather": pd.read_feather,
 }
@@ -49,7 +51,7 @@ def test_levels_stay_text_from_the_file_to_the_predictions(afc):
     assert afc(line, "t.json", "--newdata", "new.csv")[0] == 0
     assert afc(line, "t.parquet", "--newdata", "new.csv")[0] == 0
     for found in (
-        pd.read_excel("t.xlsx", keep_default_na=False),
+        read_workbook("t.xlsx"),
         pd.DataFrame(json.loads(Path("t.json").read_text())["predictions"]),
         pd.read_parquet("t.parquet"),
     ):

@@ -82,6 +82,11 @@ def test_a_pair_without_a_covariate_is_left_out_with_a_warning(cells):
     assert f"Line 3 has {cells[1]!r}" in table.warnings[0]
 
 
+def test_an_empty_covariate_is_named():
+    with pytest.raises(ValueError, match="lacks a value in 'z'"):
+        covariate(beside_times(z=["", ""], w=[1, 2]), "z + w")
+
+
 def test_a_member_without_a_covariate_takes_its_partner_along():
     text = "id,t,z\n1,5,2\n1,6,\n2,7,3\n2,8,4"
     found = read(text, "t", "", study=Study("id", formulas=["z"]))

@@ -109,6 +109,12 @@ def test_a_workbooks_time_of_day_is_hours():
     assert read(workbook(data=rows)).xy.tolist() == [[12.5, 1.25]]
 
 
+def test_a_duration_that_a_workbook_shows_as_a_time_of_day_is_refused():
+    rows = [["a", "b"], [datetime.datetime(1900, 1, 1, 12), datetime.time(1, 15)]]
+    with pytest.raises(ValueError, match=r"format \[h\]:mm"):
+        read(workbook(data=rows))
+
+
 def test_a_far_cell_is_an_error_and_not_the_end_of_the_process():
     book, file = openpyxl.load_workbook(io.BytesIO(workbook(data=PUMPS))), io.BytesIO()
     book["data"]["XFD1048576"] = " "

@@ -90,8 +90,9 @@ def test_odd_columns_that_are_not_used_do_no_harm():
 def test_a_transport_file_keeps_its_last_rows_and_is_one_whole_table(kind):
     data = saved_as(kind, beside_times(note=["replaced on site"] + [""] * 99))
     assert len(read(data).xy) == 100
-    with pytest.raises(ValueError, match="cut short"):
-        read(data[:-100])
+    for lost in (100, 160):
+        with pytest.raises(ValueError, match="cut short"):
+            read(data[: -lost - 80])
     with pytest.raises(ValueError, match="holds 2 tables"):
         read(data + data[240:])
 
