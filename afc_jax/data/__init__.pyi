@@ -10,6 +10,8 @@ from ._checks import entry_faults as entry_faults
 from ._checks import refuse as refuse
 from ._checks import require_counts as require_counts
 from ._checks import upper_faults as upper_faults
+from ._columns import KINDS as KINDS
+from ._columns import level_names as level_names
 from ._covariates import Covariates as Covariates
 from ._covariates import LongLayout as LongLayout
 from ._covariates import new_covariates as new_covariates
@@ -29,6 +31,7 @@ from ._labels import listed as listed
 from ._labels import merged_labels as merged_labels
 from ._labels import row_order as row_order
 from ._numbers import as_numbers as as_numbers
+from ._old_formulas import old_state_key as old_state_key
 from ._pairs import Pairs as Pairs
 from ._pairs import as_sample as as_sample
 from ._pairs import counted_rows as counted_rows
@@ -37,6 +40,12 @@ from ._sample import LOG_ZERO as LOG_ZERO
 from ._sample import Sample as Sample
 from ._sample import logs_of as logs_of
 from ._sample import spans_of as spans_of
+from ._survivors import survivors_of as survivors_of
+from ._survivors import thinned as thinned
+from ._survivors import with_failures_apart as with_failures_apart
+from ._survivors import with_fewer_survivors as with_fewer_survivors
+from ._survivors import with_survivors_counted as with_survivors_counted
+from ._terminal import terminal_members as terminal_members
 from ._turnbull import Cells as Cells
 from ._turnbull import rank_scores as rank_scores
 from ._turnbull import turnbull as turnbull

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
+from ._columns import LAST_EXACT_FLOAT, from_arrow_dictionary, level_names, plain_column
 from ._labels import Labels, listed, row_order
 from ._numbers import as_frame
 
@@ -38,18 +40,56 @@ class Covariates(NamedTuple):
         return Covariates(x, x if self.y is self.x else self.y.iloc[which], self.layout)
 
 
+def _from_list(values: list[Any]) -> Any:
+    """Beside a null, pandas would make floats of integers, and large ones would merge."""
+    if types.infer_dtype(values) in ("integer", "integer-na") and pd.isna(values).any():
+        largest = max(abs(int(each)) for each in values if not pd.isna(each))
+        if largest >= LAST_EXACT_FLOAT:
+            return np.array(values, object)
+    return values
+
+
 def _as_pandas(column: nw.Series[Any]) -> Any:
     """Through lists and NumPy, so that polars needs no pyarrow."""
     dtype = column.dtype
     if isinstance(dtype, nw.Enum):
-        return pd.Categorical(column.to_list(), categories=list(dtype.categories))
+        return pd.Categorical(column.to_list(), list(dtype.categories), ordered=True)
     if dtype == nw.Categorical and column.implementation.is_pyarrow():
-        return pd.Categorical(column.to_list(), categories=column.cat.get_categories().to_list())
-    if dtype == nw.Decimal:
-        return column.cast(nw.Float64).to_numpy()
-    if dtype.is_numeric() or dtype.is_temporal():
+        return from_arrow_dictionary(column.to_native())
+    if isinstance(dtype, nw.Decimal):
+        if dtype.scale:
+            return column.cast(nw.Float64).to_numpy()
+        return _from_list([each if each is None else int(each) for each in column.to_list()])
+    if dtype in (nw.Int128, nw.UInt128) or (dtype.is_integer() and column.null_count()):
+        return _from_list(column.to_list())
+    if dtype.is_numeric() or dtype in (nw.Datetime, nw.Duration):
         return column.to_numpy()
     return pd.Series(column.to_list())
+
+
+def _from_any_column(column: Any) -> Any:
+    if isinstance(column, list | tuple):
+        return _from_list(list(column))
+    if isinstance(column, pd.Series):
+        return column
+    if hasattr(column, "to_pylist"):
+        import pyarrow as pa
+
+        column = pa.chunked_array(column)
+    native = nw.from_native(column, series_only=True, pass_through=True)
+    return pd.Series(_as_pandas(native)).array if isinstance(native, nw.Series) else column
+
+
+def _workable(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """pandas cannot sort, pick from or convert some of Arrow's types."""
+    if isinstance(column.dtype, pd.ArrowDtype):
+        import pyarrow as pa
+
+        if pa.types.is_dictionary(arrow_type := column.dtype.pyarrow_dtype):
+            return pd.Series(from_arrow_dictionary(column.array.__arrow_array__()), column.index)
+        if "view" in str(arrow_type) or pa.types.is_run_end_encoded(arrow_type):
+            return pd.Series(_from_list(column.array.__arrow_array__().to_pylist()), column.index)
+    return column
 
 
 def as_table(table: Any, name: str) -> pd.DataFrame:
@@ -60,10 +100,13 @@ def as_table(table: Any, name: str) -> pd.DataFrame:
         elif isinstance(table, pd.Series) and table.name is not None:
             frame = table.to_frame()
         elif isinstance(table, Mapping):
-            one_row = all(np.ndim(column) == 0 for column in table.values())
-            frame = pd.DataFrame(dict(table), index=[0] if one_row else None)
+            columns = {name: _from_any_column(column) for name, column in table.items()}
+            one_row = all(np.ndim(column) == 0 for column in columns.values())
+            frame = pd.DataFrame(columns, index=[0] if one_row else None)
         elif isinstance(table, list) and all(isinstance(row, Mapping) for row in table):
-            frame = pd.DataFrame(table)
+            names = dict.fromkeys(name for row in table for name in row)
+            columns = {name: _from_list([row.get(name) for row in table]) for name in names}
+            frame = pd.DataFrame(columns, pd.RangeIndex(len(table)))
         elif (native := as_frame(table)) is not None:
             frame = pd.DataFrame({each.name: _as_pandas(each) for each in native.iter_columns()})
         else:
@@ -75,6 +118,9 @@ def as_table(table: Any, name: str) -> pd.DataFrame:
     frame.columns = frame.columns.map(str)
     if len(repeated := frame.columns[frame.columns.duplicated()]):
         raise ValueError(f"{name} has two columns named {repeated[0]!r}. Rename one.")
+    for label, column in frame.items():
+        if (workable := _workable(column)) is not column:
+            frame[label] = workable.array
     return frame
 
 
@@ -115,19 +161,26 @@ def _codes(column: "pd.Series[Any]", sort: bool) -> tuple[np.ndarray, pd.Index]:
             f"Column {column.name!r} is empty in the rows {listed(column.index[column.isna()])}, "
             "so they cannot be paired. Fill it in."
         )
-    codes, values = pd.factorize(column, sort=sort)
+    try:
+        codes, values = pd.factorize(plain_column(column), sort=sort)
+    except TypeError:
+        raise ValueError(
+            f"Column {column.name!r} holds values such as {column.iloc[0]!r}, which cannot pair "
+            "rows. Give numbers or text."
+        ) from None
     return codes, pd.Index(np.asarray(values), name=column.name)
 
 
 def _members(column: "pd.Series[Any]", labels: tuple[Any, ...]) -> tuple[np.ndarray, list[Any]]:
     """0 for X's rows and 1 for Y's, and the two values that mean so."""
     codes, found = _codes(column, sort=True)
-    if len(found) != 2 or (labels and set(found) != set(labels)):
+    names, fitted = level_names(found.tolist()), level_names(labels)  # as a saved fit has them
+    if len(found) != 2 or (labels and set(names) != set(fitted)):
         wanted = f"the fit's values, {listed(labels)}" if labels else "two values, for X and for Y"
         raise ValueError(
             f"Column {column.name!r} must hold {wanted}, but holds {listed(found)}. Correct it."
         )
-    if labels and found[0] != labels[0]:
+    if labels and names[0] != fitted[0]:
         return 1 - codes, list(labels)
     return codes, found.tolist()
 
@@ -165,9 +218,10 @@ def paired_rows(table: pd.DataFrame, layout: LongLayout) -> Covariates:
 def new_covariates(newdata: Any, layout: LongLayout | None) -> Covariates:
     """Pairs to predict for: a row each, or two rows to an id as in the table that was fitted."""
     if isinstance(newdata, Covariates):
-        if layout and newdata.layout and newdata.layout.labels == layout.labels[::-1] != ():
-            return newdata.swapped()
-        return newdata
+        ours, theirs = (
+            level_names(each.labels) if each else [] for each in (layout, newdata.layout)
+        )
+        return newdata.swapped() if ours and theirs == ours[::-1] else newdata
     found = matched_covariates(newdata, Labels(), None, "newdata")
     if not len(found.x):
         raise ValueError("newdata has no rows. Give a row of covariates for each pair.")
@@ -177,5 +231,6 @@ def new_covariates(newdata: Any, layout: LongLayout | None) -> Covariates:
         return paired_rows(found.x, layout)
     if layout.member is None or layout.member in found.x:
         return found
-    x, y = (found.of(k).assign(**{layout.member: layout.labels[k]}) for k in range(2))
+    x, y = found.x.copy(), found.y.copy()
+    x[layout.member], y[layout.member] = layout.labels
     return Covariates(x, y)

@@ -1,57 +1,47 @@
-"""A formula, and what it learned from the data: levels, knots, centres. formulaic does the work."""
+"""A formula, and what it learned from the data: levels, knots, centres."""
 
-import copy
+import collections
+import contextlib
 import difflib
-import re
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser.algos import tokenize
-from formulaic.parser.types import Factor, Token
-from pandas.api import types
+from formulaic.errors import FormulaicError
 
-from ._expressions import Reads, checked_term
+from .._warning import warn_caller
+from ._arithmetic import is_factor
+from ._columns import (
+    UnknownLevelError,
+    as_levels,
+    as_numbers_of_kind,
+    in_order,
+    kind_of,
+    order_of,
+    plain_column,
+)
+from ._design import Block, Encoding, Levels, blocks_of, design_matrix, encoding_of, term_names
+from ._evaluation import Evaluator, Factor
+from ._expansion import Expansion, expand, first_line
+from ._expressions import Expression, Reads, calls_in, columns_in, reads_of
+from ._formula_limits import TooLargeError
 from ._labels import listed
+from ._old_formulas import OldEvaluator, old_reading, shares_a_state
 
 
-def _first_line(error: object) -> str:
-    return str(error).strip().partition("\n")[0].rstrip(".")
-
-
-def _parsed(text: str, available: list[str]) -> tuple[Any, Reads]:
-    """Nothing is evaluated here, and nothing gets past that would be unsafe to evaluate."""
-    right_side, reads = text.strip().removeprefix("~"), Reads(set(), set())
-    try:
-        operators = [each for each in tokenize(right_side) if each.kind is Token.Kind.OPERATOR]
-        if any({"~", "|"} & set(each.token) for each in operators):
-            raise ValueError(
-                f"The formula {text!r} must be a right-hand side alone, such as 'age + C(sex)'."
-            )
-        context = {"__formulaic_variables_available__": available}
-        parsed: Any = formulaic.Formula(right_side, _context=context)
-        for factor in (factor for term in parsed for factor in term.factors):
-            if factor.eval_method is Factor.EvalMethod.LOOKUP:
-                reads.columns.add(factor.expr)
-            elif factor.eval_method is Factor.EvalMethod.PYTHON:
-                for found, more in zip(reads, checked_term(factor.expr, available), strict=True):
-                    found.update(more)
-    except (FormulaicError, SyntaxError) as error:
-        raise ValueError(
-            f"The formula {text!r} cannot be read: {_first_line(error)}. Write it as "
-            "'age + C(sex)', with `backticks` round a name that has spaces."
-        ) from None
-    return parsed, reads
+def _expressions_in(text: str, available: Sequence[str], is_old: bool = False) -> list[Expression]:
+    expansion = expand(old_reading(text) if is_old else text, available, lambda _: not is_old)
+    return list(expansion.expressions.values())
 
 
 def formula_reads(text: str, available: Sequence[str]) -> Reads:
-    """The columns that a formula reads, whether or not they are among the `available`."""
-    return _parsed(text, list(available))[1]
+    """The columns that a formula reads, whether or not they are among the `available`.
+
+    Its factors are those that stand alone in C(), are turned into text, or are compared with text.
+    """
+    return reads_of(_expressions_in(text, available))
 
 
 def _column(tables: list[pd.DataFrame], name: str, text: str) -> "pd.Series[Any]":
@@ -64,129 +54,182 @@ def _column(tables: list[pd.DataFrame], name: str, text: str) -> "pd.Series[Any]
                 f"{listed(table.columns, 30) or 'none'}."
                 + (f" Did you mean {close[0]!r}?" if close else " Add it, or change the formula.")
             )
-    column = pd.concat([table[name] for table in tables]).infer_objects()
-    if (missing := column.isna()).any():
+    # Arrow tells NaN from null, so a column is searched in both its forms.
+    columns = [k[name] if k[name].hasnans else plain_column(k[name]) for k in tables]
+    if missing := [label for each in columns for label in each.index[each.isna().to_numpy()]]:
         raise ValueError(
             f"The covariate {name!r} is missing (NaN) for the pairs "
-            f"{listed(column.index[missing].unique())}. Fill it in, drop those pairs, or leave it "
+            f"{listed(list(dict.fromkeys(missing)))}. Fill it in, drop those pairs, or leave it "
             "out of the formula."
         )
-    return column
+    if len({each.dtype for each in columns}) > 1:  # their common dtype may not hold both exactly
+        columns = [each.astype(object) for each in columns]
+    return plain_column(pd.concat(columns, ignore_index=True))
 
 
-def _kind(column: "pd.Series[Any]", is_factor: bool) -> str:
-    """Whole numbers stay so only as levels: in arithmetic they would overflow."""
-    if column.dtype.kind in "mMc":
-        raise ValueError(
-            f"The covariate {column.name!r} holds dates or durations, which have no plain unit. "
-            "Make it a number, such as the days since a fixed date."
-        )
-    if isinstance(column.dtype, pd.CategoricalDtype) or not types.is_numeric_dtype(column):
-        return "float" if types.infer_dtype(column) == "decimal" else "level"
-    if types.is_bool_dtype(column):
-        return "bool"
-    return "int" if is_factor and types.is_integer_dtype(column) else "float"
-
-
-def _as_kind(column: "pd.Series[Any]", kind: str) -> Any:
-    if kind == "level":
-        levels = pd.Categorical(column).remove_unused_categories()
-        names = levels.categories.tolist()
-        plain = all(isinstance(name, str | int | float) for name in names)
-        return levels.rename_categories(names if plain else [str(name) for name in names])
-    if _kind(column, is_factor=False) == "level" and not types.is_numeric_dtype(np.asarray(column)):
-        raise ValueError(
-            f"The covariate {column.name!r} held numbers in the fit, but here holds "
-            f"{column.iloc[0]!r}. Give numbers."
-        )
-    values = np.asarray(column, None if types.is_integer_dtype(column) else float)
-    with np.errstate(invalid="ignore"):
-        cast = values.astype(kind)
-    return cast if np.array_equal(cast, values) else values.astype(float)
-
-
-def _plain(state: Any) -> Any:
-    if isinstance(state, dict):
-        return {str(key): _plain(value) for key, value in state.items()}
-    return np.asarray(state).tolist()
-
-
-def _from_plain(state: Any) -> Any:
-    if isinstance(state, dict):
-        return {int(k) if k.isdigit() else k: _from_plain(value) for k, value in state.items()}
-    return np.array(state) if isinstance(state, list) else state
+def _holds_numbers(value: Any) -> bool:
+    """Unlike levels and booleans, which are their own squares."""
+    is_boolean = isinstance(value, pd.Series) and value.dtype == bool
+    return not (is_boolean or is_factor(value) or isinstance(value, Factor))
 
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """`kinds` says how each column that it reads is taken: as "float", "int", "bool" or "level"."""
+    """`kinds` says how each column that it reads is taken: as "float", "int", "bool" or "level".
+
+    `orders` has all the levels of each ordered column, `levels` the fitted ones of each factor,
+    and `states` what each call of a transform learned. If it `is_old`, it is read as in
+    `_old_formulas.py`.
+    """
 
     text: str
     kinds: dict[str, str]
-    spec: formulaic.ModelSpec
+    orders: dict[str, list[Any]]
+    levels: dict[str, list[Any]] = field(default_factory=dict)
+    states: dict[str, Any] = field(default_factory=dict)
+    is_old: bool = False
+    terms: tuple[str, ...] = ()
+    _expressions: dict[str, Expression] = field(default_factory=dict)
+    _blocks: list[Block] = field(default_factory=list)
 
-    @property
-    def terms(self) -> tuple[str, ...]:
-        return tuple(self.spec.column_names)
-
-    @property
-    def levels(self) -> dict[str, list[Any]]:
-        """Of each factor."""
-        return {
-            factor: [np.asarray(level).item() for level in state["categories"]]
-            for factor, (_, state) in self.spec.encoder_state.items()
-            if "categories" in state
-        }
+    @contextlib.contextmanager
+    def _computing(self, term: str | None = None) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except TooLargeError:
+            raise
+        except UnknownLevelError as error:
+            raise ValueError(
+                f"The formula {self.text!r} meets a level that the fit did not: {error}. Use only "
+                "the levels in the fitted data."
+            ) from None
+        except (
+            ArithmeticError,
+            AttributeError,
+            FormulaicError,
+            LookupError,
+            NotImplementedError,
+            SyntaxError,
+            TypeError,
+            ValueError,
+        ) as error:
+            where = "" if term is None else f"in {term}, "
+            raise ValueError(
+                f"The formula {self.text!r} cannot be computed for these covariates: {where}"
+                f"{first_line(error)}. Change the term, or the values that it fails on."
+            ) from None
 
     def inputs(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
         """The columns that it reads, from the tables end to end."""
-        columns = {
-            name: _as_kind(_column(tables, name, self.text), kind)
-            for name, kind in self.kinds.items()
-        }
+        columns: dict[str, Any] = {}
+        for name, kind in self.kinds.items():
+            column = _column(tables, name, self.text)
+            columns[name] = (
+                as_levels(column) if kind == "level" else as_numbers_of_kind(column, kind)
+            )
+        with self._computing():
+            columns |= {name: in_order(columns[name], order) for name, order in self.orders.items()}
         return pd.DataFrame(columns, pd.RangeIndex(sum(map(len, tables))), copy=False)
 
-    def _evaluated(self, tables: list[pd.DataFrame]) -> tuple["Formula", np.ndarray]:
-        inputs = self.inputs(tables)
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("error", DataMismatchWarning)
-                result = copy.deepcopy(self.spec).get_model_matrix(inputs, context={})
-            matrix = result.to_numpy(float)
-        except DataMismatchWarning as warning:
-            levels = re.sub(r"np\.\w+\((.*?)\)", r"\1", str(warning)).partition("{")[2]
-            raise ValueError(
-                f"The formula {self.text!r} meets a level that the fit did not: "
-                f"{levels.rpartition('}')[0]}. Use only the levels in the fitted data."
-            ) from None
-        except (FormulaicError, TypeError, ValueError) as error:
-            raise ValueError(
-                f"The formula {self.text!r} cannot be computed for these covariates: "
-                f"{_first_line(error)}. Change the term, or the values that it fails on."
-            ) from None
-        learned = replace(self, spec=result.model_spec)
+    def _evaluator(self, tables: list[pd.DataFrame]) -> Evaluator:
+        return (OldEvaluator if self.is_old else Evaluator)(self.inputs(tables), self.states)
+
+    def _value(self, evaluator: Evaluator, expression: Expression) -> Any:
+        with self._computing(expression.label):
+            return evaluator.value(expression.node)
+
+    def _level_keys(self) -> dict[str, str]:
+        """By code. A column may be named like another expression."""
+        counts = collections.Counter(each.label for each in self._expressions.values())
+        return {k: k if counts[v.label] > 1 else v.label for k, v in self._expressions.items()}
+
+    def _encodings(self, evaluator: Evaluator) -> dict[str, Encoding]:
+        encodings = {}
+        for code, key in self._level_keys().items():
+            value = self._value(evaluator, self._expressions[code])
+            with self._computing(key):
+                encodings[code] = encoding_of(value, len(evaluator.inputs), self.levels.get(key))
+        return encodings
+
+    def _matrix(self, encodings: dict[str, Encoding], tables: list[pd.DataFrame]) -> np.ndarray:
+        with self._computing():
+            matrix = design_matrix(self._blocks, encodings, sum(map(len, tables)))
         if (wrong := ~np.isfinite(matrix)).any():
             term, labels = wrong.any(axis=0).argmax(), np.concatenate([t.index for t in tables])
             raise ValueError(
-                f"The term {learned.terms[term]} is not finite for the pairs "
+                f"The term {self.terms[term]} is not finite for the pairs "
                 f"{listed(pd.unique(labels[wrong[:, term]]))}. Change the term, or those values."
             )
-        return learned, matrix
+        return matrix
 
     def matrix(self, tables: list[pd.DataFrame]) -> np.ndarray:
         """A column for each term, and a row for each row of the tables."""
-        return self._evaluated(tables)[1]
+        return self._matrix(self._encodings(self._evaluator(tables)), tables)
+
+    def _expansion(self, evaluator: Evaluator) -> Expansion:
+        def has_powers(expression: Expression) -> bool:
+            if self.is_old or not columns_in(expression.node) <= self.kinds.keys():
+                return False
+            value = self._value(evaluator, expression)
+            return isinstance(value, pd.Series) and _holds_numbers(value)
+
+        text = old_reading(self.text) if self.is_old else self.text
+        return expand(text, list(self.kinds), has_powers)
+
+    def _remarks(self, expansion: Expansion, evaluator: Evaluator) -> list[str]:
+        merged = [
+            f"{each.label} is crossed with itself, which adds no term. For a square, write a term "
+            "such as I(x ** 2)."
+            for each in expansion.merged
+            if _holds_numbers(self._value(evaluator, each))
+        ]
+        return [f"In the formula {self.text!r}, {each}" for each in expansion.remarks + merged]
+
+    def completed(self, tables: list[pd.DataFrame]) -> tuple["Formula", np.ndarray, list[str]]:
+        """With its terms, and the levels and states that it lacks; its `matrix`; any remarks."""
+        evaluator = self._evaluator(tables)
+        expansion = self._expansion(evaluator)
+        formula = replace(self, _expressions=expansion.expressions)
+        encodings, keys = formula._encodings(evaluator), formula._level_keys()
+        with self._computing():
+            blocks = blocks_of(expansion, encodings)
+            terms = term_names(blocks, expansion.expressions, encodings)
+        levels = {keys[k]: each.levels for k, each in encodings.items() if isinstance(each, Levels)}
+        formula = replace(
+            formula, levels=levels, states=evaluator.states, terms=terms, _blocks=blocks
+        )
+        return formula, formula._matrix(encodings, tables), self._remarks(expansion, evaluator)
+
+    def columns_read(self) -> set[str]:
+        """By its text, whatever its `kinds` say."""
+        return reads_of(_expressions_in(self.text, list(self.kinds), self.is_old)).columns
+
+    def has_changed_meaning(self, tables: list[pd.DataFrame]) -> bool:
+        """Whether the same text, fitted to these data now, would give another model."""
+        if not self.is_old:
+            return False
+        if shares_a_state(calls_in(list(self._expressions.values()))):
+            return True
+        try:
+            now, matrix, _ = replace(self, is_old=False).completed(tables)
+        except ValueError:
+            return True
+        return now.terms != self.terms or not np.allclose(matrix, self.matrix(tables), 1e-9, 0)
 
     @classmethod
     def learn(cls, text: str, tables: list[pd.DataFrame]) -> tuple["Formula", np.ndarray]:
         """The formula for these data, and its `matrix` there."""
-        available = list(tables[0].columns)
-        parsed, reads = _parsed(text, available)
-        place = {name: index for index, name in enumerate(available)}
-        names = sorted(reads.columns, key=lambda name: (place.get(name, -1), name))
-        kinds = {name: _kind(_column(tables, name, text), name in reads.factors) for name in names}
-        spec = formulaic.ModelSpec(formula=parsed, na_action="raise", materializer="pandas")
-        formula, matrix = cls(text, kinds, spec)._evaluated(tables)
+        expressions = _expressions_in(text, list(tables[0].columns))
+        reads, kinds, orders = reads_of(expressions), {}, {}
+        labelling = columns_in(*(k for k in calls_in(expressions) if k.function in ("C", "astype")))
+        place = {name: index for index, name in enumerate(tables[0].columns)}
+        for name in sorted(reads.columns, key=lambda name: (place.get(name, -1), name)):
+            column = _column(tables, name, text)
+            kinds[name] = kind_of(column, name in reads.factors, name in labelling)
+            if (order := order_of(column)) is not None:
+                orders[name] = order
+        formula, matrix, remarks = cls(text, kinds, orders).completed(tables)
         try:
             alone = formula.matrix([tables[0].iloc[:1]])[0]
         except ValueError:
@@ -194,37 +237,8 @@ class Formula:
         if not (np.abs(alone - matrix[0]) <= 1e-9 * np.abs(matrix).max(axis=0)).all():
             raise ValueError(
                 f"The formula {text!r} gives a row other values alone than among the rest, so it "
-                "could not predict. Use a transform only once in a term, or compute a column."
+                "could not predict. Compute that term as a column."
             )
+        for remark in remarks:
+            warn_caller(remark)
         return formula, matrix
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "formula": self.text,
-            "columns": self.kinds,
-            "terms": list(self.terms),
-            "levels": self.levels,
-            "transforms": _plain(self.spec.transform_state),
-        }
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any], tables: list[pd.DataFrame]) -> "Formula":
-        """`tables` are those that it learned from."""
-        text, kinds = stored["formula"], dict(stored["columns"])
-        parsed, reads = _parsed(text, list(kinds))
-        if reads.columns != set(kinds) or set(kinds.values()) - {"float", "int", "bool", "level"}:
-            raise ValueError(f"the formula {text!r} does not read the columns stored with it")
-        spec = formulaic.ModelSpec(
-            formula=parsed,
-            na_action="raise",
-            materializer="pandas",
-            transform_state=_from_plain(stored["transforms"]),
-            encoder_state={
-                factor: (Factor.Kind.CATEGORICAL, {"categories": list(levels)})
-                for factor, levels in stored["levels"].items()
-            },
-        )
-        formula = cls(text, kinds, spec)._evaluated(tables)[0]
-        if list(formula.terms) != stored["terms"]:
-            raise ValueError(f"the formula {text!r} does not give the terms stored with it")
-        return formula

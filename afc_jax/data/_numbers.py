@@ -23,13 +23,15 @@ def as_frame(value: Any) -> Any:
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
-def _is_temporal(value: Any) -> bool:
+def is_temporal(value: Any) -> bool:
     if isinstance(value, list | tuple):
         # Stacking a duration with integers, or a table of them, would hide its type.
-        return any(not isinstance(item, float | int) and _is_temporal(item) for item in value)
+        return any(not isinstance(item, float | int) and is_temporal(item) for item in value)
     values = np.asarray(value)
     if values.dtype == object:
-        return any(isinstance(item, _TEMPORAL) for item in values.flat)
+        # pandas' periods and offsets are known by their frequency, without importing pandas.
+        kinds = set(map(type, values.flat))
+        return any(issubclass(kind, _TEMPORAL) or hasattr(kind, "freqstr") for kind in kinds)
     return values.dtype.kind in "mM"
 
 
@@ -41,7 +43,7 @@ def _floats(value: Any) -> np.ndarray:
         return np.column_stack([_floats(column.to_numpy()) for column in frame.iter_columns()])
     if hasattr(value, "iloc") and value.ndim == 2:
         return np.column_stack([_floats(column) for _, column in value.items()])
-    if _is_temporal(value):
+    if is_temporal(value):
         raise TypeError(_NO_UNIT)
     if np.asarray(value).dtype.kind == "c":
         raise TypeError("complex values have no order")

@@ -12,7 +12,7 @@ from tiers import slow
 
 from afc_jax import AFCLogLogistic, Censored, afc_model, compare, fit, load_fit, plots
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
+pytestmark = pytest.mark.filterwarnings("error::afc_jax.FitWarning")
 RANDOM = np.random.default_rng(7)
 LIVES, ENDS = 3e9 * RANDOM.exponential(size=(60, 2)), RANDOM.uniform(1e9, 9e9, (60, 1))
 TIMES = pd.DataFrame(np.minimum(LIVES, ENDS).astype(int), columns=["pump", "seal"])

@@ -253,7 +253,7 @@ def test_whole_numbers_do_not_overflow_in_a_term():
         ({"formula": "x ~ load"}, "right-hand side alone"),
         ({"formula": "load +* site"}, "cannot be read"),
         ({"formula": "I(load - load.mean())"}, "uses load.mean"),
-        ({"formula": "I(center(load) * center(load))"}, "could not predict"),
+        ({"formula": "I(load * ([1, 2] * 100))"}, "could not predict"),
         ({"formula": "C(load)"}, "200 terms"),
         ({"formula": {"tau": "load"}}, "'tau' takes no formula"),
         ({"formula": ["load"]}, "takes a string"),
