@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,21 @@ import numpy as np
 from .. import __version__
 from .._output import write_text
 from .._progress import show_now
-from ..data import Observation, checked_sample
+from ..data import Observation, Sample, checked_sample
 from ..distributions import Law
 from ..estimation import Estimates, FitRecord, Specification
+from ._stored_findings import require_findings
+from ._stored_values import NULL, NUMBER, entries, flags, items, numbers, part
+from ._warning import warn
 
-FORMAT, VERSION = "afc_jax.fit", 2
+FORMAT, VERSION = "afc_jax.fit", 3
 # The coefficients that version 1 stored for every model.
-_VERSION_1_NAMES = ("alpha", "lam", "gamma", "nu", "tau")
+_VERSION_1_NAMES = ["alpha", "lam", "gamma", "nu", "tau"]
+#: The parts that are null where they would say nothing. "has" lists the others.
+_OPTIONAL = ("censored", "upper", "entry", "weights", "labels", "covariates")
 # About a second's work for json.
 _MANY_ROWS, _MANY_BYTES = 300_000, 20_000_000
+_MOST_NESTED = 20
 
 
 def to_json_values(value: Any) -> Any:
@@ -41,6 +48,13 @@ def _coefficient_names(spec: Specification) -> list[str]:
     return [*spec.free, *(f"{name}[{k}]" for name, count in spec.slopes for k in range(count))]
 
 
+def _optional_parts(record: dict[str, Any]) -> list[str]:
+    found = [key for key in _OPTIONAL if part(record, key, list, dict, NULL) is not None]
+    if "covariates" in found and part(part(record, "covariates", dict), "long", dict, NULL):
+        found.append("long")
+    return found
+
+
 def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[str]) -> None:
     """`findings` are for readers of the file; of them `read_fit` takes only the specification."""
     estimates = {"names": _coefficient_names(fit.spec), **fit.estimates._asdict()}
@@ -50,74 +64,139 @@ def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[
         show_now()
     data = {"xy": sample.lower_ends, "censored": sample.censored, "entry": sample.entry}
     data |= {"upper": sample.upper, "weights": sample.weights}
-    record |= to_json_values({"estimates": estimates, **data})
+    record |= to_json_values({"estimates": estimates, "sign_chosen": fit.spec.sign_chosen, **data})
+    record |= {"labels": None, "covariates": None, "effects": {}}
     if fit.sample.labels is not None:
         from ._stored_covariates import to_stored  # here, as bare arrays need no pandas
 
         record |= to_json_values(to_stored(fit.sample, fit.spec))
+    record["has"] = _optional_parts(record)
     write_text(path, json.dumps(record, allow_nan=False))
 
 
 def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
-    estimates = record["estimates"] | {"names": _VERSION_1_NAMES}
-    estimates["coefficients"] = estimates["log_values"]
-    return record | {"fixed": {}, "shared": False, "estimates": estimates}
+    estimates = part(record, "estimates", dict) | {"names": _VERSION_1_NAMES}
+    estimates["coefficients"] = part(estimates, "log_values", list)
+    return record | {"fixed": {}, "shared": False, "formula": {}, "estimates": estimates}
 
 
-def _estimates(stored: dict[str, Any], spec: Specification) -> Estimates:
-    """Those of the stored coefficients that the specification has, by name."""
-    names = list(stored["names"])
-    size, wanted = (
-        len(names),
-        np.array([names.index(name) for name in _coefficient_names(spec)], int),
+def _from_version_2(record: dict[str, Any]) -> dict[str, Any]:
+    # Its first files had none of these, and the later ones all.
+    later = {"link": "time", "upper": None, "entry": None, "weights": None}
+    if not later.keys() & record.keys():
+        record = later | record
+    if {"labels", "covariates", "effects"} & record.keys():
+        from ._stored_covariates import upgrade_version_2
+
+        upgrade_version_2(record)
+    record = {"labels": None, "covariates": None, "effects": {}, "sign_chosen": False} | record
+    return record | {"has": _optional_parts(record)}
+
+
+def _specification(record: dict[str, Any]) -> Specification:
+    spec = Specification.of(
+        Law.of(part(record, "family", str)),
+        part(record, "dependence", str),
+        entries(record, "fixed", None, *NUMBER),
+        part(record, "shared", bool),
+        part(record, "link", str),
     )
+    return replace(spec, sign_chosen=part(record, "sign_chosen", bool))
+
+
+def _sample(record: dict[str, Any], spec: Specification) -> Sample:
+    if (has := items(record, "has", str)) != _optional_parts(record):
+        raise ValueError("it does not hold the parts that 'has' lists")
+    xy, names = numbers(record, "xy", (None, 2)), items(record, "names", str)
+    if len(names) != 2:
+        raise ValueError("'names' has the wrong length")
+    censored = flags(record, "censored", xy.shape) if "censored" in has else None
+    shapes = {"upper": xy.shape, "entry": xy.shape, "weights": xy.shape[:1]}
+    observed = {k: numbers(record, k, shapes[k], finite=False) for k in shapes if k in has}
+    sample = checked_sample(xy, censored, names=names, observation=Observation(**observed))
+    entries(record, "effects", entries(record, "formula", None, str), dict)
+    if "labels" in has or "covariates" in has:
+        from ._stored_covariates import from_stored
+
+        return from_stored(sample, spec, record)
+    return sample
+
+
+def _estimates(stored: dict[str, Any], spec: Specification, version: int) -> Estimates:
+    names, wanted = items(stored, "names", str), _coefficient_names(spec)
+    if version > 1 and names != wanted:
+        raise ValueError("the estimates are not those of its model")
+    size, places = len(names), np.array([names.index(name) for name in wanted], int)
+    converged = flags(stored, "converged", ())
+    coefficients = numbers(stored, "coefficients", (size,), finite=False)[places]
+    if converged and np.isnan(coefficients).any():
+        raise ValueError("a coefficient is missing")
     return Estimates(
-        np.array(stored["coefficients"], float).reshape(size)[wanted],
-        np.array(stored["covariance"], float).reshape(size, size)[np.ix_(wanted, wanted)],
-        np.array(stored["at_boundary"], bool).reshape(size)[wanted],
-        np.array(stored["loglik"], float).reshape(()),
-        np.array(stored["converged"], bool).reshape(()),
+        coefficients,
+        numbers(stored, "covariance", (size, size), finite=False)[np.ix_(places, places)],
+        flags(stored, "at_boundary", (size,))[places],
+        numbers(stored, "loglik", (), finite=False),
+        converged,
     )
+
+
+def _fit_of(record: dict[str, Any], version: int) -> tuple[FitRecord, list[str]]:
+    """And what to warn of."""
+    if version < 2:
+        record = _from_version_1(record)
+    if version < 3:
+        record = _from_version_2(record)
+    if (method := part(record, "method", str)) not in ("mle", "mme"):
+        raise ValueError("'method' is unknown")
+    spec = _specification(record)
+    sample = _sample(record, spec)
+    spec = spec.with_effects(sample.effects).for_failures_of(sample)
+    fit = FitRecord(
+        spec, sample, _estimates(part(record, "estimates", dict), spec, version), method
+    )
+    require_findings(record, fit, version)
+    if not sample.effects:
+        return fit, []
+    from ._stored_covariates import old_formula_notes
+
+    return fit, old_formula_notes(sample, spec)
+
+
+def _depth(content: bytes) -> int:
+    """Of the brackets outside strings."""
+    unescaped = content.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = unescaped.translate(None, bytes(set(range(256)) - set(b'"[]{}')))
+    brackets = np.frombuffer(b"".join(marks.split(b'"')[::2]), np.uint8)
+    return int(np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1)).max(initial=0))
 
 
 def _parsed(content: bytes) -> Any:
-    """None if it is not JSON."""
+    """None if it is not JSON, or is nested as no fit is."""
     if len(content) > _MANY_BYTES:
         show_now()
     try:
-        return json.loads(content)
-    except ValueError:
+        return json.loads(content) if _depth(content) <= _MOST_NESTED else None
+    except (RecursionError, ValueError):
         return None
 
 
 def read_fit(path: str | os.PathLike[str]) -> FitRecord:
     record = _parsed(Path(path).read_bytes())
     if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise ValueError(f"{path} is not a saved fit. Give a file written by FitResult.save.")
-    if record.get("version") not in (1, VERSION):
         raise ValueError(
-            f"{path} has format version {record.get('version')}, and this afc_jax reads up to "
-            f"{VERSION}. Upgrade afc_jax."
+            f"{path} is not a saved fit, or is damaged. Give a file written by FitResult.save."
+        )
+    if type(version := record.get("version")) is int and version > VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this afc_jax reads up to {VERSION}. "
+            "Upgrade afc_jax."
         )
     try:
-        if record["version"] == 1:
-            record = _from_version_1(record)
-        spec = Specification.of(
-            Law.of(record["family"]),
-            record["dependence"],
-            record["fixed"],
-            record["shared"],
-            record.get("link"),
-        )
-        observation = Observation(*map(record.get, ("upper", "entry", "weights")))
-        sample = checked_sample(
-            record["xy"], record["censored"], names=record["names"], observation=observation
-        )
-        if "labels" in record or "covariates" in record:
-            from ._stored_covariates import from_stored
-
-            sample = from_stored(sample, spec, record)
-            spec = spec.with_effects(sample.effects)
-        return FitRecord(spec, sample, _estimates(record["estimates"], spec), record["method"])
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged ({error!r}). Fit the data and save again.") from None
+        if part(record, "version", int) < 1:
+            raise ValueError("'version' is unknown")
+        fit, notes = _fit_of(record, record["version"])
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        cause = str(error).rstrip(".")
+        raise ValueError(f"{path} is damaged ({cause}). Fit the data and save again.") from None
+    warn(notes)
+    return fit

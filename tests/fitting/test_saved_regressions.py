@@ -1,3 +1,5 @@
+import contextlib
+import datetime
 import json
 from pathlib import Path
 
@@ -6,9 +8,10 @@ import pandas as pd
 import pytest
 from regressions import pairs_of, study
 
-from afc_jax import Pairs, fit, load_fit
+from afc_jax import FitWarning, Pairs, fit, load_fit
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
+pytestmark = pytest.mark.filterwarnings("error::afc_jax.FitWarning")
+REFERENCE = Path(__file__).parents[1] / "reference"
 TABLE = study().assign(
     grade=np.arange(200) % 3,
     hot=np.arange(200) % 5 == 0,
@@ -56,8 +59,9 @@ def test_the_stored_state_is_what_predicts(tmp_path):
     assert effect["transforms"]["center(load)"]["center"] == pytest.approx(TABLE.load.mean())
     effect["transforms"]["center(load)"]["center"] += 1
     (tmp_path / "fit.json").write_text(json.dumps(stored))
-    shifted = load_fit(tmp_path / "fit.json").distribution_at(TABLE.assign(load=TABLE.load + 1))
-    np.testing.assert_allclose(shifted.alpha, result.distribution.alpha)
+    low = TABLE[TABLE.load < 0]
+    shifted = load_fit(tmp_path / "fit.json").distribution_at(low.assign(load=low.load + 1))
+    np.testing.assert_allclose(shifted.alpha, result.distribution_at(low).alpha)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +79,7 @@ def test_the_stored_state_is_what_predicts(tmp_path):
 )
 def test_no_code_runs_from_a_formula_or_a_file(term, tmp_path):
     formula, path = term.format(path=str(tmp_path / "ran")), tmp_path / "fit.json"
-    with pytest.raises(ValueError, match="formula cannot|right-hand side"):
+    with pytest.raises(ValueError, match="formula cannot|right-hand side|cannot be computed"):
         fit(pairs_of(TABLE), "weibull", formula=formula)
     fit(pairs_of(TABLE), "weibull", formula="load").save(path)
     stored = json.loads(path.read_text())
@@ -88,16 +92,18 @@ def test_no_code_runs_from_a_formula_or_a_file(term, tmp_path):
 
 def test_infinite_coefficients_are_saved(tmp_path):
     table = TABLE.assign(x_seen=TABLE.x_seen & ~TABLE.hot)
-    result = fit(pairs_of(table), "weibull", formula={"alpha": "hot", "lam": "hot + load"})
+    with pytest.warns(FitWarning, match="no events of x"):
+        result = fit(pairs_of(table), "weibull", formula={"alpha": "hot", "lam": "hot + load"})
     result.save(tmp_path / "fit.json")
     found = load_fit(tmp_path / "fit.json").coefficients
     pd.testing.assert_frame_equal(found, result.coefficients)
     assert found.estimate["alpha", "hot"] == -np.inf and np.isnan(found.estimate["lam", "hot"])
     assert result.converged and result.df == 8
-    means = [
-        each.predict("mean", of="x", level=None)
-        for each in (result, load_fit(tmp_path / "fit.json"))
-    ]
+    with pytest.warns(FitWarning, match="where no failure was seen"):
+        means = [
+            each.predict("mean", of="x", level=None)
+            for each in (result, load_fit(tmp_path / "fit.json"))
+        ]
     pd.testing.assert_frame_equal(*means)
     assert np.isinf(means[0].estimate).tolist() == TABLE.hot.tolist()
 
@@ -111,7 +117,7 @@ def long_pairs():
 
 
 def test_a_fit_of_format_2_opens_whole():
-    path = Path(__file__).parents[1] / "reference" / "fit_v2.json"
+    path = REFERENCE / "fit_v2.json"
     stored, loaded = json.loads(path.read_text()), load_fit(path)
     assert loaded.to_dict()["coefficients"] == [
         pytest.approx(row) for row in stored["coefficients"]
@@ -122,3 +128,33 @@ def test_a_fit_of_format_2_opens_whole():
     )
     found, expected = (each.predict("series", 1.0, {"load": [0.5]}) for each in (loaded, again))
     pd.testing.assert_frame_equal(found, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "was_misread"),
+    [(name, False) for name in ("transforms", "factors", "windows")]
+    + [(k, True) for k in ("boolean_sum", "shared_state", "dropped_square", "three_arguments")],
+)
+def test_a_fit_of_format_2_predicts_as_its_release_did(name, was_misread, tmp_path):
+    expected = json.loads((REFERENCE / "fits_v2_predictions.json").read_text())
+    newdata = pd.DataFrame(expected["newdata"]).astype({"radius": float})
+    newdata["day"] = newdata.day.map(datetime.date.fromisoformat)
+    path = REFERENCE / "fits_v2" / f"{name}.json"
+    stored = json.loads(path.read_text())
+    for _ in ("as it was written", "and saved again"):
+        with pytest.warns(FitWarning, match="misread") if was_misread else contextlib.nullcontext():
+            loaded = load_fit(path)
+        medians = loaded.predict("median", newdata=newdata, level=None).estimate
+        np.testing.assert_allclose(medians, expected["medians"][name], rtol=1e-9)
+        assert loaded.formula == stored["formula"]
+        for row, old in zip(loaded.to_dict()["coefficients"], stored["coefficients"], strict=True):
+            assert {key: row[key] for key in old} == pytest.approx(old)
+        loaded.save(path := tmp_path / "again.json")
+
+
+def test_an_old_fit_whose_column_was_overwritten_is_refused(tmp_path):
+    stored = json.loads((REFERENCE / "fits_v2" / "three_arguments.json").read_text())
+    stored["effects"]["alpha"]["basis"]["centre"][1] += 0.1
+    (tmp_path / "fit.json").write_text(json.dumps(stored))
+    with pytest.raises(ValueError, match="does not give the terms that were fitted"):
+        load_fit(tmp_path / "fit.json")
