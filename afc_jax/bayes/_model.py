@@ -1,5 +1,6 @@
 """The numpyro model behind `fit_bayes`."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,12 +17,13 @@ from ..distributions import (
     Censored,
     Family,
     Law,
+    Member,
     as_flags,
     as_pairs,
     distribution_of,
     is_concrete,
 )
-from ..estimation import MOST_STRENGTH, Specification
+from ..estimation import Specification
 from ..kernels import AnyArray
 from ..margins import finite_exp
 from ._default_rate import PRIOR_SD, default_rate
@@ -110,6 +112,12 @@ def likelihood_of(
     return law, Censored(law, **known) if known else law
 
 
+def centre_and_unit(spec: Specification, data: Data, member: Member) -> tuple[Array, Array]:
+    """Of a member's log times. The survivors' spread is no unit where failures are rare."""
+    centre, spread = data.centre_and_spread(spec.columns_of(member))
+    return centre, jnp.maximum(spread, 1) if spec.fails_rarely(member) else spread
+
+
 def needs_a_sign(spec: Specification, priors: Priors) -> bool:
     """Only theta's default prior joins the two signs of a frailty model."""
     return len(spec.signs_to_choose) > 1 and ("theta" in priors or "theta" in spec.constants)
@@ -126,7 +134,7 @@ def _dependence(spec: Specification, priors: Priors) -> dict[str, Any]:
         params["theta"] = numpyro.sample("theta", priors["theta"])
         strength = jnp.asarray(spec.sides[0])
     else:
-        ends = (MOST_STRENGTH * end for end in spec.strength_range)
+        ends = (spec.most_strength * end for end in spec.strength_range)
         strength = jnp.asarray(numpyro.sample("strength", dist.Uniform(*ends)))
         size = jnp.abs(strength)
         params["theta"] = numpyro.deterministic("theta", 2 * size / (1 - size))
@@ -142,14 +150,16 @@ def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistr
     xy, params = jnp.asarray(data.xy), dict[str, Any](spec.constants)
     for member in spec.estimated_members:
         rate, shape = member.rate, member.shape
-        centre, spread = data.centre_and_spread(spec.columns_of(member))
+        centre, spread = centre_and_unit(spec, data, member)
         if shape in spec.free:
             params[shape] = numpyro.sample(shape, priors.get(shape, dist.LogNormal(0, PRIOR_SD)))
         if rate in priors:
             params[rate] = numpyro.sample(rate, priors[rate])
         elif rate in spec.free:
+            # The rarer its failures, the further a member's typical life lies beyond the data.
+            reach = spread * (1 - math.log(spec.hazard_scales[member.column]))
             params[rate] = default_rate(
-                rate, member.margin, jnp.asarray(params[shape]), centre, spread
+                rate, member.margin, jnp.asarray(params[shape]), centre, reach
             )
         for name, count in spec.slopes:
             if name == rate:
@@ -194,13 +204,14 @@ def afc_model(
     >>> [name for name, site in sites.items() if site["type"] == "sample"]
     ['alpha_location', 'gamma_location', 'tau', 'xy']
     """
+    spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
     if isinstance(xy, Pairs):
-        data = Data.of(counted_rows(sample_of(xy, censored, observed)))
+        sample = counted_rows(sample_of(xy, censored, observed))
+        data, spec = Data.of(sample), spec.for_failures_of(sample)
     else:
         argument, flags = given_flags(censored, observed)
         flags = None if flags is None else as_flags(flags, argument, labels_of_pairs(xy))
         data = Data(as_pairs(xy), flags)
-    spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
     if needs_a_sign(spec, priors or {}):
         raise ValueError(
             "With theta fixed or given a prior, say which sign the dependence has: pass "

@@ -10,14 +10,14 @@ import pandas as pd
 from numpyro import handlers
 from numpyro.distributions.transforms import biject_to
 
-from ..data import Sample
+from ..data import Sample, with_survivors_counted
 from ..estimation import FitRecord, Specification, best_estimate, starting_model
 from ..kernels import in_float64, select_rows
 from ._arviz import InferenceData, arviz
 from ._chains import HANDLER_STACK, Draws, Model, Run, run_chains
 from ._convergence import diagnose
 from ._inference_data import as_coefficients, inference_data
-from ._model import Data, check_priors, needs_a_sign
+from ._model import Data, centre_and_unit, check_priors, needs_a_sign
 from ._slopes import own_priors, with_sampled_effects
 
 # Above this many draws times rows the row-wise groups would take more than a gigabyte.
@@ -62,7 +62,7 @@ def _starting_values(model: Model, sample: Sample, mle: FitRecord) -> dict[str, 
         labels, unit = own_priors(name, dict(model.priors)), 1.0
         for member in spec.estimated_members:
             if name == member.rate:
-                unit = float(Data.of(sample).centre_and_spread(spec.columns_of(member))[1])
+                unit = float(centre_and_unit(spec, Data.of(sample), member)[1])
         scaled, own = np.split(slopes, [len(slopes) - len(labels)])
         values |= {f"{name}_scaled_slopes": scaled / unit, **dict(zip(labels, own, strict=True))}
     for member in mle.law.members:
@@ -106,9 +106,8 @@ def sample_posterior(sample: Sample, model: Model, run: Run, pointwise: bool | N
     model = model._replace(spec=model.spec.with_effects(sample.effects))
     arviz()  # if it cannot be imported, say so before the chains run
     chain_key, *keys = jax.random.split(jax.random.key(run.seed), 3)
-    draws, statistics = run_chains(
-        model, run, Data.of(sample), chain_key, _starts(model, sample, mle, run)
-    )
+    data, starts = Data.of(with_survivors_counted(sample)), _starts(model, sample, mle, run)
+    draws, statistics = run_chains(model, run, data, chain_key, starts)
 
     omissions: tuple[str, ...] = ()
     if pointwise is None:

@@ -2,6 +2,8 @@
 
 import contextlib
 import dataclasses
+import functools
+import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
@@ -9,15 +11,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..data import with_failures_apart, with_survivors_counted
 from ..estimation import FitRecord, estimate
-from ..fitting import Candidate, FitResult, ranking_table, record_of, to_json_values
+from ..fitting import Candidate, FitResult, ranking_table, record_of, to_json_values, wording_of
 from ..kernels import on_device, usable_devices
 from ..tables import Table
 from ..uncertainty import (
     HypothesisTest,
+    if_censoring_is_informative,
     independence_test,
     intervals,
     joint_test,
+    joint_test_caveats,
     margin_tests,
     rehearse_tests,
     usual_targets,
@@ -78,14 +83,22 @@ class Findings:
         notes = [*(self.bayes or self.result).notes, *self.warnings, *self.caveats]
         return [*map(in_options, dict.fromkeys(notes)), *self.table.warnings]
 
-    @property
+    @functools.cached_property
+    def _rows_to_draw(self) -> int:
+        """In each replicate of a test."""
+        apart = with_failures_apart(self.fit.sample)
+        return self.fit.sample.size if apart is None else len(apart.xy)
+
+    @functools.cached_property
     def can_afford_a_profile(self) -> bool:
-        return len(self.fit.sample.xy) * self._cost_of_a_row <= _PROFILE_ROWS
+        return (
+            len(with_survivors_counted(self.fit.sample).xy) * self._cost_of_a_row <= _PROFILE_ROWS
+        )
 
     @property
     def is_small(self) -> bool:
         """Whether the wait for tests is mostly their compilation."""
-        return self.fit.sample.size * self._cost_of_a_row <= _TEST_ROWS
+        return self._rows_to_draw * self._cost_of_a_row <= _TEST_ROWS
 
     @property
     def _cost_of_a_row(self) -> int:
@@ -139,7 +152,9 @@ class Findings:
 
     def add_tests(self) -> None:
         fit, replicates, seed = self.fit, self.enquiry.replicates, self.enquiry.seed
-        work = min(fit.sample.size, _TEST_ROWS) * self._cost_of_a_row
+        # A part of the pairs would lose rare failures.
+        most_rows = math.inf if fit.spec.has_rare_failures else _TEST_ROWS
+        work = min(self._rows_to_draw, most_rows) * self._cost_of_a_row
         if replicates == Enquiry.replicates and work > _MOST_WORK:
             replicates = _FEW_REPLICATES
             self.caveats.append(
@@ -147,7 +162,7 @@ class Findings:
             )
         tell("Testing the fit...")
         try:
-            if fit.sample.size > _TEST_ROWS:
+            if self._rows_to_draw > most_rows:
                 part = fit.sample.rows(fit.sample.random_units(_TEST_ROWS, seed))
                 self.caveats.append(f"The tests use a random {_TEST_ROWS:,} of the pairs.")
                 fit = estimate(fit.spec, part._replace(weights=None).trimmed(), fit.method)
@@ -156,6 +171,8 @@ class Findings:
                 *margin_tests(fit, replicates, seed),
                 joint_test(fit, replicates, seed),
             ]
+            self.caveats += joint_test_caveats(fit)
+            self.caveats += if_censoring_is_informative(self.fit.sample, "the tests")
         except ValueError as error:
             self.caveats.append(f"A test could not be run. {error}")
         sample = fit.sample.repeated(_TEST_ROWS)
@@ -170,6 +187,8 @@ class Findings:
     @property
     def rejected(self) -> list[HypothesisTest]:
         """The tests of fit share one 5% chance of a false alarm."""
+        if wording_of(self.result).terminal:  # they would reject a right model
+            return []
         least = [1 / (test.replicates + 1) for test in self.goodness]
         return [
             test

@@ -11,7 +11,16 @@ import pandas as pd
 from .._cache import enable_compilation_cache
 from .._output import write_text
 from ..data import Sample, listed
-from ..fitting import FitResult, load_fit, record_of, to_json_values, wording_of
+from ..fitting import (
+    FitResult,
+    Request,
+    extrapolation,
+    load_fit,
+    members_behind,
+    record_of,
+    to_json_values,
+    wording_of,
+)
 from ..tables import read_bytes, read_newdata, read_setting
 from ._formats import is_json, require_table_format, write_table
 from ._groups import numbers_in
@@ -111,6 +120,17 @@ def _predictions(
     return table[["row", "what", "of", "at", "estimate", "lower", "upper"]]
 
 
+def _with_marks(
+    table: pd.DataFrame, newdata: pd.DataFrame | None, sample: Sample, asked: Prediction
+) -> pd.DataFrame:
+    """With a last column that tells the extrapolated rows, if there are any."""
+    partner = asked.partner_failed, asked.partner_survived
+    request = Request("", None, newdata, asked.of, asked.ages or None, *partner)
+    if not (rows := extrapolation(sample, newdata, members_behind(request, sample.names)).rows):
+        return table
+    return table.assign(extrapolated=asked.average or table.row.isin(rows))
+
+
 def _with_covariates(
     table: pd.DataFrame, newdata: pd.DataFrame | None, sample: Sample
 ) -> pd.DataFrame:
@@ -131,6 +151,8 @@ def _as_text(table: pd.DataFrame, asked: Prediction) -> Table:
         return number(value, 6) if isinstance(value, float) else printable(str(value))
 
     table = table.dropna(axis=1, how="all")
+    if table.columns[-1] == "extrapolated":
+        table = table.assign(extrapolated=np.where(table.extrapolated, "yes", "no"))
     rows = [list(map(cell, row)) for row in table.itertuples(index=False)]
     numeric = [k for k, kind in enumerate(table.dtypes) if kind.kind in "if"]
     title = f"Predictions with {100 * asked.level:g}% intervals"
@@ -150,7 +172,8 @@ def run_predict(path: Path, asked: Prediction, form: FileFormat) -> None:
     for message in wording_of(result).warnings:
         tell(f"Warning: {message}")
     newdata = _newdata(sample, asked, form)
-    table = _with_covariates(_predictions(result, asked, newdata), newdata, sample)
+    table = _with_marks(_predictions(result, asked, newdata), newdata, sample, asked)
+    table = _with_covariates(table, newdata, sample)
     if asked.as_json:
         show(_as_json(table, asked))
     elif not asked.out:

@@ -1,7 +1,7 @@
 """The findings in plain words."""
 
 from ..fitting import wording_of
-from ..uncertainty import HypothesisTest, sample_kendall
+from ..uncertainty import HypothesisTest, sample_kendall, stopped_follow_up
 from ._findings import SIZE, Findings
 from ._option_words import in_options
 
@@ -59,7 +59,13 @@ def verdict(findings: Findings) -> list[str]:
         return [f"The {findings.fit.spec.label} fit did not converge. Do not rely on it."]
     if not findings.independence:
         return []
-    lines = [_on_the_fit(findings), _on_dependence(findings, findings.independence)]
+    if terminal := wording_of(result).terminal:
+        lines = [
+            f"{stopped_follow_up(findings.fit.sample, terminal)}. The tests assume independent "
+            f"censoring, so the {findings.fit.spec.label} model and its dependence are untested."
+        ]
+    else:
+        lines = [_on_the_fit(findings), _on_dependence(findings, findings.independence)]
     best = findings.candidates[0] if findings.candidates else None
     if best and result.method == "mle" and best.aic < result.aic - _CLEAR_AIC:
         lines.append(f"By AIC, {best.label} is better by {result.aic - best.aic:.1f}.")

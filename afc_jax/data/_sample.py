@@ -91,6 +91,10 @@ class Sample(NamedTuple):
         """The number of pairs, counts included."""
         return len(self.xy) if self.weights is None else int(self.weights.sum())
 
+    def counted(self, which: np.ndarray) -> int:
+        """The pairs in the rows that are true here."""
+        return int(np.count_nonzero(which) if self.weights is None else self.weights @ which)
+
     @property
     def is_complete(self) -> bool:
         """Whether every pair was watched from the start until both failures were seen."""

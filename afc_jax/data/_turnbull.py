@@ -160,9 +160,11 @@ def unaided_estimate(sample: Sample, column: int) -> tuple[Cells, float]:
     return Cells(cells.lower[later:].clip(start), cells.upper[later:], hazard), start
 
 
-def rank_scores(lower: np.ndarray, upper: np.ndarray, entry: np.ndarray | None) -> np.ndarray:
+def rank_scores(sample: Sample, column: int) -> np.ndarray:
     """Of those that entered as a row did, the share that failed before it less that outlived it."""
-    cells, rows = _estimate(lower, upper, entry, None)
+    lower, upper = sample.lower_ends[:, column], sample.upper_ends[:, column]
+    entry = None if sample.entry is None else sample.entry[:, column]
+    cells, rows = _estimate(lower, upper, entry, sample.weights)
     before, after = (
         np.exp(cells.hazard[rows.entry] - cells.hazard[k]) for k in (rows.low, rows.high)
     )

@@ -4,6 +4,7 @@ from ._dependence import kendall_tau as kendall_tau
 from ._dependence import tau_for_relative_covariance as tau_for_relative_covariance
 from ._dependence import theta_for_relative_covariance as theta_for_relative_covariance
 from ._entry import draw_beyond as draw_beyond
+from ._entry import draw_failing as draw_failing
 from ._entry import draw_within as draw_within
 from ._entry import hazard_beside as hazard_beside
 from ._entry import log_or_zero as log_or_zero

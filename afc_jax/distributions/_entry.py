@@ -1,4 +1,4 @@
-"""The law of a pair that entered late: given that both members survived to their entry."""
+"""The law of a pair given that both members survived to their entry, or that one then failed."""
 
 import math
 from collections.abc import Callable
@@ -63,11 +63,11 @@ def draw_within(
 
 
 def draw_beyond(
-    law: Law, p: Parameters, key: Array, entry: tuple[Array, Array]
+    law: Law, p: Parameters, key: Array, entry: tuple[Array, Array], x_end: Array | float = jnp.inf
 ) -> tuple[Array, Array]:
-    """Exact draws of (log X, log Y), one for each pair of log entry times."""
+    """Exact draws of (log X, log Y), one for each pair of log entry times. X fails by `x_end`."""
     p, (x_key, y_key), (x_entry, y_entry) = lax.stop_gradient(p), jax.random.split(key), entry
-    log_x = draw_within(law, p, x_key, 0, (x_entry, jnp.full_like(x_entry, jnp.inf)), y_entry)
+    log_x = draw_within(law, p, x_key, 0, (x_entry, jnp.full_like(x_entry, x_end)), y_entry)
     exposure = law.exposure(p, log_x)
 
     def hazard_at(log_y: Array) -> Array:
@@ -75,3 +75,20 @@ def draw_beyond(
 
     wanted = hazard_at(y_entry) - jnp.log(open_uniform(y_key, log_x.shape, log_x))
     return log_x, _solved(law, p, 1, hazard_at, wanted, y_entry)
+
+
+def draw_failing(
+    law: Law, p: Parameters, key: Array, entry: tuple[Array, Array], ends: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """As `draw_beyond`, given that a member fails by its end. An X that lasts is infinite."""
+    y_entry, (x_end, y_end) = entry[1], ends
+    choice_key, x_key, y_key = jax.random.split(key, 3)
+    x_hazard, y_hazard = (
+        jnp.diff(hazard_beside(law, p, k, jnp.stack([entry[k], ends[k]]), partner), axis=0)[0]
+        for k, partner in enumerate((y_entry, x_end))
+    )
+    x_share = jnp.expm1(-x_hazard) / jnp.expm1(-x_hazard - y_hazard)
+    x_fails = open_uniform(choice_key, x_share.shape, x_share) < x_share
+    log_x, log_y = draw_beyond(law, p, x_key, entry, x_end)
+    alone = draw_within(law, p, y_key, 1, (y_entry, y_end), x_end)
+    return jnp.where(x_fails, log_x, jnp.inf), jnp.where(x_fails, log_y, alone)

@@ -55,8 +55,6 @@ from ._specification import check_link as check_link
 from ._specification import fixed_values as fixed_values
 from ._statistics import Statistics as Statistics
 from ._statistics import describe as describe
-from ._strength import MOST_STRENGTH as MOST_STRENGTH
 from ._strength import MOST_THETA as MOST_THETA
 from ._strength import strength_of as strength_of
-from ._strength import theta_of as theta_of
 from ._terms import Terms as Terms

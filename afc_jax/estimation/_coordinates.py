@@ -5,8 +5,8 @@ units of the data's spread. It has no units and is nearly independent of the sha
 logarithm, unless the margin has a limit that the optimiser must be able to reach. That of the
 signed strength s is |s|^p. For tau, X's margin chooses p so that independence is no false
 stationary point; for theta it is 1. A theta with slopes is taken by its logarithm instead, in which
-the ridge towards one independent group is straight. A rate's slopes are in the location's unit, and
-the others are taken as they are.
+the ridge towards one independent group is straight; and so is one that rare failures can take over
+many decades. A rate's slopes are in the location's unit, and the others are taken as they are.
 """
 
 import math
@@ -22,7 +22,7 @@ from ._estimates import LIMIT_SHAPE
 from ._shapes import ShapeFunctions, shape_functions
 from ._specification import Specification
 from ._statistics import Statistics
-from ._strength import MOST_STRENGTH, MOST_THETA, theta_of
+from ._strength import MOST_THETA
 
 LEAST_STRENGTH = 1e-9
 _LEAST_LOG_THETA = -45.0
@@ -61,7 +61,9 @@ class Coordinates:
         #: The place of the strength's coordinate, if it has one.
         self.strength = spec.index(spec.strength)
         self.is_strength = np.arange(self.dimension) == self.strength
-        self._theta_in_logs = spec.varies("theta")
+        self._theta_in_logs = spec.strength == "theta" and (
+            spec.varies("theta") or spec.most_theta > MOST_THETA
+        )
         #: The coordinates that may approach zero only by stages, lest a step leap over a peak.
         self.cautious = self.is_strength & (not self._theta_in_logs)
         bounds = [self._bounds(name) for name in spec.free]
@@ -83,15 +85,15 @@ class Coordinates:
                 free_rate = member.rate in self.spec.free
                 return member.margin.coordinate_bounds if free_rate else _UNIT_BEARING_BOUNDS
         if name == "theta" and self._theta_in_logs:
-            return _LEAST_LOG_THETA, math.log(MOST_THETA)
+            return _LEAST_LOG_THETA, math.log(self.spec.most_theta)
         if name == self.spec.strength:
-            return LEAST_STRENGTH, MOST_STRENGTH if name == "theta" else 1.0
+            return LEAST_STRENGTH, self.spec.most_strength
         return -np.inf, np.inf
 
     def of_strength(self, strength: np.ndarray | float) -> np.ndarray:
         """The coordinate at which |s|^p is this."""
         strength = np.maximum(strength, LEAST_STRENGTH)
-        coordinate = np.log(theta_of(strength)) if self._theta_in_logs else strength
+        coordinate = np.log(self.spec.theta_of(strength)) if self._theta_in_logs else strength
         return np.minimum(coordinate, self.upper[self.is_strength])
 
     def frames(self, statistics: Statistics) -> Frame:
@@ -122,7 +124,16 @@ class Coordinates:
         if member in self._fixed_shapes:
             return self._fixed_shapes[member]
         coordinates = points[:, self.spec.free.index(member.shape)]
-        return shape_functions(member.margin, coordinates, member.shape, self.has_limit(member))
+        if not self.has_limit(member):
+            return shape_functions(member.margin, coordinates, member.shape)
+        scale = self.spec.hazard_scales[member.column]
+        return shape_functions(member.margin, coordinates, member.shape, True, scale)
+
+    def of_shape(self, member: Member, shape: np.ndarray) -> np.ndarray:
+        """The coordinate at which the shape is this."""
+        if not self.has_limit(member):
+            return np.log(shape)
+        return member.margin.coordinate_of(shape / self.spec.hazard_scales[member.column])
 
     def _log_rate(self, member: Member, anchor: Jet, points: np.ndarray, frame: Frame) -> Jet:
         if (index := self.spec.index(member.rate)) is None:
@@ -146,7 +157,7 @@ class Coordinates:
         if self._theta_in_logs:
             rest = 2 / (np.exp(strength) + 2)
             log_strength = Jet(
-                strength + np.log(rest / 2), {name: rest}, {(name, name): rest * (rest - 1)}
+                -np.log1p(2 * np.exp(-strength)), {name: rest}, {(name, name): rest * (rest - 1)}
             )
         factor = frame.stretch * is_free
         product = Jet(
@@ -166,7 +177,7 @@ class Coordinates:
             theta = Jet.constant(max(constants["theta"], least))
             return {"log_tau": self._log_size(x.inverse_power, points, frame), "theta": theta}
         log_size = self._log_size(self.inverse_power(points), points, frame)
-        value = theta_of(np.exp(log_size.value))
+        value = self.spec.theta_of(np.exp(log_size.value))
         slope = value * (1 + value / 2)
         outer = Jet(np.maximum(value, least), {"log": slope}, {("log", "log"): slope * (1 + value)})
         log_tau = np.where(frame.side == 0, LOG_ZERO, math.log(abs(constants.get("tau", 1))))
@@ -229,8 +240,7 @@ class Coordinates:
         points = np.divide(coefficients, units, out=np.zeros_like(units), where=units > 0)
         for member in spec.estimated_members:
             if (index := spec.index(member.shape)) is not None:
-                transform = member.margin.coordinate_of if self.has_limit(member) else np.log
-                points[:, index] = transform(np.exp(coefficients[:, index]))
+                points[:, index] = self.of_shape(member, np.exp(coefficients[:, index]))
             if (index := spec.index(member.rate)) is not None:
                 shift = (
                     frame.centre[:, member.column]
@@ -250,7 +260,7 @@ class Coordinates:
         for member in filter(self.has_limit, self.spec.estimated_members):
             index = self.spec.free.index(member.shape)
             on_bound = points[:, index] <= self.lower[index] * (1 + 1e-3)
-            points[on_bound, index] = member.margin.coordinate_of(np.array(LIMIT_SHAPE))
+            points[on_bound, index] = self.of_shape(member, np.array(LIMIT_SHAPE))
         return points
 
     def has_run_away(self, points: np.ndarray) -> np.ndarray:

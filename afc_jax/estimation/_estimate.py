@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data import Sample
+from ..data import Sample, with_survivors_counted
 from ..kernels import in_float64, select_rows, usable_devices
 from ._information import require_a_maximum, require_enough_rows, require_information
 from ._moments import fit_by_moments
@@ -28,16 +28,20 @@ def estimate_together(
 
     `alone` are each sample's X's and Y's own coefficients under independence, if they are known.
     """
+    spec, *others = {spec.for_failures_of(each) for each in samples}
+    if others:
+        raise ValueError("Samples that are fitted together must fail about as often.")
     for sample in samples:
         _require_data(spec, sample)
         require_a_maximum(spec, sample)
     compile_in_background(usable_devices()[0], spec.dimension)
-    search = Search.of(spec, *samples)
+    counted = [with_survivors_counted(each) for each in samples]
+    search = Search.of(spec, *counted)
     if alone and all(alone):
         search.margins_alone = np.zeros((len(samples), spec.dimension))
         for member, own in zip(spec.estimated_members, zip(*alone, strict=True), strict=False):
             search.margins_alone[:, spec.indices_of(member)] = own
-    estimates = search.estimates(maximum(search, samples[0]))
+    estimates = search.estimates(maximum(search, counted[0]))
     return [
         FitRecord(spec, each, select_rows(estimates, k), "mle") for k, each in enumerate(samples)
     ]

@@ -49,7 +49,7 @@ def standard_errors(spec: Specification, estimates: Estimates) -> dict[str, np.n
             continue
         variance, slope = estimates.covariance[..., index, index], 1.0 if name == "tau" else value
         if name == "theta":
-            slope = np.abs(theta_slope(estimates.coefficients[..., index]))
+            slope = theta_slope(value) * (value > 0)
         valid = (
             (variance > 0) & (slope > 0) & ~estimates.at_boundary[..., index] & estimates.converged
         )

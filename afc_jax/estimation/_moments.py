@@ -16,7 +16,7 @@ from ._estimates import Estimates
 from ._rows import batch_of
 from ._specification import Specification
 from ._statistics import Statistics, describe
-from ._strength import MOST_STRENGTH, MOST_THETA
+from ._strength import MOST_THETA
 
 _ROWS_AT_ONCE = 4096
 
@@ -80,7 +80,7 @@ def moment_estimates(spec: Specification, statistics: Statistics) -> Estimates:
     """Match means, variances and the covariance; `converged` is false where nothing does."""
     coefficients = _match_moments(spec, _Moments.of(statistics))
     size, dimension = coefficients.shape
-    sizes, most = np.abs(coefficients), 1 if spec.strength == "tau" else MOST_STRENGTH - 1e-9
+    sizes, most = np.abs(coefficients), 1 if spec.strength == "tau" else spec.most_strength - 1e-9
     at_boundary = ((sizes == 0) | (sizes >= most)) & [name == spec.strength for name in spec.free]
     covariance, loglik = np.full((size, dimension, dimension), np.nan), np.full(size, np.nan)
     return Estimates(

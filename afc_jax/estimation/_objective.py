@@ -52,8 +52,3 @@ class Objective:
             axis=1
         )
         return Evaluation(loglik, (gradient[..., None] * slopes).sum(axis=1), hessian)
-
-    def rounding_error(self, frame: Frame) -> np.ndarray:
-        """Roughly, of the log-likelihood: narrow data lose digits to their centre."""
-        with np.errstate(divide="ignore"):
-            return 1e-13 * self.n * ((3 + np.abs(frame.centre)) / frame.unit + 9).sum(-1)

@@ -9,9 +9,6 @@ from ..data import Sample
 from ..distributions import Law, Values
 from ._estimates import Estimates, reported_values, standard_errors
 from ._specification import Specification
-from ._strength import MOST_STRENGTH
-
-_MOST_REPEATED = 2**24
 
 
 class FitRecord(NamedTuple):
@@ -38,15 +35,6 @@ class FitRecord(NamedTuple):
     def pair_values(self) -> Values:
         """`values`, with one for each pair where covariates move a parameter."""
         return self.spec.values(self.estimates.coefficients, self.sample.places)
-
-    def repeated(self) -> "FitRecord":
-        """The same fit, with a row for each pair in place of counts."""
-        if self.sample.weights is not None and self.sample.size > _MOST_REPEATED:
-            raise ValueError(
-                f"A bootstrap draws every pair, and the counts add up to {self.sample.size:,}. Use "
-                "Wald or profile intervals, and judge the fit by its plots."
-            )
-        return self._replace(sample=self.sample.repeated())
 
     def _without_formulas(self, numbers: dict[str, np.ndarray]) -> dict[str, float]:
         return {name: float(each) for name, each in numbers.items() if not self.spec.varies(name)}
@@ -75,7 +63,7 @@ class FitRecord(NamedTuple):
     @property
     def on_ridge(self) -> bool:
         """Whether theta's slopes have run off, as they do where it is zero for some pairs only."""
-        inside = 0 < abs(self.strength) < MOST_STRENGTH
+        inside = 0 < abs(self.strength) < self.spec.most_strength
         return inside and self.spec.varies("theta") and "theta" in self.at_boundary
 
     @property

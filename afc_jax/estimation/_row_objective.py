@@ -69,7 +69,10 @@ class RowObjective(Objective):
         spec, typical = self.spec, self._rows.typical()
         logs = [np.asarray(typical.log_x), np.asarray(typical.log_y)]
         coefficients = np.zeros((self.batch.size, spec.dimension))
-        for member in filter(lambda each: spec.varies(each.rate), spec.estimated_members):
+        for member in spec.estimated_members:
+            # Where failures are rare, the times show only how long each pair was watched.
+            if not spec.varies(member.rate) or spec.fails_rarely(member):
+                continue
             gram, products = 0.0, 0.0
             sharing = [spec.law.members[column] for column in spec.columns_of(member)]
             for each in sharing:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Sample
+from ..data import Sample, with_fewer_survivors, with_survivors_counted
 from ._rows import batch_of
 from ._search import Search
 from ._specification import Specification
@@ -25,18 +25,23 @@ class Screen:
     """Of a large sample it looks at a part. It compiles by margin, not by pair. Needs float64."""
 
     def __init__(self, sample: Sample) -> None:
-        n, size = len(sample.xy), sample.size
-        if n > _MOST_ROWS:
+        size = sample.size
+        # A part that was drawn at random would lose rare failures, so the survivors go first.
+        sample = with_fewer_survivors(with_survivors_counted(sample), _MOST_ROWS // 2)
+        if (n := len(sample.xy)) > _MOST_ROWS:
             rows = np.sort(np.random.default_rng(0).choice(n, _MOST_ROWS, replace=False))
             sample = sample._replace(covariates=None).rows(rows)
-        self._places, self._batch = sample.places, batch_of(sample, one_off=True)
-        self._scale = size / sample.size
+        self._batch = batch_of(sample, one_off=True)
+        self._sample, self._scale = sample, size / sample.size
+
+    def _search(self, spec: Specification) -> Search:
+        return Search(spec.for_failures_of(self._sample), self._batch, self._sample.places)
 
     def _aic(self, spec: Specification, loglik: float) -> float:
         return 2 * spec.dimension - 2 * self._scale * loglik if math.isfinite(loglik) else math.inf
 
     def alone(self, spec: Specification) -> Alone:
-        search = Search(spec, self._batch, self._places)
+        search = self._search(spec)
         peak = search.independent(np.arange(1))
         own = peak.point[0, spec.indices_of(spec.law.members[0])]
         return Alone(self._aic(spec, peak.loglik[0] if peak.converged[0] else math.nan), own)
@@ -49,6 +54,6 @@ class Screen:
             [each.coordinates for each in margins],
             [spec] if spec.sides else spec.signs_to_choose,
         )
-        searches = (Search(each, self._batch, self._places) for each in specs)
+        searches = map(self._search, specs)
         logliks = np.max([search.glance(own, sides) for search in searches], axis=0)
         return [self._aic(spec, loglik) for loglik in logliks]

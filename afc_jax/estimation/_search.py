@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Sample
+from ..data import Sample, with_survivors_counted
 from ..kernels import Batch, concatenate, select_rows, with_rows
 from ._coordinates import LEAST_STRENGTH, Frame
 from ._estimates import RIDGE_ERROR, Estimates
 from ._newton import CONVERGED, MAX_ITERATIONS, Problem, ascend
 from ._objective import Objective
+from ._rare import centred_on_rare_failures
 from ._row_objective import RowObjective
 from ._rows import Rows, batch_of
 from ._specification import Places, Specification
@@ -55,7 +56,10 @@ class Search:
             RowObjective(spec, batch, self.places) if by_rows else Objective(spec, batch)
         )
         self.coordinates = self.objective.coordinates
-        self.statistics, slopes = self.objective.rough_fit()
+        statistics, slopes = self.objective.rough_fit()
+        self.statistics = centred_on_rare_failures(statistics, spec, batch)
+        # The pairs, less the survivors that add next to nothing to the log-likelihood.
+        self._telling = self.objective.n * max(spec.hazard_scales)
         self._frames = self.coordinates.frames(self.statistics)
         self._starts = Starts(self.coordinates, self.statistics, self._frames, slopes)
         #: Coefficients at which the margins are known to fit best alone, for all or each set.
@@ -64,7 +68,8 @@ class Search:
     @classmethod
     def of(cls, spec: Specification, *samples: Sample) -> "Search":
         """For a user's data."""
-        return cls(spec, batch_of(*samples), samples[0].places)
+        counted = [with_survivors_counted(each) for each in samples]
+        return cls(spec, batch_of(*counted), counted[0].places)
 
     def on_part(self, part: Sample) -> "Search":
         """The search of some of a regression's rows, in the coordinates of the whole."""
@@ -96,7 +101,7 @@ class Search:
                 upper,
                 cautious,
                 np.full(size, tolerance),
-                self.objective.rounding_error(frame),
+                self._rounding_error(frame),
             ),
             max_iterations,
         )
@@ -107,9 +112,18 @@ class Search:
         converged &= np.isfinite(ascent.at_point.value) & ~coordinates.has_run_away(ascent.point)
         return Peaks(ascent.point, frame, ascent.at_point.value, ascent.covariance, converged)
 
+    @np.errstate(divide="ignore")
+    def _rounding_error(self, frame: Frame) -> np.ndarray:
+        """Roughly, of the log-likelihood: narrow data lose digits to their centre."""
+        return 1e-13 * self._telling * ((3 + np.abs(frame.centre)) / frame.unit + 9).sum(-1)
+
     def _on_ridge(self, covariance: np.ndarray) -> np.ndarray:
-        """Whether theta's slopes run off, as they do where one group of pairs is independent."""
-        variances = np.diagonal(covariance, axis1=1, axis2=2)[:, self.spec.slope_indices("theta")]
+        """Whether theta's slopes run off, as they do where one group of pairs is independent; or
+        the strength itself is left open, as it is by rare failures of which no two are a pair's.
+        """
+        may_run = self.coordinates.is_strength & self.spec.has_rare_failures
+        may_run[self.spec.slope_indices("theta")] = True
+        variances = np.diagonal(covariance, axis1=1, axis2=2)[:, may_run]
         return variances.max(axis=1, initial=0) > RIDGE_ERROR**2
 
     def best_climb(
@@ -148,7 +162,7 @@ class Search:
         which, strength = np.arange(len(starts)), _STARTING_STRENGTHS[self.spec.strength][0]
         while which.size and strength > 10 * LEAST_STRENGTH:
             value = self.objective(starts[which], select_rows(frame, which)).value
-            which, strength = which[~(value > reference[which] - self.objective.n)], strength / 10
+            which, strength = which[~(value > reference[which] - self._telling)], strength / 10
             starts[which, self.coordinates.strength] = self.coordinates.of_strength(strength)
 
     def _with_minute_taus(self, peaks: Peaks, independent: Peaks) -> Peaks:
@@ -259,15 +273,18 @@ class Search:
 
     @property
     def _least_for_one_climb(self) -> float:
-        """Theta's likelihood seldom has two peaks."""
+        """Theta's likelihood seldom has two peaks. Rare failures suggest no side to start on."""
+        if self.spec.has_rare_failures:
+            return np.inf
         return _DIRECT_ROWS / 5 if self.spec.strength == "theta" else _DIRECT_ROWS
 
     @property
     def trusts_one_climb(self) -> bool:
         """For a user's own data: under theta, or where each climb costs much more."""
         law, rows, is_tau = self.spec.law, self.batch.rows, self.spec.strength == "tau"
-        # These margins' peaks differ with the dependence, or lie at a tau that one row alone feels.
-        if law.has_several_peaks or (is_tau and law.x.heavy_tailed):
+        # Rare failures may leave the dependence open. These margins' peaks differ with it, or lie
+        # at a tau that one row alone feels.
+        if self.spec.has_rare_failures or law.has_several_peaks or (is_tau and law.x.heavy_tailed):
             return False
         return rows.spans is not None or rows.entry is not None or not (is_tau or self.spec.slopes)
 
@@ -290,6 +307,7 @@ class Search:
         rough = _DIRECT_TOLERANCE * min((self.objective.n / 1000) ** 0.25, 2.0)
         # A small sample's peak is far from quadratic, and its climb is cheap.
         exact |= self.objective.n < _DIRECT_ROWS and self.batch.rows.spans is None
+        exact |= spec.has_rare_failures
         peaks = self._direct(starts, frame, _TOLERANCE if exact else rough)
         if (doubtful := np.flatnonzero(~peaks.converged)).size:
             peaks = with_rows(peaks, doubtful, self.thorough(doubtful))

@@ -37,14 +37,21 @@ def _shape_kernel(margin: Margin, towards_limit: bool, coordinates: Array) -> Ar
 
 
 def shape_functions(
-    margin: Margin, coordinates: np.ndarray, name: str | None, towards_limit: bool = False
+    margin: Margin,
+    coordinates: np.ndarray,
+    name: str | None,
+    towards_limit: bool = False,
+    hazard_scale: float = 1.0,
 ) -> ShapeFunctions:
     """At log shapes, or at the margin's own coordinates if `towards_limit`.
 
-    The derivatives go under `name`; a shape without one is a constant.
+    The derivatives go under `name`; a shape without one is a constant. The shape of a margin with a
+    limit multiplies its hazard. So where failures are rare, its coordinate is that of the shape
+    over their `hazard_scale`, at which the margin would describe the failures alone.
     """
     margin, lanes = margin.general, _MANY if len(coordinates) > _MANY // 4 else None
     found = in_lanes(lambda some, _: _shape_kernel(margin, towards_limit, some), coordinates, lanes)
+    found[:, 0] *= hazard_scale
     return ShapeFunctions._make(
         Jet(value, {name: slope}, {(name, name): curvature}) if name else Jet.constant(value)
         for value, slope, curvature in np.moveaxis(found, 0, -1)

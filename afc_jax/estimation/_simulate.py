@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..data import Sample
-from ..distributions import Law, Parameters, Values, draw_beyond
+from ..data import Sample, logs_of
+from ..distributions import Law, Parameters, Values, draw_beyond, draw_failing
 from ..kernels import (
     BLOCK,
     Batch,
@@ -121,22 +121,31 @@ def simulate(
 
 @jax.jit(static_argnums=(0, 1))
 def _pair_sampling_kernel(law: Law, width: int, blocks: Any, count: Array, stream: Array) -> Rows:
-    def draw(block: tuple[Values, Array, Array, tuple[Array, Array] | None]) -> Rows:
-        values, dataset, rows, entry = block
+    def draw(block: Any) -> Rows:
+        values, dataset, rows, entry, ends = block
         key = jax.random.fold_in(dataset_key(stream, dataset), rows[0] // BLOCK)
         p = law.parameters(values)
+        if ends:
+            return Rows(*draw_failing(law, p, key, entry, ends))
         return Rows(*(draw_beyond(law, p, key, entry) if entry else law.draw(key, p, (BLOCK,))))
 
     return map_lanes(draw, blocks, count, width)
 
 
 def simulate_pairs(
-    law: Law, values: Values, sample: Sample, stream: np.ndarray, indices: range
+    law: Law,
+    values: Values,
+    sample: Sample,
+    stream: np.ndarray,
+    indices: range,
+    failing: bool = False,
 ) -> Rows:
     """As `simulate`, for a record's `pair_values` and beyond the sample's entries.
 
-    The rows have shape (size, n).
+    The rows have shape (size, n). In each that is `failing`, a member fails by the sample's time.
     """
-    numbers, entry = np.arange(len(sample.xy))[None], Rows.of(sample).entry
-    inputs: Any = (select_rows(values, None), np.array(indices), numbers, entry)
+    numbers, entry, ends = np.arange(len(sample.xy))[None], Rows.of(sample).entry, None
+    if failing:
+        entry, ends = (tuple(logs_of(each.T[:, None])) for each in (sample.entries, sample.xy))
+    inputs: Any = (select_rows(values, None), np.array(indices), numbers, entry, ends)
     return by_rows(lambda *arguments: _pair_sampling_kernel(law, *arguments, stream), inputs)

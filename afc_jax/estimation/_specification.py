@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ..data import Effect, Placement, as_numbers
+from ..data import Effect, Placement, Sample, as_numbers
 from ..distributions import PARAMETER_NAMES, Law, Member, Values
-from ._strength import strength_of, theta_of
+from ._strength import MOST_THETA, strength_of, theta_of
 
 #: By a `dependence=` choice, the signs that tau may take besides zero.
 _SIDES = {"any": (1, -1), "negative": (1,), "positive": (-1,), "none": ()}
 LINKS = ("time", "odds", "frailty")
 # A rate this far out stands for zero or infinity, and keeps every model computable.
 _LOG_LIMIT = 700.0
+_RARE_SHARE = 0.01
+# Beyond this the strength is too near 1 to hold theta's digits.
+_LAST_THETA = 1e12
 #: Where some pairs' covariates lie, by the parameter that they move.
 Places = Mapping[str, Placement]
 
@@ -63,6 +66,10 @@ class Specification:
     of rates and shapes, and the signed strength of dependence (see `_strength.py`). Where
     covariates move a parameter, that is its value at their mean. The `slopes`, which are counted
     here by parameter, follow in the vector. A `frailty` model estimates theta in place of tau.
+    If `sign_chosen`, theta is fixed and the data decided the `dependence`.
+
+    `hazard_scales` are 1, or for a member whose failures are rare, about their share. They change
+    no model, only where the search looks for it.
     """
 
     law: Law
@@ -71,6 +78,8 @@ class Specification:
     shared: bool = False
     slopes: tuple[tuple[str, int], ...] = ()
     frailty: bool = False
+    hazard_scales: tuple[float, float] = (1.0, 1.0)
+    sign_chosen: bool = False
 
     @classmethod
     def of(
@@ -94,6 +103,20 @@ class Specification:
     def with_effects(self, effects: Mapping[str, Effect]) -> "Specification":
         own = [name for name in PARAMETER_NAMES if name in effects and self.source(name) == name]
         return replace(self, slopes=tuple((name, effects[name].basis.size) for name in own))
+
+    def for_failure_shares(self, x_share: float, y_share: float) -> "Specification":
+        x, y = (
+            10.0 ** math.ceil(math.log10(share)) if 0 < share < _RARE_SHARE else 1.0
+            for share in ([(x_share + y_share) / 2] * 2 if self.shared else (x_share, y_share))
+        )
+        return replace(self, hazard_scales=(x, y))
+
+    def for_failures_of(self, sample: Sample) -> "Specification":
+        if sample.censored is None:
+            return self.for_failure_shares(1, 1)
+        failed, known = ~sample.censored.T, sample.xy.T > 0
+        shares = (sample.counted(failed[k]) / max(sample.counted(known[k]), 1) for k in range(2))
+        return self.for_failure_shares(*shares)
 
     def __post_init__(self) -> None:
         law, tau = self.law, dict(self.fixed).get("tau", 0.0)
@@ -231,6 +254,25 @@ class Specification:
         ends = (0, *self.sides) if self.sides else (self.constants["tau"],)
         return float(min(ends)), float(max(ends))
 
+    def fails_rarely(self, member: Member) -> bool:
+        return self.hazard_scales[member.column] < 1
+
+    @property
+    def has_rare_failures(self) -> bool:
+        return min(self.hazard_scales) < 1
+
+    @property
+    def most_theta(self) -> float:
+        """The members move in lockstep only once theta times their hazard is large."""
+        return min(MOST_THETA / max(self.hazard_scales), _LAST_THETA)
+
+    @property
+    def most_strength(self) -> float:
+        return float(strength_of(self.most_theta)) if self.strength == "theta" else 1.0
+
+    def theta_of(self, strength: np.ndarray) -> np.ndarray:
+        return theta_of(strength, self.most_theta)
+
     @property
     def is_independent(self) -> bool:
         return self.strength_range == (0, 0)
@@ -239,14 +281,27 @@ class Specification:
     def signs_to_choose(self) -> list["Specification"]:
         """A frailty model that leaves tau open, once for each sign; or else this one alone."""
         if self.frailty and self.dependence == "any" and "tau" not in dict(self.fixed):
-            return [replace(self, dependence=sign) for sign in ("positive", "negative")]
+            signs, is_fixed = ("positive", "negative"), "theta" in dict(self.fixed)
+            return [replace(self, dependence=sign, sign_chosen=is_fixed) for sign in signs]
         return [self]
+
+    @property
+    def rivals(self) -> list["Specification"]:
+        """Those that the data chose it from, of which a bootstrap must choose again."""
+        return replace(self, dependence="any").signs_to_choose if self.sign_chosen else [self]
 
     def with_dependence(self, dependence: str) -> "Specification":
         """The same margins and link, with nothing else known of the dependence."""
         fixed = tuple(pair for pair in self.fixed if pair[0] not in ("tau", "theta"))
         slopes = tuple(pair for pair in self.slopes if pair[0] != "theta")
-        return replace(self, dependence=dependence, fixed=fixed, slopes=slopes)
+        return replace(self, dependence=dependence, fixed=fixed, slopes=slopes, sign_chosen=False)
+
+    def with_theta_free(self) -> "Specification":
+        """For a frailty model. One without dependence takes either sign."""
+        if self.is_independent:
+            return self.with_dependence("any")
+        fixed = tuple(pair for pair in self.fixed if pair[0] != "theta")
+        return replace(self, fixed=fixed, sign_chosen=False)
 
     def offsets(self, name: str, coefficients: np.ndarray, places: Places) -> np.ndarray:
         """What each pair's covariates add to a parameter's logarithm, along a new last axis."""
@@ -271,12 +326,12 @@ class Specification:
             if name == "theta" and "tau" not in values:
                 values["tau"] = np.where(own == 0, min(self.sides), np.sign(own)) + 0.0
             if places and self.varies(name):
-                own = np.log(theta_of(own)) if name == "theta" else own
+                own = np.log(self.theta_of(own)) if name == "theta" else own
                 logs = own[..., None] + self.offsets(name, coefficients, places)
                 bounded = np.exp(np.clip(logs, -_LOG_LIMIT, _LOG_LIMIT))
                 values[name] = np.where(own[..., None] == -np.inf, 0.0, bounded)
             elif name == "theta":
-                values[name] = theta_of(own)
+                values[name] = self.theta_of(own)
             else:
                 values[name] = np.asarray(own if name == "tau" else np.exp(own))
         return Values(**values)

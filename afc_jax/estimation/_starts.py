@@ -7,11 +7,12 @@ import numpy as np
 
 from ..distributions import Member
 from ._coordinates import Coordinates, Frame
+from ._rare import failures_in_the_tail, shape_from_the_tail
 from ._statistics import Statistics
 
 
 class _Guess(NamedTuple):
-    """For one member: a shape, and the log time at which to centre the margin."""
+    """For one member: a shape, and the log time at which to centre the margin or rare failures."""
 
     shape: np.ndarray
     log_time: np.ndarray
@@ -35,16 +36,23 @@ class Starts:
     def _usual_guess(self, member: Member) -> _Guess:
         margins, column = self._margins, member.column
         centre, spread = margins.log_centre[:, column], margins.log_spread[:, column]
+        is_rare = self._spec.fails_rarely(member)
         # Censored lives go on: as for a Weibull margin, whose 1 / shape is 0.78 times the spread.
         # Where a margin has several peaks, a later start can miss the highest.
-        if not self._spec.law.has_several_peaks:
+        if not (self._spec.law.has_several_peaks or is_rare):
             per_event = margins.timed[:, column] / np.maximum(margins.events[:, column], 1)
             centre = centre + 0.78 * spread * np.log(per_event)
         if member.shape in self._spec.constants:
             return _Guess(np.full_like(centre, self._spec.constants[member.shape]), centre)
+        if is_rare:
+            return _Guess(shape_from_the_tail(member.margin, self._share(member), spread), centre)
         return _Guess(
             member.margin.starting_shape(spread**2, margins.log_mean_ratio[:, column]), centre
         )
+
+    def _share(self, member: Member) -> np.ndarray:
+        """That has failed."""
+        return (self._margins.events.clip(1) / self._margins.timed)[:, member.column]
 
     def _other_guesses(self, member: Member, usual: _Guess) -> list[_Guess]:
         """Where there can be several peaks, or a fixed value can make the usual guess overflow."""
@@ -52,7 +60,8 @@ class Starts:
         latest = self._margins.log_high[:, member.column]
         if member.shape in constants:
             return [usual._replace(log_time=latest)] if margin.has_shape else []
-        shapes = [np.full_like(latest, shape) for shape in margin.other_starting_shapes]
+        scale = self._spec.hazard_scales[member.column]
+        shapes = [np.full_like(latest, scale * shape) for shape in margin.other_starting_shapes]
         if member.rate in constants:
             shapes.append(1 / (1 + np.abs(latest + np.log(constants[member.rate]))))
         guesses = [usual._replace(shape=shape) for shape in shapes]
@@ -64,13 +73,16 @@ class Starts:
         points = self._blank.copy()
         for member, guess in zip(self._spec.estimated_members, guesses, strict=True):
             if (index := self._spec.index(member.shape)) is not None:
-                transform = member.margin.coordinate_of if coordinates.has_limit(member) else np.log
                 bounds = coordinates.lower[index], coordinates.upper[index]
-                points[:, index] = np.clip(transform(guess.shape), *bounds)
+                points[:, index] = np.clip(coordinates.of_shape(member, guess.shape), *bounds)
             if (index := self._spec.index(member.rate)) is not None:
                 functions = coordinates.shape_functions(member, points)
                 shift = frames.centre[:, member.column] - guess.log_time
-                shift += functions.centre.value - functions.anchor.value
+                centre = functions.centre.value
+                if self._spec.fails_rarely(member):
+                    share, shape = self._share(member), functions.shape.value
+                    centre = failures_in_the_tail(member.margin, share, shape)[0]
+                shift += centre - functions.anchor.value
                 points[:, index] = shift / frames.unit[:, member.column]
         return points
 

@@ -6,7 +6,7 @@ minus Kendall's tau. So both signs lie on one line, and meet at independence.
 
 import numpy as np
 
-#: The search takes a theta that reaches this for a runaway.
+#: The search takes a theta that reaches this for a runaway, unless failures are rare.
 MOST_THETA = 1e4
 
 
@@ -14,16 +14,11 @@ def strength_of(theta: np.ndarray | float) -> np.ndarray:
     return np.asarray(theta / (theta + 2))
 
 
-MOST_STRENGTH = float(strength_of(MOST_THETA))
+def theta_of(strength: np.ndarray, most_theta: float) -> np.ndarray:
+    size, most = np.abs(strength), strength_of(most_theta)
+    return np.where(size >= most, most_theta, 2 * size / (1 - size.clip(max=most)))
 
 
-def theta_of(strength: np.ndarray) -> np.ndarray:
-    size = np.abs(strength)
-    return np.where(
-        size >= MOST_STRENGTH, MOST_THETA, 2 * size / (1 - size.clip(max=MOST_STRENGTH))
-    )
-
-
-def theta_slope(strength: np.ndarray) -> np.ndarray:
-    """The derivative of `theta_of`."""
-    return np.sign(strength) * (theta_of(strength) + 2) ** 2 / 2
+def theta_slope(theta: np.ndarray) -> np.ndarray:
+    """The derivative of theta in the size of the strength."""
+    return (theta + 2) ** 2 / 2

@@ -7,7 +7,7 @@ import numpy as np
 from ..data import Effect
 from ._estimates import RIDGE_ERROR, Estimates, at_limit
 from ._specification import Specification
-from ._strength import theta_of, theta_slope
+from ._strength import theta_slope
 
 
 class Terms:
@@ -45,7 +45,7 @@ class Terms:
         spec, logs, independent = self._spec, coefficients.copy(), np.array(False)
         if (index := spec.index("theta")) is not None:
             independent = coefficients[..., index] == 0
-            logs[..., index] = np.log(theta_of(coefficients[..., index]) + independent)
+            logs[..., index] = np.log(spec.theta_of(coefficients[..., index]) + independent)
         values = logs @ self.matrix.T + self.limits
         # A theta of zero leaves its slopes undetermined.
         at_zero = [-np.inf if term == "Intercept" else np.nan for _, term in self.names]
@@ -62,7 +62,8 @@ class Terms:
         jacobian = self.matrix.copy()
         if (index := self._spec.index("theta")) is not None:
             strength = estimates.coefficients[index]
-            jacobian[:, index] *= theta_slope(strength) / theta_of(strength) if strength else 0
+            theta = self._spec.theta_of(strength)
+            jacobian[:, index] *= np.sign(strength) * theta_slope(theta) / theta if strength else 0
         variances = np.einsum("ti,ij,tj->t", jacobian, estimates.covariance, jacobian)
         if index is not None and estimates.at_boundary[index]:
             most = RIDGE_ERROR**2 * (self.matrix**2).sum(axis=1)

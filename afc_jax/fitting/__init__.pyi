@@ -1,11 +1,16 @@
 from ._auto import is_automatic as is_automatic
 from ._auto import rank_automatically as rank_automatically
+from ._auto import screening_warnings as screening_warnings
 from ._bayes import BayesResult as BayesResult
 from ._bayes import bayes_result as bayes_result
 from ._bayes import fit_bayes as fit_bayes
 from ._bayes import posterior_of as posterior_of
 from ._compare import compare as compare
 from ._fit import fit as fit
+from ._newdata import extrapolation as extrapolation
+from ._newdata import rows_naming as rows_naming
+from ._predict import Request as Request
+from ._predict import members_behind as members_behind
 from ._ranking import Candidate as Candidate
 from ._ranking import Choices as Choices
 from ._ranking import attempt as attempt
@@ -19,4 +24,5 @@ from ._result import record_of as record_of
 from ._result import wording_of as wording_of
 from ._storage import to_json_values as to_json_values
 from ._warning import FitWarning as FitWarning
+from ._warning import warn as warn
 from ._wording import wrapped_notes as wrapped_notes

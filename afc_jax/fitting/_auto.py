@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._progress import progress
-from ..data import Sample
+from ..data import Sample, terminal_members
 from ..distributions import Law
 from ..estimation import Alone, Screen, Specification
 from ..kernels import in_float64, on_threads
 from ..margins import MARGINS
+from ..uncertainty import stopped_follow_up
 from ._ranking import Candidate, Choices, attempt
 
 _MOST_GLANCES, _AT_ONCE, _FINALISTS = 40, 2, 3
@@ -162,9 +163,20 @@ def is_automatic(families: object) -> bool:
     return isinstance(families, str) and families.strip().lower() == "auto"
 
 
+def screening_warnings(sample: Sample) -> tuple[str, ...]:
+    if not (terminal := terminal_members(sample)):
+        return ()
+    return (
+        f"{stopped_follow_up(sample, terminal)}, but the automatic search screens each margin "
+        "alone, which assumes independent censoring. It may miss the best model: name the "
+        "families to compare.",
+    )
+
+
 @in_float64
 def rank_automatically(sample: Sample, choices: Choices, in_logs: bool = False) -> list[Candidate]:
     """Best first. `in_logs` is for the progress bar."""
-    choices, most = choices.checked(sample), 2 * len(MARGINS) + _MOST_GLANCES + 2 * _FINALISTS
+    choices = choices.checked(sample, [Law.of(name) for name in MARGINS])
+    most = 2 * len(MARGINS) + _MOST_GLANCES + 2 * _FINALISTS
     with progress("Models", most, in_logs=in_logs) as count:
         return sorted(_Search(sample, choices, count).candidates(), key=lambda each: each.aic)

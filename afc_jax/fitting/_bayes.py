@@ -52,7 +52,7 @@ class BayesResult:
         posterior, doubts = self._posterior, list[str]()
         answer = functools.partial(posterior_predictions, posterior.spec, posterior.draws, level)
         table = prediction_table(
-            posterior.sample, Request(what, at, newdata, **options), answer, doubts
+            posterior.spec, posterior.sample, Request(what, at, newdata, **options), answer, doubts
         )
         warn(doubts)
         return table

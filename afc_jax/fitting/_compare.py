@@ -9,7 +9,7 @@ from .._progress import progress
 from ..data import as_sample
 from ..distributions import Family
 from ..estimation import LINKS, Formulas
-from ._auto import is_automatic, rank_automatically
+from ._auto import is_automatic, rank_automatically, screening_warnings
 from ._ranking import Choices, laws_for, rank, ranking_table, ranking_warnings
 from ._warning import warn
 
@@ -54,5 +54,7 @@ def compare(
         else:
             candidates = rank(sample, laws_for(families, shared), both_orders, choices)
         warnings, table = ranking_warnings(candidates), ranking_table(candidates)
+        if automatic:
+            warnings += screening_warnings(sample)
     warn(warnings)
     return table

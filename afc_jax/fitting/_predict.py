@@ -9,8 +9,9 @@ import pandas as pd
 
 from .._progress import progress
 from ..data import Labels, Sample, as_numbers, column_number, labels_of_column, listed, row_order
-from ..estimation import counts_of, places_of
+from ..estimation import Specification, counts_of, places_of
 from ..uncertainty import QUANTITIES, SYSTEMS, Question
+from ._newdata import extrapolation, require_own_members, rows_naming
 
 _NAMES = (*QUANTITIES, "median", "B10", *SYSTEMS)
 
@@ -61,6 +62,14 @@ def _subjects(request: Request, names: tuple[str, str]) -> list[int | str]:
     if request.partner_failed is not None or request.partner_survived is not None:
         raise ValueError("A system has no partner. Give its members' present ages as ages=.")
     return [of]
+
+
+def members_behind(request: Request, names: tuple[str, str]) -> list[int]:
+    """Those whose covariates the answers rest on."""
+    of, *others = _subjects(request, names)
+    states = (request.ages, request.partner_failed, request.partner_survived)
+    is_alone = not others and all(each is None for each in states)
+    return [of] if is_alone and isinstance(of, int) else [0, 1]
 
 
 def _times(given: Any, labels: Labels, name: str) -> np.ndarray:
@@ -125,19 +134,30 @@ def _at_limits(question: Question) -> np.ndarray:
 
 @progress("Predicting")
 def prediction_table(
-    sample: Sample, request: Request, answer: Callable[[Question], np.ndarray], doubts: list[str]
+    spec: Specification,
+    sample: Sample,
+    request: Request,
+    answer: Callable[[Question], np.ndarray],
+    doubts: list[str],
 ) -> pd.DataFrame:
     """`answer` gives the estimates, lower and upper limits. Warnings are added to `doubts`."""
     (quantity, at), subjects = _quantity(request), _subjects(request, sample.names)
     labels, places = places_of(sample, request.newdata)
     weights = counts_of(sample, request.newdata)
+    doubts += extrapolation(sample, request.newdata, members_behind(request, sample.names)).warnings
+    if (naming := rows_naming(sample, request.newdata)) is not None:
+        asked = request.what if request.what in SYSTEMS else request.of
+        require_own_members(sample, naming, asked, spec.shared)
+    if naming is None or len(subjects) == 1:
+        naming = np.ones((len(subjects), 1), bool)
     free, parts = request.newdata is None and not places, []
-    for of in subjects:
+    for of, own in zip(subjects, naming, strict=True):
         ages = _ages(request, Labels(None if free else pd.Index(labels)), of)
         rows = _rows(labels, ages, free)
         by_pair = np.column_stack([np.broadcast_to(each, len(rows)) for each in ages])
         failed = request.partner_failed is not None
         counts = np.ones(len(rows), int) if weights is None else weights
+        counts = counts * own if own.any() else counts
         question = Question(
             quantity, of, at, places, by_pair, failed, bool(request.average), counts
         )
@@ -150,10 +170,13 @@ def prediction_table(
             if not request.average:
                 found[1:, limited] = np.nan
         parts.append(found)
-    rows = pd.Index(["average"]) if request.average else rows
+    if request.average:
+        rows, naming = pd.Index(["average"]), naming.any(axis=1, keepdims=True)
     estimate, lower, upper = np.stack(parts, axis=2).reshape(3, -1)
     table: dict[str, Any] = {"row": rows.to_flat_index().repeat(len(subjects) * len(at))}
     if len(subjects) == 2:
         table["member"] = np.tile(np.repeat(sample.names, len(at)), len(rows))
     table["at"] = np.tile(at, len(rows) * len(subjects))
-    return pd.DataFrame(table | {"estimate": estimate, "lower": lower, "upper": upper})
+    table |= {"estimate": estimate, "lower": lower, "upper": upper}
+    wanted = np.broadcast_to(naming.T, (len(rows), len(subjects))).repeat(len(at))
+    return pd.DataFrame({name: column[wanted] for name, column in table.items()})

@@ -91,12 +91,17 @@ class Choices(NamedTuple):
         spec = Specification.of(law, self.dependence, fixed, self.shared, link)
         return spec.with_effects(effects)
 
-    def checked(self, sample: Sample) -> "Choices":
+    def checked(self, sample: Sample, laws: Sequence[Law]) -> "Choices":
         """A fault that no family could mend is an error, not a table of failures."""
-        link = next((each for each in ("frailty", "odds") if each in self.links), None)
-        roomiest = self.specification(Law.of("lomax"), False, link, sample)
-        require_information(roomiest, sample)
-        return self.without_dependence() if roomiest.is_independent else self
+        roomy_link = next((each for each in ("frailty", "odds") if each in self.links), None)
+        refusals = []
+        for law, link in [(Law.of("lomax"), roomy_link), *itertools.product(laws, self.links)]:
+            try:
+                require_information(spec := self.specification(law, False, link, sample), sample)
+                return self.without_dependence() if spec.is_independent else self
+            except ValueError as error:
+                refusals.append(error)
+        raise refusals[0]
 
     def arranged(self, sample: Sample, swapped: bool) -> Sample:
         """In this order of the columns, with its effects."""
@@ -231,7 +236,7 @@ def _leaders(jobs: list[_Job]) -> list[_Job]:
 @in_float64
 def rank(sample: Sample, laws: list[Law], both_orders: bool, choices: Choices) -> list[Candidate]:
     """Every model and the best independent one, best first."""
-    choices, orders = choices.checked(sample), (False, True) if both_orders else (False,)
+    choices, orders = choices.checked(sample, laws), (False, True) if both_orders else (False,)
     ranking = _Ranking(sample, laws, orders, choices)
     # On few rows the cost is Python's and each call's, which orders can share but threads not.
     is_small = len(sample.xy) <= _FEW_ROWS

@@ -9,15 +9,17 @@ import numpy as np
 
 from .._progress import progress
 from ..data import as_numbers
-from ..estimation import MOST_THETA, FitRecord, Terms, distribution_at, places_of, strength_of
+from ..estimation import FitRecord, Specification, Terms, distribution_at, places_of, strength_of
 from ..kernels import in_float64
 from ..uncertainty import (
     HypothesisTest,
     Interval,
     TargetLike,
+    if_censoring_is_informative,
     independence_test,
     intervals,
     joint_test,
+    joint_test_caveats,
     margin_tests,
     nested_test,
     usual_targets,
@@ -87,7 +89,13 @@ class FitResult:
         values = fit.spec.values(fit.estimates.coefficients, places)
         if not places:
             values = values._replace(alpha=np.full(len(labels), values.alpha))
+        self._warn_of_extrapolation(newdata)
         return distribution_at(fit.law, values)
+
+    def _warn_of_extrapolation(self, newdata: Any) -> None:
+        from ._newdata import extrapolation  # here, as a fit alone does not need it
+
+        warn(extrapolation(self._record.sample, newdata).warnings)
 
     @property
     @progress("Computing")
@@ -122,7 +130,13 @@ class FitResult:
         """
         from ._tables import residual_table
 
-        return residual_table(self._record, kind)
+        table = residual_table(self._record, kind)
+        self._warn_of_informative_censoring("residuals")
+        return table
+
+    def _warn_of_informative_censoring(self, results: str) -> None:
+        if self._wording.terminal:
+            warn(if_censoring_is_informative(self._record.sample, results))
 
     def predict(
         self,
@@ -179,7 +193,7 @@ class FitResult:
             return predictions(fit, question, band())
 
         request = Request(what, at, newdata, of, ages, partner_failed, partner_survived, average)
-        table = prediction_table(fit.sample, request, answer, doubts)
+        table = prediction_table(fit.spec, fit.sample, request, answer, doubts)
         warn(dict.fromkeys(doubts))
         return table
 
@@ -219,6 +233,8 @@ class FitResult:
         """
         found, doubts = intervals(self._record, [target], method, level, replicates, seed, newdata)
         warn(doubts)
+        if callable(target):
+            self._warn_of_extrapolation(newdata)
         return found[0][1]
 
     def intervals(
@@ -245,6 +261,8 @@ class FitResult:
         wanted = list(() if targets is None else targets) or usual_targets(self._record)
         found, doubts = intervals(self._record, wanted, method, level, replicates, seed, newdata)
         warn(doubts)
+        if any(map(callable, wanted)):
+            self._warn_of_extrapolation(newdata)
         return pd.DataFrame([interval for _, interval in found], [name for name, _ in found])
 
     @in_float64
@@ -256,34 +274,39 @@ class FitResult:
         >>> result.profile_tau([0.0, 1.0]).round(1)
         array([-28.6, -26.9])
         """
-        if self._record.spec.strength == "theta":
+        spec = self._record.spec
+        if spec.frailty and "theta" not in self.fixed:
             raise ValueError("The frailty link estimates theta, not tau. Use profile_theta.")
         taus, lowest = as_numbers(taus, "taus"), -1 if self._record.law.allows_positive else 0
         if not (taus.size and ((taus >= lowest) & (taus <= 1)).all()):
             raise ValueError(f"Give values of tau in [{lowest}, 1] for this model.")
-        return self._profile(taus)
+        return self._profile(spec, taus)
 
     @in_float64
     def profile_theta(self, thetas: Any) -> np.ndarray:
         """As `profile_tau`, for a frailty fit's theta at the mean covariates, with its sign of tau.
+
+        A fit without dependence has none, and takes the better sign at each theta.
 
         >>> from afc_jax import fit
         >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
         >>> fit(xy, "exponential", link="frailty").profile_theta([0.0]).round(1)
         array([-28.6])
         """
-        if self._record.spec.strength != "theta":
+        if not self._record.spec.frailty:
             raise ValueError("This fit does not estimate theta. Refit with link='frailty'.")
-        thetas = as_numbers(thetas, "thetas")
-        if not (thetas.size and ((thetas >= 0) & (thetas <= MOST_THETA)).all()):
-            raise ValueError(f"Give values of theta in [0, {MOST_THETA:g}].")
-        return self._profile(np.sign(self._record.values.tau) * strength_of(thetas))
+        thetas, spec = as_numbers(thetas, "thetas"), self._record.spec.with_theta_free()
+        if not (thetas.size and ((thetas >= 0) & (thetas <= spec.most_theta)).all()):
+            raise ValueError(f"Give values of theta in [0, {spec.most_theta:g}].")
+        signs = [np.sign(tau)] if (tau := self._record.values.tau) else spec.sides
+        return self._profile(spec, np.multiply.outer(signs, strength_of(thetas))).max(axis=0)
 
     @progress("Profile")
-    def _profile(self, strengths: np.ndarray) -> np.ndarray:
+    def _profile(self, spec: Specification, strengths: np.ndarray) -> np.ndarray:
         from ..uncertainty import Profile  # here, as a fit alone does not load SciPy's optimisers
 
-        return Profile(self._record).at_strength(strengths.ravel()).loglik.reshape(strengths.shape)
+        profile = Profile(self._record._replace(spec=spec))
+        return profile.at_strength(strengths.ravel()).loglik.reshape(strengths.shape)
 
     @progress("Testing")
     def test_independence(self, *, replicates: int = 499, seed: int = 0) -> HypothesisTest:
@@ -298,6 +321,7 @@ class FitResult:
         """
         test = independence_test(self._record, replicates, seed)
         warn(self._wording.blind_spot)
+        self._warn_of_informative_censoring("the tests")
         return test
 
     @progress("Testing")
@@ -316,7 +340,10 @@ class FitResult:
         """
         if not isinstance(other, FitResult):
             raise TypeError(f"Give another result of `fit`, not {type(other).__name__}.")
-        return nested_test(self._record, other._record, replicates, seed)
+        test = nested_test(self._record, other._record, replicates, seed)
+        if test.replicates:
+            self._warn_of_informative_censoring("bootstrap p-values")
+        return test
 
     @progress("Testing")
     def test_margins(self, *, replicates: int = 499, seed: int = 0) -> list[HypothesisTest]:
@@ -329,7 +356,9 @@ class FitResult:
         >>> [test.hypothesis for test in result.test_margins(replicates=99)]
         ['x is exponential', 'y is exponential']
         """
-        return margin_tests(self._record, replicates, seed)
+        tests = margin_tests(self._record, replicates, seed)
+        self._warn_of_informative_censoring("the tests")
+        return tests
 
     @progress("Testing")
     def test_joint(self, *, replicates: int = 499, seed: int = 0) -> HypothesisTest:
@@ -340,7 +369,10 @@ class FitResult:
         >>> result.test_joint(replicates=99).replicates
         99
         """
-        return joint_test(self._record, replicates, seed)
+        test = joint_test(self._record, replicates, seed)
+        warn(joint_test_caveats(self._record))
+        self._warn_of_informative_censoring("the tests")
+        return test
 
     @progress("Computing")
     def summary(self) -> str:

@@ -6,10 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data import Sample
-from ..estimation import MOST_THETA, FitRecord, Terms, adjusted_sample, kendall_of
+from ..data import Sample, terminal_members, with_survivors_counted
+from ..estimation import FitRecord, Terms, adjusted_sample, kendall_of
 from ..kernels import in_float64
-from ..uncertainty import Association, association, exceeded_reach, sample_kendall
+from ..uncertainty import (
+    Association,
+    association,
+    double_failures,
+    exceeded_reach,
+    if_censoring_is_informative,
+    sample_kendall,
+    stopped_follow_up,
+)
 from ._summary import coefficient_lines, parameter_lines
 
 _MEANINGS = {
@@ -42,14 +50,24 @@ class Wording:
         return kendall_of(self._law, self._fit.values)
 
     @cached_property
+    def _counted(self) -> Sample:
+        return with_survivors_counted(self._fit.sample)
+
+    @cached_property
+    def terminal(self) -> tuple[int, ...]:
+        """The members whose failure ends the other's follow-up."""
+        return terminal_members(self._counted)
+
+    @cached_property
     @in_float64
     def _sample(self) -> Sample:
         """Covariates that move both members would pass for dependence."""
-        return adjusted_sample(self._fit)
+        return adjusted_sample(self._fit._replace(sample=self._counted))
 
     @cached_property
     def _association(self) -> Association:
-        return association(self._sample)
+        """Ranks take a member that its partner censored for one that fails with it."""
+        return Association(0.0, math.inf, math.inf) if self.terminal else association(self._sample)
 
     @cached_property
     def _quoted_kendall(self) -> str:
@@ -99,19 +117,41 @@ class Wording:
         fit = self._fit
         stopped = not fit.converged or ("theta" in fit.at_boundary and not fit.on_ridge)
         estimated = fit.spec.strength == "theta"
-        return estimated and stopped and bool(np.max(fit.pair_values.theta) > MOST_THETA / 10)
+        return (
+            estimated and stopped and bool(np.max(fit.pair_values.theta) > fit.spec.most_theta / 10)
+        )
 
     @property
     def _ridge(self) -> str:
         thetas, findings = self._fit.pair_values.theta, []
         if count := np.sum(thetas < 1e-4):
             findings.append(f"has run to 0 for {count} of the pairs, which lack this dependence")
-        if count := np.sum(thetas > MOST_THETA):
+        if count := np.sum(thetas > self._fit.spec.most_theta):
             findings.append(f"runs away to infinity for {count} of the pairs")
         return (
             f"theta {' and '.join(findings) or 'is undetermined for some pairs'}. Do not rely on "
             "its terms that have no standard error; the other estimates hold. Merge that level "
             "with another, or use fit_bayes."
+        )
+
+    @property
+    def _competing_risks(self) -> str:
+        pattern = stopped_follow_up(self._fit.sample, self.terminal)
+        if self._fit.spec.is_independent:
+            meaning = (
+                "This fit takes that censoring for independent, so it is biased if the members are "
+                "dependent"
+            )
+        elif len(self.terminal) == 2:
+            meaning = (
+                "Such data cannot tell dependence from the form of the margins, so the dependence "
+                "and each member's own life hold only if both families are right"
+            )
+        else:
+            meaning = "The estimates hold if the model is right"
+        return (
+            f"{pattern}. {meaning}. Tests, bootstrap intervals, residuals and Kaplan-Meier curves "
+            "assume independent censoring, so they cannot check it."
         )
 
     @cached_property
@@ -130,6 +170,8 @@ class Wording:
                 "these data may have none. Do not rely on the estimates; try a family with fewer "
                 "parameters" + ", or fewer terms" * bool(fit.spec.slopes) + "."
             )
+        if self.terminal:
+            messages.append(self._competing_risks)
         messages += self._infinite_terms()
         if fit.converged and fit.on_ridge:
             messages.append(self._ridge)
@@ -188,18 +230,32 @@ class Wording:
         """The shortcomings, where a prior keeps every coefficient finite."""
         infinite = self._infinite_terms()
         left = tuple(note for note in self.shortcomings if note not in (*infinite, self._ridge))
-        return left + (
-            "A group has no events, so its prior alone limits how low its rate is.",
-        ) * bool(infinite)
+        if infinite:
+            left += ("A group has no events, so its prior alone limits how low its rate is.",)
+        return (*left, *if_censoring_is_informative(self._counted, "predictive checks"))
 
     def _where(self, *names: str) -> str:
         return " at the mean covariates" if any(map(self._fit.spec.varies, names)) else ""
+
+    @property
+    def _lacks_double_failures(self) -> bool:
+        sample = self._counted
+        if not self._fit.spec.has_rare_failures or self.terminal or double_failures(sample):
+            return False
+        x_failures, y_failures = map(sample.counted, ~sample.flags.T)
+        return x_failures * y_failures < 2 * sample.size
 
     def _remarks(self) -> tuple[str, ...]:
         """What the fit assumes against the data, and why a standard error is missing."""
         fit, tau, notes = self._fit, self._tau, []
         if fit.spec.is_independent and self._association.sign:
             notes.append(f"{self._correlated}, which holding tau at 0 leaves out.")
+        if fit.spec.sides and self._lacks_double_failures:
+            notes.append(
+                "No pair has two failures, and hardly one would under independence. So the data "
+                "rule out only a strong positive dependence, and its estimate means little: see "
+                "its profile interval."
+            )
         if "tau" in fit.at_boundary:
             meaning = "no dependence that this model can express improves the fit"
             if tau:

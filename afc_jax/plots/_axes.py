@@ -10,8 +10,9 @@ from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 from ..data import Sample
 from ..distributions import AFCDistribution
 from ..estimation import FitRecord, adjusted_sample, distribution_at
-from ..fitting import FitResult, record_of
+from ..fitting import FitResult, record_of, warn
 from ..kernels import in_float64
+from ..uncertainty import if_censoring_is_informative
 
 MODEL, DATA, CENSORED = "#c4442d", "#2f6690", "#d98e04"
 MAX_POINTS = 5000
@@ -41,6 +42,12 @@ def at_mean_covariates(result: object) -> tuple[Sample, AFCDistribution, str]:
     fit = require_fit(result)
     remark = "times adjusted to the mean covariates" * bool(fit.spec.slopes)
     return adjusted_sample(fit), distribution_at(fit.law, fit.values), remark
+
+
+def warn_of_informative_censoring(result: object, column: int | None = None) -> None:
+    """For a plot that shows one member, or both, as the data give them without a model."""
+    sample = require_fit(result).sample
+    warn(if_censoring_is_informative(sample, "the curves of the data alone", column))
 
 
 def legend(ax: Axes) -> None:

@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from .._progress import progress
 from ..data import column_number, listed
 from ..estimation import FitRecord, covariates_of
-from ..fitting import FitResult, wording_of
+from ..fitting import FitResult, rows_naming, wording_of
 from . import _axes
 
 _MOST_CURVES = 12
@@ -21,7 +21,7 @@ _MEANS = 8
 
 def _row_names(fit: FitRecord, newdata: Any, rows: Sequence[Any]) -> list[str]:
     """Each row's label; where that is a mere position, the covariates that set it apart."""
-    if newdata is None or list(rows) == ["average"]:
+    if newdata is None or set(rows) == {"average"}:
         return ["average" * bool(fit.spec.slopes) if len(rows) == 1 else str(row) for row in rows]
     table = covariates_of(fit.sample, newdata).x
     read = {name for effect in fit.sample.effects.values() for name in effect.formula.kinds}
@@ -71,7 +71,9 @@ def curves(
         )
     options.setdefault("average", newdata is None and bool(fit.spec.slopes))
     table = result.predict(what, at, newdata, level, **options)
-    members = fit.sample.names if "member" in table else ("",)
+    # A row of a long table's members has one curve, and its label says whose.
+    is_both = "member" in table and rows_naming(fit.sample, newdata) is None
+    members = fit.sample.names if is_both else ("",)
     shape = (-1, len(members), np.size(at))
     points, *columns = (
         table[k].to_numpy().reshape(shape) for k in ("at", "estimate", "lower", "upper")
@@ -83,6 +85,9 @@ def curves(
         )
     ax, order = _axes.axes_or_new(ax), np.argsort(points[0, 0])
     names = _row_names(fit, newdata, table["row"].iloc[:: len(table) // len(points)].tolist())
+    if "member" in table and not is_both:
+        owners = table["member"].iloc[:: np.size(at)]
+        names = [", ".join(filter(None, pair)) for pair in zip(owners, names, strict=True)]
     for row, k in np.ndindex(len(points), len(members)):
         x, (estimate, lower, upper) = (
             points[row, k, order],

@@ -30,6 +30,7 @@ def marginal(
     'density'
     """
     own = Column(result, column)
+    _axes.warn_of_informative_censoring(result, own.number)
     ax, log = _axes.axes_or_new(ax), _axes.wants_log(own.times, log)
     points = _axes.span(own.times, log)
     if own.is_complete:
@@ -63,6 +64,7 @@ def qq(
     'fitted exponential quantile'
     """
     own = Column(result, column)
+    _axes.warn_of_informative_censoring(result, own.number)
     times, hazards = own.positions()
     fitted = own.fitted_times(hazards)
     both = np.append(fitted, times if times.size else own.times)
@@ -90,6 +92,7 @@ def probability(result: FitResult, column: int | str = "x", ax: Axes | None = No
     'percent failed, on exponential paper'
     """
     own, values = Column(result, column), _axes.require_fit(result).values
+    _axes.warn_of_informative_censoring(result, own.number)
     spent = -float(own.margin.log_survival(own.start))
 
     def heights(hazards: np.ndarray) -> np.ndarray:

@@ -76,7 +76,8 @@ class Design:
 
     def _specification(self, family: str) -> Specification:
         held = {"theta": self.theta} if self.theta != 1 and self.link != "frailty" else {}
-        return Specification.of(Law.of(family), fixed=held, link=self.link)
+        spec = Specification.of(Law.of(family), fixed=held, link=self.link)
+        return spec.for_failure_shares(1 - self.censoring, 1 - self.censoring)
 
     @property
     def _truth(self) -> Values:

@@ -2,6 +2,10 @@ from ._association import Association as Association
 from ._association import association as association
 from ._association import exceeded_reach as exceeded_reach
 from ._association import sample_kendall as sample_kendall
+from ._caveats import double_failures as double_failures
+from ._caveats import if_censoring_is_informative as if_censoring_is_informative
+from ._caveats import joint_test_caveats as joint_test_caveats
+from ._caveats import stopped_follow_up as stopped_follow_up
 from ._hypotheses import HypothesisTest as HypothesisTest
 from ._hypotheses import independence_test as independence_test
 from ._hypotheses import joint_test as joint_test

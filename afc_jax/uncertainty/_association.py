@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..data import Sample, logs_of, rank_scores, turnbull
+from ..data import Sample, logs_of, rank_scores, thinned, turnbull
 from ..distributions import Law, Parameters, Values
 from ..estimation import Rows, member_log_times
 from ..margins import Exposure
@@ -40,27 +40,27 @@ class Association(NamedTuple):
 
 
 def _association(sample: Sample) -> Association:
-    x, y = (
-        rank_scores(sample.lower_ends[:, k], sample.upper_ends[:, k], entry)
-        for k, entry in enumerate([None] * 2 if sample.entry is None else sample.entry.T)
-    )
+    def mean(values: np.ndarray) -> float:
+        return float(np.average(values, weights=sample.weights))
+
+    x, y = rank_scores(sample, 0), rank_scores(sample, 1)
     if not (x.any() and y.any()):
         return Association(0.0, math.inf, math.inf)
-    x, y = x / np.sqrt(np.mean(x**2)), y / np.sqrt(np.mean(y**2))
-    correlation = float(np.mean(x * y))
+    x, y = x / np.sqrt(mean(x**2)), y / np.sqrt(mean(y**2))
+    correlation = mean(x * y)
     influence = x * y - correlation * (x**2 + y**2) / 2
     # A shared end of follow-up, or a few double failures, spread it more than permuting would.
-    null_variance = 1.0 if sample.is_complete else max(1.0, np.mean((x * y) ** 2))
+    null_variance = 1.0 if sample.is_complete else max(1.0, mean((x * y) ** 2))
     return Association(
         correlation,
-        math.sqrt(np.mean(influence**2) / len(x)),
-        math.sqrt(null_variance / (len(x) - 1)),
+        math.sqrt(mean(influence**2) / sample.size),
+        math.sqrt(null_variance / (sample.size - 1)),
     )
 
 
 def association(sample: Sample) -> Association:
-    """From at most 65,536 evenly spaced pairs."""
-    return _association(sample.repeated(_MOST_ROWS))
+    """From at most 65,536 rows."""
+    return _association(thinned(sample, _MOST_ROWS))
 
 
 def sample_kendall(sample: Sample) -> float | None:

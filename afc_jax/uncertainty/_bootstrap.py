@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._progress import progress
-from ..data import Sample
+from ..data import Sample, with_failures_apart
 from ..distributions import Values
 from ..estimation import (
     Estimates,
@@ -26,15 +26,30 @@ from ..kernels import (
     concatenate,
     device_sizing,
     on_threads,
+    select_rows,
     usable_devices,
     worker_count,
 )
 from ._scheme import observed_like
+from ._survivors import SurvivorGroups
 
 MIN_REPLICATES = 19
 # Fewer replicates repay no thread. More rows would stall a processor's progress bar, and the
 # tests of fit keep dozens of numbers for each.
 _LEAST_PART, _ROWS_AT_ONCE, _WINDOWS_AT_ONCE = 100, 2**19, 2**15
+_MOST_REPEATED = 2**24
+
+
+def ready_to_redraw(fit: FitRecord) -> FitRecord:
+    """The same fit, with a row for each pair. Only many like survivors keep a count."""
+    if (apart := with_failures_apart(fit.sample)) is not None:
+        return fit._replace(sample=apart)
+    if fit.sample.weights is not None and fit.sample.size > _MOST_REPEATED:
+        raise ValueError(
+            "A bootstrap draws every pair that fails, and the counts add up to "
+            f"{fit.sample.size:,}. Use Wald or profile intervals, and judge the fit by its plots."
+        )
+    return fit._replace(sample=fit.sample.repeated())
 
 
 def bootstrap(
@@ -47,12 +62,16 @@ def bootstrap(
 ) -> Tree:
     """`statistic` of data sets like `sample`, drawn at `truth` and searched under `spec`.
 
-    The sample has no counts: see `FitRecord.repeated`.
+    The sample is `ready_to_redraw`. The data sets' covariates are the search's `places`.
     """
     if not isinstance(replicates, int | np.integer) or replicates < MIN_REPLICATES:
         raise ValueError(
             f"replicates must be a whole number of at least {MIN_REPLICATES}, not {replicates!r}."
         )
+    groups = None
+    if sample.weights is not None:
+        groups = SurvivorGroups(spec.law, truth, sample, replicates, seed)
+        sample, truth = groups.sample, groups.truth
     n, stream = len(sample.xy), stream_key(seed, "bootstrap")
 
     def draw(indices: range) -> Batch[Rows]:
@@ -64,6 +83,8 @@ def bootstrap(
             rows = simulate(spec.law, truth, n, stream, indices).unpack()
         if sample.is_complete:
             return as_batch(rows)
+        if groups:
+            rows = groups.decided(rows, indices)
         generators = [np.random.default_rng([seed, index]) for index in indices]
         return as_batch(observed_like(sample, rows, generators))
 
@@ -86,8 +107,22 @@ def bootstrap(
         return concatenate(list(each(work, parts)))
 
 
-def refit(fit: FitRecord, search: Search) -> Estimates:
-    """What this fit's method does, for a batch that was drawn from it."""
-    if fit.method == "mme":
-        return moment_estimates(search.spec, search.statistics)
-    return search.maximise(fit.estimates.coefficients)
+def searches_of(spec: Specification, search: Search) -> list[Search]:
+    """Of the same data, under each of the models that `spec` was chosen from."""
+    return [
+        search if each == search.spec else Search(each, search.batch, search.places)
+        for each in spec.rivals
+    ]
+
+
+def refit(fit: FitRecord, search: Search) -> tuple[Estimates, Values]:
+    """What this fit's method does, for a batch that was drawn from it; and each pair's values."""
+    found = []
+    for each in searches_of(fit.spec, search):
+        if fit.method == "mme":
+            estimates = moment_estimates(each.spec, each.statistics)
+        else:
+            estimates = each.maximise(fit.estimates.coefficients)
+        found.append((estimates, each.spec.values(estimates.coefficients, search.places)))
+    best = np.argmax([np.nan_to_num(each.loglik, nan=-np.inf) for each, _ in found], axis=0)
+    return select_rows(concatenate(found), best * len(best) + np.arange(len(best)))

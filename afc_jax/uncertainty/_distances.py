@@ -61,9 +61,11 @@ def neyman_smooth(hazards: np.ndarray) -> np.ndarray:
     return (sums**2).sum(axis=-1) / hazards.shape[-1]
 
 
-def _squared_score(terms: np.ndarray) -> np.ndarray:
-    """Of the sum along the last axis, over its own estimate of its variance."""
-    return terms.sum(axis=-1) ** 2 / np.maximum((terms**2).sum(axis=-1), np.finfo(float).tiny)
+def _squared_score(terms: np.ndarray, rows: Rows) -> np.ndarray:
+    """Of the sum over the rows, over its own estimate of its variance."""
+    counted = terms if rows.weights is None else terms * rows.weights
+    variance = np.maximum((counted * terms).sum(axis=-1), np.finfo(float).tiny)
+    return counted.sum(axis=-1) ** 2 / variance
 
 
 def _excess_of_failures(law: Law, rows: Rows, values: Values, member: Member) -> np.ndarray:
@@ -83,7 +85,7 @@ def _excess_of_failures(law: Law, rows: Rows, values: Values, member: Member) ->
             reached = member_hazards(law, values, member, log_t, partner)
         share = np.expm1(low - reached) / np.expm1(low - high)
         found = np.where(reached >= high, 1.0, np.where(reached > low, share, 0.0))
-        scores.append(_squared_score(found + np.expm1(np.minimum(entered - reached, 0))))
+        scores.append(_squared_score(found + np.expm1(np.minimum(entered - reached, 0)), rows))
     return np.mean(scores, axis=0)
 
 
@@ -148,4 +150,4 @@ def joint_distances(law: Law, rows: Rows, values: Values) -> np.ndarray:
     terms = _expected_products(law, rows, values)
     if rows.entry is not None:
         terms -= _expected_products(law, rows.at_entry(), values)
-    return _squared_score(terms).sum(axis=0)[None]
+    return _squared_score(terms, rows).sum(axis=0)[None]

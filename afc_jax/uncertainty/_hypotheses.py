@@ -8,11 +8,8 @@ import numpy as np
 from ..data import Sample
 from ..distributions import Law, Values
 from ..estimation import TIE, Estimates, FitRecord, Rows, Search, Specification, highest
-from ..kernels import (
-    in_float64,
-    select_rows,
-)
-from ._bootstrap import MIN_REPLICATES, bootstrap, refit
+from ..kernels import in_float64, select_rows
+from ._bootstrap import MIN_REPLICATES, bootstrap, ready_to_redraw, refit, searches_of
 from ._distances import joint_distances, margin_distances
 
 
@@ -72,10 +69,8 @@ def _likelihood_ratios(
     if search.trusts_one_climb:
         search.margins_alone = drawn_at
     independent = search.independent(np.arange(search.batch.size))
-    best, estimates = (
-        highest(search.peaks(independent, drawn_at is not None)),
-        search.estimates(independent),
-    )
+    searches, estimates = searches_of(search.spec, search), search.estimates(independent)
+    best = highest([k for each in searches for k in each.peaks(independent, drawn_at is not None)])
     ratios = np.where(estimates.converged, 2 * (best.loglik - independent.loglik), np.nan)
     return ratios[:, None], estimates
 
@@ -84,7 +79,7 @@ def _likelihood_ratios(
 def independence_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
     """Against the fit's own dependence, free or fixed; against its link's, if it has none."""
     spec = fit.spec.with_dependence("any") if fit.spec.is_independent else fit.spec
-    sample = fit.repeated().sample
+    sample = ready_to_redraw(fit).sample
     observed, estimates = select_rows(_likelihood_ratios(Search.of(spec, fit.sample)), 0)
     null = spec.values(estimates.coefficients, sample.places)._replace(tau=np.zeros(()))
     names = ["{} and {} are independent".format(*sample.names)], "likelihood ratio"
@@ -109,21 +104,22 @@ def _tests_of_fit(
     seed: int,
 ) -> list[HypothesisTest]:
     @np.errstate(all="ignore")
-    def measured(rows: Rows, estimates: Estimates) -> np.ndarray:
-        values = fit.spec.values(estimates.coefficients, fit.sample.places)
+    def measured(rows: Rows, estimates: Estimates, values: Values) -> np.ndarray:
         return np.where(estimates.converged, distances(fit.law, rows, values), np.nan).T
 
     def statistic(search: Search) -> np.ndarray:
-        return measured(search.batch.unpack(), refit(fit, search))
+        return measured(search.batch.unpack(), *refit(fit, search))
 
-    observed = measured(Rows.of(fit.sample), select_rows(fit.estimates, None))[0]
+    observed = measured(Rows.of(fit.sample), *select_rows((fit.estimates, fit.pair_values), None))[
+        0
+    ]
     return _bootstrapped(fit.spec, null, fit.sample, observed, statistic, names, replicates, seed)
 
 
 @in_float64
 def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisTest]:
     hypotheses = [f"{fit.sample.names[m.column]} is {m.margin.label}" for m in fit.law.members]
-    fit = alone = fit.repeated()
+    fit = alone = ready_to_redraw(fit)
     # A partner's entry tells of a member's life, so then a margin cannot be fitted alone.
     if fit.sample.entry is None:
         search = Search.of(fit.spec.with_dependence("none"), fit.sample)
@@ -136,7 +132,7 @@ def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisT
 @in_float64
 def joint_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
     names = [f"the pairs follow the {fit.spec.label} model"], "Rosenblatt, Neyman smooth"
-    fit = fit.repeated()
+    fit = ready_to_redraw(fit)
     return _tests_of_fit(fit, fit.pair_values, joint_distances, names, replicates, seed)[0]
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from .._progress import progress
 from ..estimation import FitRecord, Terms, standard_errors
 from ..kernels import in_float64, select_rows
-from ._bootstrap import bootstrap, refit
+from ._bootstrap import bootstrap, ready_to_redraw, refit
+from ._caveats import bootstrap_caveats, doubt_of_the_sign
 from ._targets import Target, TargetLike, as_target
 from ._wald import Ellipsoid, wald_limits
 
@@ -111,8 +112,15 @@ def bootstrap_coefficients(fit: FitRecord, level: float, replicates: int, seed: 
         raise ValueError(
             f"A level of {level} needs at least {needed} replicates, not {replicates}."
         )
-    statistic, fit = functools.partial(refit, fit), fit.repeated()
-    refits = bootstrap(statistic, fit.spec, fit.pair_values, fit.sample, replicates, seed)
+    fit = ready_to_redraw(fit)
+    refits = bootstrap(
+        lambda search: refit(fit, search)[0],
+        fit.spec,
+        fit.pair_values,
+        fit.sample,
+        replicates,
+        seed,
+    )
     return refits.coefficients[refits.converged]
 
 
@@ -174,7 +182,9 @@ def intervals(
     else:
         ends = functools.partial(_wald, fit, level)
 
-    found, doubts = [], []
+    found, doubts = [], doubt_of_the_sign(fit, level)
+    if method == "bootstrap":
+        doubts += bootstrap_caveats(fit)
     for target in targets:
         estimate = float(target.values(fit.estimates.coefficients[None])[0])
         if target.term is not None and limits[target.term] != 0:

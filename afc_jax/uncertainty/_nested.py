@@ -5,11 +5,12 @@ import numpy as np
 from ..distributions import Member
 from ..estimation import TIE, FitRecord, Search, Specification
 from ..kernels import in_float64
-from ._bootstrap import bootstrap
+from ._bootstrap import bootstrap, ready_to_redraw, searches_of
 from ._hypotheses import HypothesisTest
 
 #: The margins that a shape of 1, or an infinite one, makes exponential.
 _HOLD_THE_EXPONENTIAL = ("weibull", "gamma", "lomax", "gompertz")
+_LARGE = "larger model's "
 
 
 def _reachable(fit: FitRecord, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +56,8 @@ def _needs_a_limit(small: FitRecord, large: FitRecord) -> list[Member]:
 def _taus(spec: Specification) -> tuple[float, float]:
     """The least and the greatest. Where theta is estimated, none between them is possible."""
     if spec.strength == "tau":
-        return spec.strength_range
+        taus = [end for each in spec.rivals for end in each.strength_range]
+        return min(taus), max(taus)
     size = abs(spec.constants.get("tau", 1.0))
     return size * min(spec.sides), size * max(spec.sides)
 
@@ -64,8 +66,8 @@ def _dependence_lies_within(small: FitRecord, large: FitRecord) -> bool:
     if small.spec.is_independent:
         return large.spec.is_independent or bool(large.spec.sides)
     (low, high), (lowest, highest) = _taus(small.spec), _taus(large.spec)
-    if large.spec.strength == "theta":
-        is_a_range = small.spec.strength == "tau" and low < high
+    if large.spec.strength == "theta" or large.spec.sign_chosen:
+        is_a_range = small.spec.strength == "tau" and bool(small.spec.sides)
         within = not is_a_range and {low, high} <= {lowest, highest}
     else:
         within = lowest <= low <= high <= highest
@@ -90,10 +92,11 @@ def _is_regular(small: FitRecord, large: FitRecord) -> bool:
     """Whether the smaller model lies inside the larger one's bounds, as chi-squared needs."""
     (low, high), whole = small.spec.strength_range, large.spec.strength_range
     if large.spec.strength == "theta":
-        inside = small.strength != 0 and not large.on_ridge
+        same_signs = not small.spec.sides or small.spec.sides == large.spec.sides
+        inside = small.strength != 0 and same_signs and not large.on_ridge
     else:
         inside = (low, high) == whole or (low == high and 0 < abs(low) < 1)
-    return inside and not _needs_a_limit(small, large)
+    return inside and small.df < large.df and not _needs_a_limit(small, large)
 
 
 def _ordered(first: FitRecord, second: FitRecord) -> tuple[FitRecord, FitRecord]:
@@ -130,18 +133,25 @@ def nested_test(
         max(2 * (large.loglik - small.loglik), 0.0),
     )
     hypothesis = f"the smaller model, with {df} fewer coefficient{'s' * (df != 1)}, is enough"
+    if not df:
+        hypothesis = "the smaller model, with its narrower range of dependence, is enough"
     if replicates is None and _is_regular(small, large):
         p_value = float(stats.chi2.sf(statistic, df))
         return HypothesisTest(
             hypothesis, "likelihood ratio, chi-squared", statistic, p_value, 0, df
         )
 
-    small, large = small.repeated(), large.repeated()
+    # Both models' covariates must follow the rows into the data sets.
+    effects = {**small.sample.effects, **{_LARGE + k: v for k, v in large.sample.effects.items()}}
+    small = ready_to_redraw(small._replace(sample=small.sample._replace(effects=effects)))
 
     def ratio(search: Search) -> np.ndarray:
-        fitted = search.maximise()
-        wider = Search(large.spec, search.batch, large.sample.places).maximise()
-        return np.where(fitted.converged, 2 * (wider.loglik - fitted.loglik), np.nan)
+        places = {name: search.places[_LARGE + name] for name in large.sample.effects}
+        fitted = [each.maximise() for each in searches_of(small.spec, search)]
+        wider = [Search(each, search.batch, places).maximise() for each in large.spec.rivals]
+        least, most = (np.fmax.reduce([each.loglik for each in k]) for k in (fitted, wider))
+        converged = np.any([each.converged for each in fitted], axis=0)
+        return np.where(converged, 2 * (most - least), np.nan)
 
     count = 499 if replicates is None else replicates
     ratios = bootstrap(ratio, small.spec, small.pair_values, small.sample, count, seed)

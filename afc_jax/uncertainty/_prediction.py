@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..estimation import FitRecord, Places, Specification, shape_functions
 from ..kernels import in_float64
+from ._caveats import bootstrap_caveats, doubt_of_the_sign
 from ._intervals import bootstrap_coefficients, check_level, chosen_method, percentile_limits
 from ._lives import Life, log_hazard
 from ._profile import Profile
@@ -134,6 +135,10 @@ class Region:
     def _profile(self) -> Profile:
         return Profile(self._fit, self._level)
 
+    @cached_property
+    def _doubt_of_the_sign(self) -> list[str]:
+        return doubt_of_the_sign(self._fit, self._level)
+
     def _strength_is_clear_of_its_bounds(self) -> bool:
         fit, size, root = self._fit, abs(self._fit.strength), 1.0
         if fit.spec.strength in fit.at_boundary:
@@ -166,10 +171,12 @@ class Region:
         method = chosen_method(
             fit, method, self._level, usual="bootstrap" if fit.on_ridge else "wald"
         )
+        doubts += self._doubt_of_the_sign
         if not spec.free:
             return lambda question, numbers: question.under_each(spec, np.zeros((2, 0)), numbers)
         if method == "bootstrap":
             draws = bootstrap_coefficients(fit, self._level, replicates, seed)
+            doubts += bootstrap_caveats(fit)
             if (lost := replicates - len(draws)) > replicates / 100:
                 doubts.append(f"{lost} of {replicates} bootstrap fits failed and were left out.")
             return _band_of_draws(spec, draws, lambda each: percentile_limits(each, self._level))

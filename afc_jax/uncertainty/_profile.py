@@ -15,7 +15,6 @@ from ..estimation import (
     Peaks,
     Search,
     highest,
-    theta_of,
 )
 from ..kernels import concatenate, select_rows
 from ._extreme import extreme
@@ -88,8 +87,9 @@ class Profile:
             faint = np.sign(strengths[inner]) * min(abs(strengths[inner]), LEAST_STRENGTH)
             if self._spec.varies("theta") and strengths[outer] == 0 and excess(faint) > 0:
                 return faint
+            rtol = 1e-7 * MOST_THETA / self._spec.most_theta  # a huge theta is in the last digits
             return optimize.brentq(
-                excess, strengths[inner], strengths[outer], xtol=1e-30, rtol=1e-7
+                excess, strengths[inner], strengths[outer], xtol=1e-30, rtol=rtol
             )
 
         ends = [end(inside[0], inside[0] - 1), end(inside[-1], inside[-1] + 1)]
@@ -145,8 +145,8 @@ class Profile:
 
     @property
     def theta_interval(self) -> tuple[float, float]:
-        thetas = theta_of(self._likely_strengths)
-        return thetas.min(), np.inf if thetas.max() == MOST_THETA else thetas.max()
+        thetas = self._spec.theta_of(self._likely_strengths)
+        return thetas.min(), np.inf if thetas.max() == self._spec.most_theta else thetas.max()
 
     def interval(self, target: Target) -> tuple[float, float, bool]:
         """The lowest and highest value in the region, and whether both searches settled."""

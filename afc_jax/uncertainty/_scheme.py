@@ -20,10 +20,11 @@ def _later_ends(
     ended: np.ndarray,
     least: np.ndarray,
     entry: np.ndarray | None,
+    counts: np.ndarray | None,
     uniforms: np.ndarray,
 ) -> np.ndarray:
     """A row's own time if it `ended`, else one from `least` on by the Kaplan-Meier law of those."""
-    law = turnbull(times, np.where(ended, times, np.inf), entry)
+    law = turnbull(times, np.where(ended, times, np.inf), entry, counts)
     return np.where(ended, times, law.reaching(law.before(least) - np.log(uniforms)))
 
 
@@ -48,7 +49,7 @@ def _ends_of_follow_up(sample: Sample, uniforms: np.ndarray) -> np.ndarray:
         last, stopped, floor = (each[:, own].max(axis=1) for each in (times, ended, least))
         entered = entry[:, own].max(axis=1) if by_age else None
         later = origin[:, k] + _later_ends(
-            last, stopped, floor, entered, uniforms[0 if together else k]
+            last, stopped, floor, entered, sample.weights, uniforms[0 if together else k]
         )
         limits.append(np.where(flags[:, k], sample.xy[:, k], np.maximum(later, sample.xy[:, k])))
     return np.stack(limits)
@@ -71,7 +72,12 @@ def _windows(
         known = upper > entry
         starts = np.zeros(times.shape)
         starts[:, known] = -_later_ends(
-            -upper[known], inspected[known], -upper[known], None, uniforms[:, known]
+            -upper[known],
+            inspected[known],
+            -upper[known],
+            None,
+            sample.counts[known],
+            uniforms[:, known],
         )
         early = times <= starts
         return np.where(early, entry, times), np.where(early, starts, times), limits
@@ -116,4 +122,5 @@ def observed_like(sample: Sample, rows: Rows, generators: Generators) -> Rows:
         (flags[0], flags[1]),
         (spans[0], spans[1]) if spans else None,
         None if sample.entry is None else (entry[0], entry[1]),
+        None if sample.weights is None else np.broadcast_to(1.0 * sample.weights, flags[0].shape),
     )

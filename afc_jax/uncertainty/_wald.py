@@ -71,11 +71,12 @@ class Ellipsoid:
         """For a margin with a limit: onto lines in the optimiser's coordinates, which reach it."""
         rate, shape = self._spec.free.index(member.rate), self._spec.free.index(member.shape)
         margin, shifts = member.margin, rows - self._centre
-        start = margin.coordinate_of(np.exp(self._centre[[shape]]))
-        here = shape_functions(margin, start, "start", towards_limit=True)
+        scale = self._spec.hazard_scales[member.column]
+        start = margin.coordinate_of(np.exp(self._centre[[shape]]) / scale)
+        here = shape_functions(margin, start, "start", True, scale)
         step = shifts[:, shape] * here.shape.value / here.shape.slopes["start"]
         there = shape_functions(
-            margin, np.clip(start + step, *margin.coordinate_bounds), None, True
+            margin, np.clip(start + step, *margin.coordinate_bounds), None, True, scale
         )
         rows[:, shape] = np.log(there.shape.value)
         rows[:, rate] += there.anchor.value - here.anchor.value - here.anchor.slopes["start"] * step

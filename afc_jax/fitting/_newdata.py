@@ -1,0 +1,98 @@
+"""What new pairs ask of a fit that its data do not give."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data import Sample, column_number, listed
+from ..estimation import covariates_of
+from ..uncertainty import SYSTEMS
+
+
+class Extrapolation(NamedTuple):
+    """The labels of the pairs that lie beyond the data, and a warning about them if any do."""
+
+    rows: list[Any]
+    warnings: list[str]
+
+
+def _ranges(sample: Sample, columns: Sequence[int]) -> dict[tuple[int, str], tuple[float, float]]:
+    """By member and name, of the numbers that move these members. A shared formula saw both's."""
+    ranges: dict[tuple[int, str], tuple[float, float]] = {}
+    for parameter, effect in sample.effects.items():
+        if effect.column not in columns and (parameter != "theta" or len(columns) < 2):
+            continue
+        assert sample.covariates
+        formula, others = effect.formula, sample.effects.values()
+        sharing = {k.column for k in others if k.formula is formula} | {effect.column}
+        seen = formula.inputs([sample.covariates.of(k) for k in sharing])
+        for name in (name for name, kind in formula.kinds.items() if kind in ("float", "int")):
+            ranges[effect.column, name] = seen[name].min(), seen[name].max()
+    return ranges
+
+
+def extrapolation(sample: Sample, newdata: Any, columns: Sequence[int] = (0, 1)) -> Extrapolation:
+    """For an answer that rests on these members."""
+    if newdata is None or not sample.effects:
+        return Extrapolation([], [])
+    new = covariates_of(sample, newdata)
+    beyond, spans = np.zeros(len(new.x), bool), dict[str, None]()
+    for (column, name), (low, high) in _ranges(sample, columns).items():
+        values = new.of(column)[name].to_numpy(float)
+        slack = 1e-9 * np.abs(np.nan_to_num([low, high], posinf=0, neginf=0)).max()
+        if (outside := (values < low - slack) | (values > high + slack)).any():
+            beyond |= outside
+            spans[f"{name!r} ran from {low:g} to {high:g}"] = None
+    if not spans:
+        return Extrapolation([], [])
+    rows = new.x.index[beyond].tolist()
+    warning = (
+        f"The answers for {len(rows)} of {len(beyond)} new pairs ({listed(rows)}) are "
+        f"extrapolated: in the fitted data {', and '.join(spans)}. Beyond that they rest on the "
+        "formula alone, and their intervals do not allow for a wrong one. Check the units."
+    )
+    return Extrapolation(rows, [warning])
+
+
+def rows_naming(sample: Sample, newdata: Any) -> np.ndarray | None:
+    """Whether the `member` column of each new pair names X, and Y; None if all name both rightly.
+
+    A table with one row for a pair can hold only one member's value there.
+    """
+    layout = sample.covariates and sample.covariates.layout
+    if newdata is None or not (layout and layout.member):
+        return None
+    new = covariates_of(sample, newdata)
+    if not (layout.member in new.x and layout.member in new.y):
+        return None
+    naming = np.array(
+        [
+            [value == label or str(value) == str(label) for value in new.of(k)[layout.member]]
+            for k, label in enumerate(layout.labels)
+        ]
+    )
+    return None if naming.all() else naming
+
+
+def require_own_members(
+    sample: Sample, naming: np.ndarray, of: int | str | None, is_shared: bool
+) -> None:
+    """Only under one margin can a member take the other's value, or one that neither had."""
+    assert sample.covariates and sample.covariates.layout
+    member, labels = sample.covariates.layout[1:]
+    if of is None:
+        if not naming.any(axis=0).all():
+            raise ValueError(
+                f"The column {member!r} says which member a row is, so it must hold {labels[0]} or "
+                f"{labels[1]}. Correct it, or leave it out to get both members."
+            )
+        return
+    columns = [sample.names.index(str(of))] if of in sample.names else []
+    if not is_shared:
+        columns = [0, 1] if of in SYSTEMS else [column_number(sample.names, of)]
+    if not naming[columns].all():
+        raise ValueError(
+            f"The column {member!r} says which member a row is, and some rows are not what "
+            f"{of!r} asks for. Leave the column out; or leave of= out, for each row's own member."
+        )

@@ -1,0 +1,58 @@
+"""What the command line says of extrapolations, competing risks and rare failures."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from warranty import END, returns
+
+WEIBULL = "--x a --y b --x-event a_failed --y-event b_failed --family weibull --link frailty"
+
+
+def write(times, failed, **more):
+    columns = dict(zip(("a", "b", "a_failed", "b_failed"), [*times.T, *failed.T * 1], strict=True))
+    pd.DataFrame(columns | more).to_csv("pairs.csv", index=False)
+
+
+def test_predictions_beyond_the_covariates_are_marked(afc):
+    afc("fit cars.csv --x hp --y mpg --family weibull --formula wt --save fit.json")
+    ask = "predict fit.json --what B10 --of hp --set"
+    _, text, said = afc(ask, "wt=3,3000")
+    assert "extrapolated" in said and "'wt' ran from" in said
+    assert [line.split()[-1] for line in text.splitlines()[-2:]] == ["no", "yes"]
+    rows = json.loads(afc(ask, "wt=3,3000", "--json")[1])["predictions"]
+    assert [row["extrapolated"] for row in rows] == [False, True]
+    assert "extrapolated" not in "".join(afc(ask, "wt=3")[1:])
+
+
+def test_a_members_own_row_holds_its_own_survival(afc):
+    columns = "--id id --member trt --time time --event status"
+    afc(f"fit eyes.csv {columns} --family exponential --shared --formula trt --save fit.json")
+    answer = afc("predict fit.json --what survival --at 30 --set trt=0,1 --json")[1]
+    untreated, treated = json.loads(answer)["predictions"]
+    assert (untreated["of"], treated["of"], treated["trt"]) == ("trt=0", "trt=1", 1)
+    assert treated["estimate"] > untreated["estimate"]
+
+
+@pytest.mark.slow
+def test_competing_risks_get_no_verdict_from_the_tests(afc, tmp_path):
+    lives = np.exp(np.random.default_rng(0).normal(size=(300, 2)) * [0.8, 0.5])
+    first = lives.min(axis=1, keepdims=True).repeat(2, axis=1)
+    write(first, first == lives)
+    status, text, said = afc(f"fit pairs.csv {WEIBULL} --replicates 39 --report report.html")
+    verdict = " ".join(text.partition("Verdict:")[2].split())
+    assert status == 0 and "competing risks" in verdict and "are untested" in verdict
+    assert "the tests assume independent censoring" in said
+    assert 'class="verdict open"' in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.slow
+def test_a_warranty_report_tests_every_failure(afc):
+    times = np.r_[returns(both=5), [[END, END]]]
+    write(times, times < END, units=np.r_[np.ones(85, int), 10**8])
+    line = f"fit pairs.csv {WEIBULL} --weight units --replicates 39 --report report.html --json"
+    status, text, _ = afc(line)
+    found = json.loads(text)
+    assert status == 0 and found["converged"] and found["tests"][0]["p_value"] == 1 / 40
+    assert not any("random" in note or "could not" in note for note in found["notes"])
