@@ -77,7 +77,7 @@ class Censored(LifetimeDistribution):
     0.632
     """
 
-    support = constraints.independent(constraints.positive, 1)
+    support = constraints.independent(constraints.nonnegative, 1)
     pytree_data_fields = ("base_dist", "censored", "upper", "entry", "weights")
     _paired_fields = ("censored", "upper", "entry")
 
