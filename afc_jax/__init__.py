@@ -11,7 +11,7 @@ import lazy_loader
 
 from ._fork import watch_for_forks as _watch_for_forks
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that --help never waits for JAX. __init__.pyi lists them.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -75,7 +75,7 @@ class StudyFolder:
             )
         design = stored.get("design")
         whole = isinstance(design, dict) and design.keys() >= Design()._record().keys()
-        return stored if is_ours and whole and "libraries" in stored else None
+        return stored if is_ours and whole and isinstance(stored.get("libraries"), dict) else None
 
     def _libraries_of_matching_chunks(self) -> dict[str, str] | None:
         """Without a record, chunks prove their design: a replicate of each cell is made again."""
@@ -113,7 +113,9 @@ class StudyFolder:
 
     def _notice(self, libraries: dict[str, str]) -> None:
         """Warn once of each set of versions, here or on a worker, that is not the record's."""
-        if libraries != self._libraries and libraries not in self._noticed:
+        # Every release of this package draws the same replicates.
+        differs = libraries | {"afc_jax": ""} != self._libraries | {"afc_jax": ""}
+        if differs and libraries not in self._noticed:
             self._noticed.append(libraries)
             warn_caller(
                 f"This study began with {self._libraries}, but replicates now come from "

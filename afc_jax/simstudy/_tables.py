@@ -1,7 +1,9 @@
 """A study's summary as text, Markdown, LaTeX and a figure."""
 
+import math
 import textwrap
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -10,6 +12,7 @@ from tabulate import tabulate
 from .._output import write_text, writing
 
 _SHOWN = "n estimator parameter truth mean sd lower upper bias rmse coverage pearson failed".split()
+_WITHOUT_UNITS = ("coverage", "pearson")
 _HEADINGS = {"sd": "SE", "lower": "mean-1.96SE", "upper": "mean+1.96SE", "pearson": "PC"}
 _LEGEND = (
     "SE is the spread of the estimates, and coverage that of Wald's 95 percent intervals. PC is "
@@ -22,15 +25,31 @@ _STYLES = {
 }
 
 
+def _cells(row: dict[str, Any]) -> list[str]:
+    """Four decimals, unless those would hide a parameter or its spread."""
+    sizes = [abs(row["truth"]), 10 * row["sd"]]
+    is_plain = not any(0 < size < 0.01 or size >= 1e7 for size in sizes)
+
+    def cell(name: str, value: Any) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        if math.isnan(value):
+            return "-"
+        return format(value, ".4f" if is_plain or name in _WITHOUT_UNITS else ".4e")
+
+    return [cell(name, value) for name, value in row.items()]
+
+
 def format_tables(summary: pd.DataFrame, style: str = "text") -> str:
     """One table per family, laid out like the paper's."""
     table_format, title = _STYLES[style]
     parts = []
     for family, rows in summary.groupby("family", sort=False):
         shown = rows[_SHOWN + ["not_finite"] * bool(rows.not_finite.any())]
-        cells = shown.astype(object).where(shown.notna(), None).to_numpy().tolist()
+        cells = [_cells(row) for row in shown.to_dict("records")]
         headings = [_HEADINGS.get(name, name) for name in shown.columns]
-        table = tabulate(cells, headings, table_format, floatfmt=".4f", missingval="-")
+        sides = ["left" if name in ("estimator", "parameter") else "right" for name in shown]
+        table = tabulate(cells, headings, table_format, disable_numparse=True, colalign=sides)
         parts.append(f"{title.format(f'{family}: {rows.replicates.max()} replicates')}\n{table}\n")
     return "\n".join([*parts, textwrap.fill(_LEGEND, 96) + "\n"])
 

@@ -90,6 +90,26 @@ def test_a_design_must_suit_its_link(options, message):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("rate", [1e-5, 3e9])
+def test_the_tables_show_a_rate_in_any_units(rate, tmp_path):
+    design = Design(families=["exponential"], sizes=[600], alpha=rate)
+    expected = run_study(design, tmp_path, replicates=20, progress=False).iloc[0]
+    row = next(k for k in (tmp_path / "tables.md").read_text().splitlines() if " alpha " in k)
+    shown = [float(cell) for cell in row.split("|")[4:7]]
+    assert shown == pytest.approx(expected[["truth", "mean", "sd"]].tolist(), rel=1e-4)
+    assert max(map(len, row.replace("|", " ").split())) < 12
+
+
+def test_another_release_of_this_package_is_no_cause_for_a_warning(tmp_path):
+    design = Design(families=["exponential"], sizes=[600])
+    run_study(design, tmp_path, replicates=5, progress=False)
+    record = json.loads((tmp_path / "study.json").read_text())
+    record["libraries"]["afc_jax"] = "0.1.0"
+    (tmp_path / "study.json").write_text(json.dumps(record))
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert run_study(design, tmp_path, replicates=9, progress=False).replicates.max() == 9
+
+
 def test_failures_are_counted(tmp_path):
     summary, estimates = run(Design(families=["lomax"], sizes=[20], lam=30, nu=30), tmp_path, 30)
     moments = estimates.query("estimator == 'mme'")
