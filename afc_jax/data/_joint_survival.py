@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._sample import Sample
+from ._survivors import thinned, with_failures_apart
 from ._turnbull import turnbull
 
 _MOST_PAIRS, _MOST_STEPS, _SETTLED_GAIN = 20_000, 400, 1e-7
@@ -40,7 +41,8 @@ def _independent(sample: Sample, nodes: list[np.ndarray]) -> np.ndarray:
     """The cells' masses from each member's own estimate, with a little in every one."""
     sides = []
     for k, own in enumerate(nodes):
-        cells = turnbull(sample.lower_ends[:, k], sample.upper_ends[:, k], sample.entries[:, k])
+        lower, upper = sample.lower_ends[:, k], sample.upper_ends[:, k]
+        cells = turnbull(lower, upper, sample.entries[:, k], sample.weights)
         survival = np.exp(cells.after(own[0]) - cells.after(own))
         sides.append(-np.diff(survival, prepend=1, append=0) + 0.01 / len(own))
     return np.outer(*sides)
@@ -57,7 +59,8 @@ def _shares(nodes: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarr
 
 def joint_survival(sample: Sample, x_nodes: np.ndarray | None = None) -> JointSurvival:
     """From the ages by which a tenth had entered. `x_nodes` are added to X's own."""
-    sample, none = sample.repeated(_MOST_PAIRS), np.empty(0)
+    apart, none = with_failures_apart(sample), np.empty(0)
+    sample = sample.repeated(_MOST_PAIRS) if apart is None else thinned(apart, _MOST_PAIRS)
     nodes = [_nodes(sample, 0, none if x_nodes is None else x_nodes), _nodes(sample, 1, none)]
     lower, upper, entry = sample.lower_ends.T, sample.upper_ends.T, sample.entries.T
     windows = list(map(_shares, nodes, lower, upper))
@@ -67,7 +70,7 @@ def joint_survival(sample: Sample, x_nodes: np.ndarray | None = None) -> JointSu
     def weighed(masses: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
         """The rows' summed log probabilities, and that sum's slope in each cell's mass."""
         chances = ((x @ masses) * y).sum(axis=1)
-        return np.log(chances).sum(), (x / chances[:, None]).T @ y
+        return sample.counts @ np.log(chances), (x * (sample.counts / chances)[:, None]).T @ y
 
     masses, reached = _independent(sample, nodes), -np.inf
     for _ in range(_MOST_STEPS):
@@ -84,6 +87,6 @@ def joint_survival(sample: Sample, x_nodes: np.ndarray | None = None) -> JointSu
         & (np.where(sample.flags[:, k], lower[k], np.inf)[:, None] >= nodes[k])
         for k in range(2)
     )
-    known = 1.0 * x.T @ y >= min(_FEW_AT_RISK, len(sample.xy))
+    known = (1.0 * sample.counts * x.T) @ y >= min(_FEW_AT_RISK, sample.size)
     with np.errstate(invalid="ignore"):
         return JointSurvival(nodes[0], nodes[1], np.where(known, survival / survival[0, 0], np.nan))

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._progress import progress
-from ..data import Sample, as_sample
+from ..data import Sample, as_sample, with_failures_apart, with_fewer_survivors
 from ..distributions import AFCDistribution, Law, distribution_of
 from ..fitting import Choices, FitResult, laws_for, rank
 from ..kernels import in_float64
@@ -26,7 +26,11 @@ _KINDS = {
 
 
 def _draw_data(ax: Axes, sample: Sample) -> None:
-    sample, generator = sample.repeated(2**20), np.random.default_rng(0)
+    if (apart := with_failures_apart(sample)) is None:
+        sample = sample.repeated(2**20)
+    else:  # pairs that were drawn at random would all be survivors
+        sample = with_fewer_survivors(apart, _axes.MAX_POINTS // 2)
+    generator = np.random.default_rng(0)
     shown = generator.permutation(len(sample.xy))[: _axes.MAX_POINTS]
     shown = shown[(sample.xy[shown] > 0).all(axis=1)]  # an unknown member has no place
     lower, censored = sample.lower_ends[shown], sample.flags[shown]
@@ -108,9 +112,10 @@ def density(
     if sample:
         fit = _axes.require_fit(model)
         title, n = f"{fit.spec.label}, AIC {fit.aic:.1f}", fit.sample.size
-        title += f" ({_axes.MAX_POINTS:,} of {n:,} rows)" * (
-            n > _axes.MAX_POINTS
-        ) + f"; {remark}" * bool(remark)
+        if n > _axes.MAX_POINTS:
+            title += f" (at most {_axes.MAX_POINTS:,} of {n:,} rows)"
+        if remark:
+            title += f"; {remark}"
     _axes.label(ax, *(sample.names if sample else ("x", "y")), title)
     return ax
 

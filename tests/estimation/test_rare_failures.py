@@ -3,13 +3,14 @@
 import jax
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import optimize, stats
 from scipy_likelihood import PEERS
 from tiers import slow, sweep
 from warranty import END, best_alone, counted, returns
 
-from afc_jax import AFCWeibull, FitWarning, Pairs, compare, fit, fit_bayes, load_fit
-from afc_jax.data import sample_of
+from afc_jax import AFCWeibull, FitWarning, Pairs, compare, fit, fit_bayes, load_fit, plots
+from afc_jax.data import joint_survival, sample_of
 from afc_jax.fitting import record_of
 from afc_jax.kernels import in_float64
 from afc_jax.uncertainty._bootstrap import bootstrap, ready_to_redraw
@@ -168,6 +169,17 @@ def test_what_rare_failures_leave_open_is_said():
     assert result.interval("theta")[1:] == (0, np.inf)
     with pytest.warns(FitWarning, match="bootstrap understates"):
         result.interval("kendall_tau", method="bootstrap", replicates=39)
+
+
+def test_the_plots_keep_every_failure():
+    times = returns(both=5)
+    pairs = counted(times, 1e8)
+    ax = plots.density(fit(pairs, "weibull", link="frailty"), Figure().subplots())
+    marks = {each.get_label(): len(each.get_offsets()) for each in ax.collections}
+    assert [marks[kind] for kind in ("both seen", "X censored", "Y censored")] == [5, 40, 40]
+    x, y, survival = joint_survival(sample_of(pairs))
+    failed = (times[:, 0] <= x[4]) | (times[:, 1] <= y[4])
+    assert 1 - survival[4, 4] == pytest.approx(failed.sum() / 1e8, rel=0.02)
 
 
 @pytest.mark.slow
