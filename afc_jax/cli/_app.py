@@ -12,7 +12,7 @@ import typer
 from .. import __version__
 from .._process import run_as_process
 from .._progress import progress
-from ._formats import is_json, require_suffix, require_table_format
+from ._formats import is_json, require_table_format, warn_of_suffix
 from ._groups import option, with_groups
 from ._input import FileFormat, Input
 from ._options import (
@@ -47,8 +47,8 @@ def _root(
         raise typer.Exit
 
 
-def _require_page(report: Path | None) -> None:
-    require_suffix(report, "--report", [".html", ".htm"], "a web page (.html)")
+def _check_page_name(report: Path | None) -> None:
+    warn_of_suffix(report, "--report", [".html", ".htm"], "a web page (.html)")
 
 
 @app.command()
@@ -59,11 +59,11 @@ def fit(fitting: Fitting, restrictions: Restrictions, enquiry: Enquiry, source: 
     outputs = [enquiry.report, fitting.save]
     require_writable(outputs, [source.file])
     title, table = source.read(list(restrictions.formulas.values()), outputs)
-    _require_page(enquiry.report)
+    _check_page_name(enquiry.report)
     if fitting.method == "nuts":
-        require_suffix(fitting.save, "--save", [".nc", ".h5", ".hdf5"], "netCDF (.nc) for NUTS")
+        warn_of_suffix(fitting.save, "--save", [".nc", ".h5", ".hdf5"], "netCDF (.nc) for NUTS")
     else:
-        require_suffix(fitting.save, "--save", [".json"], "JSON (.json)")
+        warn_of_suffix(fitting.save, "--save", [".json"], "JSON (.json)")
     from ._commands import run_fit
 
     run_fit(title, table, fitting, restrictions, enquiry)
@@ -91,7 +91,7 @@ def compare(
     if all_pairs and family:
         raise ValueError("Give --all-pairs or --family, not both.")
     title, table = source.read(list(restrictions.formulas.values()), [enquiry.report])
-    _require_page(enquiry.report)
+    _check_page_name(enquiry.report)
     from ._commands import run_compare
 
     families = ["all"] if all_pairs else family or []
@@ -146,7 +146,7 @@ def sample(
         raise ValueError("Give either --fit FILE, or --family with its parameters.")
     require_writable([out], [saved])
     if as_json:
-        require_suffix(out, "With --json, --out", [".json"], "JSON (.json)")
+        warn_of_suffix(out, "With --json, --out", [".json"], "JSON (.json)")
     require_table_format(out, n)
     from ._sample import run_sample
 

@@ -1,4 +1,4 @@
-"""The format that an output's name asks for: it is written, or the name is refused."""
+"""The format that an output's name asks for: it is written, or the user is told."""
 
 import bz2
 import codecs
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from .._output import writing
-from ._terminal import as_text_cell, printable
+from ._terminal import as_text_cell, printable, tell
 
 _PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
     ".gz": lambda file: gzip.GzipFile("", "wb", fileobj=file, mtime=0),
@@ -33,9 +33,10 @@ _KNOWN = TABLE_SUFFIXES | set(
 _MOST_SHEET_ROWS = 2**20 - 1
 
 
-def require_suffix(path: Path | None, option: str, suffixes: Collection[str], what: str) -> None:
+def warn_of_suffix(path: Path | None, option: str, suffixes: Collection[str], what: str) -> None:
+    """For an output that has one format, whatever its name."""
     if path and path.suffix.lower() in _KNOWN - set(suffixes):
-        raise ValueError(f"{option} writes {what}, not {path.suffix}. Change the file's suffix.")
+        tell(f"Warning: {option} writes {what}, not {path.suffix}. Change the file's suffix.")
 
 
 def is_json(path: Path | None) -> bool:

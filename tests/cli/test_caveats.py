@@ -1,4 +1,4 @@
-"""What the command line says of extrapolations, competing risks and rare failures."""
+"""What the command line says of misnamed outputs, extrapolations, competing risks and rare failures."""
 
 import json
 
@@ -13,6 +13,26 @@ WEIBULL = "--x a --y b --x-event a_failed --y-event b_failed --family weibull --
 def write(times, failed, **more):
     columns = dict(zip(("a", "b", "a_failed", "b_failed"), [*times.T, *failed.T * 1], strict=True))
     pd.DataFrame(columns | more).to_csv("pairs.csv", index=False)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit --family none --report r.pdf", "--report writes a web page"),
+        ("compare --family none --report r.xlsx", "--report writes a web page"),
+        ("fit --family none --save fit.json.gz", "--save writes JSON"),
+        ("fit --family none --method nuts --save fit.JSON", "--save writes netCDF"),
+        ("sample --family none --out draws.csv --json", "With --json, --out writes JSON"),
+    ],
+)
+def test_an_output_named_for_another_format_draws_a_warning_before_any_work(afc, line, message):
+    said = afc(line)[2]
+    assert said.index(f"Warning: {message}") < said.index("Unknown family")
+
+
+def test_it_is_written_all_the_same(afc):
+    assert afc("fit cars.csv --x hp --y mpg --family weibull --save fit.pkl")[0] == 0
+    assert afc("predict fit.pkl --what B10")[0] == 0
 
 
 def test_predictions_beyond_the_covariates_are_marked(afc):
