@@ -168,7 +168,6 @@ def test_a_log_keeps_a_resumed_study_s_bar_alone(impatient, capsys, tmp_path):
     assert "10.0k/20.0k" in log and "20.0k/20.0k" in left and "Reading" not in log
 
 
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 def test_whoever_asks_for_no_bar_gets_none(impatient, watched, capsys, tmp_path):
     steps = {"num_warmup": 25, "num_samples": 25, "num_chains": 2, "pointwise": False}
     afc_jax.fit_bayes(XY, "exponential", progress_bar=False, **steps)

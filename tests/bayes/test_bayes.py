@@ -112,7 +112,6 @@ def test_arviz_checks_each_lifetime(data, result):
 
 
 @pytest.mark.sweep
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 def test_checks_are_calibrated_under_censoring_with_a_flat_prior_and_another_generator():
     xy = np.asarray(AFCExponential(1.0, 1.0, 0.6).sample(jax.random.key(1), (300,)))
     ends = np.append([[0.0, 0.7]], np.full((299, 2), 0.7), axis=0)
@@ -222,7 +221,6 @@ def test_bad_requests_are_refused(data, options, message):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize(
     "family", ["exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma"]
 )
@@ -243,7 +241,6 @@ def test_the_tiktok_reference_posterior(tiktok):
 
 
 @pytest.mark.parametrize("datasets", [slow(50), sweep(200)])
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize(("family", "lowest"), [("weibull", 0.0), ("loglogistic", -1.0)])
 def test_simulation_based_calibration(family, lowest, datasets):
     priors = dict.fromkeys(["alpha", "lam", "gamma", "nu"], dist.LogNormal(0.5, 0.5))

@@ -16,7 +16,6 @@ from afc_jax import AFCExponential, Censored, afc_model, fit_bayes, init_to_data
 
 pytestmark = [
     pytest.mark.usefixtures("float64"),
-    pytest.mark.filterwarnings("ignore::afc_jax.FitWarning"),
 ]
 
 

@@ -1,4 +1,4 @@
-"""What the command line says of misnamed outputs, extrapolations, competing risks and rare failures."""
+"""What the command line says of misnamed outputs, extrapolations and unusual designs."""
 
 import json
 

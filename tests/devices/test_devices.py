@@ -19,7 +19,6 @@ from afc_jax.kernels import (
     usable_devices,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 XY = np.random.default_rng(0).exponential(size=(50, 2))
 
 

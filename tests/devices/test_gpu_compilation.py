@@ -31,7 +31,7 @@ from afc_jax.kernels._kernel import Kernel
 from afc_jax.simstudy import Design, replicate_data
 from afc_jax.uncertainty import _distances
 
-pytestmark = [pytest.mark.gpu, pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")]
+pytestmark = pytest.mark.gpu
 A100 = """
 platform_name: "CUDA"  device_description_str: "A100"  dnn_version_info { major: 9 minor: 10 }
 gpu_device_info {

@@ -14,7 +14,7 @@ from afc_jax.kernels import BLOCK, _flat_program, _kernel, _scheduling, map_bloc
 from afc_jax.simstudy import Design, run_study
 from afc_jax.simstudy._replicates import run_chunk
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning", "error:The tuning")
+pytestmark = pytest.mark.filterwarnings("error:The tuning")
 XY = np.random.default_rng(0).exponential(size=(50, 2))
 FAMILIES = "exponential lomax weibull loglogistic halfcauchy gamma lognormal gompertz".split()
 

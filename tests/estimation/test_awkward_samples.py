@@ -15,8 +15,6 @@ from tiers import slow, sweep
 
 from afc_jax import fit
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
-
 
 def best_joint(family, xy, censored, params, taus):
     """The best of Nelder-Mead climbs from a fit's margins."""

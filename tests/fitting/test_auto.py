@@ -8,7 +8,6 @@ from regressions import FORMULA, pairs_of, study
 
 from afc_jax import Pairs, compare, fit
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 REACH = json.loads((Path(__file__).parents[1] / "reference" / "reach.json").read_text())
 COLUMNS = {name: each["data"] for name, each in REACH.items() if ":" in each["data"]}
 

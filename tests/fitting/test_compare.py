@@ -42,7 +42,6 @@ def test_all_pairs_in_both_orders_find_the_truth():
     assert table.index[0] == "weibull,loglogistic (swapped)"
 
 
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 def test_a_failing_family_keeps_its_row():
     table = compare(CARS[:5], ["weibull", "exponential"])
     assert table.index[-1] == "weibull"
@@ -52,7 +51,6 @@ def test_a_failing_family_keeps_its_row():
     assert "impossible" in positive.notes["weibull"]
 
 
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize("weights", [None, np.arange(32) % 3 + 1], ids=["plain", "counted"])
 def test_orders_that_are_fitted_at_once_agree_with_their_own_fits(weights):
     xy, censored = CARS.to_numpy(), np.arange(64).reshape(32, 2) % 5 == 0
@@ -66,7 +64,6 @@ def test_orders_that_are_fitted_at_once_agree_with_their_own_fits(weights):
         assert row.kendall_tau == pytest.approx(alone.kendall_tau, abs=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 def test_a_refusal_of_one_order_leaves_the_other_its_fit():
     censored = np.column_stack([CARS.hp < CARS.hp.max(), np.zeros(32, bool)])
     table = compare(CARS, ["weibull,exponential"], both_orders=True, censored=censored)

@@ -14,7 +14,6 @@ from tiers import slow
 from afc_jax import AFCExponential, AFCLogLogistic, FitWarning, fit, load_fit
 from afc_jax.estimation import _search
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 MAXIMA = json.loads((Path(__file__).parents[1] / "reference" / "fits.json").read_text())
 PAPER_AIC = {
     "exponential": (-232.041, 13847.213),

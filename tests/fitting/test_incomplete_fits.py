@@ -10,8 +10,6 @@ from tiers import slow, sweep
 
 from afc_jax import AFCMixed, AFCWeibull, Pairs, compare, fit, load_fit
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
-
 
 def draw(d, *size, seed=0):
     with jax.enable_x64(True):

@@ -46,7 +46,6 @@ def scipy_best(family, xy, censored, start, free):
 PAIRS = [",".join(pair) for pair in in_turn(list(PEERS))]
 
 
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize("family", ["weibull", *map(slow, PAIRS)])
 def test_the_maximum_is_scipys_for_either_link_and_sign(family):
     for link, tau, theta in (("frailty", -1, 3.0), ("frailty", 1, 0.8), ("odds", -0.9, 1.0)):

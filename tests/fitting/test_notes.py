@@ -59,7 +59,6 @@ def test_without_censoring_the_statistic_is_spearmans():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize("method", ["mle", "mme"])
 def test_fits_to_independent_data_rarely_judge_them(method):
     fits = [

@@ -117,7 +117,6 @@ ALL_PAIRS = list(map(",".join, itertools.product(MARGINS, repeat=2)))
 IN_TURN = [",".join(pair) for pair in in_turn(list(MARGINS))]
 
 
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize(
     "family",
     [

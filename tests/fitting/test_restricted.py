@@ -13,7 +13,6 @@ from tiers import sweep
 
 from afc_jax import AFCMixed, FitWarning, compare, fit, fit_bayes, load_fit, plots
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 TRUTH = {"alpha": 0.02, "lam": 1.8, "gamma": 0.02, "nu": 1.8}
 TWINS = {"gamma": "alpha", "nu": "lam"}
 

@@ -21,7 +21,6 @@ from afc_jax import fit
 from afc_jax.kernels import _batch
 from afc_jax.simstudy import Design, _cli, _csv, _folder, _run, replicate_data, run_study
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 SMALL = Design(families=["exponential"], sizes=[10_000])
 SMALL_FLAGS = ["--family", "exponential", "--n", "10000"]
 REFERENCE = Path(__file__).parents[1] / "reference"

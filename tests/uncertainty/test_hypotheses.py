@@ -7,8 +7,6 @@ from tiers import slow, sweep
 from afc_jax import AFCExponential, AFCLogLogistic, AFCWeibull, fit
 from afc_jax.uncertainty._distances import neyman_smooth
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
-
 
 def draw(d, n, seed=0):
     return np.asarray(d.sample(jax.random.key(seed), (n,)), float)

@@ -14,7 +14,6 @@ from afc_jax.estimation import Rows
 from afc_jax.uncertainty import _distances
 
 pytestmark = [
-    pytest.mark.filterwarnings("ignore::afc_jax.FitWarning"),
     pytest.mark.usefixtures("float64"),
 ]
 FRAILTY = AFCWeibull(1.0, 1.5, 1.0, 2.0, -1.0, 2.0)

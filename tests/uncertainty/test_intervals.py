@@ -111,7 +111,6 @@ def test_wald_limits_of_a_weibull_survival_are_on_the_log_minus_log_scale():
 
 
 @pytest.mark.sweep
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 def test_wald_intervals_cover_an_extrapolation():
     targets = [
         lambda d: np.exp(-((720 * d.alpha) ** d.lam)),
@@ -190,7 +189,6 @@ def test_bad_requests_are_refused(target, options, message):
 
 
 @pytest.mark.parametrize("datasets", [slow(80), sweep(400)])
-@pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 @pytest.mark.parametrize("method", ["wald", "profile", "bootstrap"])
 def test_coverage(method, datasets):
     truth = AFCExponential(1.0, 2.0, 0.5)

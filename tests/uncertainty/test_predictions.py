@@ -10,7 +10,6 @@ from tiers import slow, sweep
 from afc_jax import Pairs, fit
 from afc_jax.uncertainty import _prediction
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 TABLE = study()
 NEW = pd.DataFrame({"load": [1.0, -0.5, 0.2], "site": ["north", "east", "east"]}, ["c", "a", "b"])
 LIMITS = ["estimate", "lower", "upper"]

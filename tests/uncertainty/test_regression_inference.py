@@ -5,7 +5,6 @@ from scipy import stats
 
 from afc_jax import Pairs, fit
 
-pytestmark = pytest.mark.filterwarnings("ignore::afc_jax.FitWarning")
 TABLE = study()
 PAIRS = pairs_of(TABLE)
 
