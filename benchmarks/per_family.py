@@ -13,11 +13,11 @@ import numpy as np
 import optax
 from scipy.optimize import minimize
 
-from afc_jax.distributions import Law, Values
 from afc_jax.estimation import Search, Specification, describe, simulate, stream_key
-from afc_jax.estimation._coordinates import Coordinates
-from afc_jax.estimation._derivatives import Task, likelihood_kernel, wanted_for
+from afc_jax.estimation.optimiser._coordinates import Coordinates
+from afc_jax.estimation.optimiser._derivatives import Task, likelihood_kernel, wanted_for
 from afc_jax.kernels import Packed, batch_size, in_float64, in_lanes
+from afc_jax.model import Model, Values
 
 N = 10_000
 TRUTH = Values(*np.array([1.0, 3.0, 2.0, 4.0, 0.5, 1.0]))
@@ -38,15 +38,15 @@ def microseconds_per_row(family: str) -> dict[str, float]:
 
     The baselines use our likelihood and start, as R does, 5% from the truth.
     """
-    law, size = Law.of(family), batch_size(N)
+    model, size = Model.of(family), batch_size(N)
 
     def draw() -> Any:
-        return simulate(law, TRUTH, N, stream_key(0, family), range(size))
+        return simulate(model, TRUTH, N, stream_key(0, family), range(size))
 
     def loss(free: jax.Array, logs: jax.Array) -> jax.Array:
-        p = law.parameters(Values(*jnp.exp(free[:4]), jax.nn.sigmoid(free[4]), 1.0))
-        using = law.exposure_on_range(p, logs[0].min(), logs[0].max())
-        return -law.log_likelihood(p, logs[0], logs[1], None, using).mean()
+        p = model.parameters(Values(*jnp.exp(free[:4]), jax.nn.sigmoid(free[4]), 1.0))
+        using = model.exposure_on_range(p, logs[0].min(), logs[0].max())
+        return -model.log_likelihood(p, logs[0], logs[1], None, using).mean()
 
     def by_optax(logs: jax.Array) -> jax.Array:
         optimiser, objective = optax.lbfgs(), lambda free: loss(free, logs)
@@ -75,13 +75,13 @@ def microseconds_per_row(family: str) -> dict[str, float]:
         "vmapped optax.lbfgs": lambda: vmapped(data),
     }
     batch = draw()
-    spec = Specification(law)
-    at_truth = jax.tree.map(lambda value: np.full(size, value), law.parameters(TRUTH))
+    spec = Specification(model)
+    at_truth = jax.tree.map(lambda value: np.full(size, value), model.parameters(TRUTH))
     tasks = Task(at_truth, np.arange(size), Coordinates(spec).frames(describe(batch)).x_range)
 
     def one_pass(order: int) -> float:
-        wanted = tuple(names for names in wanted_for(law) if len(names) <= order)
-        call = functools.partial(likelihood_kernel, law, wanted, 1, batch.rows, N)
+        wanted = tuple(names for names in wanted_for(model) if len(names) <= order)
+        call = functools.partial(likelihood_kernel, model, wanted, 1, batch.rows, N)
         return cost(lambda: in_lanes(call, Packed.of(tasks)), size)
 
     drawing = cost(lambda: draw().rows, size)

@@ -2,13 +2,14 @@
 
     python benchmarks/tricks.py [--cold] [TRICK ...]
 
-By default, the processor time of drawing and fitting replicates of 10,000 rows once compiled, as
+By default, the CPU time of drawing and fitting replicates of 10,000 rows once compiled, as
 the median of several turns taken in alternation. With --cold, new processes with no cache.
 """
 
 import argparse
 import contextlib
 import math
+import re
 import statistics
 import time
 from unittest import mock
@@ -18,7 +19,9 @@ import jax.numpy as jnp
 import one_off
 import pandas as pd
 
-from afc_jax.estimation import _derivatives, _measures, _moments, _search, _simulate, _statistics
+from afc_jax.estimation import _measures, _simulate, _statistics
+from afc_jax.estimation.optimiser import _derivatives
+from afc_jax.estimation.search import _moments, _search
 from afc_jax.kernels import (
     BLOCK,
     _elementary,
@@ -42,11 +45,11 @@ KERNELS = {
 TURNS = 7
 
 
-def in_one_stage(law, rows, p, _, exposure=None):
+def in_one_stage(model, rows, p, _, exposure=None):
     def whole(**moved):
-        return (law.log_likelihood(p._replace(**moved), *rows[:3], exposure),)
+        return (model.log_likelihood(p._replace(**moved), *rows[:3], exposure),)
 
-    names = _derivatives.differentiable_fields(law)
+    names = _derivatives.differentiable_fields(model)
     return differentiate(whole, {name: getattr(p, name) for name in names}, names)[0]
 
 
@@ -70,31 +73,31 @@ patch = mock.patch.object
 WITHOUT = {
     "stages": patch(_derivatives, "row_jets", in_one_stage),
     "totals by place": patch(_derivatives, "fold_blocks", summing_each_block),
-    "one climb": patch(_search, "_DIRECT_ROWS", math.inf),
+    "one run": patch(_search, "_DIRECT_ROWS", math.inf),
     "gamma table": patch(Gamma, "exposure_on_range", lambda margin, *_: margin.exposure),
     "scheduling": patch(_loops, "scheduled_if_tuned", lambda function: function),
     "storing shared": patch(_scheduling, "_COST_OF_STORING", math.inf),
     "storing slow": patch(_scheduling, "_SLOW", set()),
     "inner loops": patch(_scheduling, "_LOOPS", {}),
     "joining": patch(_scheduling, "joined", lambda function: function),
-    "vector width": lacking(_kernel._PROCESSOR_OPTIONS, "xla_cpu_prefer_vector_width"),
+    "vector width": lacking(_kernel._CPU_OPTIONS, "xla_cpu_prefer_vector_width"),
     **{f"own {name}": lacking(_elementary.SUBSTITUTES, name) for name in _elementary.SUBSTITUTES},
 }
 #: By name, the first call that a trick serves, and what switches it off.
 WITHOUT_COLD = {
     "stages compiled apart": ("compare(data(280))", "estimation._rows._ONE_OFF_ROWS = 0"),
-    "one Newton step": ("compare(data(280))", "estimation._newton._padded = int"),
+    "one Newton step": ("compare(data(280))", "estimation.optimiser._newton._padded = int"),
     "light optimisation": (
         "fit(data(10**4), 'gamma')",
-        "kernels._kernel._PROCESSOR_OPTIONS.pop('xla_backend_optimization_level', None)",
+        "kernels._kernel._CPU_OPTIONS.pop('xla_backend_optimization_level', None)",
     ),
     "pilot search": (
         "fit(afc_jax.Pairs(data(10**6), covariates={'z': np.arange(1e6)}), 'weibull', formula='z')",
-        "estimation._pilot._LARGEST_SHARE = 0",
+        "estimation.search._pilot._LARGEST_SHARE = 0",
     ),
     "compiling in the background": (
         "fit(data(280), 'weibull')",
-        "estimation._estimate.compile_in_background = slice",
+        "estimation.search._estimate.compile_in_background = slice",
     ),
 }
 
@@ -132,8 +135,8 @@ def compiled(names):
 def cold(names):
     for name in names or WITHOUT_COLD:
         call, switch = WITHOUT_COLD[name]
-        folder, module, _ = switch.split(".", 2)
-        switch = f"import afc_jax.{folder}.{module}; afc_jax.{switch}\n"
+        module = re.match(r"[a-z.]+_\w+", switch)[0]
+        switch = f"import afc_jax.{module}; afc_jax.{switch}\n"
         ratios = [
             one_off.run(f"{switch}afc_jax.{call}") / one_off.run(f"afc_jax.{call}")
             for _ in range(3)

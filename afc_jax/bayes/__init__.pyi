@@ -1,6 +1,6 @@
 from ._arviz import InferenceData as InferenceData
 from ._arviz import save_netcdf as save_netcdf
-from ._chains import Model as Model
+from ._chains import BayesModel as BayesModel
 from ._chains import Run as Run
 from ._convergence import scalar_draws as scalar_draws
 from ._initial import init_to_data as init_to_data

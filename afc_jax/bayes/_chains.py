@@ -23,7 +23,7 @@ from .._progress import progress
 from ..estimation import Specification
 from ..kernels import (
     concatenate,
-    is_processor,
+    is_cpu,
     on_device,
     select_rows,
     usable_devices,
@@ -39,7 +39,7 @@ _PRIOR_DRAWS = 500
 HANDLER_STACK = threading.RLock()
 
 
-class Model(NamedTuple):
+class BayesModel(NamedTuple):
     """All of `afc_model` but its data, so that new data of the same size compile nothing."""
 
     spec: Specification
@@ -74,10 +74,10 @@ class Tuning(NamedTuple):
 
 
 def _initialised(
-    model: Model, tuning: Tuning, data: Data, key: Array, start: Draws
+    bayes_model: BayesModel, tuning: Tuning, data: Data, key: Array, start: Draws
 ) -> tuple[NUTS, HMCState]:
     kernel = NUTS(
-        potential_fn=functools.partial(potential_energy, model.given(data), (), {}),
+        potential_fn=functools.partial(potential_energy, bayes_model.given(data), (), {}),
         target_accept_prob=tuning.target_accept_prob,
         dense_mass=True,
         regularize_mass_matrix=False,  # its floor is far wider than a large sample's posterior
@@ -86,14 +86,16 @@ def _initialised(
 
 
 @jax.jit(static_argnums=(0, 1))
-def _first_state(model: Model, tuning: Tuning, data: Data, key: Array, start: Draws) -> HMCState:
+def _first_state(
+    bayes_model: BayesModel, tuning: Tuning, data: Data, key: Array, start: Draws
+) -> HMCState:
     with HANDLER_STACK:
-        return _initialised(model, tuning, data, key, start)[1]
+        return _initialised(bayes_model, tuning, data, key, start)[1]
 
 
 @jax.jit(static_argnums=(0, 1))
 def _advance(
-    model: Model, tuning: Tuning, data: Data, state: HMCState
+    bayes_model: BayesModel, tuning: Tuning, data: Data, state: HMCState
 ) -> tuple[HMCState, tuple[Draws, Draws]]:
     def step(state: HMCState, _: None) -> tuple[HMCState, tuple[Draws, Draws]]:
         state = kernel.sample(state, (), {})
@@ -105,40 +107,47 @@ def _advance(
             "acceptance_rate": state.accept_prob,
             "step_size": state.adapt_state.step_size,
         }
-        values = constrain_fn(model.given(data), (), {}, state.z, return_deterministic=True)
+        values = constrain_fn(bayes_model.given(data), (), {}, state.z, return_deterministic=True)
         return state, (values, statistics)
 
     with HANDLER_STACK:
-        kernel = _initialised(model, tuning, data, state.rng_key, state.z)[0]
+        kernel = _initialised(bayes_model, tuning, data, state.rng_key, state.z)[0]
         return lax.scan(step, state, length=_STEPS_PER_CALL)
 
 
 @jax.jit(static_argnums=0)
-def prior_draws(model: Model, data: Data, key: Array) -> Draws:
-    sites = [*model.spec.law.parameter_names, *(slopes_site(name) for name, _ in model.spec.slopes)]
+def prior_draws(bayes_model: BayesModel, data: Data, key: Array) -> Draws:
+    sites = [
+        *bayes_model.spec.model.parameter_names,
+        *(slopes_site(name) for name, _ in bayes_model.spec.slopes),
+    ]
     with HANDLER_STACK:
-        return Predictive(model.given(data), num_samples=_PRIOR_DRAWS, return_sites=sites)(key)
+        return Predictive(bayes_model.given(data), num_samples=_PRIOR_DRAWS, return_sites=sites)(
+            key
+        )
 
 
 def run_chains(
-    model: Model, run: Run, data: Data, key: Array, starts: list[Draws]
+    bayes_model: BayesModel, run: Run, data: Data, key: Array, starts: list[Draws]
 ) -> tuple[Draws, Draws]:
     """The draws and the sampler's statistics, under ArviZ's names, of shape (chain, draw)."""
     devices = usable_devices()
-    # Threads already fill a processor, and each further device would compile again.
-    devices = devices[:1] if is_processor(devices[0]) else devices
+    # Threads already fill a CPU, and each further device would compile again.
+    devices = devices[:1] if is_cpu(devices[0]) else devices
     tuning = Tuning(run.num_warmup, run.target_accept_prob)
     steps, abandoned = run.num_warmup + run.num_samples, threading.Event()
 
     def chain(index: int) -> Any:
-        state = _first_state(model, tuning, data, jax.random.fold_in(key, index), starts[index])
+        state = _first_state(
+            bayes_model, tuning, data, jax.random.fold_in(key, index), starts[index]
+        )
         if not np.isfinite(state.potential_energy):
             raise ValueError("The posterior is zero where the chains start. Widen the priors.")
         parts = []
         for done in range(0, steps, _STEPS_PER_CALL):
             if abandoned.is_set():
                 return None
-            state, part = _advance(model, tuning, data, state)
+            state, part = _advance(bayes_model, tuning, data, state)
             parts.append(jax.device_get(part))
             count(min(_STEPS_PER_CALL, steps - done))
         return select_rows(concatenate(parts), (None, slice(tuning.num_warmup, steps)))

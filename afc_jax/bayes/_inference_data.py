@@ -11,11 +11,11 @@ from jax import Array, lax
 
 from .. import __version__
 from ..data import Sample
-from ..distributions import Law, Values, draw_within, log_or_zero
 from ..estimation import Specification, Terms, kendall_taus, pearson_rhos
 from ..margins import finite_exp
+from ..model import Model, Values, draw_within, log_or_zero
 from ._arviz import InferenceData, container
-from ._chains import Draws, Model, prior_draws
+from ._chains import BayesModel, Draws, prior_draws
 from ._lifetime_view import variable_names
 from ._model import Data, likelihood_of
 from ._slopes import slopes_site
@@ -40,7 +40,7 @@ def _flat(spec: Specification, draws: Draws) -> Draws:
     """Every parameter of the law and any slopes, with chains end to end."""
     size = draws[spec.free[0]].size
     constants = {
-        k: np.full(size, v) for k, v in spec.constants.items() if k in spec.law.parameter_names
+        k: np.full(size, v) for k, v in spec.constants.items() if k in spec.model.parameter_names
     }
     return constants | {name: each.reshape(size, *each.shape[2:]) for name, each in draws.items()}
 
@@ -56,7 +56,10 @@ def _correlations(spec: Specification, draws: Draws) -> tuple[Draws, tuple[str, 
         return {}, ()
     values = spec.values(as_coefficients(spec, draws).reshape(-1, spec.dimension))
     shape, notes = draws[spec.free[0]].shape, []
-    found = {"rho": pearson_rhos(spec.law, values), "kendall_tau": kendall_taus(spec.law, values)}
+    found = {
+        "rho": pearson_rhos(spec.model, values),
+        "kendall_tau": kendall_taus(spec.model, values),
+    }
     if missing := np.isnan(found["rho"]).sum():
         total = found.pop("rho").size
         notes.append(
@@ -75,15 +78,15 @@ def _correlations(spec: Specification, draws: Draws) -> tuple[Draws, tuple[str, 
 
 @jax.jit(static_argnums=0)
 def _completed(
-    law: Law, values: Values, lower: Array, upper: Array, entry: Array, key: Array
+    model: Model, values: Values, lower: Array, upper: Array, entry: Array, key: Array
 ) -> Array:
-    """With a draw from its margin within each window. `values` has a draw for each row."""
+    """With a draw from its margin within each interval. `values` has a draw for each row."""
     p, (low, high, entered) = (
-        law.parameters(values),
+        model.parameters(values),
         log_or_zero(jnp.stack([lower.T, upper.T, entry.T])),
     )
     logs = [
-        draw_within(law, p, own, k, (low[k], high[k]), entered[1 - k])
+        draw_within(model, p, own, k, (low[k], high[k]), entered[1 - k])
         for k, own in enumerate(jax.random.split(key))
     ]
     return jnp.clip(finite_exp(jnp.stack(logs, axis=-1)), lower, upper)
@@ -92,8 +95,15 @@ def _completed(
 class _Groups:
     """ArviZ's groups for one run. The draws come first, and each further method adds to them."""
 
-    def __init__(self, model: Model, sample: Sample, posterior: Draws, fields: Draws) -> None:
-        self.model, self.spec, self.law, self.sample = model, model.spec, model.spec.law, sample
+    def __init__(
+        self, bayes_model: BayesModel, sample: Sample, posterior: Draws, fields: Draws
+    ) -> None:
+        self.bayes_model, self.spec, self.model, self.sample = (
+            bayes_model,
+            bayes_model.spec,
+            bayes_model.spec.model,
+            sample,
+        )
         self.groups: dict[str, xr.Dataset] = {}
         self.notes: list[str] = []
         self.posterior = self._parameters(posterior)
@@ -108,12 +118,12 @@ class _Groups:
             self._add("constant_data", {name: known}, *("row", "lifetime")[: known.ndim])
 
     def _parameters(self, draws: Draws) -> Draws:
-        names = [*self.law.parameter_names, *(slopes_site(name) for name, _ in self.spec.slopes)]
+        names = [*self.model.parameter_names, *(slopes_site(name) for name, _ in self.spec.slopes)]
         return {name: np.asarray(draws[name]) for name in names if name in draws}
 
     def _add_draws(self, group: str, draws: Draws) -> None:
         """A parameter with a formula stands as its terms' coefficients."""
-        plain = [k for k in self.law.parameter_names if k in draws and not self.spec.varies(k)]
+        plain = [k for k in self.model.parameter_names if k in draws and not self.spec.varies(k)]
         if "tau" in plain and self.spec.frailty:
             plain.remove("tau")  # a sign has no R-hat, and kendall_tau carries it
         terms = Terms(self.spec, self.sample.effects)
@@ -133,7 +143,7 @@ class _Groups:
             {dim: labels.get(dim, np.arange(data.sizes[dim])) for dim in dims}
         )
         empty = xr.Dataset(
-            attrs={"afc_jax": __version__, "family": self.law.name, "link": self.spec.link}
+            attrs={"afc_jax": __version__, "family": self.model.name, "link": self.spec.link}
         )
         self.groups[group] = self.groups.get(group, empty).assign(data)
 
@@ -149,7 +159,7 @@ class _Groups:
 
     def add_prior(self, key: Array) -> None:
         try:
-            draws = prior_draws(self.model, Data.of(self.sample), key)
+            draws = prior_draws(self.bayes_model, Data.of(self.sample), key)
         except NotImplementedError:
             self.notes.append("There are no prior draws, as a flat prior cannot be sampled.")
             return
@@ -166,7 +176,7 @@ class _Groups:
         self.groups["log_likelihood"] = self.groups["log_likelihood"].assign_coords(aliases)
 
     def add_predictions(self, key: Array) -> None:
-        sample, xy, data = self.sample, self.sample.xy, Data.of(self.sample)
+        sample, xy, data = self.sample, self.sample.times, Data.of(self.sample)
         for index, (name, draws) in enumerate(
             {"posterior": self.posterior, "prior": self.prior}.items()
         ):
@@ -186,12 +196,12 @@ class _Groups:
             }
             by_row = Values._make(map(np.ravel, self.spec.values(rows, places)))
             known = (sample.lower_ends, sample.upper_ends, sample.entries)
-            xy = _completed(self.law, by_row, *known, jax.random.fold_in(key, 2))
+            xy = _completed(self.model, by_row, *known, jax.random.fold_in(key, 2))
         self._add("observed_data", self._by_lifetime(xy), "row")
 
 
 def inference_data(
-    model: Model,
+    bayes_model: BayesModel,
     sample: Sample,
     posterior: Draws,
     fields: Draws,
@@ -200,7 +210,7 @@ def inference_data(
 ) -> tuple[InferenceData, tuple[str, ...], tuple[str, ...]]:
     """ArviZ's container, notes on it, and a warning for each part that could not be made."""
     prior_key, predictive_key = keys
-    groups, losses = _Groups(model, sample, posterior, fields), []
+    groups, losses = _Groups(bayes_model, sample, posterior, fields), []
     parts = {
         "correlations": groups.add_correlations,
         "prior draws": lambda: groups.add_prior(prior_key),

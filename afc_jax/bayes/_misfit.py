@@ -13,9 +13,10 @@ from jax import Array
 from numpyro.distributions.batch_util import promote_batch_shape
 
 from ..data import Pairs, Sample, as_sample, counted_rows, logs_of
-from ..distributions import PARAMETER_NAMES, AFCDistribution, Censored, Law, Values, as_pairs
+from ..distributions import AFCDistribution, Censored, as_pairs
 from ..estimation import Specification, estimate, starting_model
 from ..kernels import AnyArray, in_float64
+from ..model import PARAMETER_NAMES, Model, Values
 from ._model import OBSERVATION
 
 #: From a site's distribution to its distance from the fit.
@@ -98,15 +99,15 @@ def _groups(sample: Sample, count: int) -> list[Sample]:
     ]
 
 
-def _coordinates(law: Law, values: Values, spreads: np.ndarray) -> list[AnyArray]:
+def _coordinates(model: Model, values: Values, spreads: np.ndarray) -> list[AnyArray]:
     """Typical log lifetimes in units of the data's spread, log shapes, and the dependence."""
-    p = law.parameters(values)
+    p = model.parameters(values)
     return [
-        (law.x.log_centre(p.lam) - p.log_alpha) / spreads[0],
-        (law.y.log_centre(p.nu) - p.log_gamma) / spreads[1],
+        (model.x.log_centre(p.lam) - p.log_alpha) / spreads[0],
+        (model.y.log_centre(p.nu) - p.log_gamma) / spreads[1],
         jnp.log(p.lam),
         jnp.log(p.nu),
-        values.tau * (p.theta / (p.theta + 2) if law.link.has_theta else 1),
+        values.tau * (p.theta / (p.theta + 2) if model.link.has_theta else 1),
     ]
 
 
@@ -115,8 +116,8 @@ class _Fit:
 
     @in_float64
     def __init__(self, d: AFCDistribution, some: Sample, all_: Sample) -> None:
-        self._law = law = Law.of(d.family, d.theta is not None)
-        spec = Specification(law, frailty=law.link.has_theta)
+        self._model = model = Model.of(d.family, d.theta is not None)
+        spec = Specification(model, frailty=model.link.has_theta)
         try:
             fitted = estimate(spec, some)
         except ValueError:
@@ -127,15 +128,15 @@ class _Fit:
         self._spreads = np.array([np.log(column[column > 0]).std() for column in times])
         if spec.for_failures_of(fitted.sample).has_rare_failures:
             self._spreads = self._spreads.clip(1)
-        start: dict[str, Any] = starting_model(law, fitted.values)
+        start: dict[str, Any] = starting_model(model, fitted.values)
         self._wanted = list(
-            map(float, _coordinates(law, fitted.values._replace(**start), self._spreads))
+            map(float, _coordinates(model, fitted.values._replace(**start), self._spreads))
         )
 
     def distance(self, d: AFCDistribution, place: int | None) -> Array:
         d = promote_batch_shape(d)
         values = Values._make(_of_component(getattr(d, name), place) for name in PARAMETER_NAMES)
-        pairs = zip(_coordinates(self._law, values, self._spreads), self._wanted, strict=True)
+        pairs = zip(_coordinates(self._model, values, self._spreads), self._wanted, strict=True)
         return jnp.asarray(float(self._size) * sum(jnp.mean((a - b) ** 2) for a, b in pairs))
 
 

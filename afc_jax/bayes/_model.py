@@ -15,9 +15,6 @@ from ..data import Pairs, Sample, counted_rows, given_flags, labels_of_pairs, sa
 from ..distributions import (
     AFCDistribution,
     Censored,
-    Family,
-    Law,
-    Member,
     as_flags,
     as_pairs,
     distribution_of,
@@ -26,6 +23,7 @@ from ..distributions import (
 from ..estimation import Specification
 from ..kernels import AnyArray
 from ..margins import finite_exp
+from ..model import Family, Member, Model
 from ._default_rate import PRIOR_SD, default_rate
 from ._slopes import sample_slopes, slopes_site
 
@@ -59,7 +57,7 @@ class Data(NamedTuple):
         return {k: getattr(self, k) for k in OBSERVATION if getattr(self, k) is not None}
 
     def centre_and_spread(self, columns: list[int]) -> tuple[Array, Array]:
-        """Of these members' log times, with each window at its middle.
+        """Of these members' log times, with each interval at its middle.
 
         A time of zero is an unknown member's, and placeholders may hold anything.
         """
@@ -103,13 +101,13 @@ def likelihood_of(
     spec: Specification, params: Mapping[str, Any], data: Data
 ) -> tuple[AFCDistribution, dist.Distribution]:
     """The rows' law, from the parameters at the mean covariates and any slopes; then censored."""
-    values = {name: params[name] for name in spec.law.parameter_names}
+    values = {name: params[name] for name in spec.model.parameter_names}
     for name, coordinates in data.coordinates.items():
         offsets = coordinates @ params[slopes_site(spec.source(name))]
         values[name] = finite_exp(jnp.log(values[name]) + offsets)
-    law = distribution_of(spec.law, values)
+    model = distribution_of(spec.model, values)
     known = data.observation()
-    return law, Censored(law, **known) if known else law
+    return model, Censored(model, **known) if known else model
 
 
 def centre_and_unit(spec: Specification, data: Data, member: Member) -> tuple[Array, Array]:
@@ -168,7 +166,7 @@ def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistr
             elif name == shape:
                 params[slopes_site(name)] = sample_slopes(name, count, priors, 1.0, 1.0)
     params |= _dependence(spec, priors)
-    for name in spec.law.parameter_names:
+    for name in spec.model.parameter_names:
         if name not in params:
             params[name] = numpyro.deterministic(name, params[spec.source(name)])
     distribution, likelihood = likelihood_of(spec, params, data)
@@ -204,7 +202,7 @@ def afc_model(
     >>> [name for name, site in sites.items() if site["type"] == "sample"]
     ['alpha_location', 'gamma_location', 'tau', 'xy']
     """
-    spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
+    spec = Specification.of(Model.of(family), dependence, fixed, shared, link)
     if isinstance(xy, Pairs):
         sample = counted_rows(sample_of(xy, censored, observed))
         data, spec = Data.of(sample), spec.for_failures_of(sample)

@@ -14,7 +14,7 @@ from ..data import Sample, with_survivors_counted
 from ..estimation import FitRecord, Specification, best_estimate, starting_model
 from ..kernels import in_float64, select_rows
 from ._arviz import InferenceData, arviz
-from ._chains import HANDLER_STACK, Draws, Model, Run, run_chains
+from ._chains import HANDLER_STACK, BayesModel, Draws, Run, run_chains
 from ._convergence import diagnose
 from ._inference_data import as_coefficients, inference_data
 from ._model import Data, centre_and_unit, check_priors, needs_a_sign
@@ -41,10 +41,10 @@ class Posterior(NamedTuple):
     draws: np.ndarray
 
 
-def _starting_values(model: Model, sample: Sample, mle: FitRecord) -> dict[str, Any]:
+def _starting_values(bayes_model: BayesModel, sample: Sample, mle: FitRecord) -> dict[str, Any]:
     """The MLE on every site that the model may have, moved off its boundaries."""
-    spec, n = model.spec, sample.size
-    values: dict[str, Any] = starting_model(mle.law, mle.values)
+    spec, n = bayes_model.spec, sample.size
+    values: dict[str, Any] = starting_model(mle.model, mle.values)
     values["tau"] = values["strength"] = mle.strength * (1 - 1 / n) or sum(spec.sides) / n
     for name, _ in spec.slopes:
         sharing = [each for each in sample.effects if spec.source(each) == name]
@@ -59,21 +59,21 @@ def _starting_values(model: Model, sample: Sample, mle: FitRecord) -> dict[str, 
             wanted = wanted.clip(-2, 2)
         shift, *slopes = np.linalg.lstsq(design, wanted)[0] / scale
         values[name] *= math.exp(shift)
-        labels, unit = own_priors(name, dict(model.priors)), 1.0
+        labels, unit = own_priors(name, dict(bayes_model.priors)), 1.0
         for member in spec.estimated_members:
             if name == member.rate:
                 unit = float(centre_and_unit(spec, Data.of(sample), member)[1])
         scaled, own = np.split(slopes, [len(slopes) - len(labels)])
         values |= {f"{name}_scaled_slopes": scaled / unit, **dict(zip(labels, own, strict=True))}
-    for member in mle.law.members:
+    for member in mle.model.members:
         centre = float(member.margin.log_centre(jnp.array(values.get(member.shape, 1.0))))
         values[f"{member.rate}_location"] = centre - math.log(values[member.rate])
     return values
 
 
-def _starts(model: Model, sample: Sample, mle: FitRecord, run: Run) -> list[Draws]:
+def _starts(bayes_model: BayesModel, sample: Sample, mle: FitRecord, run: Run) -> list[Draws]:
     """Unconstrained starts, scattered about the MLE so that R-hat means something."""
-    wanted, starts = _starting_values(model, sample, mle), {}
+    wanted, starts = _starting_values(bayes_model, sample, mle), {}
     generator = np.random.default_rng(run.seed)
 
     def start(site: dict[str, Any]) -> Any:
@@ -89,25 +89,31 @@ def _starts(model: Model, sample: Sample, mle: FitRecord, run: Run) -> list[Draw
         return biject_to(support)(free)
 
     with HANDLER_STACK:
-        handlers.substitute(model.given(Data.of(sample)), substitute_fn=start)()
+        handlers.substitute(bayes_model.given(Data.of(sample)), substitute_fn=start)()
     return [select_rows(starts, chain) for chain in range(run.num_chains)]
 
 
 @in_float64
-def sample_posterior(sample: Sample, model: Model, run: Run, pointwise: bool | None) -> Posterior:
+def sample_posterior(
+    sample: Sample, bayes_model: BayesModel, run: Run, pointwise: bool | None
+) -> Posterior:
     """Run the chains from around the maximum likelihood fit."""
-    if not model.spec.free:
+    if not bayes_model.spec.free:
         raise ValueError("Every parameter is fixed, so there is nothing to sample. Free one.")
-    check_priors(model.spec, dict(model.priors))
-    signs = model.spec.signs_to_choose if needs_a_sign(model.spec, dict(model.priors)) else None
-    mle = best_estimate(signs or [model.spec], sample)
-    model = model._replace(spec=mle.spec)
-    sample = with_sampled_effects(sample, model.spec, dict(model.priors))
-    model = model._replace(spec=model.spec.with_effects(sample.effects))
+    check_priors(bayes_model.spec, dict(bayes_model.priors))
+    signs = (
+        bayes_model.spec.signs_to_choose
+        if needs_a_sign(bayes_model.spec, dict(bayes_model.priors))
+        else None
+    )
+    mle = best_estimate(signs or [bayes_model.spec], sample)
+    bayes_model = bayes_model._replace(spec=mle.spec)
+    sample = with_sampled_effects(sample, bayes_model.spec, dict(bayes_model.priors))
+    bayes_model = bayes_model._replace(spec=bayes_model.spec.with_effects(sample.effects))
     arviz()  # if it cannot be imported, say so before the chains run
     chain_key, *keys = jax.random.split(jax.random.key(run.seed), 3)
-    data, starts = Data.of(with_survivors_counted(sample)), _starts(model, sample, mle, run)
-    draws, statistics = run_chains(model, run, data, chain_key, starts)
+    data, starts = Data.of(with_survivors_counted(sample)), _starts(bayes_model, sample, mle, run)
+    draws, statistics = run_chains(bayes_model, run, data, chain_key, starts)
 
     omissions: tuple[str, ...] = ()
     if pointwise is None:
@@ -118,7 +124,9 @@ def sample_posterior(sample: Sample, model: Model, run: Run, pointwise: bool | N
         ) * (not pointwise)
     # ArviZ takes each row for one observation.
     shown = sample.repeated() if pointwise else sample
-    idata, notes, losses = inference_data(model, shown, draws, statistics, keys, pointwise)
+    idata, notes, losses = inference_data(bayes_model, shown, draws, statistics, keys, pointwise)
     table, faults = diagnose(idata)
-    rows = as_coefficients(model.spec, draws).reshape(-1, model.spec.dimension)
-    return Posterior(idata, table, mle, faults, omissions + losses, notes, model.spec, sample, rows)
+    rows = as_coefficients(bayes_model.spec, draws).reshape(-1, bayes_model.spec.dimension)
+    return Posterior(
+        idata, table, mle, faults, omissions + losses, notes, bayes_model.spec, sample, rows
+    )

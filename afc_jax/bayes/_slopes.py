@@ -31,7 +31,7 @@ def _effects(sample: Sample, name: str, names: list[str], labels: list[str]) -> 
     assert sample.covariates is not None
     formula, columns = sample.effects[name].formula, [sample.effects[k].column for k in names]
     matrices = [formula.matrix([sample.covariates.of(column)]) for column in columns]
-    matrix, known = np.vstack(matrices), (sample.xy[:, columns] > 0).T.ravel()
+    matrix, known = np.vstack(matrices), (sample.times[:, columns] > 0).T.ravel()
     basis = weighted_basis(sample, matrix, known)
     takers = {f"{name}:{term}": k for k, term in enumerate(formula.terms) if not basis.constant[k]}
     if wrong := [label for label in labels if label not in takers]:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..data import Sample
-from ..distributions import Law
 from ..estimation import LINKS, estimate
 from ..fitting import (
     Candidate,
@@ -12,12 +11,13 @@ from ..fitting import (
     FitResult,
     attempt,
     is_automatic,
-    laws_for,
+    models_for,
     rank,
     rank_automatically,
     record_of,
 )
 from ..kernels import in_float64
+from ..model import Model
 from ._options import Restrictions
 from ._terminal import tell
 
@@ -44,19 +44,19 @@ class Chooser:
             given.dependence, given.fixed_values, given.shared, given.formulas, links
         )
         wanted = families[0] if len(families) == 1 else families or None
-        self._laws = [] if self.is_automatic else laws_for(wanted, given.shared)
+        self._models = [] if self.is_automatic else models_for(wanted, given.shared)
 
-    def _ranking(self, laws: list[Law], both_orders: bool = False) -> list[Candidate]:
+    def _ranking(self, models: list[Model], both_orders: bool = False) -> list[Candidate]:
         if self.is_automatic:
             tell("Searching the margins, the links and the order of X and Y...")
             return rank_automatically(self._sample, self._choices)
-        count = len(laws) * len(self._choices.links) * (1 + both_orders)
-        tell(f"Fitting {count} models to {len(self._sample.xy):,} pairs...")
-        return rank(self._sample, laws, both_orders, self._choices)
+        count = len(models) * len(self._choices.links) * (1 + both_orders)
+        tell(f"Fitting {count} models to {len(self._sample.times):,} pairs...")
+        return rank(self._sample, models, both_orders, self._choices)
 
     def by_ranking(self, both_orders: bool = False) -> Choice:
-        """The independent yardstick is not what was asked for, so it is passed over."""
-        candidates = self._ranking(self._laws, both_orders)
+        """The independent baseline is not what was asked for, so it is passed over."""
+        candidates = self._ranking(self._models, both_orders)
         wanted = [each for each in candidates if each.dependence == self._choices.dependence]
         best = (wanted or candidates)[0]
         if best.result is None:
@@ -65,15 +65,15 @@ class Chooser:
 
     def by_method(self, method: str) -> Choice:
         """The one family that was named, or the best of several."""
-        if method == "mle" and len(self._laws) != 1:
+        if method == "mle" and len(self._models) != 1:
             return self.by_ranking()
         if self.is_automatic:
             raise ValueError("--family auto chooses by likelihood. Leave out --method.")
         choices, results, refusals = self._choices, [], []
         sample = choices.arranged(self._sample, False)
-        for law in self._laws:
+        for model in self._models:
             try:
-                spec = choices.specification(law, False, choices.links[0], sample)
+                spec = choices.specification(model, False, choices.links[0], sample)
                 results.append(FitResult(estimate(spec, sample, method)))
             except ValueError as error:
                 refusals.append(error)
@@ -84,7 +84,9 @@ class Chooser:
     def beside_the_six(self, choice: Choice) -> list[Candidate]:
         """Empty if the restrictions suit no ranking."""
         try:
-            return self._ranking([*dict.fromkeys([*laws_for(None), Law.of(choice.result.family)])])
+            return self._ranking(
+                [*dict.fromkeys([*models_for(None), Model.of(choice.result.family)])]
+            )
         except ValueError:
             return []
 
@@ -92,6 +94,6 @@ class Chooser:
     def in_the_other_order(self, choice: Choice) -> FitResult | None:
         """The same margins and link, with X and Y in each other's role."""
         spec, swapped = record_of(choice.result).spec, not choice.swapped
-        law = Law.of((spec.law.y.name, spec.law.x.name))
+        model = Model.of((spec.model.y.name, spec.model.x.name))
         sample = self._choices.arranged(self._sample, swapped)
-        return attempt(sample, law, swapped, spec.link, self._choices).result
+        return attempt(sample, model, swapped, spec.link, self._choices).result

@@ -89,12 +89,12 @@ def run_fit(
     result, report = choice.result, enquiry.report
     findings = Findings(title, table, enquiry, result, choice.candidates, chooser.is_automatic)
     if fitting.method == "nuts":
-        from ..bayes import Model, Run
+        from ..bayes import BayesModel, Run
         from ..fitting import bayes_result
 
         accept, fit = fitting.target_accept or Run.target_accept_prob, record_of(result)
         run = Run(fitting.warmup, fitting.draws, fitting.chains, enquiry.seed, accept)
-        findings.bayes, warnings = bayes_result(fit.sample, Model(fit.spec), run)
+        findings.bayes, warnings = bayes_result(fit.sample, BayesModel(fit.spec), run)
     else:
         warnings = wording_of(result).shortcomings
     findings.warnings = [*warnings, *_advice(choice, chooser, restrictions)]

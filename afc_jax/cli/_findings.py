@@ -43,8 +43,8 @@ if TYPE_CHECKING:
 
 # Beyond these sizes a bootstrap, or a profile, would take many minutes.
 _TEST_ROWS, _PROFILE_ROWS = 5000, 100_000
-# A row with covariates, and one with a window or an entry, costs about as much as this many others.
-_REGRESSION_COST, _WINDOW_COST = 10, 50
+# A row with covariates, and one with an interval or an entry, costs as much as this many others.
+_REGRESSION_COST, _INTERVAL_COST = 10, 50
 _MOST_WORK, _FEW_REPLICATES = 50_000, 99
 SIZE = 0.05
 
@@ -87,12 +87,13 @@ class Findings:
     def _rows_to_draw(self) -> int:
         """In each replicate of a test."""
         apart = with_failures_apart(self.fit.sample)
-        return self.fit.sample.size if apart is None else len(apart.xy)
+        return self.fit.sample.size if apart is None else len(apart.times)
 
     @functools.cached_property
     def can_afford_a_profile(self) -> bool:
         return (
-            len(with_survivors_counted(self.fit.sample).xy) * self._cost_of_a_row <= _PROFILE_ROWS
+            len(with_survivors_counted(self.fit.sample).times) * self._cost_of_a_row
+            <= _PROFILE_ROWS
         )
 
     @property
@@ -103,7 +104,7 @@ class Findings:
     @property
     def _cost_of_a_row(self) -> int:
         if self.fit.sample.lower is not None or self.fit.sample.entry is not None:
-            return _WINDOW_COST
+            return _INTERVAL_COST
         return _REGRESSION_COST if self.fit.spec.slopes else 1
 
     def _intervals_of(self, wanted: list[Any]) -> pd.DataFrame:
@@ -177,7 +178,7 @@ class Findings:
             self.caveats.append(f"A test could not be run. {error}")
         sample = fit.sample.repeated(_TEST_ROWS)
         is_seen = sample.lower_ends == sample.upper_ends
-        seen = [sample.xy[is_seen[:, k], k] for k in range(2)]
+        seen = [sample.times[is_seen[:, k], k] for k in range(2)]
         if self.goodness and any(len(np.unique(times)) < len(times) / 2 for times in seen):
             self.caveats.append(
                 "Many values are tied. The tests assume exact times, and coarse rounding alone can "

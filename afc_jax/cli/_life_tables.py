@@ -50,9 +50,11 @@ def _unaided_quantile(cells: Cells, share: float) -> str:
 
 
 def data_table(sample: Sample) -> Table:
-    has_windows = sample.lower is not None
+    has_intervals = sample.lower is not None
     counts = {"failures": ~sample.flags}
-    counts |= {"of them, between inspections": sample.lower_ends < sample.xy} if has_windows else {}
+    counts |= (
+        {"of them, between inspections": sample.lower_ends < sample.times} if has_intervals else {}
+    )
     counts["suspensions"] = sample.flags
     counts |= {} if sample.entry is None else {"entered late": sample.entry > 0}
     rows = [[name, *(f"{k:,}" for k in sample.counts @ which)] for name, which in counts.items()]
@@ -60,8 +62,8 @@ def data_table(sample: Sample) -> Table:
     rows += [["counted from age", *map(number, starts)]] * any(starts)
     for name, share in {"25% failed by": 0.25, "median": 0.5, "75% failed by": 0.75}.items():
         rows.append([name, *(_unaided_quantile(cells, share) for cells in estimates)])
-    rows.append(["longest time", *map(number, sample.xy.max(axis=0))])
-    estimator = "Turnbull's" if has_windows else "Kaplan and Meier's"
+    rows.append(["longest time", *map(number, sample.times.max(axis=0))])
+    estimator = "Turnbull's" if has_intervals else "Kaplan and Meier's"
     remark = (
         f"The quartiles are {estimator} estimate, which allows for suspensions and needs no model."
     )
@@ -76,10 +78,10 @@ def _in_unit(findings: Findings) -> str:
 
 def figures_table(findings: Findings, lives: Lives) -> Table:
     fit, columns = findings.fit, []
-    for member, name in zip(fit.law.members, fit.sample.names, strict=True):
+    for member, name in zip(fit.model.members, fit.sample.names, strict=True):
         own, longest = (
             lives.figures[lives.figures.member == name],
-            fit.sample.xy[:, member.column].max(),
+            fit.sample.times[:, member.column].max(),
         )
         cells = {
             what: with_interval(
@@ -95,7 +97,7 @@ def figures_table(findings: Findings, lives: Lives) -> Table:
         fit.spec.slopes
     )
     remarks += ["Lives count from age 0, not from entry."] * (fit.sample.entry is not None)
-    remarks += dict.fromkeys(_PARAMETERS.get(each.margin.name, "") for each in fit.law.members)
+    remarks += dict.fromkeys(_PARAMETERS.get(each.margin.name, "") for each in fit.model.members)
     at_limit = np.isinf(lives.figures.estimate[lives.figures.what == "shape"]).any()
     remarks += ["An infinite shape and scale stand for the exponential."] * bool(at_limit)
     remarks += [_BEYOND] * any("*" in cell for row in rows for cell in row)
@@ -106,7 +108,7 @@ def figures_table(findings: Findings, lives: Lives) -> Table:
 def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
     """Of the members alone, then of each system."""
     sample, (x, y, *systems) = findings.fit.sample, lives.reliability
-    ends, heading = sample.xy.max(axis=0), "time" + _in_unit(findings)
+    ends, heading = sample.times.max(axis=0), "time" + _in_unit(findings)
     times = [number(time, 6) for time in x["at"]]
 
     def cells(part: np.ndarray, longest: float) -> list[str]:

@@ -82,7 +82,7 @@ class _Asker:
     @np.errstate(divide="ignore")
     def figures(self, parameters: pd.DataFrame) -> pd.DataFrame:
         rows = []
-        for member, name in zip(self._spec.law.members, self._sample.names, strict=True):
+        for member, name in zip(self._spec.model.members, self._sample.names, strict=True):
             found = dict(
                 zip(
                     ("B10", "median"), self._ask("quantile", member.column, [0.1, 0.5]), strict=True
@@ -101,7 +101,7 @@ class _Asker:
     def usual_times(self) -> np.ndarray:
         """Round ones from the first failures to the last, as far as the data go."""
         ends = np.array([self._ask("quantile", k, [0.03, 0.9], False)[:, 0] for k in range(2)])
-        longest, low, high = self._sample.xy.max(), ends[:, 0].min(), ends[:, 1].max()
+        longest, low, high = self._sample.times.max(), ends[:, 0].min(), ends[:, 1].max()
         if not high < longest:
             low, high = min(low, longest / (5 if self._sample.entry is None else 1.2)), longest
         return _round_times(max(low, high * 1e-6), high)
@@ -162,7 +162,7 @@ def lives_by_posterior(result: "BayesResult", enquiry: Enquiry, one_clock: bool)
     spec, draws, places = posterior.spec, posterior.draws, _typical_places(posterior.sample)
     parameters = {
         name: _typical_value(spec, places, name, draws)
-        for member in spec.law.members
+        for member in spec.model.members
         for name in (member.rate, member.shape)
     }
 

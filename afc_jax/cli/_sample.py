@@ -15,10 +15,11 @@ import numpy as np
 from .._cache import enable_compilation_cache
 from .._output import write_text
 from .._progress import aside, progress
-from ..distributions import AFCDistribution, Law, distribution_of
+from ..distributions import AFCDistribution, distribution_of
 from ..estimation import FitRecord, distribution_at
 from ..fitting import load_fit, record_of
 from ..kernels import in_float64
+from ..model import Model
 from ._formats import csv_rows, write_table
 from ._terminal import show, tell
 
@@ -26,22 +27,23 @@ _ROWS_AT_ONCE = 2**14
 
 
 def _from_parameters(family: str, params: dict[str, float]) -> AFCDistribution:
-    law = Law.of(family)
-    needed = [name for name in law.parameter_names if name != "theta"]
+    model = Model.of(family)
+    needed = [name for name in model.parameter_names if name != "theta"]
     if set(params) - {"theta"} != set(needed):
         options = " ".join(f"--{name}" for name in needed)
         raise ValueError(
-            f"The {law.label} model takes exactly these parameters: {options}. --theta is optional."
+            f"The {model.label} model takes exactly these parameters: {options}. "
+            "--theta is optional."
         )
-    return distribution_of(law, params)
+    return distribution_of(model, params)
 
 
 def _from_fit(fit: FitRecord, seed: int) -> AFCDistribution:
     if not fit.spec.slopes:
-        return distribution_at(fit.law, fit.values)
+        return distribution_at(fit.model, fit.values)
     tell("Each row is drawn at the covariates of a random one of the fitted pairs.")
     rows = fit.sample.random_units(_ROWS_AT_ONCE, seed, replace=True)
-    return distribution_at(fit.law, fit._replace(sample=fit.sample.rows(rows)).pair_values)
+    return distribution_at(fit.model, fit._replace(sample=fit.sample.rows(rows)).pair_values)
 
 
 def _print_csv(parts: Iterable[Iterable[list[Any]]]) -> None:

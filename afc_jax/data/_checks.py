@@ -1,4 +1,4 @@
-"""From a user's times, flags, windows, entries and counts to a sample, or an error naming rows."""
+"""From times, flags, upper ends, entries and counts to a sample, or an error naming rows."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -215,4 +215,4 @@ def checked_sample(
         entry = _beside_times(observation.entry, "entry", labels, n)
         refuse(entry_faults(lower, upper, entry), names, index)
         lower = np.maximum(lower, entry)
-    return sample._replace(xy=np.where(flags, lower, upper), lower=lower, entry=entry).trimmed()
+    return sample._replace(times=np.where(flags, lower, upper), lower=lower, entry=entry).trimmed()

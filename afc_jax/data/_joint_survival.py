@@ -1,7 +1,7 @@
 """Both lifetimes' survival without a model: the maximum likelihood histogram, found by EM.
 
 With no censoring it is the share of pairs beyond each node. No library that we depend on has an
-estimate for pairs, and Dabrowska's, which others have, takes no windows.
+estimate for pairs, and Dabrowska's, which others have, takes no intervals.
 """
 
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class JointSurvival(NamedTuple):
 def _nodes(sample: Sample, column: int, wanted: np.ndarray) -> np.ndarray:
     """Times of the data: at even shares of them, and so that no cell is long."""
     start = np.quantile(sample.entries[:, column], 0.1, method="lower")
-    ends = np.sort(np.append(sample.lower_ends[:, column], sample.xy[:, column]))
+    ends = np.sort(np.append(sample.lower_ends[:, column], sample.times[:, column]))
     if not (ends := ends[ends > start]).size:
         return np.array([start, 2 * start + 1])
     shares = np.linspace(0, 1, _NODES + 1)[1:]
@@ -49,7 +49,7 @@ def _independent(sample: Sample, nodes: list[np.ndarray]) -> np.ndarray:
 
 
 def _shares(nodes: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """How much of each cell lies in each window. The first and the last cell are open."""
+    """How much of each cell lies in each interval. The first and the last cell are open."""
     edges = np.concatenate([[0.0], nodes, [2 * nodes[-1] + 1]])
     widths = np.maximum(np.diff(edges), np.finfo(float).tiny)
     overlap = np.minimum(upper[:, None], edges[1:]) - np.maximum(lower[:, None], edges[:-1])
@@ -63,9 +63,9 @@ def joint_survival(sample: Sample, x_nodes: np.ndarray | None = None) -> JointSu
     sample = sample.repeated(_MOST_PAIRS) if apart is None else thinned(apart, _MOST_PAIRS)
     nodes = [_nodes(sample, 0, none if x_nodes is None else x_nodes), _nodes(sample, 1, none)]
     lower, upper, entry = sample.lower_ends.T, sample.upper_ends.T, sample.entries.T
-    windows = list(map(_shares, nodes, lower, upper))
+    intervals = list(map(_shares, nodes, lower, upper))
     beyond = map(_shares, nodes, entry, np.inf + entry)
-    entered = list(map(np.maximum, beyond, windows))  # a failure may lie at its very entry
+    entered = list(map(np.maximum, beyond, intervals))  # a failure may lie at its very entry
 
     def weighed(masses: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
         """The rows' summed log probabilities, and that sum's slope in each cell's mass."""
@@ -74,8 +74,8 @@ def joint_survival(sample: Sample, x_nodes: np.ndarray | None = None) -> JointSu
 
     masses, reached = _independent(sample, nodes), -np.inf
     for _ in range(_MOST_STEPS):
-        (gain, rise), (loss, fall) = weighed(masses, *windows), weighed(masses, *entered)
-        if gain - loss - reached < _SETTLED_GAIN * len(sample.xy):
+        (gain, rise), (loss, fall) = weighed(masses, *intervals), weighed(masses, *entered)
+        if gain - loss - reached < _SETTLED_GAIN * len(sample.times):
             break
         masses, reached = masses * rise / np.maximum(fall, np.finfo(float).tiny), gain - loss
         masses /= masses.sum()

@@ -91,7 +91,7 @@ class Pairs:
     and a lower end of 0 left censoring. `entry` gives the ages that both members had to reach for
     the pair to be in the data. `weights` count the identical pairs that each row stands for.
     `resolution` says that the failure times were rounded to the nearest multiple of a step, or of
-    X's and Y's, and makes each a window.
+    X's and Y's, and makes each an interval.
 
     `covariates` is a table with a row for each pair, or a tuple of X's table and Y's. Tables with
     an index are matched by it.
@@ -125,7 +125,7 @@ class Pairs:
             return
         from ._covariates import matched_covariates
 
-        found = matched_covariates(covariates, like, len(sample.xy), "covariates")
+        found = matched_covariates(covariates, like, len(sample.times), "covariates")
         if sample.labels is None and like.rows is not None:
             own = matched_covariates(covariates, Labels(), None, "")
             if not found.x.equals(own.x.set_axis(found.x.index)):
@@ -160,7 +160,7 @@ class Pairs:
         """From a table with a row for each pair. The columns not named here are the covariates.
 
         1 in an `event` column means that the failure was seen; in a `censored` one, the opposite.
-        With an `upper` column, the member's time is the lower end of its window.
+        With an `upper` column, the member's time is the lower end of its interval.
 
         >>> table = {"pump": [1, 2], "seal": [9, 4], "leaked": [0, 1], "load": [2.5, 4.0]}
         >>> Pairs.from_wide(table, x="pump", y="seal", y_event="leaked")
@@ -224,7 +224,7 @@ class Pairs:
 
     @property
     def xy(self) -> np.ndarray:
-        """The times, of shape (n, 2). Of a window it is the lower end, from the entry on."""
+        """The times, of shape (n, 2). Of an interval it is the lower end, from the entry on."""
         return self._sample.lower_ends
 
     @property
@@ -266,7 +266,7 @@ class Pairs:
         text = "{} pairs of {} and {}".format(sample.size, *self.names)
         text += f" in {len(self)} rows" * (sample.weights is not None)
         text += ", with {} and {} failures ".format(*self.weights @ ~self.censored)
-        within = "({} and {} within windows)".format(*self.weights @ (self.xy < sample.xy))
+        within = "({} and {} within windows)".format(*self.weights @ (self.xy < sample.times))
         text += "seen" if sample.lower is None else within
         text += f"; {self.weights @ self.entry.any(axis=1)} entered late" * (
             sample.entry is not None
@@ -287,7 +287,7 @@ def counted_rows(sample: Sample) -> Sample:
         return sample
     import pandas as pd
 
-    labels = pd.RangeIndex(len(sample.xy)) if sample.labels is None else sample.labels
+    labels = pd.RangeIndex(len(sample.times)) if sample.labels is None else sample.labels
     return sample._replace(labels=labels).rows(np.flatnonzero(sample.weights)).trimmed()
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 #: Stands in for log 0 and keeps every derivative finite.
 LOG_ZERO = -1e20
 _MOST_WEIGHTED = 2**20
-_TIMES = ("xy", "lower", "entry")
+_TIMES = ("times", "lower", "entry")
 _PAIRED = (*_TIMES, "censored")
 
 
@@ -33,15 +33,15 @@ def spans_of(lower: np.ndarray, times: np.ndarray) -> np.ndarray:
 class Sample(NamedTuple):
     """Valid pairs of shape (n, 2), and the columns' names.
 
-    `xy` is the time by which a member had failed, or that it outlived if it is `censored`; 0 if
+    `times` are those by which a member had failed, or that it outlived if it is `censored`; 0 if
     nothing is known of it. `lower` is the time that it outlived, which is less where it failed
-    within a window, and never less than its `entry`. `weights` count each row's pairs. Each of
+    within an interval, and never less than its `entry`. `weights` count each row's pairs. Each of
     those four is None if it would say nothing.
 
     `labels` is the rows' pandas index, if they came with one. `effects` is by parameter.
     """
 
-    xy: np.ndarray
+    times: np.ndarray
     censored: np.ndarray | None
     names: tuple[str, str]
     labels: Any = None
@@ -58,38 +58,38 @@ class Sample(NamedTuple):
     @property
     def flags(self) -> np.ndarray:
         """`censored`, as an array even where nothing is."""
-        return np.zeros(self.xy.shape, bool) if self.censored is None else self.censored
+        return np.zeros(self.times.shape, bool) if self.censored is None else self.censored
 
     @property
     def lower_ends(self) -> np.ndarray:
-        return self.xy if self.lower is None else self.lower
+        return self.times if self.lower is None else self.lower
 
     @property
     def upper_ends(self) -> np.ndarray:
-        return np.where(self.flags, np.inf, self.xy)
+        return np.where(self.flags, np.inf, self.times)
 
     @property
     def upper(self) -> np.ndarray | None:
-        """`upper_ends`, if any failure lies within a window."""
+        """`upper_ends`, if any failure lies within an interval."""
         return None if self.lower is None else self.upper_ends
 
     @property
     def middles(self) -> np.ndarray:
-        """`xy`, with the middle of each window in place of its upper end."""
-        return self.xy if self.lower is None else self.lower / 2 + self.xy / 2
+        """`times`, with the middle of each interval in place of its upper end."""
+        return self.times if self.lower is None else self.lower / 2 + self.times / 2
 
     @property
     def entries(self) -> np.ndarray:
-        return np.zeros(self.xy.shape) if self.entry is None else self.entry
+        return np.zeros(self.times.shape) if self.entry is None else self.entry
 
     @property
     def counts(self) -> np.ndarray:
-        return np.ones(len(self.xy), int) if self.weights is None else self.weights
+        return np.ones(len(self.times), int) if self.weights is None else self.weights
 
     @property
     def size(self) -> int:
         """The number of pairs, counts included."""
-        return len(self.xy) if self.weights is None else int(self.weights.sum())
+        return len(self.times) if self.weights is None else int(self.weights.sum())
 
     def counted(self, which: np.ndarray) -> int:
         """The pairs in the rows that are true here."""
@@ -101,8 +101,8 @@ class Sample(NamedTuple):
         return self.censored is None and self.lower is None and self.entry is None
 
     def logs(self) -> np.ndarray:
-        """Of `xy`, with LOG_ZERO for an unknown member."""
-        return logs_of(self.xy)
+        """Of `times`, with LOG_ZERO for an unknown member."""
+        return logs_of(self.times)
 
     def naming(self, rows: Any) -> str:
         """The rows that are true here, for a message."""
@@ -126,7 +126,7 @@ class Sample(NamedTuple):
 
     def trimmed(self) -> "Sample":
         """Without the fields that say nothing."""
-        idle = {"censored": False, "lower": self.xy, "entry": 0, "weights": 1}
+        idle = {"censored": False, "lower": self.times, "entry": 0, "weights": 1}
         given = {name: getattr(self, name) for name in idle}
         return self._replace(
             **{k: None for k, each in given.items() if each is not None and np.all(each == idle[k])}  # type: ignore[arg-type]
@@ -145,11 +145,11 @@ class Sample(NamedTuple):
     def weighted_rows(self) -> np.ndarray:
         """Every row, as often as its count says; in about those proportions if that is too many."""
         share = min(1.0, _MOST_WEIGHTED / self.size)
-        return np.arange(len(self.xy)).repeat(np.ceil(self.counts * share).astype(int))
+        return np.arange(len(self.times)).repeat(np.ceil(self.counts * share).astype(int))
 
     def repeated(self, most: int | None = None) -> "Sample":
         """With a row for each of the `units`, in place of counts, and without the covariates."""
-        if self.weights is None and len(self.xy) <= (most or np.inf):
+        if self.weights is None and len(self.times) <= (most or np.inf):
             return self
         return self._replace(covariates=None).rows(self.units(most))._replace(weights=None)
 

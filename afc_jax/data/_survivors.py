@@ -6,6 +6,8 @@ from ._sample import Sample
 
 # Fewer rows cost less to fit than to merge.
 _LEAST_ROWS = 2**14
+#: The most rows that counts are spelt out to.
+MOST_REPEATED = 2**24
 
 
 def survivors_of(sample: Sample) -> np.ndarray:
@@ -14,7 +16,7 @@ def survivors_of(sample: Sample) -> np.ndarray:
 
 
 def _distinguishing_columns(sample: Sample) -> list[np.ndarray]:
-    columns = [*sample.xy.T, *([] if sample.entry is None else sample.entry.T)]
+    columns = [*sample.times.T, *([] if sample.entry is None else sample.entry.T)]
     for place in sample.places.values():
         columns += [*place.coordinates.T, place.limit]
     return columns
@@ -37,7 +39,7 @@ def with_survivors_counted(sample: Sample) -> Sample:
 
     It is the sample itself unless that leaves out most of many rows.
     """
-    n = len(sample.xy)
+    n = len(sample.times)
     if n < _LEAST_ROWS or np.count_nonzero(survived := survivors_of(sample)) < 0.9 * n:
         return sample
     groups = _groups(_distinguishing_columns(sample), survived)
@@ -54,7 +56,7 @@ def with_failures_apart(sample: Sample) -> Sample | None:
     counted = with_survivors_counted(sample)
     survived = survivors_of(counted)
     repeats = np.where(survived, 1, counted.counts)
-    if counted.size < _LEAST_ROWS or repeats.sum() > counted.size / 10:
+    if counted.size < _LEAST_ROWS or repeats.sum() > min(counted.size / 10, MOST_REPEATED):
         return None
     rows = np.arange(len(repeats)).repeat(repeats)
     apart = counted._replace(covariates=None).rows(rows)
@@ -80,7 +82,7 @@ def thinned(sample: Sample, most: int) -> Sample:
     """In at most this many rows: evenly spaced pairs, unless those would lose rare failures."""
     if sample.size > most:
         fewer = with_fewer_survivors(with_survivors_counted(sample), most // 2)
-        if len(fewer.xy) <= most:
+        if len(fewer.times) <= most:
             return fewer
     return sample.repeated(most)
 

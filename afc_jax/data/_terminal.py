@@ -34,18 +34,18 @@ def _chances_of_stopping(
 
 def _ends_the_others(sample: Sample, column: int, origin: np.ndarray) -> bool:
     """On the clocks that start at `origin`."""
-    lower, upper, flags = sample.lower_ends - origin, sample.xy - origin, sample.flags
-    other, is_window = 1 - column, sample.lower_ends < sample.xy
+    lower, upper, flags = sample.lower_ends - origin, sample.times - origin, sample.flags
+    other, is_interval = 1 - column, sample.lower_ends < sample.times
     # Times that were converted or nudged apart still count as one.
     slack = 1e-3 * np.subtract(*np.quantile(upper[:, column], [0.9, 0.1])) + 1e-6 * upper[:, column]
     # A partner that is inspected stops at its last visit before a failure that is seen.
-    widths = (upper - lower)[is_window[:, other], other]
-    gap = np.quantile(widths, 0.9) * ~is_window[:, column] if widths.size else 0.0
+    widths = (upper - lower)[is_interval[:, other], other]
+    gap = np.quantile(widths, 0.9) * ~is_interval[:, column] if widths.size else 0.0
     first, last = lower[:, column] - gap - slack, upper[:, column] + slack
 
     # One inspection for all, as in current status data, stops nothing.
     failed = ~flags[:, column] & (sample.lower_ends > sample.entries)[:, column]
-    known = (sample.xy > sample.entries)[:, other]
+    known = (sample.times > sample.entries)[:, other]
     stopped = failed & known & flags[:, other] & (upper[:, other] >= first)
     stopped &= upper[:, other] <= last
     went_on = (upper[:, other] > last) & (lower[:, other] >= upper[:, column] - slack)
@@ -54,7 +54,7 @@ def _ends_the_others(sample: Sample, column: int, origin: np.ndarray) -> bool:
     chances = _chances_of_stopping(lower[:, column], flags[:, column], sample.counts, stretches)
     counts = sample.counts[at_risk]
     excess = sample.counted(stopped) - counts @ chances
-    share = _LEAST_SHARE_IF_INSPECTED if is_window.any() else _LEAST_SHARE
+    share = _LEAST_SHARE_IF_INSPECTED if is_interval.any() else _LEAST_SHARE
     error = np.sqrt(2 * counts @ (chances * (1 - chances)))  # the chances are estimates too
     return bool(excess > max(_LEAST_STOPS, _CLEAR * error, share * counts.sum()))
 
@@ -65,5 +65,5 @@ def terminal_members(sample: Sample) -> tuple[int, ...]:
         return ()
     sample = thinned(sample, _MOST_ROWS)
     # Members that entered at different ages are stopped at one time since their entry.
-    origins = [np.zeros(sample.xy.shape), *([] if sample.entry is None else [sample.entry])]
+    origins = [np.zeros(sample.times.shape), *([] if sample.entry is None else [sample.entry])]
     return tuple(k for k in range(2) if any(_ends_the_others(sample, k, each) for each in origins))

@@ -1,7 +1,7 @@
 """One lifetime's survival without a model: Turnbull's estimate, with late entry and counts.
 
-Where no time is known only by a window, it is Kaplan and Meier's. SciPy has neither windows nor
-late entry, and lifelines does not have the two together.
+Where no time is known only by an interval, it is Kaplan and Meier's. SciPy has neither intervals
+nor late entry, and lifelines does not have the two together.
 """
 
 from typing import NamedTuple
@@ -92,7 +92,7 @@ def _maximised(
 
 def _hazards(rows: _Rows, counts: np.ndarray, size: int) -> np.ndarray:
     survivors = _covering(rows.entry, rows.low, counts, size)
-    # A window that holds a cell without survivors is certain to end in a failure.
+    # An interval that holds a cell without survivors is certain to end in a failure.
     certain = np.append(0, np.cumsum(survivors == 0))
     telling = (rows.high > rows.low) & (certain[rows.high] == certain[rows.low])
     low, high, counts = rows.low[telling], rows.high[telling], counts[telling]
@@ -112,7 +112,7 @@ def _estimate(
     ends = [lower, np.where(failed, upper, lower), *([] if entry is None else [entry])]
     times, ranks = np.unique(ends, return_inverse=True)
     if (failed & (lower < upper)).any():
-        # Where windows overlap by a rounding error, all their failures would be put there.
+        # Where intervals overlap by a rounding error, all their failures would be put there.
         distinct = np.append(True, np.diff(times) > 1e-12 * np.abs(times[1:]))
         times, ranks = times[distinct], (np.cumsum(distinct) - 1)[ranks]
     # Twice the ranks, which leaves room just below a time that is seen.

@@ -1,4 +1,4 @@
-"""The joint law, written once, and its numpyro classes.
+"""The models as numpyro distributions.
 
 `__init__.pyi` lists what other folders may use.
 """

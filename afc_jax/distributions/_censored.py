@@ -23,11 +23,10 @@ from ..data import (
     upper_faults,
 )
 from ..margins import finite_exp, underflow_to_zero
+from ..model import CensoringInterval, draw_beyond, log_or_zero
 from ._common import LifetimeDistribution, public
-from ._entry import draw_beyond, log_or_zero
 from ._inputs import as_flags, as_float_array, as_pairs, is_concrete
 from ._joint import AFCDistribution
-from ._window import Window
 
 
 def _spans(lower: Array, times: Array) -> Array:
@@ -38,17 +37,20 @@ def _spans(lower: Array, times: Array) -> Array:
     return jnp.where(near, close, jnp.log(times) - jnp.log(lower))
 
 
-def _log_window(d: AFCDistribution, lower: Array, upper: Array) -> Array:
+def _interval_log_likelihood(d: AFCDistribution, lower: Array, upper: Array) -> Array:
     """For ends that have the whole shape of the result."""
     p, censored = d._parameters(lower, upper), upper == jnp.inf
     lower, upper = lower.astype(p.lam.dtype), upper.astype(p.lam.dtype)
     times = jnp.where(censored, lower, upper)
     spans = jnp.where(lower > 0, _spans(lower, times), jnp.inf)
     x, y = (
-        Window(logs, censored[..., k], spans[..., k]) for k, logs in enumerate(d._logs(p, times))
+        CensoringInterval(logs, censored[..., k], spans[..., k])
+        for k, logs in enumerate(d._logs(p, times))
     )
     possible = ((upper >= lower) & (upper > 0) & (lower < jnp.inf)).all(-1)
-    result = jnp.where(possible, underflow_to_zero(d._law.log_window(p, x, y)), -jnp.inf)
+    result = jnp.where(
+        possible, underflow_to_zero(d._model.interval_log_likelihood(p, x, y)), -jnp.inf
+    )
     return d._checked(jnp.where(jnp.isnan(lower + times).any(-1), jnp.nan, result), -math.inf)
 
 
@@ -179,7 +181,7 @@ class Censored(LifetimeDistribution):
                 lower, None if self.censored is None else upper == jnp.inf
             )
         else:
-            result = _log_window(base, lower, upper)
+            result = _interval_log_likelihood(base, lower, upper)
             if self.censored is not None:
                 result = jnp.where((self.censored != (upper == jnp.inf)).any(-1), jnp.nan, result)
         if self.entry is None:
@@ -194,7 +196,7 @@ class Censored(LifetimeDistribution):
         p = base._parameters(self.entry)
         entry = jnp.broadcast_to(self.entry, (*sample_shape, *self.batch_shape, 2))
         logs = log_or_zero(entry.astype(p.lam.dtype))
-        drawn = draw_beyond(base._law, p, key, (logs[..., 0], logs[..., 1]))
+        drawn = draw_beyond(base._model, p, key, (logs[..., 0], logs[..., 1]))
         return jnp.maximum(jnp.stack([base._checked(finite_exp(k)) for k in drawn], axis=-1), entry)
 
     @public

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ..model import Model
 from ._joint import AFCDistribution, constraints_of
-from ._law import Law
 
 
 class _SingleFamily(AFCDistribution):
@@ -12,7 +12,7 @@ class _SingleFamily(AFCDistribution):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         if "_family" in vars(cls):
-            cls.arg_constraints = constraints_of(Law.of(cls._family))
+            cls.arg_constraints = constraints_of(Model.of(cls._family))
 
 
 class _WithShapes(_SingleFamily):
@@ -170,9 +170,9 @@ class AFCMixed(AFCDistribution):
         *,
         validate_args: bool | None = None,
     ) -> None:
-        law = Law.of((x_family, y_family))
-        self._family = law.x.name, law.y.name
-        for name, shape, margin in (("lam", lam, law.x), ("nu", nu, law.y)):
+        model = Model.of((x_family, y_family))
+        self._family = model.x.name, model.y.name
+        for name, shape, margin in (("lam", lam, model.x), ("nu", nu, model.y)):
             if shape is not None and not margin.has_shape:
                 raise ValueError(f"The {margin.label} margin has no shape: leave out {name}.")
         super().__init__(alpha, lam, gamma, nu, tau, theta, validate_args=validate_args)
@@ -185,7 +185,7 @@ _NAMED = {
 }
 
 
-def distribution_of(law: Law, params: dict[str, Any]) -> AFCDistribution:
+def distribution_of(model: Model, params: dict[str, Any]) -> AFCDistribution:
     """The named class where there is one, else AFCMixed."""
-    family = law.x.name, law.y.name
+    family = model.x.name, model.y.name
     return _NAMED[family](**params) if family in _NAMED else AFCMixed(*family, **params)

@@ -6,8 +6,7 @@ from jax import Array, lax
 from jax.scipy.special import logsumexp
 
 from ..margins import Hazards, Margin, capped, log1mexp, softpluses
-from ._odds import Odds
-from ._quadrature import exponential_rule
+from ..model import Odds, exponential_rule
 from ._univariate import Integrated, Lifetime, RemainingLife
 
 

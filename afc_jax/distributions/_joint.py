@@ -15,27 +15,35 @@ from numpyro.distributions import constraints
 from .._promotion import with_standard_promotion
 from ..data import labels_of_column, merged_labels
 from ..margins import Exposure, ExposureFunction, finite_exp, met_the_ceiling, underflow_to_zero
-from . import _dependence
+from ..model import (
+    PARAMETER_NAMES,
+    Model,
+    Odds,
+    Parameters,
+    Values,
+    correlation,
+    covariance,
+    kendall_tau,
+    log_speedup,
+    spearman_rho,
+    tau_for_relative_covariance,
+)
 from ._common import LifetimeDistribution, extended_log, public, safe_log
 from ._given_odds import GivenOdds, RemainingGivenOdds
 from ._inputs import as_real, is_concrete
-from ._law import Law
-from ._odds import Odds
-from ._parameters import PARAMETER_NAMES, Parameters, Values
-from ._time_link import log_speedup
 from ._univariate import GivenValue, Lifetime, RemainingLife
 
 # Below this many points, setting up a margin's fast path costs more than it saves.
 _MANY_POINTS = 128
-_law_of = functools.cache(Law.of)
+_model_of = functools.cache(Model.of)
 
 
 @functools.cache
-def constraints_of(law: Law) -> dict[str, Any]:
+def constraints_of(model: Model) -> dict[str, Any]:
     """numpyro's `arg_constraints` for a law."""
-    tau = constraints.interval(-1.0, 1.0) if law.allows_positive else constraints.unit_interval
+    tau = constraints.interval(-1.0, 1.0) if model.allows_positive else constraints.unit_interval
     special = {"tau": tau, "theta": constraints.nonnegative}
-    return {name: special.get(name, constraints.positive) for name in law.parameter_names}
+    return {name: special.get(name, constraints.positive) for name in model.parameter_names}
 
 
 class AFCDistribution(LifetimeDistribution):
@@ -78,15 +86,15 @@ class AFCDistribution(LifetimeDistribution):
         validate_args: bool | None,
     ) -> None:
         self.theta = theta = (
-            1.0 if theta is None and _law_of(self._family).link.has_theta else theta
+            1.0 if theta is None and _model_of(self._family).link.has_theta else theta
         )
-        self.arg_constraints = constraints_of(self._law)
+        self.arg_constraints = constraints_of(self._model)
         for name, value in zip(PARAMETER_NAMES, (alpha, lam, gamma, nu, tau, theta), strict=True):
-            if value is None and name in self._law.parameter_names:
-                raise ValueError(f"The {self._law.label} model needs a value for {name}.")
+            if value is None and name in self._model.parameter_names:
+                raise ValueError(f"The {self._model.label} model needs a value for {name}.")
             setattr(self, name, None if value is None else as_real(value, name))
             self._labels = merged_labels(self._labels, labels_of_column(value), name)
-        shapes = {name: jnp.shape(getattr(self, name)) for name in self._law.parameter_names}
+        shapes = {name: jnp.shape(getattr(self, name)) for name in self._model.parameter_names}
         try:
             batch_shape = np.broadcast_shapes(*shapes.values())
         except ValueError:
@@ -99,16 +107,16 @@ class AFCDistribution(LifetimeDistribution):
     @classmethod
     def tree_unflatten(cls, aux_data: Any, params: Any) -> Any:
         rebuilt: Any = super().tree_unflatten(aux_data, params)
-        rebuilt.arg_constraints = constraints_of(rebuilt._law)
+        rebuilt.arg_constraints = constraints_of(rebuilt._model)
         return rebuilt
 
     @property
-    def _law(self) -> Law:
-        return _law_of(self._family, self.theta is not None)
+    def _model(self) -> Model:
+        return _model_of(self._family, self.theta is not None)
 
     def validate_args(self, strict: bool = True) -> None:
         """Raise if a parameter is out of range; if `strict`, also if one is traced."""
-        for name in self._law.parameter_names:
+        for name in self._model.parameter_names:
             if is_concrete(value := getattr(self, name)):
                 self._check(name, np.asarray(value))
             elif strict:
@@ -116,7 +124,7 @@ class AFCDistribution(LifetimeDistribution):
 
     def _is_valid(self, name: str, value: Any) -> Any:
         if name == "tau":
-            return (value >= (-1 if self._law.allows_positive else 0)) & (value <= 1)
+            return (value >= (-1 if self._model.allows_positive else 0)) & (value <= 1)
         return ((value >= 0) if name == "theta" else (value > 0)) & (value < math.inf)
 
     def _check(self, name: str, value: np.ndarray) -> None:
@@ -127,10 +135,10 @@ class AFCDistribution(LifetimeDistribution):
             remedy = "It must be finite and at least 0; tau gives the dependence its sign."
         elif name != "tau":
             remedy = "Rates and shapes must be positive and finite."
-        elif wrong[0] < 0 and not self._law.allows_positive:
-            remedy = self._law.refusal_of_positive("Pass theta, such as theta=1")
+        elif wrong[0] < 0 and not self._model.allows_positive:
+            remedy = self._model.refusal_of_positive("Pass theta, such as theta=1")
         else:
-            remedy = f"It must lie in [{-1 if self._law.allows_positive else 0}, 1]."
+            remedy = f"It must lie in [{-1 if self._model.allows_positive else 0}, 1]."
         raise ValueError(f"{type(self).__name__} got invalid {name} = {wrong[0]}. {remedy}")
 
     @classmethod
@@ -149,12 +157,12 @@ class AFCDistribution(LifetimeDistribution):
 
     def _parameters(self, *like: Any) -> Parameters:
         dtype = jnp.result_type(float, *like, *jax.tree.leaves(self))
-        return self._law.parameters(self._values(), dtype)
+        return self._model.parameters(self._values(), dtype)
 
     def _checked(self, result: Array, otherwise: float = math.nan) -> Array:
         """Traced parameters cannot raise, so an invalid one must show in the result."""
         valid = True
-        for name in self._law.parameter_names:
+        for name in self._model.parameter_names:
             valid &= self._is_valid(name, getattr(self, name))
         return self._batched(jnp.where(valid, result, otherwise))
 
@@ -165,21 +173,23 @@ class AFCDistribution(LifetimeDistribution):
         return self._checked(jnp.where(zero, finite - lax.stop_gradient(finite), value))
 
     def _log_x(self, p: Parameters, x: Array) -> Array:
-        return safe_log(x.astype(p.lam.dtype), self._law.x.log_centre(p.lam) - p.log_alpha)
+        return safe_log(x.astype(p.lam.dtype), self._model.x.log_centre(p.lam) - p.log_alpha)
 
     def _logs(self, p: Parameters, xy: Array) -> tuple[Array, Array]:
         y = xy[..., 1].astype(p.nu.dtype)
-        return self._log_x(p, xy[..., 0]), safe_log(y, self._law.y.log_centre(p.nu) - p.log_gamma)
+        return self._log_x(p, xy[..., 0]), safe_log(y, self._model.y.log_centre(p.nu) - p.log_gamma)
 
-    def _for_many_points(self, p: Parameters, log_x: Array) -> tuple[Law, ExposureFunction | None]:
+    def _for_many_points(
+        self, p: Parameters, log_x: Array
+    ) -> tuple[Model, ExposureFunction | None]:
         """The law with its margins' fast paths, where enough points share their shapes."""
-        law, using = self._law, None
+        model, using = self._model, None
         if log_x.size < _MANY_POINTS:
-            return law, using
+            return model, using
         if p.lam.ndim == p.log_tau.ndim == 0:
             u = log_x + p.log_alpha
-            using = law.x.exposure_on_range(u.min(), u.max(), p.log_tau, p.lam)
-        return replace(law, y=law.y.for_many_points()) if p.nu.ndim == 0 else law, using
+            using = model.x.exposure_on_range(u.min(), u.max(), p.log_tau, p.lam)
+        return replace(model, y=model.y.for_many_points()) if p.nu.ndim == 0 else model, using
 
     @jax.jit
     def _log_likelihood(self, xy: Array, censored: Array | None) -> Array:
@@ -192,8 +202,8 @@ class AFCDistribution(LifetimeDistribution):
             logs = [jnp.where(unknown[k], 0.0, logs[k]) for k in range(2)]
         remoteness = lax.stop_gradient(jnp.abs(logs[0]) + jnp.abs(logs[1]))  # or else inf, or NaN
         log_x, log_y = self._logs(p, xy)
-        law, using = self._for_many_points(p, log_x)
-        result = law.log_likelihood(p, log_x, log_y, flags, using, unknown)
+        model, using = self._for_many_points(p, log_x)
+        result = model.log_likelihood(p, log_x, log_y, flags, using, unknown)
         result += jnp.where(met_the_ceiling(result), -jnp.inf, 0.0)
         # Zero in a sound row. Stored, or XLA would repeat its tests for each parameter's gradient.
         fault = self._checked(jnp.where(remoteness < jnp.inf, 0.0, -remoteness), -math.inf)
@@ -207,7 +217,7 @@ class AFCDistribution(LifetimeDistribution):
     @jax.jit
     def _log_survival(self, xy: Array) -> Array:
         p = self._parameters(xy)
-        joint = underflow_to_zero(self._law.log_survival(p, *self._logs(p, xy)))
+        joint = underflow_to_zero(self._model.log_survival(p, *self._logs(p, xy)))
         edge = self.marginal_x.log_survival(xy[..., 0]) + self.marginal_y.log_survival(xy[..., 1])
         return self._checked(jnp.where(((xy > 0) & (xy < jnp.inf)).all(-1), joint, edge))
 
@@ -219,7 +229,7 @@ class AFCDistribution(LifetimeDistribution):
     @jax.jit
     def _cdf(self, xy: Array) -> Array:
         p = self._parameters(xy)
-        joint = self._law.cdf(p, *self._logs(p, xy))
+        joint = self._model.cdf(p, *self._logs(p, xy))
         edge = self.marginal_x.cdf(xy[..., 0]) * self.marginal_y.cdf(xy[..., 1])
         return self._checked(jnp.where(((xy > 0) & (xy < jnp.inf)).all(-1), joint, edge))
 
@@ -230,7 +240,7 @@ class AFCDistribution(LifetimeDistribution):
 
     @jax.jit(static_argnums=2)
     def _sample(self, key: Array, sample_shape: tuple[int, ...]) -> Array:
-        logs = self._law.draw(key, self._parameters(), sample_shape + self.batch_shape)
+        logs = self._model.draw(key, self._parameters(), sample_shape + self.batch_shape)
         return jnp.stack([self._checked(finite_exp(value)) for value in logs], axis=-1)
 
     @public
@@ -256,33 +266,33 @@ class AFCDistribution(LifetimeDistribution):
     @public
     def covariance_matrix(self) -> Array:
         """Shape (..., 2, 2). The covariance is NaN without both means, inf if E[XY] diverges."""
-        cross = self._measure(_dependence.covariance(self._law, self._parameters()))
+        cross = self._measure(covariance(self._model, self._parameters()))
         return jnp.where(jnp.eye(2, dtype=bool), self.variance[..., None], cross[..., None, None])
 
     @property
     @public
     def correlation(self) -> Array:
         """Pearson's correlation, rho; NaN where a variance diverges."""
-        return self._measure(_dependence.correlation(self._law, self._parameters()))
+        return self._measure(correlation(self._model, self._parameters()))
 
     @property
     @public
     def kendall_tau(self) -> Array:
         """Kendall's rank correlation. Its sign is opposite to the parameter tau's."""
-        return self._measure(_dependence.kendall_tau(self._law, self._parameters()))
+        return self._measure(kendall_tau(self._model, self._parameters()))
 
     @property
     @public
     def spearman_rho(self) -> Array:
         """Spearman's rank correlation."""
-        return self._measure(_dependence.spearman_rho(self._law, self._parameters()))
+        return self._measure(spearman_rho(self._model, self._parameters()))
 
     @property
     @public
     def correlation_range(self) -> tuple[Array, Array]:
         """The lowest and highest correlation that any tau gives at these shapes and theta."""
         lowest, highest = (
-            self._with_tau(tau).correlation for tau in (1.0, -1.0 * self._law.allows_positive)
+            self._with_tau(tau).correlation for tau in (1.0, -1.0 * self._model.allows_positive)
         )
         return lowest, highest
 
@@ -304,7 +314,7 @@ class AFCDistribution(LifetimeDistribution):
         0.25
         """
         wanted = self._column(correlation, "The correlation")
-        law, p = self._law, self._parameters(wanted)
+        model, p = self._model, self._parameters(wanted)
         wanted = wanted.astype(p.lam.dtype)
         lowest, highest = self.correlation_range
         slack = 100 * jnp.finfo(wanted.dtype).eps
@@ -312,16 +322,16 @@ class AFCDistribution(LifetimeDistribution):
         if is_concrete(reachable) and not reachable.all():
             if jnp.isnan(lowest).any():
                 raise ValueError(
-                    f"This {law.label} model has an infinite variance, so no Pearson correlation. "
-                    "Describe its dependence by kendall_tau instead."
+                    f"This {model.label} model has an infinite variance, so no Pearson "
+                    "correlation. Describe its dependence by kendall_tau instead."
                 )
             raise ValueError(
                 f"A correlation of {correlation} is out of reach: these shapes allow "
                 f"{np.round(np.asarray(lowest), 4)} to {np.round(np.asarray(highest), 4)}. "
                 "Choose a value in that range, or a larger theta."
             )
-        target = wanted * jnp.sqrt(law.x.squared_cv(p.lam) * law.y.squared_cv(p.nu))
-        tau = _dependence.tau_for_relative_covariance(law, p.lam, p.nu, p.theta, target)
+        target = wanted * jnp.sqrt(model.x.squared_cv(p.lam) * model.y.squared_cv(p.nu))
+        tau = tau_for_relative_covariance(model, p.lam, p.nu, p.theta, target)
         return jnp.where(reachable, tau, jnp.nan)
 
     # Margins, conditionals and reliability
@@ -349,33 +359,33 @@ class AFCDistribution(LifetimeDistribution):
     def marginal_x(self) -> Lifetime:
         """The law of X, a univariate numpyro distribution."""
         p = self._parameters()
-        return self._derived(Lifetime(self._law.x, self._checked(p.log_alpha), p.lam))
+        return self._derived(Lifetime(self._model.x, self._checked(p.log_alpha), p.lam))
 
     @property
     @public
     def marginal_y(self) -> Lifetime:
         """The law of Y, a univariate numpyro distribution."""
         p = self._parameters()
-        return self._derived(Lifetime(self._law.y, self._checked(p.log_gamma), p.nu))
+        return self._derived(Lifetime(self._model.y, self._checked(p.log_gamma), p.nu))
 
     @jax.jit
     def _given(self, x: Array) -> tuple[Parameters, Exposure, Array]:
         """The parameters, X's exposure and Y's log rate; x = 0 is taken as a limit."""
-        law, p = self._law, self._parameters(x)
+        model, p = self._model, self._parameters(x)
         # Far enough down that every hazard has vanished, near enough that their ratio is exact.
-        depth = (-0.45 * math.log(jnp.finfo(p.lam.dtype).tiny)) / law.x.lower_index(p.lam)
-        origin = lax.stop_gradient(law.x.log_centre(p.lam) - p.log_alpha - depth - 1)
-        exposure = law.exposure(p, jnp.where(x > 0, self._log_x(p, x), origin))
+        depth = (-0.45 * math.log(jnp.finfo(p.lam.dtype).tiny)) / model.x.lower_index(p.lam)
+        origin = lax.stop_gradient(model.x.log_centre(p.lam) - p.log_alpha - depth - 1)
+        exposure = model.exposure(p, jnp.where(x > 0, self._log_x(p, x), origin))
         log_rate = p.log_gamma
         if self.theta is None:
-            log_rate += log_speedup(law.y, p, exposure.slowed_hazard)
+            log_rate += log_speedup(model.y, p, exposure.slowed_hazard)
         return p, exposure, self._checked(jnp.where((x >= 0) & (x < jnp.inf), log_rate, jnp.nan))
 
     def _given_survival(self, x: Array) -> Lifetime:
         p, exposure, log_rate = self._given(x)
         if self.theta is None:
-            return Lifetime(self._law.y, log_rate, p.nu)
-        return GivenOdds(self._law.y, log_rate, p.nu, Odds.at(p, exposure.slowed_hazard), None)
+            return Lifetime(self._model.y, log_rate, p.nu)
+        return GivenOdds(self._model.y, log_rate, p.nu, Odds.at(p, exposure.slowed_hazard), None)
 
     @public
     def acceleration(self, x: Any) -> Array:
@@ -405,8 +415,10 @@ class AFCDistribution(LifetimeDistribution):
             jnp.where(p.log_tau == 0, exposure.log_ratio, jnp.maximum(exposure.log_ratio, 0))
         )
         if self.theta is None:
-            return GivenValue(self._law.y, log_rate, p.nu, log_ratio, p.positive)
-        return GivenOdds(self._law.y, log_rate, p.nu, Odds.at(p, exposure.slowed_hazard), log_ratio)
+            return GivenValue(self._model.y, log_rate, p.nu, log_ratio, p.positive)
+        return GivenOdds(
+            self._model.y, log_rate, p.nu, Odds.at(p, exposure.slowed_hazard), log_ratio
+        )
 
     @public
     def given_value(self, x: Any) -> Lifetime:
@@ -430,7 +442,7 @@ class AFCDistribution(LifetimeDistribution):
         """
         age = self._age(y, "y")
         p, exposure, log_rate = self._given(self._age(x, "x"))
-        margin, age = self._law.y, age.astype(log_rate.dtype)
+        margin, age = self._model.y, age.astype(log_rate.dtype)
         log_rate = jnp.where((age >= 0) & (age < jnp.inf), log_rate, jnp.nan)
         if self.theta is None:
             return self._derived(RemainingLife(margin, log_rate, p.nu, age), x=x, y=y)

@@ -11,17 +11,15 @@ from jax.scipy.special import betainc
 from .._progress import progress
 from .._promotion import with_standard_promotion
 from ..margins import ExposureFunction, Gamma, finite_exp, open_uniform, solve_increasing
-from . import _dependence
+from ..model import Model, Parameters, relative_covariance
 from ._inputs import is_concrete
 from ._joint import AFCDistribution
-from ._law import Law
-from ._parameters import Parameters
 
 _Logs = tuple[Array, Array]
 
 
 @jax.jit(static_argnums=(0, 3))
-def draw_lambert_w(law: Law, p: Parameters, key: Array, size: tuple[int, ...]) -> _Logs:
+def draw_lambert_w(model: Model, p: Parameters, key: Array, size: tuple[int, ...]) -> _Logs:
     """t = -W(-U e^(-1/tau) / tau) - 1/tau on W's lower branch, solved for t itself.
 
     That is the root of t - log(1 + tau t) = -log U, which neither underflows nor cancels as tau
@@ -36,7 +34,7 @@ def draw_lambert_w(law: Law, p: Parameters, key: Array, size: tuple[int, ...]) -
 
 
 def draw_metropolis(
-    law: Law,
+    model: Model,
     p: Parameters,
     key: Array,
     size: tuple[int, ...],
@@ -44,10 +42,10 @@ def draw_metropolis(
 ) -> tuple[Array, Array, Array]:
     """Chains along the first axis, each started at a proposal; and their acceptance rates."""
     x_key, y_key, accept_key = jax.random.split(key, 3)
-    u, v = law.x.draw(x_key, p.lam, size), law.y.draw(y_key, p.nu, size)
+    u, v = model.x.draw(x_key, p.lam, size), model.y.draw(y_key, p.nu, size)
     log_x, log_y = u - p.log_alpha, v - p.log_gamma
-    log_proposal = law.x.log_density(u, p.lam) - log_x + law.y.log_density(v, p.nu) - log_y
-    weights = law.log_likelihood(p, log_x, log_y, None, using) - log_proposal
+    log_proposal = model.x.log_density(u, p.lam) - log_x + model.y.log_density(v, p.nu) - log_y
+    weights = model.log_likelihood(p, log_x, log_y, None, using) - log_proposal
     hurdles = weights - jnp.log(open_uniform(accept_key, size, weights))
 
     def step(current: Array, proposal: _Logs) -> _Logs:
@@ -75,20 +73,20 @@ def _student_hazard(t: Array, df: float) -> Array:
 
 @jax.jit(static_argnums=(0, 3, 5))
 def draw_t_copula(
-    law: Law, p: Parameters, key: Array, size: tuple[int, ...], latent: Array, df: float
+    model: Model, p: Parameters, key: Array, size: tuple[int, ...], latent: Array, df: float
 ) -> _Logs:
     normal_key, scale_key = jax.random.split(key)
     first, second = jax.random.normal(normal_key, (2, *size), p.lam.dtype)
     half = jnp.asarray(df / 2, p.lam.dtype)
     scale = jnp.sqrt(half) * jnp.exp(-Gamma().draw(scale_key, half, size) / 2)
     second = latent * first + jnp.sqrt(1 - latent**2) * second
-    u = law.x.log_quantile(_student_hazard(scale * first, df), p.lam)
-    v = law.y.log_quantile(_student_hazard(scale * second, df), p.nu)
+    u = model.x.log_quantile(_student_hazard(scale * first, df), p.lam)
+    v = model.y.log_quantile(_student_hazard(scale * second, df), p.nu)
     return u - p.log_alpha, v - p.log_gamma
 
 
 @jax.jit(static_argnums=(0, 2))
-def solve_latent(law: Law, p: Parameters, df: float) -> Array:
+def solve_latent(model: Model, p: Parameters, df: float) -> Array:
     """The latent correlation that gives the model's covariance; NaN if none does.
 
     The t pair is R (cos a, cos(a - phi)) with latent correlation cos phi, a uniform angle a, and
@@ -108,11 +106,11 @@ def solve_latent(law: Law, p: Parameters, df: float) -> Array:
             edges = jnp.array([0, 0, 1, 1, 2], dtype) * math.pi + jnp.array([0, 1, 0, 1, 0]) * phi
             halves = jnp.diff(edges)[:, None] / 2
             angle = (edges[:-1, None] + halves * (nodes + 1) - math.pi / 2).reshape(-1, 1)
-            u = law.x.log_quantile(_student_hazard(radius * jnp.cos(angle), df), p.lam)
-            v = law.y.log_quantile(_student_hazard(radius * jnp.cos(angle - phi), df), p.nu)
-            product = jnp.exp(u + v + log_weight - law.x.log_mean(p.lam) - law.y.log_mean(p.nu))
+            u = model.x.log_quantile(_student_hazard(radius * jnp.cos(angle), df), p.lam)
+            v = model.y.log_quantile(_student_hazard(radius * jnp.cos(angle - phi), df), p.nu)
+            product = jnp.exp(u + v + log_weight - model.x.log_mean(p.lam) - model.y.log_mean(p.nu))
             mean = jnp.sum((halves * weights).reshape(-1, 1) * product) / (2 * math.pi)
-            return (mean - 1 - _dependence.relative_covariance(law, p)).astype(dtype)
+            return (mean - 1 - relative_covariance(model, p)).astype(dtype)
 
         def halve(_: int, ends: _Logs) -> _Logs:
             middle = (ends[0] + ends[1]) / 2
@@ -121,7 +119,7 @@ def solve_latent(law: Law, p: Parameters, df: float) -> Array:
 
         one = jnp.ones((), dtype)
         low, high = lax.fori_loop(0, 30, halve, (-one, one))
-        exists = (law.x.tail_index(p.lam) > 2) & (law.y.tail_index(p.nu) > 2)
+        exists = (model.x.tail_index(p.lam) > 2) & (model.y.tail_index(p.nu) > 2)
         return jnp.where(exists & (low > -1) & (high < 1), (low + high) / 2, jnp.nan)
 
     leaves = jnp.broadcast_arrays(*p)
@@ -144,7 +142,7 @@ def latent_correlation(distribution: AFCDistribution, df: float = 4) -> Array:
     distribution = distribution._promoted()
     if not 0 < df < math.inf:
         raise ValueError(f"The degrees of freedom must be positive and finite, not {df}.")
-    latent = solve_latent(distribution._law, distribution._parameters(), df)
+    latent = solve_latent(distribution._model, distribution._parameters(), df)
     if is_concrete(latent) and jnp.isnan(latent).any():
         raise ValueError(
             "No t copula has this model's Pearson correlation: it does not exist (an infinite "
@@ -165,7 +163,7 @@ def sample_t_copula(key: Array, distribution: AFCDistribution, n: int, df: float
     distribution = distribution._promoted()
     latent, p = latent_correlation(distribution, df), distribution._parameters()
     return _pairs(
-        distribution, draw_t_copula(distribution._law, p, key, (n, *latent.shape), latent, df)
+        distribution, draw_t_copula(distribution._model, p, key, (n, *latent.shape), latent, df)
     )
 
 
@@ -183,7 +181,7 @@ def sample_metropolis(key: Array, distribution: AFCDistribution, n: int) -> tupl
     """
     distribution = distribution._promoted()
     draw, size = jax.jit(draw_metropolis, static_argnums=(0, 3)), (n, *distribution.batch_shape)
-    log_x, log_y, rate = draw(distribution._law, distribution._parameters(), key, size)
+    log_x, log_y, rate = draw(distribution._model, distribution._parameters(), key, size)
     return _pairs(distribution, (log_x, log_y)), rate
 
 
@@ -196,10 +194,10 @@ def sample_lambert_w(key: Array, distribution: AFCDistribution, n: int) -> Array
     >>> sample_lambert_w(jax.random.key(0), AFCExponential(1.0, 2.0, 0.5), 5).shape
     (5, 2)
     """
-    if distribution._law != Law.of("exponential"):
+    if distribution._model != Model.of("exponential"):
         raise ValueError("The Lambert W sampler is for AFCExponential only. Use `sample`.")
     distribution = distribution._promoted()
     size = (n, *distribution.batch_shape)
     return _pairs(
-        distribution, draw_lambert_w(distribution._law, distribution._parameters(), key, size)
+        distribution, draw_lambert_w(distribution._model, distribution._parameters(), key, size)
     )

@@ -16,11 +16,16 @@ from ..margins import (
     solve_increasing,
     underflow_to_zero,
 )
+from ..model import (
+    draw_mixture,
+    hazard_increment,
+    lifetime_mean,
+    lifetime_variance,
+    line_rule,
+    log_mixture,
+    mixture_hazard,
+)
 from ._common import LifetimeDistribution, public, safe_log
-from ._dependence import lifetime_mean, lifetime_variance
-from ._mixture import hazard_increment, log_mixture
-from ._quadrature import line_rule
-from ._time_link import draw_mixture, mixture_hazard
 
 
 class Lifetime(LifetimeDistribution):

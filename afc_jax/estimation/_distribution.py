@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..distributions import Law, Values
+from ..model import Model, Values
 
 if TYPE_CHECKING:
     from ..distributions import AFCDistribution
@@ -13,12 +13,15 @@ _BEYOND_ANY_FIT = 1e20  # a shape that stands for infinity, whatever covariates 
 _RATE_FOR_ZERO = 1e-36  # float32 can hold it
 
 
-def distribution_at(law: Law, values: Values) -> "AFCDistribution":
+def distribution_at(model: Model, values: Values) -> "AFCDistribution":
     """With its limiting margin in place of an infinite shape. Arrays make a batch."""
     from ..distributions import distribution_of  # here, as a fit alone does not load numpyro
 
-    params, margins = {name: np.asarray(getattr(values, name)) for name in law.parameter_names}, []
-    for member in law.members:
+    params, margins = (
+        {name: np.asarray(getattr(values, name)) for name in model.parameter_names},
+        [],
+    )
+    for member in model.members:
         limit = (
             member.margin.limit if np.all(params.get(member.shape, 1) > _BEYOND_ANY_FIT) else None
         )
@@ -28,9 +31,9 @@ def distribution_at(law: Law, values: Values) -> "AFCDistribution":
         if params[member.rate].ndim:
             rate = params[member.rate]
             params[member.rate] = np.where(rate < 1e-250, _RATE_FOR_ZERO, rate)
-    law = Law(margins[0], margins[1], law.link)
-    if not law.allows_positive:
+    model = Model(margins[0], margins[1], model.link)
+    if not model.allows_positive:
         params["tau"] = params["tau"].clip(0)  # the limit of a negative tau is independence
     return distribution_of(
-        law, {k: each if each.ndim else float(each) for k, each in params.items()}
+        model, {k: each if each.ndim else float(each) for k, each in params.items()}
     )

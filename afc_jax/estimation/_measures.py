@@ -5,24 +5,24 @@ import functools
 import numpy as np
 from jax import Array
 
-from ..distributions import Law, Parameters, Values, correlation, kendall_tau
 from ..kernels import device_sizing, in_lanes, kernel, map_blocks, row_count
-from ._estimates import Estimates
-from ._specification import Specification
+from ..model import Model, Parameters, Values, correlation, kendall_tau
+from .specification._estimates import Estimates
+from .specification._specification import Specification
 
 _KENDALL_LANES = 64
 
 
 @kernel(static_argnums=(0, 1))
-def _correlation_kernel(law: Law, width: int, values: Values, count: Array) -> Array:
-    return map_blocks(lambda row: correlation(law, law.parameters(row)), values, count, width)
+def _correlation_kernel(model: Model, width: int, values: Values, count: Array) -> Array:
+    return map_blocks(lambda row: correlation(model, model.parameters(row)), values, count, width)
 
 
-def pearson_rhos(law: Law, values: Values) -> np.ndarray:
+def pearson_rhos(model: Model, values: Values) -> np.ndarray:
     """NaN where a variance is infinite."""
-    if not (law.x.has_variance and law.y.has_variance):
+    if not (model.x.has_variance and model.y.has_variance):
         return np.full(row_count(values), np.nan)
-    rho = in_lanes(functools.partial(_correlation_kernel, law, device_sizing().width), values)
+    rho = in_lanes(functools.partial(_correlation_kernel, model, device_sizing().width), values)
     return (values.tau * values.theta != 0) * rho + 0.0
 
 
@@ -30,7 +30,7 @@ def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -
     """The delta-method standard errors of `pearson_rhos`."""
     # Rho ignores the rates. Differences reuse the kernel, which is cheaper than compiling its
     # gradient, and good to five digits.
-    rates, valid = [member.rate for member in spec.law.members], estimates.converged
+    rates, valid = [member.rate for member in spec.model.members], estimates.converged
     moving = [index for index, name in enumerate(spec.free) if name not in rates]
     slopes = np.zeros((len(rho), len(moving)))
     for column, index in enumerate(moving):
@@ -39,26 +39,26 @@ def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -
             step = np.where(shifted[:, index] == 0, 1e-7, -1e-6 * shifted[:, index])
             valid = valid & ~estimates.at_boundary[:, index]
         shifted[:, index] += step
-        slopes[:, column] = (pearson_rhos(spec.law, spec.values(shifted)) - rho) / step
+        slopes[:, column] = (pearson_rhos(spec.model, spec.values(shifted)) - rho) / step
     covariance = estimates.covariance[:, moving][:, :, moving]
     variance = np.einsum("ri,rij,rj->r", slopes, covariance, slopes)
     return np.sqrt(np.where(valid & (variance > 0), variance, np.nan))
 
 
-def _kendall(law: Law, values: Values) -> np.ndarray:
+def _kendall(model: Model, values: Values) -> np.ndarray:
     """Each margin's factor compiles once for all its pairings."""
     alpha, lam, gamma, nu, tau, theta = (np.asarray(each, float) for each in values)
     log_tau = np.log(np.where(tau == 0, 1.0, np.abs(tau)))
     p = Parameters._make((np.log(alpha), lam, np.log(gamma), nu, log_tau, theta, tau < 0))
-    return np.where(tau == 0, 0.0, kendall_tau(law, p)) + 0.0
+    return np.where(tau == 0, 0.0, kendall_tau(model, p)) + 0.0
 
 
-def kendall_of(law: Law, values: Values) -> float:
+def kendall_of(model: Model, values: Values) -> float:
     """For one model. Independence is not worth a compilation."""
-    return float(_kendall(law, values)) if values.tau else 0.0
+    return float(_kendall(model, values)) if values.tau else 0.0
 
 
-def kendall_taus(law: Law, values: Values) -> np.ndarray:
+def kendall_taus(model: Model, values: Values) -> np.ndarray:
     if row_count(values) < _KENDALL_LANES:  # too few to repay another compilation
-        return np.array([kendall_of(law, Values(*row)) for row in zip(*values, strict=True)])
-    return in_lanes(lambda rows, _: _kendall(law, rows), values, _KENDALL_LANES)
+        return np.array([kendall_of(model, Values(*row)) for row in zip(*values, strict=True)])
+    return in_lanes(lambda rows, _: _kendall(model, rows), values, _KENDALL_LANES)

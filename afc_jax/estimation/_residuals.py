@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 
 from ..data import LOG_ZERO, Sample, logs_of
-from ..distributions import Law, Member, Values, hazard_beside
 from ..kernels import by_rows, map_lanes
 from ..margins import Margin
-from ._record import FitRecord
+from ..model import Member, Model, Values, hazard_beside
 from ._rows import Rows
+from .specification._record import FitRecord
 
 
 def _elementwise(run_kernel: Callable[..., Any], arguments: Any) -> Any:
@@ -35,15 +35,15 @@ def margin_function(margin: Margin, method: str, *arguments: Any) -> Any:
 
 
 @jax.jit(static_argnums=(0, 1, 2))
-def _beside_kernel(law: Law, column: int, width: int, blocks: Any, count: Array) -> Array:
+def _beside_kernel(model: Model, column: int, width: int, blocks: Any, count: Array) -> Array:
     def hazards(block: tuple[Values, Array, Array]) -> Array:
-        return hazard_beside(law, law.parameters(block[0]), column, *block[1:])
+        return hazard_beside(model, model.parameters(block[0]), column, *block[1:])
 
     return map_lanes(hazards, blocks, count, width)
 
 
 def member_hazards(
-    law: Law, values: Values, member: Member, log_t: np.ndarray, partner: Any = None
+    model: Model, values: Values, member: Member, log_t: np.ndarray, partner: Any = None
 ) -> np.ndarray:
     """A member's cumulative hazard; given that the other survived to the log time `partner`."""
     finite = np.where(log_t < np.inf, log_t, 0.0)
@@ -51,7 +51,7 @@ def member_hazards(
         u, shape = finite + np.log(getattr(values, member.rate)), getattr(values, member.shape)
         hazards = margin_function(member.margin, "hazards", u, shape).cumulative
     else:
-        run = functools.partial(_beside_kernel, law, member.column)
+        run = functools.partial(_beside_kernel, model, member.column)
         hazards = _elementwise(run, (values, finite, partner))
     return np.where(log_t < np.inf, np.where(log_t > LOG_ZERO, np.nan_to_num(hazards), 0.0), np.inf)
 
@@ -62,22 +62,22 @@ def member_log_times(values: Values, member: Member, hazards: np.ndarray) -> np.
     return logs - np.log(getattr(values, member.rate))
 
 
-def window_hazards(law: Law, values: Values, member: Member, rows: Rows) -> list[np.ndarray]:
+def interval_hazards(model: Model, values: Values, member: Member, rows: Rows) -> list[np.ndarray]:
     """`member_hazards` at each row's entry, lower end and upper end, given the partner's entry."""
     column, partner = member.column, rows.entry and rows.entry[1 - member.column]
     times = [*rows.ends(column), *([] if rows.entry is None else [np.asarray(rows.entry[column])])]
-    low, high, *entered = member_hazards(law, values, member, np.stack(times), partner)
+    low, high, *entered = member_hazards(model, values, member, np.stack(times), partner)
     return [entered[0] if entered else np.zeros(low.shape), low, np.maximum(high, low)]
 
 
 @np.errstate(all="ignore")
 def cumulative_hazards(fit: FitRecord) -> np.ndarray:
     """Since entry, of shape (n, 2). Under the model they are unit exponentials, censored as the
-    times are. Within a window it is the one to be expected.
+    times are. Within an interval it is the one to be expected.
     """
     rows, columns = Rows.of(fit.sample), []
-    for member in fit.law.members:
-        entered, low, high = window_hazards(fit.law, fit.pair_values, member, rows)
+    for member in fit.model.members:
+        entered, low, high = interval_hazards(fit.model, fit.pair_values, member, rows)
         within = np.where((high > low) & (high < np.inf), high - low, 0.0)
         share = np.where(within > 1e-4, 1 - within / np.expm1(within), within / 2)
         columns.append((low - entered).clip(0) + share)
@@ -91,7 +91,7 @@ def adjusted_sample(fit: FitRecord) -> Sample:
 
     def moved(times: np.ndarray, member: Member) -> np.ndarray:
         if spec.varies(member.shape):
-            hazards = member_hazards(fit.law, own, member, logs_of(times))
+            hazards = member_hazards(fit.model, own, member, logs_of(times))
             times = np.where(hazards > 0, np.exp(member_log_times(at_mean, member, hazards)), 0.0)
         else:
             times = times * (getattr(own, member.rate) / getattr(at_mean, member.rate))
@@ -102,5 +102,5 @@ def adjusted_sample(fit: FitRecord) -> Sample:
     if not spec.slopes:
         return fit.sample
     return fit.sample.with_times(
-        lambda pairs: np.column_stack([moved(pairs[:, m.column], m) for m in fit.law.members])
+        lambda pairs: np.column_stack([moved(pairs[:, m.column], m) for m in fit.model.members])
     )

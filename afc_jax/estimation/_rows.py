@@ -13,10 +13,10 @@ Both = tuple[AnyArray, AnyArray]
 
 
 class Rows(NamedTuple):
-    """The log times, flags and `spans` are as in `distributions.Window`; `entry` holds log times.
+    """The log times, flags and `spans` are as in `model.CensoringInterval`.
 
-    A field is None where it would say nothing, but there are flags wherever there is a span or an
-    entry.
+    `entry` holds log times. A field is None where it would say nothing, but there are flags
+    wherever there is a span or an entry.
     """
 
     log_x: AnyArray
@@ -37,7 +37,7 @@ class Rows(NamedTuple):
         return cls(
             *both(sample.logs()),
             None if sample.is_complete else both(sample.flags),
-            None if sample.lower is None else both(spans_of(sample.lower, sample.xy)),
+            None if sample.lower is None else both(spans_of(sample.lower, sample.times)),
             None if sample.entry is None else both(logs_of(sample.entry)),
             None if sample.weights is None else sample.weights[None] * 1.0,
         )
@@ -59,11 +59,11 @@ class Rows(NamedTuple):
         """Both members censored at their entry."""
         assert self.entry
         survived = np.ones(self.log_x.shape, bool)
-        spans = self.spans and (np.zeros(survived.shape),) * 2  # to share the windows' programs
+        spans = self.spans and (np.zeros(survived.shape),) * 2  # to share the intervals' programs
         return Rows(*self.entry, (survived, survived), spans)
 
     def typical(self) -> "Rows":
-        """With each window as one time: its middle, but not far beyond a lower end above zero."""
+        """With each interval as one time: its middle, but not far beyond a lower end above zero."""
         if self.spans is None:
             return self._replace(entry=None)
         x, y = (
@@ -77,7 +77,7 @@ class Rows(NamedTuple):
 
 
 def as_batch(rows: Rows, one_off: bool = False) -> Batch[Rows]:
-    """From NumPy arrays of shape (size, n). Windows have no kernel but their stages."""
+    """From NumPy arrays of shape (size, n). Intervals have no kernel but their stages."""
     size, n = rows.log_x.shape
     return Batch(rows, n, size, one_off=True) if one_off or rows.spans is not None else pack(rows)
 
@@ -85,4 +85,4 @@ def as_batch(rows: Rows, one_off: bool = False) -> Batch[Rows]:
 def batch_of(*samples: Sample, one_off: bool = False) -> Batch[Rows]:
     """A user's data, of one size and kind: `one_off` if asked, or if small. Needs float64."""
     rows = concatenate(list(map(Rows.of, samples))) if samples[1:] else Rows.of(samples[0])
-    return as_batch(rows, one_off or len(samples[0].xy) <= _ONE_OFF_ROWS)
+    return as_batch(rows, one_off or len(samples[0].times) <= _ONE_OFF_ROWS)

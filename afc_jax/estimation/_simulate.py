@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array
 
 from ..data import Sample, logs_of
-from ..distributions import Law, Parameters, Values, draw_beyond, draw_failing
 from ..kernels import (
     BLOCK,
     Batch,
@@ -24,13 +23,14 @@ from ..kernels import (
     select_rows,
 )
 from ..margins import ExposureFunction
+from ..model import Model, Parameters, Values, draw_beyond, draw_failing
 from ._rows import Rows
 
-# Counter-based like JAX's default, at about half its cost on a processor.
+# Counter-based like JAX's default, at about half its cost on a CPU.
 _GENERATOR = "philox4x32"
 
 #: Given a law, its parameters and a setting, makes the function from a key to one block of rows.
-Sampler = Callable[[Law, Parameters, Array], Callable[[Array], Rows]]
+Sampler = Callable[[Model, Parameters, Array], Callable[[Array], Rows]]
 
 
 def stream_key(seed: int, label: str) -> np.ndarray:
@@ -44,27 +44,27 @@ def dataset_key(stream: Array, index: Array) -> Array:
     return jax.random.fold_in(jax.random.wrap_key_data(stream, impl=_GENERATOR), index)
 
 
-def typical_exposure(law: Law, p: Parameters) -> ExposureFunction:
+def typical_exposure(model: Model, p: Parameters) -> ExposureFunction:
     """The law's fast exposure over the range that holds all but a few draws in a million."""
-    low, high = law.x.log_quantile(jnp.array([5e-6, 13.0]), p.lam)
-    return law.x.exposure_on_range(low, high, p.log_tau, p.lam)
+    low, high = model.x.log_quantile(jnp.array([5e-6, 13.0]), p.lam)
+    return model.x.exposure_on_range(low, high, p.log_tau, p.lam)
 
 
-def exact_sampler(law: Law, p: Parameters, setting: Array) -> Callable[[Array], Rows]:
-    using = typical_exposure(law, p)
-    return lambda key: Rows(*law.draw(key, p, (BLOCK,), using))
+def exact_sampler(model: Model, p: Parameters, setting: Array) -> Callable[[Array], Rows]:
+    using = typical_exposure(model, p)
+    return lambda key: Rows(*model.draw(key, p, (BLOCK,), using))
 
 
-def censored_sampler(law: Law, p: Parameters, share: Array) -> Callable[[Array], Rows]:
+def censored_sampler(model: Model, p: Parameters, share: Array) -> Callable[[Array], Rows]:
     """Independent censoring whose hazard is proportional to the margin's: it takes `share`."""
-    draw = exact_sampler(law, p, share)
+    draw = exact_sampler(model, p, share)
 
     def draw_censored(key: Array) -> Rows:
         rows = draw(key)
         hazards = jax.random.exponential(jax.random.fold_in(key, 2**31), (2, BLOCK))
         x_hazard, y_hazard = hazards * ((1 - share) / share)
-        x_limit = law.x.log_quantile(x_hazard, p.lam) - p.log_alpha
-        y_limit = law.y.log_quantile(y_hazard, p.nu) - p.log_gamma
+        x_limit = model.x.log_quantile(x_hazard, p.lam) - p.log_alpha
+        y_limit = model.y.log_quantile(y_hazard, p.nu) - p.log_gamma
         flags = (rows.log_x > x_limit, rows.log_y > y_limit)
         return Rows(jnp.minimum(rows.log_x, x_limit), jnp.minimum(rows.log_y, y_limit), flags)
 
@@ -74,7 +74,7 @@ def censored_sampler(law: Law, p: Parameters, share: Array) -> Callable[[Array],
 @kernel(static_argnums=(0, 1, 2, 3))
 def sampling_kernel(
     sampler: Sampler,
-    law: Law,
+    model: Model,
     capacity: int,
     width: int,
     values: Values,
@@ -84,7 +84,7 @@ def sampling_kernel(
     size: Array,
     blocks: Array,
 ) -> Rows:
-    draw = sampler(law, law.parameters(values), setting)
+    draw = sampler(model, model.parameters(values), setting)
     slots = jnp.arange(capacity)
     keys = jax.vmap(lambda i, block: jax.random.fold_in(dataset_key(stream, i), block))(
         first + slots // blocks, slots % blocks
@@ -93,7 +93,7 @@ def sampling_kernel(
 
 
 def simulate(
-    law: Law,
+    model: Model,
     values: Values,
     n: int,
     stream: np.ndarray,
@@ -106,7 +106,7 @@ def simulate(
     capacity = capacity_for(blocks * size)
     rows = sampling_kernel(
         sampler,
-        law,
+        model,
         capacity,
         device_sizing().draw_width,
         values,
@@ -120,20 +120,22 @@ def simulate(
 
 
 @jax.jit(static_argnums=(0, 1))
-def _pair_sampling_kernel(law: Law, width: int, blocks: Any, count: Array, stream: Array) -> Rows:
+def _pair_sampling_kernel(
+    model: Model, width: int, blocks: Any, count: Array, stream: Array
+) -> Rows:
     def draw(block: Any) -> Rows:
         values, dataset, rows, entry, ends = block
         key = jax.random.fold_in(dataset_key(stream, dataset), rows[0] // BLOCK)
-        p = law.parameters(values)
+        p = model.parameters(values)
         if ends:
-            return Rows(*draw_failing(law, p, key, entry, ends))
-        return Rows(*(draw_beyond(law, p, key, entry) if entry else law.draw(key, p, (BLOCK,))))
+            return Rows(*draw_failing(model, p, key, entry, ends))
+        return Rows(*(draw_beyond(model, p, key, entry) if entry else model.draw(key, p, (BLOCK,))))
 
     return map_lanes(draw, blocks, count, width)
 
 
 def simulate_pairs(
-    law: Law,
+    model: Model,
     values: Values,
     sample: Sample,
     stream: np.ndarray,
@@ -144,8 +146,8 @@ def simulate_pairs(
 
     The rows have shape (size, n). In each that is `failing`, a member fails by the sample's time.
     """
-    numbers, entry, ends = np.arange(len(sample.xy))[None], Rows.of(sample).entry, None
+    numbers, entry, ends = np.arange(len(sample.times))[None], Rows.of(sample).entry, None
     if failing:
-        entry, ends = (tuple(logs_of(each.T[:, None])) for each in (sample.entries, sample.xy))
+        entry, ends = (tuple(logs_of(each.T[:, None])) for each in (sample.entries, sample.times))
     inputs: Any = (select_rows(values, None), np.array(indices), numbers, entry, ends)
-    return by_rows(lambda *arguments: _pair_sampling_kernel(law, *arguments, stream), inputs)
+    return by_rows(lambda *arguments: _pair_sampling_kernel(model, *arguments, stream), inputs)

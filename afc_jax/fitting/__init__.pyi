@@ -14,7 +14,7 @@ from ._predict import members_behind as members_behind
 from ._ranking import Candidate as Candidate
 from ._ranking import Choices as Choices
 from ._ranking import attempt as attempt
-from ._ranking import laws_for as laws_for
+from ._ranking import models_for as models_for
 from ._ranking import rank as rank
 from ._ranking import ranking_table as ranking_table
 from ._ranking import ranking_warnings as ranking_warnings

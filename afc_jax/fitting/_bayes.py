@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from .._progress import progress
-from ..bayes import InferenceData, Model, Posterior, Priors, Run, sample_posterior, save_netcdf
+from ..bayes import BayesModel, InferenceData, Posterior, Priors, Run, sample_posterior, save_netcdf
 from ..data import Sample, as_sample
-from ..distributions import Family, Law
 from ..estimation import Formulas, Specification, as_formulas, with_effects
+from ..model import Family, Model
 from ..uncertainty import check_level, posterior_predictions
 from ._predict import Request, prediction_table
 from ._result import FitResult, record_of, wording_of
@@ -82,10 +82,10 @@ def posterior_of(result: BayesResult) -> Posterior:
 
 
 def bayes_result(
-    sample: Sample, model: Model, run: Run, pointwise: bool | None = None
+    sample: Sample, bayes_model: BayesModel, run: Run, pointwise: bool | None = None
 ) -> tuple[BayesResult, tuple[str, ...]]:
     """`fit_bayes` on checked data, and its warnings."""
-    posterior = sample_posterior(sample, model, run, pointwise)
+    posterior = sample_posterior(sample, bayes_model, run, pointwise)
     mle = FitResult(posterior.mle)
     warnings = posterior.faults + wording_of(mle).beside_a_posterior + posterior.omissions
     notes = warnings + posterior.notes
@@ -126,11 +126,11 @@ def fit_bayes(
     >>> fit_bayes(xy, "weibull", priors={"tau": dist.Beta(2, 2)}).idata  # doctest: +SKIP
     """
     run = Run(num_warmup, num_samples, num_chains, seed, target_accept_prob)
-    spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
+    spec = Specification.of(Model.of(family), dependence, fixed, shared, link)
     with progress("Fitting", wanted=progress_bar):
         sample = as_sample(xy, censored, observed)
         sample = with_effects(sample, as_formulas(formula, shared), shared)
-        model = Model(spec.with_effects(sample.effects), tuple((priors or {}).items()))
-        result, warnings = bayes_result(sample, model, run, pointwise)
+        bayes_model = BayesModel(spec.with_effects(sample.effects), tuple((priors or {}).items()))
+        result, warnings = bayes_result(sample, bayes_model, run, pointwise)
     warn(warnings)
     return result

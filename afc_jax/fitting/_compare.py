@@ -7,10 +7,10 @@ import pandas as pd
 
 from .._progress import progress
 from ..data import as_sample
-from ..distributions import Family
 from ..estimation import LINKS, Formulas
+from ..model import Family
 from ._auto import is_automatic, rank_automatically, screening_warnings
-from ._ranking import Choices, laws_for, rank, ranking_table, ranking_warnings
+from ._ranking import Choices, models_for, rank, ranking_table, ranking_warnings
 from ._warning import warn
 
 
@@ -52,7 +52,7 @@ def compare(
         if automatic:
             candidates = rank_automatically(sample, choices, in_logs=True)
         else:
-            candidates = rank(sample, laws_for(families, shared), both_orders, choices)
+            candidates = rank(sample, models_for(families, shared), both_orders, choices)
         warnings, table = ranking_warnings(candidates), ranking_table(candidates)
         if automatic:
             warnings += screening_warnings(sample)

@@ -5,8 +5,8 @@ from typing import Any
 
 from .._progress import progress
 from ..data import as_sample
-from ..distributions import Family, Law
 from ..estimation import Formulas, Specification, as_formulas, estimate, with_effects
+from ..model import Family, Model
 from ._result import FitResult, wording_of
 from ._warning import warn
 
@@ -55,7 +55,7 @@ def fit(
     """
     with progress("Fitting"):
         sample = as_sample(xy, censored, observed)
-        spec = Specification.of(Law.of(family), dependence, fixed, shared, link)
+        spec = Specification.of(Model.of(family), dependence, fixed, shared, link)
         sample = with_effects(sample, as_formulas(formula, spec.shared), spec.shared)
         result = FitResult(estimate(spec.with_effects(sample.effects), sample, method))
         warnings = wording_of(result).warnings

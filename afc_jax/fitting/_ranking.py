@@ -10,7 +10,6 @@ import pandas as pd
 
 from .._progress import progress
 from ..data import Sample
-from ..distributions import Family, Law
 from ..estimation import (
     FitRecord,
     Formulas,
@@ -26,6 +25,7 @@ from ..estimation import (
 )
 from ..kernels import in_float64, on_threads
 from ..margins import PAPER_FAMILIES
+from ..model import Family, Model
 from ._result import FitResult, record_of, wording_of
 
 _FEW_ROWS = 2000
@@ -38,7 +38,7 @@ _ColumnsMargin = tuple[int, str]
 class Candidate(NamedTuple):
     """A model that was tried: its fit, or the reason that it has none."""
 
-    law: Law
+    model: Model
     swapped: bool
     dependence: str
     link: str
@@ -53,7 +53,7 @@ class Candidate(NamedTuple):
     def label(self) -> str:
         prefix = "independent " * (self.dependence == "none")
         remarks = [self.link] * (self.link != "time" and not prefix) + ["swapped"] * self.swapped
-        return prefix + self.law.name + f" ({', '.join(remarks)})" * bool(remarks)
+        return prefix + self.model.name + f" ({', '.join(remarks)})" * bool(remarks)
 
 
 class Choices(NamedTuple):
@@ -82,22 +82,25 @@ class Choices(NamedTuple):
         return self._replace(dependence="none", fixed=fixed, formulas=formulas)
 
     def specification(
-        self, law: Law, swapped: bool, link: str | None, arranged: Sample
+        self, model: Model, swapped: bool, link: str | None, arranged: Sample
     ) -> Specification:
         fixed = _following_columns(self.fixed, swapped)
         effects = dict(arranged.effects)
         if "theta" not in dict(self.formulas):
             effects.pop("theta", None)
-        spec = Specification.of(law, self.dependence, fixed, self.shared, link)
+        spec = Specification.of(model, self.dependence, fixed, self.shared, link)
         return spec.with_effects(effects)
 
-    def checked(self, sample: Sample, laws: Sequence[Law]) -> "Choices":
+    def checked(self, sample: Sample, models: Sequence[Model]) -> "Choices":
         """A fault that no family could mend is an error, not a table of failures."""
         roomy_link = next((each for each in ("frailty", "odds") if each in self.links), None)
         refusals = []
-        for law, link in [(Law.of("lomax"), roomy_link), *itertools.product(laws, self.links)]:
+        for model, link in [
+            (Model.of("lomax"), roomy_link),
+            *itertools.product(models, self.links),
+        ]:
             try:
-                require_information(spec := self.specification(law, False, link, sample), sample)
+                require_information(spec := self.specification(model, False, link, sample), sample)
                 return self.without_dependence() if spec.is_independent else self
             except ValueError as error:
                 refusals.append(error)
@@ -115,37 +118,37 @@ def _following_columns(by_parameter: tuple[tuple[str, Any], ...], swapped: bool)
     return {twins.get(name, name): value for name, value in by_parameter}
 
 
-def laws_for(families: str | Sequence[Family] | None, shared: bool = False) -> list[Law]:
+def models_for(families: str | Sequence[Family] | None, shared: bool = False) -> list[Model]:
     if isinstance(families, str):
         if families.strip().lower() == "all":
             pairs = itertools.product(PAPER_FAMILIES, repeat=2)
-            return [Law.of((x, y)) for x, y in pairs if x == y or not shared]
+            return [Model.of((x, y)) for x, y in pairs if x == y or not shared]
         families = [families]
-    laws = list(dict.fromkeys(map(Law.of, PAPER_FAMILIES if families is None else families)))
-    if not laws:
+    models = list(dict.fromkeys(map(Model.of, PAPER_FAMILIES if families is None else families)))
+    if not models:
         raise ValueError("No family was given. Leave `families` out to compare the six.")
-    return laws
+    return models
 
 
 def _candidate(
-    law: Law, swapped: bool, link: str | None, choices: Choices, find: Callable[[], FitRecord]
+    model: Model, swapped: bool, link: str | None, choices: Choices, find: Callable[[], FitRecord]
 ) -> Candidate:
-    model = law, swapped, choices.dependence, link or Specification(law).link
+    described = model, swapped, choices.dependence, link or Specification(model).link
     try:
         result = FitResult(fit := find())
         if result.converged:
             if not fit.spec.is_independent:
                 result.notes, result.kendall_tau  # noqa: B018 (compiled here, on the pool)
-            return Candidate(*model, result, "")
+            return Candidate(*described, result, "")
         failure = wording_of(result).warnings[0]
     except _FAILURES as error:
         failure = str(error)
-    return Candidate(*model, None, failure)
+    return Candidate(*described, None, failure)
 
 
 def attempt(
     sample: Sample,
-    law: Law,
+    model: Model,
     swapped: bool,
     link: str | None,
     choices: Choices,
@@ -154,29 +157,29 @@ def attempt(
     """`sample` is `arranged` already."""
 
     def find() -> FitRecord:
-        return estimate(choices.specification(law, swapped, link, sample), sample, "mle", alone)
+        return estimate(choices.specification(model, swapped, link, sample), sample, "mle", alone)
 
-    return _candidate(law, swapped, link, choices, find)
+    return _candidate(model, swapped, link, choices, find)
 
 
 class _Job(NamedTuple):
     """A law, in the orders of the columns that are fitted at once."""
 
-    law: Law
+    model: Model
     orders: tuple[bool, ...]
 
     def margins(self, swapped: bool) -> list[_ColumnsMargin]:
-        return [(member.column ^ swapped, member.margin.name) for member in self.law.members]
+        return [(member.column ^ swapped, member.margin.name) for member in self.model.members]
 
 
 class _Ranking:
     """A margin's fit alone is the same in every pair and in either order, so it is made once."""
 
     def __init__(
-        self, sample: Sample, laws: list[Law], orders: Sequence[bool], choices: Choices
+        self, sample: Sample, models: list[Model], orders: Sequence[bool], choices: Choices
     ) -> None:
         self._samples = {swapped: choices.arranged(sample, swapped) for swapped in orders}
-        self._names, self._choices = {law.name for law in laws}, choices
+        self._names, self._choices = {model.name for model in models}, choices
         # Independence is the same under every link, so it takes one that is compiled anyway.
         plain_link = next((link for link in choices.links if link != "time"), None)
         self._plain = plain_link, choices.without_dependence()
@@ -186,37 +189,39 @@ class _Ranking:
         keys = job.margins(swapped)
         return [self._alone[key] for key in keys] if set(keys) <= set(self._alone) else []
 
-    def _yardstick(self, job: _Job, swapped: bool, is_first: bool) -> list[Candidate]:
+    def _baseline(self, job: _Job, swapped: bool, is_first: bool) -> list[Candidate]:
         """The independent model, unless the other order's is the same."""
-        law, known = job.law, self._known(job, swapped)
-        is_repeat = swapped and Law.of((law.y.name, law.x.name)).name in self._names
+        model, known = job.model, self._known(job, swapped)
+        is_repeat = swapped and Model.of((model.y.name, model.x.name)).name in self._names
         if known and is_repeat and self._choices.dependence != "none":
             return []
-        tried = attempt(self._samples[swapped], law, swapped, *self._plain, known)
+        tried = attempt(self._samples[swapped], model, swapped, *self._plain, known)
         if is_first and tried.result:
             fit = record_of(tried.result)
-            for key, member in zip(job.margins(swapped), law.members, strict=True):
+            for key, member in zip(job.margins(swapped), model.members, strict=True):
                 self._alone[key] = fit.estimates.coefficients[fit.spec.indices_of(member)]
         return [tried]
 
     def _under(self, link: str | None, job: _Job, is_first: bool) -> list[Candidate]:
-        law, choices = job.law, self._choices
+        model, choices = job.model, self._choices
         samples = [self._samples[swapped] for swapped in job.orders]
         # A leader searches as `fit` does, so that the usual six agree with it to the last digit.
         alone = [[] if is_first else self._known(job, swapped) for swapped in job.orders]
         if len(job.orders) > 1:
             # One order's refusal must not cost the other its fit.
             with contextlib.suppress(*_FAILURES):
-                spec = choices.specification(law, False, link, samples[0])
+                spec = choices.specification(model, False, link, samples[0])
                 fits = iter(estimate_together(spec, samples, alone))
-                return [_candidate(law, each, link, choices, fits.__next__) for each in job.orders]
+                return [
+                    _candidate(model, each, link, choices, fits.__next__) for each in job.orders
+                ]
         return [
-            attempt(sample, law, swapped, link, choices, own)
+            attempt(sample, model, swapped, link, choices, own)
             for sample, swapped, own in zip(samples, job.orders, alone, strict=True)
         ]
 
     def attempts(self, job: _Job, is_first: bool) -> list[Candidate]:
-        tried = [each for swapped in job.orders for each in self._yardstick(job, swapped, is_first)]
+        tried = [each for swapped in job.orders for each in self._baseline(job, swapped, is_first)]
         for link in self._choices.links * (self._choices.dependence != "none"):
             tried += self._under(link, job, is_first)
         return sorted(tried, key=lambda each: each.swapped)
@@ -225,7 +230,7 @@ class _Ranking:
 def _leaders(jobs: list[_Job]) -> list[_Job]:
     """Jobs that share no margin. They compile most of what is needed."""
     leaders, taken = list[_Job](), set[_ColumnsMargin]()
-    for job in sorted(jobs, key=lambda job: job.law.x != job.law.y):
+    for job in sorted(jobs, key=lambda job: job.model.x != job.model.y):
         margins = [each for swapped in job.orders for each in job.margins(swapped)]
         if taken.isdisjoint(margins):
             leaders.insert(0, job)  # gamma, the slowest, comes last in the lists
@@ -234,19 +239,21 @@ def _leaders(jobs: list[_Job]) -> list[_Job]:
 
 
 @in_float64
-def rank(sample: Sample, laws: list[Law], both_orders: bool, choices: Choices) -> list[Candidate]:
+def rank(
+    sample: Sample, models: list[Model], both_orders: bool, choices: Choices
+) -> list[Candidate]:
     """Every model and the best independent one, best first."""
-    choices, orders = choices.checked(sample, laws), (False, True) if both_orders else (False,)
-    ranking = _Ranking(sample, laws, orders, choices)
+    choices, orders = choices.checked(sample, models), (False, True) if both_orders else (False,)
+    ranking = _Ranking(sample, models, orders, choices)
     # On few rows the cost is Python's and each call's, which orders can share but threads not.
-    is_small = len(sample.xy) <= _FEW_ROWS
+    is_small = len(sample.times) <= _FEW_ROWS
     at_once = is_small and not (choices.fixed or choices.formulas)
     groups = [orders] if at_once else [(swapped,) for swapped in orders]
-    jobs = [_Job(law, group) for law in laws for group in groups]
+    jobs = [_Job(model, group) for model in models for group in groups]
     first = _leaders(jobs)
     rest = [job for job in jobs if job not in first]
 
-    with progress("Models", len(laws) * len(orders)) as count:
+    with progress("Models", len(models) * len(orders)) as count:
 
         def attempts(job: _Job) -> list[Candidate]:
             tried = ranking.attempts(job, job in first)
@@ -277,9 +284,9 @@ def ranking_warnings(candidates: list[Candidate]) -> tuple[str, ...]:
 def ranking_table(candidates: list[Candidate]) -> pd.DataFrame:
     rows = []
     for each in candidates:
-        # The yardstick names both margins, so that it is not mistaken for the family's own row.
-        family = f"{each.law.x.name},{each.law.y.name}"
-        row = {"family": family if each.dependence == "none" else each.law.name}
+        # The baseline names both margins, so that it is not mistaken for the family's own row.
+        family = f"{each.model.x.name},{each.model.y.name}"
+        row = {"family": family if each.dependence == "none" else each.model.name}
         row |= {"dependence": each.dependence, "swapped": each.swapped}  # type: ignore[dict-item]
         numbers = {name: getattr(each.result, name, np.nan) for name in _NUMBERS}
         remarks = {

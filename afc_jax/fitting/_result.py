@@ -54,7 +54,7 @@ class FitResult:
 
     def __init__(self, record: FitRecord) -> None:
         self._record, self._wording, spec = record, Wording(record), record.spec
-        self.family, self.method, self.dependence = spec.law.name, record.method, spec.dependence
+        self.family, self.method, self.dependence = spec.model.name, record.method, spec.dependence
         self.fixed, self.shared, self.df = dict(spec.fixed), spec.shared, record.df
         self.link = spec.link
         self.formula = {name: record.sample.effects[name].formula.text for name, _ in spec.slopes}
@@ -71,7 +71,7 @@ class FitResult:
     @progress("Computing")
     def distribution(self) -> "AFCDistribution":
         """The fitted numpyro distribution; with covariates, a batch with one law for each pair."""
-        return distribution_at(self._record.law, self._record.pair_values)
+        return distribution_at(self._record.model, self._record.pair_values)
 
     @progress("Computing")
     def distribution_at(self, newdata: Any) -> "AFCDistribution":
@@ -90,7 +90,7 @@ class FitResult:
         if not places:
             values = values._replace(alpha=np.full(len(labels), values.alpha))
         self._warn_of_extrapolation(newdata)
-        return distribution_at(fit.law, values)
+        return distribution_at(fit.model, values)
 
     def _warn_of_extrapolation(self, newdata: Any) -> None:
         from ._newdata import extrapolation  # here, as a fit alone does not need it
@@ -121,7 +121,7 @@ class FitResult:
         "cox_snell" is the cumulative hazard at its time and "normal" that time's normal score;
         both are censored where the time is. "martingale" is the failure, 1 or 0, less that hazard.
         "deviance" is its more symmetric form, and is positive for an early failure. Hazards count
-        from the pair's entry, and within a window the expected one stands for the time's.
+        from the pair's entry, and within an interval the expected one stands for the time's.
 
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (10, 1)], "exponential", dependence="none")
@@ -277,7 +277,7 @@ class FitResult:
         spec = self._record.spec
         if spec.frailty and "theta" not in self.fixed:
             raise ValueError("The frailty link estimates theta, not tau. Use profile_theta.")
-        taus, lowest = as_numbers(taus, "taus"), -1 if self._record.law.allows_positive else 0
+        taus, lowest = as_numbers(taus, "taus"), -1 if self._record.model.allows_positive else 0
         if not (taus.size and ((taus >= lowest) & (taus <= 1)).all()):
             raise ValueError(f"Give values of tau in [{lowest}, 1] for this model.")
         return self._profile(spec, taus)

@@ -13,8 +13,8 @@ from .. import __version__
 from .._output import write_text
 from .._progress import show_now
 from ..data import Observation, Sample, checked_sample
-from ..distributions import Law
 from ..estimation import Estimates, FitRecord, Specification
+from ..model import Model
 from ._stored_findings import require_findings
 from ._stored_values import NULL, NUMBER, entries, flags, items, numbers, part
 from ._warning import warn
@@ -60,7 +60,7 @@ def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[
     estimates = {"names": _coefficient_names(fit.spec), **fit.estimates._asdict()}
     record = {"format": FORMAT, "version": VERSION, "afc_jax": __version__, **findings}
     sample = fit.sample
-    if len(sample.xy) > _MANY_ROWS:
+    if len(sample.times) > _MANY_ROWS:
         show_now()
     data = {"xy": sample.lower_ends, "censored": sample.censored, "entry": sample.entry}
     data |= {"upper": sample.upper, "weights": sample.weights}
@@ -95,7 +95,7 @@ def _from_version_2(record: dict[str, Any]) -> dict[str, Any]:
 
 def _specification(record: dict[str, Any]) -> Specification:
     spec = Specification.of(
-        Law.of(part(record, "family", str)),
+        Model.of(part(record, "family", str)),
         part(record, "dependence", str),
         entries(record, "fixed", None, *NUMBER),
         part(record, "shared", bool),

@@ -67,7 +67,7 @@ def _stored_effect(effect: Effect) -> dict[str, Any]:
 
 def to_stored(sample: Sample, spec: Specification) -> dict[str, Any]:
     stored: dict[str, Any] = {}
-    if sample.labels is not None and not sample.labels.identical(pd.RangeIndex(len(sample.xy))):
+    if sample.labels is not None and not sample.labels.identical(pd.RangeIndex(len(sample.times))):
         name = None if sample.labels.name is None else str(sample.labels.name)
         labels = level_names(sample.labels.to_flat_index().tolist())
         stored["labels"] = {"name": name, "values": _tagged(labels)}
@@ -171,7 +171,7 @@ def _owners(spec: Specification, name: str) -> dict[str, int]:
     """The parameters that an effect moves, with the column whose covariates each reads."""
     return {
         each: member.column
-        for member in spec.law.members
+        for member in spec.model.members
         for each in (member.rate, member.shape)
         if spec.source(each) == name
     } or {name: 0}
@@ -179,10 +179,10 @@ def _owners(spec: Specification, name: str) -> dict[str, int]:
 
 def from_stored(sample: Sample, spec: Specification, stored: dict[str, Any]) -> Sample:
     """`sample` with whatever `to_stored` kept of it."""
-    labels: pd.Index = pd.RangeIndex(len(sample.xy))
+    labels: pd.Index = pd.RangeIndex(len(sample.times))
     if (given := part(stored, "labels", dict, NULL)) is not None:
         labels = pd.Index(_untagged(given, "values"), name=part(given, "name", str, NULL))
-    if len(labels) != len(sample.xy):
+    if len(labels) != len(sample.times):
         raise ValueError("'labels' has the wrong length")
     if part(stored, "covariates", dict, NULL) is None:
         return sample._replace(labels=labels)
@@ -202,7 +202,7 @@ def _require_fitted_terms(sample: Sample, name: str, columns: list[int]) -> None
     assert sample.covariates is not None
     formula, basis, *_ = sample.effects[name]
     matrix = formula.matrix([sample.covariates.of(column) for column in columns])
-    centre = weighted_basis(sample, matrix, (sample.xy[:, columns] > 0).T.ravel()).centre
+    centre = weighted_basis(sample, matrix, (sample.times[:, columns] > 0).T.ravel()).centre
     differs = np.abs(centre - basis.centre) > 1e-6 * np.abs(matrix).max(axis=0)
     if differs.any() and not basis.undecided.size:
         raise ValueError(f"the formula {formula.text!r} does not give the terms that were fitted")

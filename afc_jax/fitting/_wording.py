@@ -38,7 +38,7 @@ class Wording:
     """What there is to say of one fit. Each part is worked out when it is first wanted."""
 
     def __init__(self, fit: FitRecord) -> None:
-        self._fit, self._law, self._tau = fit, fit.law, float(fit.values.tau)
+        self._fit, self._model, self._tau = fit, fit.model, float(fit.values.tau)
         self._tau *= fit.strength != 0  # a theta of zero is independence too
         #: The signs of tau that the model allows: a free tau's, or a fixed one's own.
         self._sides = fit.spec.sides or (int(np.sign(self._tau)),) * bool(self._tau)
@@ -47,7 +47,7 @@ class Wording:
     @in_float64
     def kendall_tau(self) -> float:
         """Of the fitted model."""
-        return kendall_of(self._law, self._fit.values)
+        return kendall_of(self._model, self._fit.values)
 
     @cached_property
     def _counted(self) -> Sample:
@@ -86,8 +86,8 @@ class Wording:
 
     @property
     def _how_to_allow_it(self) -> str:
-        if self._association.sign > 0 and not self._law.allows_positive:
-            return self._law.refusal_of_positive(
+        if self._association.sign > 0 and not self._model.allows_positive:
+            return self._model.refusal_of_positive(
                 "Use link='frailty', which reaches any strength, or link='odds' (up to a Kendall's "
                 "tau of 1/3)"
             )
@@ -166,7 +166,7 @@ class Wording:
             )
         elif not fit.converged:
             messages.append(
-                f"The {self._law.label} fit did not converge: the search found no maximum, and "
+                f"The {self._model.label} fit did not converge: the search found no maximum, and "
                 "these data may have none. Do not rely on the estimates; try a family with fewer "
                 "parameters" + ", or fewer terms" * bool(fit.spec.slopes) + "."
             )
@@ -205,7 +205,7 @@ class Wording:
             return ()
         if -self._association.sign not in self._sides:
             return ()
-        reach = exceeded_reach(self._sample, self._association, self._law, fit.values)
+        reach = exceeded_reach(self._sample, self._association, self._model, fit.values)
         if reach is None:
             return ()
         remedy = "Leave theta free." if fit.spec.frailty else "link='frailty' reaches any strength."
@@ -308,7 +308,7 @@ class Wording:
         values, thetas = self._fit.values, np.asarray(self._fit.pair_values.theta)
         ends = (values._replace(theta=theta) for theta in (thetas.min(), thetas.max()))
         return "{:.3f} to {:.3f} among the pairs".format(
-            *(kendall_of(self._law, each) for each in ends)
+            *(kendall_of(self._model, each) for each in ends)
         )
 
     def _dependence_line(self) -> str:
@@ -331,7 +331,7 @@ class Wording:
         fit = self._fit
         method = "maximum likelihood" if fit.method == "mle" else "the method of moments"
         sample = fit.sample
-        rows = f"n = {sample.size}" + f" in {len(sample.xy)} rows" * (sample.weights is not None)
+        rows = f"n = {sample.size}" + f" in {len(sample.times)} rows" * (sample.weights is not None)
         for what, found in (
             ("with censoring", sample.lower_ends < sample.upper_ends),
             ("entered late", sample.entries > 0),

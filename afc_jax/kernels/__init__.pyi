@@ -7,7 +7,7 @@ from ._batch import device_sizing as device_sizing
 from ._batch import pack as pack
 from ._devices import core_count as core_count
 from ._devices import in_float64 as in_float64
-from ._devices import is_processor as is_processor
+from ._devices import is_cpu as is_cpu
 from ._devices import on_device as on_device
 from ._devices import on_threads as on_threads
 from ._devices import usable_devices as usable_devices

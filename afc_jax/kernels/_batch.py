@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from ._devices import is_processor, usable_devices
+from ._devices import is_cpu, usable_devices
 from ._trees import Tree
 
 BLOCK = 256
@@ -26,7 +26,7 @@ class Sizing(NamedTuple):
     draw_width: int
 
 
-# A processor wants a block in cache, and enough of them to a batch to outweigh Python's share. An
+# A CPU wants a block in cache, and enough of them to a batch to outweigh Python's share. An
 # accelerator wants all it can hold.
 CPU_SIZING = Sizing(capacity=2**13, lanes=128, width=1, draw_width=1)
 ACCELERATOR_SIZING = Sizing(capacity=2**16, lanes=2**10, width=2**10, draw_width=2**13)
@@ -41,7 +41,7 @@ def accelerator_sizing(memory: int) -> Sizing:
 def device_sizing() -> Sizing:
     """The sizing for the device that this thread computes on."""
     device = usable_devices()[0]
-    if is_processor(device):
+    if is_cpu(device):
         return CPU_SIZING
     return accelerator_sizing((device.memory_stats() or {}).get("bytes_limit", 0))
 
@@ -87,7 +87,7 @@ def pack(rows: Tree) -> Batch[Tree]:
     used = size * blocks_for(n)
 
     def padded(values: np.ndarray) -> Array:
-        # A processor takes aligned memory as it is, so the unused blocks are never touched.
+        # A CPU takes aligned memory as it is, so the unused blocks are never touched.
         memory = np.zeros(capacity_for(used) * BLOCK * values.itemsize + _ALIGNMENT, np.uint8)
         aligned = memory[-memory.ctypes.data % _ALIGNMENT :][: len(memory) - _ALIGNMENT]
         buffer = aligned.view(values.dtype).reshape(-1, BLOCK)

@@ -31,13 +31,13 @@ def usable_devices() -> list[jax.Device]:
     return [chosen]
 
 
-def is_processor(device: jax.Device) -> bool:
+def is_cpu(device: jax.Device) -> bool:
     return bool(device.platform == "cpu")
 
 
 def worker_count(devices: list[jax.Device]) -> int:
     """One XLA loop keeps one core busy, so each core or accelerator gets a thread."""
-    return max(len(devices), core_count() if is_processor(devices[0]) else 1)
+    return max(len(devices), core_count() if is_cpu(devices[0]) else 1)
 
 
 def _has_float64(device: jax.Device) -> bool:
@@ -52,16 +52,16 @@ def _has_float64(device: jax.Device) -> bool:
 
 @functools.cache
 def _stand_in(device: jax.Device) -> jax.Device | None:
-    """The processor, if `device` cannot compute in float64; otherwise None."""
-    if is_processor(device) or _has_float64(device):
+    """The CPU, if `device` cannot compute in float64; otherwise None."""
+    if is_cpu(device) or _has_float64(device):
         return None
     lack = f"Fits need float64, which the device {device} lacks"
     try:
-        processor = jax.local_devices(backend="cpu")[0]
+        cpu = jax.local_devices(backend="cpu")[0]
     except RuntimeError:
         raise ValueError(f"{lack}. Add cpu to JAX_PLATFORMS, so that they can run there.") from None
     warn_caller(f"{lack}, so they run on the CPU.", RuntimeWarning)
-    return processor
+    return cpu
 
 
 def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:

@@ -1,4 +1,4 @@
-"""Compiling a kernel: tuned for a processor where that works, and plainly everywhere else."""
+"""Compiling a kernel: tuned for a CPU where that works, and plainly everywhere else."""
 
 import contextlib
 import contextvars
@@ -17,19 +17,19 @@ with contextlib.suppress(ImportError):
     importlib.import_module("jax.extend.core")
 
 #: Two vectors a step hide more of the waiting, which saves JAX 0.12 a tenth or more.
-_PROCESSOR_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 _HURRIED_OPTIONS: dict[str, Any] = {}
 if jax.__version_info__ < (0, 12):
     # It takes about a third off a small kernel's compilation.
     _HURRIED_OPTIONS["xla_cpu_use_fusion_emitters"] = False
 else:
     # Higher levels compile for longer, and the loops run no faster.
-    _PROCESSOR_OPTIONS["xla_backend_optimization_level"] = 1
+    _CPU_OPTIONS["xla_backend_optimization_level"] = 1
 _tracing_tuned = contextvars.ContextVar("tracing_tuned", default=False)
 
 
 class Kernel:
-    """`jax.jit` for a function with a static `width`, in which 1 means a processor.
+    """`jax.jit` for a function with a static `width`, in which 1 means a CPU.
 
     The tuning leans on parts of JAX and XLA that a later release may change. If it fails, the
     kernel is compiled without it.
@@ -55,7 +55,7 @@ class Kernel:
         self._tuned = jax.jit(
             traced_as_tuned,
             static_argnums=static_argnums,
-            compiler_options=_PROCESSOR_OPTIONS | (_HURRIED_OPTIONS if hurried else {}),
+            compiler_options=_CPU_OPTIONS | (_HURRIED_OPTIONS if hurried else {}),
         )
 
     def _compiler_for(self, arguments: tuple[Any, ...]) -> Any:
@@ -75,7 +75,7 @@ class Kernel:
             result = self._plain(*arguments)  # raises if the tuning was not to blame
             self._tuned = self._plain
             warn_caller(
-                f"The tuning for processors fails under JAX {jax.__version__} "
+                f"The tuning for CPUs fails under JAX {jax.__version__} "
                 f"({type(error).__name__}), so fits are slower; the results are the same. "
                 "Upgrading afc_jax may mend it.",
                 RuntimeWarning,
@@ -94,7 +94,7 @@ def kernel(
 
 
 def scheduled_if_tuned(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Inside a kernel: `function`, arranged for a processor."""
+    """Inside a kernel: `function`, arranged for a CPU."""
     if not _tracing_tuned.get():
         return function
     from ._scheduling import scheduled  # here, so that a failed import is one more failed tuning

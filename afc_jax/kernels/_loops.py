@@ -19,7 +19,7 @@ from ._trees import Tree, concatenate, row_count, select_rows
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
-# Few enough that their results stay in a processor's cache.
+# Few enough that their results stay in a CPU's cache.
 _BLOCKS_PER_CALL = 64
 
 

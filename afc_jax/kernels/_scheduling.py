@@ -21,7 +21,7 @@ from ._joining import joined, stored
 
 #: The loops whose bodies are scheduled too, with the parameter that holds each one's body.
 _LOOPS = {"while": "body_jaxpr", "scan": "jaxpr"}
-# Always stored: a long chain of dependent slow steps in one loop leaves the processor waiting.
+# Always stored: a long chain of dependent slow steps in one loop leaves the CPU waiting.
 _SLOW = {"div", "exp", "expm1", "log", "log1p", "atan", "tan", "sqrt", "erf_inv", "random_bits"}
 _FREE = {"broadcast_in_dim", "reshape", "squeeze"}
 # Storing an array costs about as much as this many multiplications.
@@ -75,7 +75,7 @@ def _replay(program: FlatProgram) -> list[Array]:
 
 
 def scheduled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function`, arranged for a processor. The result must not be differentiated."""
+    """`function`, arranged for a CPU. The result must not be differentiated."""
 
     def replayed(*arguments: Any) -> Any:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)

@@ -51,9 +51,9 @@ class Margin(ABC):
     coordinate_bounds: ClassVar[tuple[float, float]] = (math.log(1e-4), math.log(1e13))
     #: Roughly the least SD of log T that any shape gives.
     least_spread: ClassVar[float] = 0.0
-    #: Shapes to start from as well, where the likelihood can have several peaks.
+    #: Shapes to start from as well, where the likelihood can have several local maxima.
     other_starting_shapes: ClassVar[tuple[float, ...]] = ()
-    #: Whether one late time can take the hazard beyond any float, so that a climb starts there too.
+    #: Whether one late time can take the hazard beyond any float, so that a start is put there too.
     steep_tailed: ClassVar[bool] = False
 
     def __eq__(self, other: object) -> bool:

@@ -44,7 +44,7 @@ def _everywhere_vmap(size: int, batched: list[bool], flags: Array) -> tuple[Arra
 
 
 def _polynomial(powers: Array, x: Array) -> Array:
-    """Four interleaved Horner chains, which the processor can overlap."""
+    """Four interleaved Horner chains, which the CPU can overlap."""
     powers = jnp.moveaxis(powers, -1, 0).reshape(-1, *powers.shape[:-1], *[1] * x.ndim)
     fourth = (x * x) ** 2
     return horner([horner(list(powers[start::4]), fourth) for start in range(4)], x)

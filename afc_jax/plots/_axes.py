@@ -41,7 +41,7 @@ def at_mean_covariates(result: object) -> tuple[Sample, AFCDistribution, str]:
     """A fit's data and law with any covariates' effects taken out, and what to say of that."""
     fit = require_fit(result)
     remark = "times adjusted to the mean covariates" * bool(fit.spec.slopes)
-    return adjusted_sample(fit), distribution_at(fit.law, fit.values), remark
+    return adjusted_sample(fit), distribution_at(fit.model, fit.values), remark
 
 
 def warn_of_informative_censoring(result: object, column: int | None = None) -> None:

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 
 from .._progress import progress
 from ..data import Sample, as_sample, with_failures_apart, with_fewer_survivors
-from ..distributions import AFCDistribution, Law, distribution_of
-from ..fitting import Choices, FitResult, laws_for, rank
+from ..distributions import AFCDistribution, distribution_of
+from ..fitting import Choices, FitResult, models_for, rank
 from ..kernels import in_float64
+from ..model import Model
 from . import _axes
 
 _MASSES = (0.99, 0.95, 0.8, 0.5, 0.2)
@@ -31,11 +32,11 @@ def _draw_data(ax: Axes, sample: Sample) -> None:
     else:  # pairs that were drawn at random would all be survivors
         sample = with_fewer_survivors(apart, _axes.MAX_POINTS // 2)
     generator = np.random.default_rng(0)
-    shown = generator.permutation(len(sample.xy))[: _axes.MAX_POINTS]
-    shown = shown[(sample.xy[shown] > 0).all(axis=1)]  # an unknown member has no place
+    shown = generator.permutation(len(sample.times))[: _axes.MAX_POINTS]
+    shown = shown[(sample.times[shown] > 0).all(axis=1)]  # an unknown member has no place
     lower, censored = sample.lower_ends[shown], sample.flags[shown]
-    # A failure lies anywhere in its window; at one place in it, a thousand would look like one.
-    xy = lower + (sample.xy[shown] - lower) * generator.uniform(0.02, 0.98, lower.shape)
+    # A failure lies anywhere in its interval; at one place in it, a thousand would look like one.
+    xy = lower + (sample.times[shown] - lower) * generator.uniform(0.02, 0.98, lower.shape)
     size = np.clip(400 / np.sqrt(len(xy) or 1), 4, 22)
     for kind, (marker, name) in _KINDS.items():
         rows = xy[(censored == kind).all(axis=1)]
@@ -84,7 +85,7 @@ def density(
     if d.batch_shape:
         raise ValueError("Only one distribution can be drawn: give it scalar parameters.")
     ax, draws = _axes.axes_or_new(ax), np.asarray(d.sample(jax.random.key(0), (_GRID**2,)))
-    seen = sample.xy if sample else np.quantile(draws, [0.003, 0.5, 0.997], axis=0)
+    seen = sample.times if sample else np.quantile(draws, [0.003, 0.5, 0.997], axis=0)
     choices = log if isinstance(log, tuple) else (log, log)
     in_view = np.vstack([seen, np.quantile(draws, [0.1, 0.9], axis=0)])
     if sample and sample.censored is not None:
@@ -108,7 +109,7 @@ def density(
     lines = ax.contour(xs, ys, grid, levels, colors=_axes.MODEL, linewidths=1.1, linestyles="-")
     names = {level: f"{_MASSES[k]:.0%}" for level, k in zip(levels, first, strict=True)}
     ax.clabel(lines, fmt=names, fontsize="x-small")
-    title = Law.of(d.family).label
+    title = Model.of(d.family).label
     if sample:
         fit = _axes.require_fit(model)
         title, n = f"{fit.spec.label}, AIC {fit.aic:.1f}", fit.sample.size
@@ -136,25 +137,25 @@ def gallery(
     >>> gallery().shape  # doctest: +SKIP
     (2, 3)
     """
-    laws = laws_for(None)
-    if ax is not None and np.size(ax) != len(laws):
-        raise ValueError(f"The gallery needs {len(laws)} axes, as from plt.subplots(2, 3).")
-    models: Mapping[Law, FitResult | AFCDistribution | None]
+    models = models_for(None)
+    if ax is not None and np.size(ax) != len(models):
+        raise ValueError(f"The gallery needs {len(models)} axes, as from plt.subplots(2, 3).")
+    shown: Mapping[Model, FitResult | AFCDistribution | None]
     if xy is None:
-        models = {
-            law: distribution_of(law, {name: _PAPER[name] for name in law.parameter_names})
-            for law in laws
+        shown = {
+            model: distribution_of(model, {name: _PAPER[name] for name in model.parameter_names})
+            for model in models
         }
     else:
-        ranked = rank(as_sample(xy, censored, observed), laws, False, Choices())
-        models = {each.law: each.result for each in ranked if each.dependence == "any"}
+        ranked = rank(as_sample(xy, censored, observed), models, False, Choices())
+        shown = {each.model: each.result for each in ranked if each.dependence == "any"}
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(2, -(-len(laws) // 2), figsize=(12, 7.5), layout="constrained")[1]
-    for panel, law in zip(np.ravel(ax), laws, strict=False):
-        if (model := models[law]) is None:
-            _axes.label(panel, "", "", f"{law.label}: no fit")
+        ax = pyplot.subplots(2, -(-len(models) // 2), figsize=(12, 7.5), layout="constrained")[1]
+    for panel, model in zip(np.ravel(ax), models, strict=False):
+        if (drawn := shown[model]) is None:
+            _axes.label(panel, "", "", f"{model.label}: no fit")
         else:
-            density(model, panel, log=log)
+            density(drawn, panel, log=log)
     return ax

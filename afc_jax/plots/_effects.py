@@ -58,7 +58,7 @@ def curves(
             f"{what!r} is no curve. Choose survival, failure, hazard, quantile, series or parallel."
         )
     if at is None:
-        times = fit.sample.xy[fit.sample.xy > 0]
+        times = fit.sample.times[fit.sample.times > 0]
         at = (
             np.geomspace(times.min(), times.max(), 100) if log else np.linspace(0, times.max(), 101)
         )
@@ -182,7 +182,7 @@ def residuals(
             f"{listed(table.columns, 30) or 'none'}."
         )
     known = sample.units(2**20)
-    known = known[(table[covariate].notna().to_numpy() & (sample.xy[:, k] > 0))[known]]
+    known = known[(table[covariate].notna().to_numpy() & (sample.times[:, k] > 0))[known]]
     values, ax = table[covariate].iloc[known], _axes.axes_or_new(ax)
     found = result.residuals("martingale").to_numpy()[known, k]
     if pd.api.types.is_numeric_dtype(values):

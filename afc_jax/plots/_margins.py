@@ -22,7 +22,7 @@ def marginal(
     result: FitResult, column: int | str = "x", ax: Axes | None = None, *, log: bool | None = None
 ) -> Axes:
     """A column's fitted density over its histogram. For incomplete data, its survival over
-    Kaplan and Meier's estimate, or where failures lie in windows over Turnbull's.
+    Kaplan and Meier's estimate, or where failures lie in intervals over Turnbull's.
 
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")

@@ -27,8 +27,8 @@ def conditional_survival(
 ) -> Axes:
     """P(Y > y | X > x) for each x in `at`, by default 0 and the data's median and upper quintile.
 
-    Thin steps are Kaplan-Meier curves of the rows known to have X > x. With windows or late entry
-    the thin lines come from the estimate in `joint_survival`.
+    Thin steps are Kaplan-Meier curves of the rows known to have X > x. With interval censoring or
+    late entry the thin lines come from the estimate in `joint_survival`.
 
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
@@ -37,7 +37,7 @@ def conditional_survival(
     """
     own = Column(result, 1)
     _axes.warn_of_informative_censoring(result)
-    sample, xs = own.sample, own.sample.repeated(_axes.MAX_POINTS).xy[:, 0]
+    sample, xs = own.sample, own.sample.repeated(_axes.MAX_POINTS).times[:, 0]
     ax, log = _axes.axes_or_new(ax), _axes.wants_log(own.times, log)
     points, joint = _axes.span(own.times, log), None
     ages = np.unique([0, *np.quantile(xs, [0.5, 0.8])]) if at is None else data.as_numbers(at, "at")

@@ -14,7 +14,7 @@ _ROWS_AT_RISK, _GRID = 2000, 300
 
 def draw_survival(ax: Axes, sample: Sample, column: int, **style: Any) -> None:
     """Steps; and a slope through each stretch in which the data do not say where the fall is."""
-    (cells, start), times = unaided_estimate(sample, column), sample.xy[:, column]
+    (cells, start), times = unaided_estimate(sample, column), sample.times[:, column]
     shown = _axes.thinned(len(cells.upper))
     ends = np.column_stack([cells.lower, cells.upper])[shown].ravel()
     levels = np.exp(-np.append(0, cells.hazard[1:][shown])).repeat(2)
@@ -28,20 +28,20 @@ class Column:
     def __init__(self, result: object, column: int | str) -> None:
         self.sample, self.distribution, remark = _axes.at_mean_covariates(result)
         self._fit, self.number = _axes.require_fit(result), column_number(self.sample.names, column)
-        self.member = self._fit.law.members[self.number]
+        self.member = self._fit.model.members[self.number]
         self.margin = (self.distribution.marginal_x, self.distribution.marginal_y)[self.number]
         self.name = self.sample.names[self.number] + f" ({remark})" * bool(remark)
         self.cells, self.start = unaided_estimate(self.sample, self.number)
-        times, lower = self.sample.xy[:, self.number], self.sample.lower_ends[:, self.number]
-        has_windows = (lower < times).any()
-        self.estimator = "Turnbull" if has_windows else "Kaplan-Meier"
+        times, lower = self.sample.times[:, self.number], self.sample.lower_ends[:, self.number]
+        has_intervals = (lower < times).any()
+        self.estimator = "Turnbull" if has_intervals else "Kaplan-Meier"
         #: For the axis to span.
         self.times = np.concatenate(
-            [times, lower, [self.start]] if has_windows or self.start else [times]
+            [times, lower, [self.start]] if has_intervals or self.start else [times]
         )
         self.times = self.times[self.times >= self.start]
         self.is_complete = self.sample.entry is None and not (
-            has_windows or self.sample.flags[:, self.number].any()
+            has_intervals or self.sample.flags[:, self.number].any()
         )
 
     @property
@@ -66,7 +66,7 @@ class Column:
         grid = np.unique([self.start, *times.clip(self.start)])
         partners = logs_of(sample.entry[:, [1 - k]])
         hazards = member_hazards(
-            fit.law, fit.values, self.member, logs_of(grid) + 0 * partners, partners
+            fit.model, fit.values, self.member, logs_of(grid) + 0 * partners, partners
         )
         at_risk = (sample.entry[:, [k]] < grid[1:]) & (sample.middles[:, [k]] >= grid[:-1])
         weights = at_risk + 1e-9  # where nobody is, all count
@@ -84,7 +84,8 @@ class Column:
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the cumulative hazards to plot them at.
 
-        A failure stands halfway up its step. Between windows that meet, the share is known exactly.
+        A failure stands halfway up its step. Between intervals that meet, the share is known
+        exactly.
         """
         (lower, upper, hazard), survival = self.cells, np.exp(-self.cells.hazard)
         meets = (lower < upper) & (np.append(lower[1:], upper[-1:]) == upper)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..distributions import PARAMETER_NAMES, Law, Values
 from ..estimation import MOST_THETA, Specification
 from ..margins import PAPER_FAMILIES
+from ..model import PARAMETER_NAMES, Model, Values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,10 +41,10 @@ class Design:
 
     def __post_init__(self) -> None:
         families = [self.families] if isinstance(self.families, str) else self.families
-        laws = [Law.of(family) for family in families]
-        if not laws or not len(self.sizes) or any(n != int(n) or n < 6 for n in self.sizes):
+        models = [Model.of(family) for family in families]
+        if not models or not len(self.sizes) or any(n != int(n) or n < 6 for n in self.sizes):
             raise ValueError("A study needs a family and whole sample sizes of at least 6.")
-        object.__setattr__(self, "families", tuple(dict.fromkeys(law.name for law in laws)))
+        object.__setattr__(self, "families", tuple(dict.fromkeys(model.name for model in models)))
         object.__setattr__(self, "sizes", tuple(sorted({int(n) for n in self.sizes})))
         for name in ("alpha", "lam", "gamma", "nu"):
             if not 0 < getattr(self, name) < math.inf:
@@ -57,9 +57,9 @@ class Design:
             raise ValueError(
                 f"The frailty link needs a tau of -1 (positive dependence) or 1, not {self.tau}."
             )
-        for law in (self._specification(family).law for family in self.families):
-            if self.tau < 0 and not law.allows_positive:
-                raise ValueError(law.refusal_of_positive("Choose the link 'odds' or 'frailty'"))
+        for model in (self._specification(family).model for family in self.families):
+            if self.tau < 0 and not model.allows_positive:
+                raise ValueError(model.refusal_of_positive("Choose the link 'odds' or 'frailty'"))
         if not 0 <= self.censoring < 1:
             raise ValueError(f"censoring is a share in [0, 1), not {self.censoring}.")
         if self.sampler not in ("exact", "paper"):
@@ -76,7 +76,7 @@ class Design:
 
     def _specification(self, family: str) -> Specification:
         held = {"theta": self.theta} if self.theta != 1 and self.link != "frailty" else {}
-        spec = Specification.of(Law.of(family), fixed=held, link=self.link)
+        spec = Specification.of(Model.of(family), fixed=held, link=self.link)
         return spec.for_failure_shares(1 - self.censoring, 1 - self.censoring)
 
     @property

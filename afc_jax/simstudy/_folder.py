@@ -95,7 +95,7 @@ class StudyFolder:
         for cell, chunk in firsts.items():
             index = int(chunk["replicate"][0])
             again = cell in cells and run_chunk(self._design, *cells[cell], range(index, index + 1))
-            # Another version's climb may stop a little further from the same peak.
+            # Another version's optimiser may stop a little further from the same maximum.
             if not again or not all(
                 np.allclose(again[name], chunk[name][0], rtol=1e-7, atol=slack, equal_nan=True)
                 for name, slack in (("mle.pearson", 1e-8), ("mle.loglik", 0.01))

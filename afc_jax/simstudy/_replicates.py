@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import __version__
 from .._progress import progress
-from ..distributions import Law
 from ..estimation import (
     Estimates,
     Rows,
@@ -26,6 +25,7 @@ from ..estimation import (
     stream_key,
 )
 from ..kernels import Batch, batch_size, concatenate, in_float64
+from ..model import Model
 from ._design import Design
 
 Columns = dict[str, np.ndarray]
@@ -38,21 +38,23 @@ def library_versions() -> dict[str, str]:
     return {"afc_jax": __version__, **libraries}
 
 
-def estimators(design: Design, law: Law) -> tuple[str, ...]:
+def estimators(design: Design, model: Model) -> tuple[str, ...]:
     """Moment estimates need uncensored data from a model with variances."""
-    has_moments = law.has_moments(design._truth, 2)
+    has_moments = model.has_moments(design._truth, 2)
     return ("mle", "mme") if has_moments and not design.censoring else ("mle",)
 
 
-def _draw(design: Design, law: Law, n: int, indices: range, estimator: str) -> Batch[Rows]:
-    stream = stream_key(design.seed, f"{law.name}/{n}")
+def _draw(design: Design, model: Model, n: int, indices: range, estimator: str) -> Batch[Rows]:
+    stream = stream_key(design.seed, f"{model.name}/{n}")
     if design.sampler == "paper":
         from ._paper import draw_as_the_paper
 
-        return draw_as_the_paper(law, design._truth, n, stream, indices, estimator)
+        return draw_as_the_paper(model, design._truth, n, stream, indices, estimator)
     if design.censoring:
-        return simulate(law, design._truth, n, stream, indices, censored_sampler, design.censoring)
-    return simulate(law, design._truth, n, stream, indices)
+        return simulate(
+            model, design._truth, n, stream, indices, censored_sampler, design.censoring
+        )
+    return simulate(model, design._truth, n, stream, indices)
 
 
 @progress("Drawing")
@@ -69,7 +71,7 @@ def replicate_data(
     if index < 0 or estimator not in ("mle", "mme"):
         raise ValueError("Replicates count from 0, and the estimator is 'mle' or 'mme'.")
     rows = _draw(
-        design, design._specification(family).law, n, range(index, index + 1), estimator
+        design, design._specification(family).model, n, range(index, index + 1), estimator
     ).unpack()
     flags = None if rows.censored is None else np.concatenate(rows.censored).T
     return np.exp(np.concatenate([rows.log_x, rows.log_y]).T), flags
@@ -78,8 +80,8 @@ def replicate_data(
 def _columns(
     spec: Specification, estimates: Estimates, statistics: Statistics, estimator: str
 ) -> Columns:
-    law, values, errors = (
-        spec.law,
+    model, values, errors = (
+        spec.model,
         spec.values(estimates.coefficients),
         standard_errors(spec, estimates),
     )
@@ -91,10 +93,10 @@ def _columns(
         "loglik": estimates.loglik,
         "pearson": pearson,
     }
-    for name, column in reported_values(law, values).items():
+    for name, column in reported_values(model, values).items():
         columns |= {name: column, f"se_{name}": errors[name]}
-    if law.x.has_variance and law.y.has_variance:
-        rho = columns["rho"] = pearson_rhos(law, values)
+    if model.x.has_variance and model.y.has_variance:
+        rho = columns["rho"] = pearson_rhos(model, values)
         columns["se_rho"] = (
             pearson_errors(spec, estimates, rho) if estimator == "mle" else rho * np.nan
         )
@@ -105,13 +107,13 @@ def _columns(
 def run_chunk(design: Design, family: str, n: int, indices: range) -> Columns:
     """Every estimator's results for these replicates, as "estimator.column", and "libraries"."""
     spec, step = design._specification(family), batch_size(n)
-    law = spec.law
+    model = spec.model
     parts = [indices[start : start + step] for start in range(0, len(indices), step)]
-    searches = (Search(spec, _draw(design, law, n, part, "mle")) for part in parts)
+    searches = (Search(spec, _draw(design, model, n, part, "mle")) for part in parts)
     estimates, statistics = concatenate([(s.maximise(), s.statistics) for s in searches])
     columns = _columns(spec, estimates, statistics, "mle")
-    if "mme" in estimators(design, law):
+    if "mme" in estimators(design, model):
         if design.sampler == "paper":
-            statistics = concatenate([describe(_draw(design, law, n, p, "mme")) for p in parts])
+            statistics = concatenate([describe(_draw(design, model, n, p, "mme")) for p in parts])
         columns |= _columns(spec, moment_estimates(spec, statistics), statistics, "mme")
     return columns | {"libraries": np.array(json.dumps(library_versions()))}

@@ -26,7 +26,7 @@ def estimates_table(folder: StudyFolder, family: str, n: int, replicates: int) -
 def _truths(design: Design, family: str) -> dict[str, float]:
     spec = design._specification(family)
     truths = {name: float(getattr(design, name)) for name in spec.free}
-    rho = pearson_rhos(spec.law, select_rows(design._truth, None))[0]
+    rho = pearson_rhos(spec.model, select_rows(design._truth, None))[0]
     return truths | ({} if np.isnan(rho) else {"rho": float(rho)})
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from ..data import Sample, logs_of, rank_scores, thinned, turnbull
-from ..distributions import Law, Parameters, Values
 from ..estimation import Rows, member_log_times
 from ..margins import Exposure
+from ..model import Model, Parameters, Values
 from ._scheme import observed_like
 
 #: Standard errors that make a finding: a false alarm in 2.3% of samples for each sign.
@@ -67,7 +67,7 @@ def sample_kendall(sample: Sample) -> float | None:
     """Kendall's tau-b; None for incomplete data, whose ranks estimate something else."""
     if not sample.is_complete:
         return None
-    columns = sample.repeated(_MOST_ROWS).xy.T
+    columns = sample.repeated(_MOST_ROWS).times.T
     if columns.shape[1] > _FEW_ROWS:
         from scipy import stats
 
@@ -80,27 +80,27 @@ def sample_kendall(sample: Sample) -> float | None:
 
 
 @jax.jit(static_argnums=0)
-def _hazards_at_reach(law: Law, p: Parameters) -> Array:
+def _hazards_at_reach(model: Model, p: Parameters) -> Array:
     """Draws of X's and Y's cumulative hazards at |tau| = 1, where X's margin plays no part."""
     x_key, y_key = jax.random.split(jax.random.key(0))
     x_hazard = jax.random.exponential(x_key, (_SIMULATED_ROWS,))
     exposure = Exposure(x_hazard, x_hazard, p.log_tau)
-    v = law.link.draw(y_key, law.y, p, exposure, (_SIMULATED_ROWS,))
-    return jnp.stack([x_hazard, law.y.hazards(v, p.nu).cumulative])
+    v = model.link.draw(y_key, model.y, p, exposure, (_SIMULATED_ROWS,))
+    return jnp.stack([x_hazard, model.y.hazards(v, p.nu).cumulative])
 
 
-def _times_like(sample: Sample, law: Law, values: Values, hazards: np.ndarray) -> np.ndarray:
+def _times_like(sample: Sample, model: Model, values: Values, hazards: np.ndarray) -> np.ndarray:
     """Of shape (2, size): from the sample's own Kaplan-Meier margins, and so with its ties.
 
-    Windows and late entry leave much of those open, and there the fitted margins serve.
+    Censoring intervals and late entry leave much of those open, and there the fitted margins serve.
     """
     if sample.lower is None and sample.entry is None:
-        margins = map(turnbull, sample.xy.T, sample.upper_ends.T)
+        margins = map(turnbull, sample.times.T, sample.upper_ends.T)
         return np.stack(
             [cells.reaching(each) for cells, each in zip(margins, hazards, strict=True)]
         )
     return np.exp(
-        [member_log_times(values, member, hazards[member.column]) for member in law.members]
+        [member_log_times(values, member, hazards[member.column]) for member in model.members]
     )
 
 
@@ -109,7 +109,7 @@ def _observed_like(sample: Sample, times: np.ndarray) -> Sample | None:
     if sample.is_complete:
         return Sample(times.T, None, sample.names)
     generator, size = np.random.default_rng(0), times.shape[1]
-    template = sample.rows(np.resize(generator.permutation(len(sample.xy)), size))
+    template = sample.rows(np.resize(generator.permutation(len(sample.times)), size))
     drawn, waiting = times.copy(), np.arange(size)
     for _ in range(_ATTEMPTS_TO_ENTER):
         waiting = waiting[(drawn[:, waiting] <= template.entries[waiting].T).any(axis=0)]
@@ -127,12 +127,12 @@ def _observed_like(sample: Sample, times: np.ndarray) -> Sample | None:
     )
 
 
-def exceeded_reach(sample: Sample, seen: Association, law: Law, values: Values) -> float | None:
+def exceeded_reach(sample: Sample, seen: Association, model: Model, values: Values) -> float | None:
     """The model's strongest Kendall's tau, if the data clearly outdo data that have it."""
     # Under the odds link Y's margin plays no part either, so one program serves them all.
-    simplest = Law.of("loglogistic", True) if law.link.has_theta else Law.of(law.y.name)
+    simplest = Model.of("loglogistic", True) if model.link.has_theta else Model.of(model.y.name)
     zero, one, sample = np.zeros(()), np.ones(()), sample.repeated(_MOST_ROWS)
-    nu = one if law.link.has_theta else values.nu
+    nu = one if model.link.has_theta else values.nu
     p = Parameters._make((zero, one, zero, nu, zero, values.theta, np.array(seen.sign > 0)))
     kendall = float(simplest.link.kendall_reach(simplest.y, p))
     # A model's Spearman's rho exceeds its Kendall's tau in size, so this spares a simulation.
@@ -141,12 +141,12 @@ def exceeded_reach(sample: Sample, seen: Association, law: Law, values: Values) 
     hazards = np.asarray(_hazards_at_reach(simplest, p))
     # A part of the simulation settles most cases: those that are not even near a finding.
     for size in (_SIMULATED_ROWS // 8, _SIMULATED_ROWS):
-        times = _times_like(sample, law, values, hazards[:, :size])
+        times = _times_like(sample, model, values, hazards[:, :size])
         if (simulated := _observed_like(sample, times)) is None:
             return None
         reach = _association(simulated)
         # A small sample that is extreme by chance understates its own error.
-        error = max(seen.error, reach.error * math.sqrt(len(simulated.xy) / len(sample.xy)))
+        error = max(seen.error, reach.error * math.sqrt(len(simulated.times) / len(sample.times)))
         excess = seen.sign * (seen.correlation - reach.correlation)
         if excess + 4 * reach.error < _CLEAR * error:
             return None

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._progress import progress
-from ..data import Sample, with_failures_apart
-from ..distributions import Values
+from ..data import MOST_REPEATED, Sample, with_failures_apart
 from ..estimation import (
     Estimates,
     FitRecord,
@@ -30,21 +29,21 @@ from ..kernels import (
     usable_devices,
     worker_count,
 )
+from ..model import Values
 from ._scheme import observed_like
 from ._survivors import SurvivorGroups
 
 MIN_REPLICATES = 19
-# Fewer replicates repay no thread. More rows would stall a processor's progress bar, and the
+# Fewer replicates repay no thread. More rows would stall a CPU's progress bar, and the
 # tests of fit keep dozens of numbers for each.
-_LEAST_PART, _ROWS_AT_ONCE, _WINDOWS_AT_ONCE = 100, 2**19, 2**15
-_MOST_REPEATED = 2**24
+_LEAST_PART, _ROWS_AT_ONCE, _INTERVALS_AT_ONCE = 100, 2**19, 2**15
 
 
 def ready_to_redraw(fit: FitRecord) -> FitRecord:
     """The same fit, with a row for each pair. Only many like survivors keep a count."""
     if (apart := with_failures_apart(fit.sample)) is not None:
         return fit._replace(sample=apart)
-    if fit.sample.weights is not None and fit.sample.size > _MOST_REPEATED:
+    if fit.sample.weights is not None and fit.sample.size > MOST_REPEATED:
         raise ValueError(
             "A bootstrap draws every pair that fails, and the counts add up to "
             f"{fit.sample.size:,}. Use Wald or profile intervals, and judge the fit by its plots."
@@ -70,17 +69,17 @@ def bootstrap(
         )
     groups = None
     if sample.weights is not None:
-        groups = SurvivorGroups(spec.law, truth, sample, replicates, seed)
+        groups = SurvivorGroups(spec.model, truth, sample, replicates, seed)
         sample, truth = groups.sample, groups.truth
-    n, stream = len(sample.xy), stream_key(seed, "bootstrap")
+    n, stream = len(sample.times), stream_key(seed, "bootstrap")
 
     def draw(indices: range) -> Batch[Rows]:
         if any(map(np.ndim, truth)) or sample.entry is not None:
-            rows = simulate_pairs(spec.law, truth, sample, stream, indices)
+            rows = simulate_pairs(spec.model, truth, sample, stream, indices)
         elif sample.is_complete:
-            return simulate(spec.law, truth, n, stream, indices)
+            return simulate(spec.model, truth, n, stream, indices)
         else:
-            rows = simulate(spec.law, truth, n, stream, indices).unpack()
+            rows = simulate(spec.model, truth, n, stream, indices).unpack()
         if sample.is_complete:
             return as_batch(rows)
         if groups:
@@ -91,7 +90,7 @@ def bootstrap(
     workers = worker_count(usable_devices()[:1])
     step = min(batch_size(n), max(-(-replicates // workers), _LEAST_PART))
     if sample.lower is not None:
-        step = min(step, max(_WINDOWS_AT_ONCE // n, 1))
+        step = min(step, max(_INTERVALS_AT_ONCE // n, 1))
     elif device_sizing().width == 1:
         step = min(step, max(_ROWS_AT_ONCE // n, 1))
     parts = [range(replicates)[start : start + step] for start in range(0, replicates, step)]

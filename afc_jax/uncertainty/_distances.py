@@ -1,7 +1,7 @@
 """How far data sets lie from their fitted models: the statistics of the tests of fit.
 
-Where a time is not seen, a row counts for what the model expects of it given its window, less what
-it expects given only the row's entry. Nothing is drawn at random, and each term has mean zero.
+Where a time is not seen, a row counts for what the model expects of it given its interval, less
+what it expects given only the row's entry. Nothing is drawn at random, and each term has mean zero.
 """
 
 import functools
@@ -13,10 +13,10 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import legendre
 
-from ..distributions import Law, Member, Values
-from ..estimation import Rows, member_hazards, member_log_times, window_hazards
+from ..estimation import Rows, interval_hazards, member_hazards, member_log_times
 from ..kernels import by_rows, horner, kernel, map_blocks, map_lanes
 from ..margins import log1mexp
+from ..model import Member, Model, Values
 
 _SMOOTH_DEGREE = 4
 #: The degrees in X and in Y of each Legendre product.
@@ -29,19 +29,19 @@ _CHECKPOINTS = (np.arange(16) + 0.5) / 16
 
 @kernel(static_argnums=(0, 1))
 def _rosenblatt_kernel(
-    law: Law, width: int, blocks: tuple[Rows, Values], count: Array
+    model: Model, width: int, blocks: tuple[Rows, Values], count: Array
 ) -> list[Array]:
     def hazards(task: tuple[Any, Values]) -> list[Array]:
-        block, p = task[0], law.parameters(task[1])
-        x, v = law.exposure(p, block.log_x), block.log_y + p.log_gamma
-        return [x.hazard, law.link.hazard_given_value(law.y, p, v, x)]
+        block, p = task[0], model.parameters(task[1])
+        x, v = model.exposure(p, block.log_x), block.log_y + p.log_gamma
+        return [x.hazard, model.link.hazard_given_value(model.y, p, v, x)]
 
     return map_blocks(hazards, blocks, count, width)
 
 
-def rosenblatt_hazards(law: Law, rows: Rows, values: Values) -> np.ndarray:
+def rosenblatt_hazards(model: Model, rows: Rows, values: Values) -> np.ndarray:
     """Shape (2, size, n): the cumulative hazards of X and of Y given X, unit exponentials."""
-    hazards: Any = by_rows(functools.partial(_rosenblatt_kernel, law), (rows, values))
+    hazards: Any = by_rows(functools.partial(_rosenblatt_kernel, model), (rows, values))
     return np.stack(hazards)
 
 
@@ -68,11 +68,11 @@ def _squared_score(terms: np.ndarray, rows: Rows) -> np.ndarray:
     return counted.sum(axis=-1) ** 2 / variance
 
 
-def _excess_of_failures(law: Law, rows: Rows, values: Values, member: Member) -> np.ndarray:
+def _excess_of_failures(model: Model, rows: Rows, values: Values, member: Member) -> np.ndarray:
     """Anderson and Darling's mean squared score of the failures by each age, beyond the model's."""
-    entered, low, high = window_hazards(law, values, member, rows)
+    entered, low, high = interval_hazards(model, values, member, rows)
     typical, failed = np.asarray(rows.typical()[member.column]), high < np.inf
-    ordered = np.sort(np.where(failed, member_hazards(law, values, member, typical), np.inf))
+    ordered = np.sort(np.where(failed, member_hazards(model, values, member, typical), np.inf))
     places = (failed.sum(axis=1, keepdims=True) * _CHECKPOINTS).astype(int)
     # Just beyond a failure, so that rounding does not decide whether it counts.
     checkpoints, scores = np.take_along_axis(ordered, places, axis=1) * (1 + 1e-6), []
@@ -82,7 +82,7 @@ def _excess_of_failures(law: Law, rows: Rows, values: Values, member: Member) ->
                 member_log_times(values, member, reached),
                 rows.entry[1 - member.column],
             )
-            reached = member_hazards(law, values, member, log_t, partner)
+            reached = member_hazards(model, values, member, log_t, partner)
         share = np.expm1(low - reached) / np.expm1(low - high)
         found = np.where(reached >= high, 1.0, np.where(reached > low, share, 0.0))
         scores.append(_squared_score(found + np.expm1(np.minimum(entered - reached, 0)), rows))
@@ -103,20 +103,20 @@ def _legendre(hazards: Array) -> Array:
 
 
 @jax.jit(static_argnums=(0, 1))
-def _products_kernel(law: Law, width: int, blocks: Any, count: Array) -> list[Array]:
-    """The Legendre products of the Rosenblatt transform, averaged over each row's windows."""
+def _products_kernel(model: Model, width: int, blocks: Any, count: Array) -> list[Array]:
+    """The Legendre products of the Rosenblatt transform, averaged over each row's intervals."""
 
     def expected(block: tuple[Values, tuple[Array, Array], tuple[Array, Array]]) -> list[Array]:
-        p, x_ends, y_ends = law.parameters(block[0]), jnp.stack(block[1]), jnp.stack(block[2])
-        hazards = law.x.hazards(x_ends + p.log_alpha, p.lam).cumulative
+        p, x_ends, y_ends = model.parameters(block[0]), jnp.stack(block[1]), jnp.stack(block[2])
+        hazards = model.x.hazards(x_ends + p.log_alpha, p.lam).cumulative
         low, high = jnp.where(x_ends < jnp.inf, hazards, jnp.inf)
         x_hazards, weights = _across(low, jnp.maximum(high, low), _X_NODES)
-        inside = law.x.log_quantile(x_hazards, p.lam) - p.log_alpha
-        x = law.exposure(p, jnp.clip(inside, x_ends[0], x_ends[1]))
+        inside = model.x.log_quantile(x_hazards, p.lam) - p.log_alpha
+        x = model.exposure(p, jnp.clip(inside, x_ends[0], x_ends[1]))
 
-        # A window that is just wide enough gives the density at a time that is seen.
-        y_ends = y_ends.at[0].min(y_ends[1] - 1e-6 * law.y.bulk(p.nu)[1])[:, None]
-        hazards = law.link.hazard_given_value(law.y, p, y_ends + p.log_gamma, x)
+        # An interval that is just wide enough gives the density at a time that is seen.
+        y_ends = y_ends.at[0].min(y_ends[1] - 1e-6 * model.y.bulk(p.nu)[1])[:, None]
+        hazards = model.link.hazard_given_value(model.y, p, y_ends + p.log_gamma, x)
         low, high = jnp.where(y_ends < jnp.inf, hazards, jnp.inf)
         within = jnp.maximum(high - low, jnp.finfo(low.dtype).tiny)
         shares = jax.nn.softmax(np.log(weights) + log1mexp(within) - low, axis=0)
@@ -128,26 +128,26 @@ def _products_kernel(law: Law, width: int, blocks: Any, count: Array) -> list[Ar
     return map_lanes(expected, blocks, count, width)
 
 
-def _expected_products(law: Law, rows: Rows, values: Values) -> np.ndarray:
+def _expected_products(model: Model, rows: Rows, values: Values) -> np.ndarray:
     inputs = (values, rows.ends(0), rows.ends(1))
-    products: Any = by_rows(functools.partial(_products_kernel, law), inputs)
+    products: Any = by_rows(functools.partial(_products_kernel, model), inputs)
     return np.stack(products)
 
 
 @np.errstate(all="ignore")
-def margin_distances(law: Law, rows: Rows, values: Values) -> np.ndarray:
+def margin_distances(model: Model, rows: Rows, values: Values) -> np.ndarray:
     """Of shape (2, size). A value is one number to a data set, or one to each of its rows."""
     if rows.censored is None:
-        return anderson_darling(rosenblatt_hazards(law, rows, values))
+        return anderson_darling(rosenblatt_hazards(model, rows, values))
     values = Values._make(each.reshape(len(each), -1) for each in values)
-    return np.stack([_excess_of_failures(law, rows, values, member) for member in law.members])
+    return np.stack([_excess_of_failures(model, rows, values, member) for member in model.members])
 
 
-def joint_distances(law: Law, rows: Rows, values: Values) -> np.ndarray:
+def joint_distances(model: Model, rows: Rows, values: Values) -> np.ndarray:
     """Likewise, of shape (1, size)."""
     if rows.censored is None:
-        return neyman_smooth(rosenblatt_hazards(law, rows, values))[None]
-    terms = _expected_products(law, rows, values)
+        return neyman_smooth(rosenblatt_hazards(model, rows, values))[None]
+    terms = _expected_products(model, rows, values)
     if rows.entry is not None:
-        terms -= _expected_products(law, rows.at_entry(), values)
+        terms -= _expected_products(model, rows.at_entry(), values)
     return _squared_score(terms, rows).sum(axis=0)[None]

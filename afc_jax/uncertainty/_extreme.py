@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from ..estimation import Evaluation, Objective, Peaks
+from ..estimation import Evaluation, Maxima, Objective
 from ..kernels import select_rows
 from ._targets import Target
 
@@ -13,7 +13,7 @@ _MAX_ROUNDS = 60
 
 
 def extreme(
-    objective: Objective, start: Peaks, cutoff: float, target: Target, sign: int
+    objective: Objective, start: Maxima, cutoff: float, target: Target, sign: int
 ) -> tuple[np.ndarray, bool]:
     """The point that maximises `sign * target`, from one inside, and whether the search settled.
 
@@ -40,7 +40,7 @@ class _Round:
     """One SLSQP run, in coordinates z that are whitened at its start."""
 
     def __init__(
-        self, objective: Objective, start: Peaks, cutoff: float, target: Target, sign: int
+        self, objective: Objective, start: Maxima, cutoff: float, target: Target, sign: int
     ) -> None:
         self.objective, self.coordinates, self.frame = objective, objective.coordinates, start.frame
         self.cutoff, self.target, self.sign = cutoff, target, sign

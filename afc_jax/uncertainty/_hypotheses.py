@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import Sample
-from ..distributions import Law, Values
 from ..estimation import TIE, Estimates, FitRecord, Rows, Search, Specification, highest
 from ..kernels import in_float64, select_rows
+from ..model import Model, Values
 from ._bootstrap import MIN_REPLICATES, bootstrap, ready_to_redraw, refit, searches_of
 from ._distances import joint_distances, margin_distances
 
@@ -51,7 +51,7 @@ def _bootstrapped(
     """
     if np.isnan(observed).any():
         raise ValueError(
-            f"The {spec.law.label} fit did not converge, so it has no test. Try another."
+            f"The {spec.model.label} fit did not converge, so it has no test. Try another."
         )
     simulated = bootstrap(statistic, spec, null, sample, replicates, seed)
     simulated = simulated[~np.isnan(simulated).any(axis=1)]
@@ -66,11 +66,13 @@ def _likelihood_ratios(
     search: Search, drawn_at: np.ndarray | None = None
 ) -> tuple[np.ndarray, Estimates]:
     """With the estimates under independence, which simulated data were `drawn_at`."""
-    if search.trusts_one_climb:
+    if search.trusts_one_run:
         search.margins_alone = drawn_at
     independent = search.independent(np.arange(search.batch.size))
     searches, estimates = searches_of(search.spec, search), search.estimates(independent)
-    best = highest([k for each in searches for k in each.peaks(independent, drawn_at is not None)])
+    best = highest(
+        [k for each in searches for k in each.local_maxima(independent, drawn_at is not None)]
+    )
     ratios = np.where(estimates.converged, 2 * (best.loglik - independent.loglik), np.nan)
     return ratios[:, None], estimates
 
@@ -98,14 +100,14 @@ def independence_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisT
 def _tests_of_fit(
     fit: FitRecord,
     null: Values,
-    distances: Callable[[Law, Rows, Values], np.ndarray],
+    distances: Callable[[Model, Rows, Values], np.ndarray],
     names: tuple[list[str], str],
     replicates: int,
     seed: int,
 ) -> list[HypothesisTest]:
     @np.errstate(all="ignore")
     def measured(rows: Rows, estimates: Estimates, values: Values) -> np.ndarray:
-        return np.where(estimates.converged, distances(fit.law, rows, values), np.nan).T
+        return np.where(estimates.converged, distances(fit.model, rows, values), np.nan).T
 
     def statistic(search: Search) -> np.ndarray:
         return measured(search.batch.unpack(), *refit(fit, search))
@@ -118,7 +120,7 @@ def _tests_of_fit(
 
 @in_float64
 def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisTest]:
-    hypotheses = [f"{fit.sample.names[m.column]} is {m.margin.label}" for m in fit.law.members]
+    hypotheses = [f"{fit.sample.names[m.column]} is {m.margin.label}" for m in fit.model.members]
     fit = alone = ready_to_redraw(fit)
     # A partner's entry tells of a member's life, so then a margin cannot be fitted alone.
     if fit.sample.entry is None:

@@ -1,7 +1,7 @@
-"""Schedules of inspections, pieced together from the windows in which failures were found.
+"""Schedules of inspections, pieced together from the intervals in which failures were found.
 
-A schedule must be drawn without regard to the lifetime that it will hold. A window borrowed from a
-failure near that lifetime would favour some of its times, and so bias every refit.
+A schedule must be drawn without regard to the lifetime that it will hold. An interval borrowed from
+a failure near that lifetime would favour some of its times, and so bias every refit.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ _LEAST_GAP = 1 / 512
 
 
 class Schedules:
-    """Each gap is the width of a window that starts at that time, or failing any, near it."""
+    """Each gap is the width of an interval that starts at that time, or failing any, near it."""
 
     def __init__(self, lower: np.ndarray, upper: np.ndarray) -> None:
         order, generator = np.argsort(lower), np.random.default_rng(0)
@@ -39,7 +39,7 @@ class Schedules:
         places = np.searchsorted(self._keys, _paired(which, times))
         return self._times.ravel()[places - 1], self._times.ravel()[places]
 
-    def windows(
+    def intervals(
         self, uniforms: np.ndarray, times: np.ndarray, known: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Round each time, in a random schedule that is shifted to hold a `known` inspection.

@@ -15,10 +15,10 @@ from jax import Array
 from scipy import integrate, special
 from scipy.optimize import elementwise
 
-from ..distributions import Law, Values
 from ..estimation import margin_function
 from ..kernels import by_rows, map_lanes
 from ..margins import met_the_ceiling
+from ..model import Model, Values
 
 SYSTEMS = ("series", "parallel")
 #: For each life, the sets of members whose survival it is made from.
@@ -35,21 +35,23 @@ _FARTHEST = 600.0
 
 
 @jax.jit(static_argnums=(0, 1, 2, 3))
-def _law_kernel(law: Law, cdf: bool, rates: bool, width: int, blocks: Any, count: Array) -> Array:
+def _model_kernel(
+    model: Model, cdf: bool, rates: bool, width: int, blocks: Any, count: Array
+) -> Array:
     """The joint `cdf`, or else minus the log-likelihood; with `rates`, its rise as the log times
     move at the given speeds.
     """
 
     def term(block: Any) -> Array:
         values, logs, speeds, seen = block
-        p = law.parameters(values)
+        p = model.parameters(values)
         # The law's own stand-in for independence would be felt in a heavy tail.
         p = p._replace(log_tau=jnp.where(values.tau * values.theta == 0, _NEVER, p.log_tau))
 
         def at(log_x: Array, log_y: Array) -> Array:
             if cdf:
-                return law.cdf(p, log_x, log_y)
-            return -law.log_likelihood(p, log_x, log_y, (~seen[0], ~seen[1]))
+                return model.cdf(p, log_x, log_y)
+            return -model.log_likelihood(p, log_x, log_y, (~seen[0], ~seen[1]))
 
         if not rates:
             return at(*logs)
@@ -72,7 +74,7 @@ class Life(NamedTuple):
     case. Needs float64.
     """
 
-    law: Law
+    model: Model
     of: int | str
     partner_failed: bool
     values: Values
@@ -88,10 +90,10 @@ class Life(NamedTuple):
         values, ages = jax.tree.map(lambda each: each.reshape(-1, 1), (self.values, self.ages))
         return self._replace(values=values, ages=ages, shares=np.ones(1))
 
-    def _law(
+    def _model(
         self, log_t: np.ndarray, ageing: tuple[int, ...], cdf: bool = False, rates: bool = False
     ) -> np.ndarray:
-        """`_law_kernel` when these members are older by t, with its rates to a unit of log t."""
+        """`_model_kernel` when these members are older by t, with its rates to a unit of log t."""
         logs, speeds = [np.log(age).clip(_NEVER) for age in self.ages], [np.zeros(())] * 2
         for k in ageing:
             logs[k] = np.logaddexp(logs[k], log_t[:, None]).clip(_NEVER)
@@ -102,14 +104,16 @@ class Life(NamedTuple):
             (self.values, tuple(logs), tuple(speeds)),
         )
         seen = [np.array(self.partner_failed and k != self.of) for k in range(2)]
-        terms: Any = by_rows(functools.partial(_law_kernel, self.law, cdf, rates), (*flat, seen))
+        terms: Any = by_rows(
+            functools.partial(_model_kernel, self.model, cdf, rates), (*flat, seen)
+        )
         return terms.reshape(shape)
 
     def _lasting(self, log_t: np.ndarray) -> list[np.ndarray]:
         """Each pair's log survival: of the member or in series, or of X, of Y and in series."""
-        spent = self._law(log_t, ()) if np.any(self.ages) else np.zeros(())
+        spent = self._model(log_t, ()) if np.any(self.ages) else np.zeros(())
         spent = np.where(met_the_ceiling(-spent), np.nan, spent)
-        return [np.minimum(spent - self._law(log_t, each), 0.0) for each in _AGEING[self.of]]
+        return [np.minimum(spent - self._model(log_t, each), 0.0) for each in _AGEING[self.of]]
 
     def _combined(self, log_t: np.ndarray, parts: list[np.ndarray]) -> np.ndarray:
         if self.of != "parallel":
@@ -118,7 +122,7 @@ class Life(NamedTuple):
         if np.any(self.ages):
             failure = (np.expm1(both) - np.expm1(x) - np.expm1(y)).clip(0)
         else:  # the same, without the cancellation
-            failure = self._law(log_t, (0, 1), cdf=True)
+            failure = self._model(log_t, (0, 1), cdf=True)
         either = np.logaddexp(x, y)
         far = either + np.log1p(-np.exp(np.minimum(both - either, -math.log(2))))
         return np.where(failure < 0.5, np.log1p(-failure), far)
@@ -136,16 +140,16 @@ class Life(NamedTuple):
         survival = self._combined(log_t, parts)
         if self.of == "parallel":
             x, y, both = (
-                np.where(share > 0, share * self._law(log_t, ageing, rates=True), 0.0)
+                np.where(share > 0, share * self._model(log_t, ageing, rates=True), 0.0)
                 for part, ageing in zip(parts, _AGEING[self.of], strict=True)
                 for share in [np.exp(part - survival)]
             )
             each = np.where(np.isinf(x + y), np.inf, (x + y - both).clip(0))
             if not np.any(self.ages):
-                early = self._law(log_t, (0, 1), cdf=True, rates=True) * np.exp(-survival)
+                early = self._model(log_t, (0, 1), cdf=True, rates=True) * np.exp(-survival)
                 each = np.where(survival > -0.5, early, each)
         else:
-            each = self._law(log_t, _AGEING[self.of][0], rates=True)
+            each = self._model(log_t, _AGEING[self.of][0], rates=True)
         weights = special.softmax(survival + np.log(self.shares), axis=1)
         return np.where(weights == 0, 0.0, weights * each).sum(axis=1) * np.exp(-log_t)
 
@@ -162,7 +166,7 @@ class Life(NamedTuple):
         """A log time of each pair in closed form, if this is a new member's life."""
         if isinstance(self.of, str) or np.any(self.ages):
             return None
-        member = self.law.members[self.of]
+        member = self.model.members[self.of]
         rate, shape = getattr(self.values, member.rate), getattr(self.values, member.shape)
         return margin_function(member.margin, method, *arguments, shape) - np.log(rate)
 

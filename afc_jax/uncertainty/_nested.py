@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..distributions import Member
 from ..estimation import TIE, FitRecord, Search, Specification
 from ..kernels import in_float64
+from ..model import Member
 from ._bootstrap import bootstrap, ready_to_redraw, searches_of
 from ._hypotheses import HypothesisTest
 
@@ -15,7 +15,7 @@ _LARGE = "larger model's "
 
 def _reachable(fit: FitRecord, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The logs of X's and Y's parameter, end to end: a fixed part, and directions that are free."""
-    spec, n = fit.spec, len(fit.sample.xy)
+    spec, n = fit.spec, len(fit.sample.times)
     fixed, directions = np.zeros((2, n)), np.zeros((2, n, spec.dimension))
     for k, name in enumerate(names):
         if (index := spec.index(name)) is None:
@@ -29,8 +29,8 @@ def _reachable(fit: FitRecord, names: tuple[str, ...]) -> tuple[np.ndarray, np.n
 
 def _counting(fit: FitRecord) -> np.ndarray:
     """The times that say something of the parameters, X's and Y's end to end."""
-    counts, places = fit.sample.xy.T > 0, fit.sample.places
-    for member in fit.law.members:
+    counts, places = fit.sample.times.T > 0, fit.sample.places
+    for member in fit.model.members:
         if member.rate in places:
             counts[member.column] &= places[member.rate].limit == 0
     return counts.ravel()
@@ -49,7 +49,7 @@ def _margin_lies_within(small: Member, large: Member) -> bool:
 
 
 def _needs_a_limit(small: FitRecord, large: FitRecord) -> list[Member]:
-    members = zip(small.law.members, large.law.members, strict=True)
+    members = zip(small.model.members, large.model.members, strict=True)
     return [big for little, big in members if big.margin.limit == little.margin]
 
 
@@ -71,14 +71,14 @@ def _dependence_lies_within(small: FitRecord, large: FitRecord) -> bool:
         within = not is_a_range and {low, high} <= {lowest, highest}
     else:
         within = lowest <= low <= high <= highest
-    same_link = small.law.link == large.law.link
+    same_link = small.model.link == large.model.link
     return same_link and within and _terms_lie_within(small, large, ("theta", "theta"))
 
 
 def _is_nested(small: FitRecord, large: FitRecord) -> bool:
-    x, y = large.law.members
+    x, y = large.model.members
     return (
-        all(map(_margin_lies_within, small.law.members, large.law.members))
+        all(map(_margin_lies_within, small.model.members, large.model.members))
         and not any(
             {m.rate, m.shape} & {*large.spec.constants} for m in _needs_a_limit(small, large)
         )

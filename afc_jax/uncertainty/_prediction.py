@@ -72,39 +72,49 @@ class Question(NamedTuple):
         places = {name: each.rows(kept) for name, each in self.places.items()}
         return self._replace(places=places, ages=self.ages[kept], counts=np.ones_like(kept))
 
-    def _answers(self, spec: Specification, models: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    def _answers(
+        self, spec: Specification, coefficients: np.ndarray, numbers: np.ndarray
+    ) -> np.ndarray:
         row, time = np.divmod(numbers, len(self.at))
         pairs = slice(None) if self.average else row[:, None]
-        values = spec.values(models, {name: each.rows(pairs) for name, each in self.places.items()})
+        values = spec.values(
+            coefficients, {name: each.rows(pairs) for name, each in self.places.items()}
+        )
         ages = self.ages[None] if self.average else self.ages[pairs]
         values, ages = jax.tree.map(
-            lambda each: np.broadcast_to(each.reshape(len(each), -1), (len(models), ages.shape[1])),
+            lambda each: np.broadcast_to(
+                each.reshape(len(each), -1), (len(coefficients), ages.shape[1])
+            ),
             (values, (ages[..., 0], ages[..., 1])),
         )
         shares = self.counts / self.counts.sum() if self.average else np.ones(1)
-        life = Life(spec.law, self.of, self.partner_failed, values, ages, shares)
+        life = Life(spec.model, self.of, self.partner_failed, values, ages, shares)
         return QUANTITIES[self.quantity].on_scale(life, self.at[time])
 
     @np.errstate(all="ignore")
-    def answers(self, spec: Specification, models: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    def answers(
+        self, spec: Specification, coefficients: np.ndarray, numbers: np.ndarray
+    ) -> np.ndarray:
         """On the quantity's scale: the answers with these numbers, each under its own model."""
         cost = QUANTITIES[self.quantity].breadth * (len(self.ages) if self.average else 1)
         step = max(_EVALUATIONS_AT_ONCE // cost, 1)
         parts = (slice(start, start + step) for start in range(0, len(numbers), step))
-        return np.concatenate([self._answers(spec, models[part], numbers[part]) for part in parts])
+        return np.concatenate(
+            [self._answers(spec, coefficients[part], numbers[part]) for part in parts]
+        )
 
     def under_each(
-        self, spec: Specification, models: np.ndarray, numbers: np.ndarray
+        self, spec: Specification, coefficients: np.ndarray, numbers: np.ndarray
     ) -> np.ndarray:
         """`answers` of shape (models, numbers)."""
-        if len(models) == 1:
+        if len(coefficients) == 1:
             return self.answers(
-                spec, np.broadcast_to(models, (len(numbers), spec.dimension)), numbers
+                spec, np.broadcast_to(coefficients, (len(numbers), spec.dimension)), numbers
             )[None]
         found = self.answers(
-            spec, models.repeat(len(numbers), axis=0), np.tile(numbers, len(models))
+            spec, coefficients.repeat(len(numbers), axis=0), np.tile(numbers, len(coefficients))
         )
-        return found.reshape(len(models), -1)
+        return found.reshape(len(coefficients), -1)
 
 
 #: From a question and the numbers of some answers to their limits on its scale, of shape (2, ...).
@@ -144,7 +154,9 @@ class Region:
         if fit.spec.strength in fit.at_boundary:
             return False
         if fit.spec.strength == "tau":
-            root = shape_functions(fit.law.x, np.log([fit.values.lam]), None).inverse_power.value[0]
+            root = shape_functions(fit.model.x, np.log([fit.values.lam]), None).inverse_power.value[
+                0
+            ]
         index = fit.spec.index(fit.spec.strength)
         reach = self._z * np.sqrt(fit.estimates.covariance[index, index])
         return bool(reach / root < 0.3 * size and 1.5 * reach < 1 - size)
@@ -204,22 +216,28 @@ class Region:
         return by_profile
 
 
-def _limits(spec: Specification, model: np.ndarray, question: Question, band: Band) -> np.ndarray:
+def _limits(
+    spec: Specification, coefficients: np.ndarray, question: Question, band: Band
+) -> np.ndarray:
     numbers, fewer = np.arange(question.size), question.thinned()
     parts = np.array_split(numbers, -(-len(numbers) // _BANDS_AT_ONCE))
     limits = np.hstack([band(fewer, part) for part in parts])
     if fewer is question:
         return limits
-    shift = question.under_each(spec, model, numbers) - fewer.under_each(spec, model, numbers)
+    shift = question.under_each(spec, coefficients, numbers) - fewer.under_each(
+        spec, coefficients, numbers
+    )
     return limits + np.nan_to_num(shift, posinf=0, neginf=0)
 
 
 @np.errstate(all="ignore")
 def predictions(fit: FitRecord, question: Question, band: Band | None) -> np.ndarray:
     """The estimates, then their lower and their upper limits. Needs float64."""
-    model, back = fit.estimates.coefficients[None], QUANTITIES[question.quantity].back
-    estimates = question.under_each(fit.spec, model, np.arange(question.size))
-    limits = _limits(fit.spec, model, question, band) if band else np.nan * estimates.repeat(2, 0)
+    coefficients, back = fit.estimates.coefficients[None], QUANTITIES[question.quantity].back
+    estimates = question.under_each(fit.spec, coefficients, np.arange(question.size))
+    limits = (
+        _limits(fit.spec, coefficients, question, band) if band else np.nan * estimates.repeat(2, 0)
+    )
     return np.vstack([back(estimates), np.sort(back(limits), axis=0)])
 
 

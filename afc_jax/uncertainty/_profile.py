@@ -12,7 +12,7 @@ from ..estimation import (
     Estimates,
     FitRecord,
     Frame,
-    Peaks,
+    Maxima,
     Search,
     highest,
 )
@@ -36,35 +36,35 @@ class Profile:
         self._spec, self._search = fit.spec, Search.of(fit.spec, fit.sample)
         self._coordinates = self._search.coordinates
         independent = self._search.independent(np.arange(1))
-        peaks = self._search.peaks(independent)
-        self._best = highest(peaks)
-        self._peaks = concatenate(peaks if peaks[0] is independent else [independent, *peaks])
+        maxima = self._search.local_maxima(independent)
+        self._best = highest(maxima)
+        self._maxima = concatenate(maxima if maxima[0] is independent else [independent, *maxima])
         self.cutoff = self._best.loglik[0] - NormalDist().inv_cdf(0.5 + level / 2) ** 2 / 2
 
-    def at_strength(self, strengths: np.ndarray, near: Peaks | None = None) -> Peaks:
+    def at_strength(self, strengths: np.ndarray, near: Maxima | None = None) -> Maxima:
         """The maximum over the other parameters, at each signed strength."""
         frame = select_rows(self._best.frame, np.zeros(len(strengths), int)).holding(strengths)
-        starts = [np.tile(point, (len(strengths), 1)) for point in (near or self._peaks).point]
+        starts = [np.tile(point, (len(strengths), 1)) for point in (near or self._maxima).point]
         if self._spec.varies("theta"):
             # Its slopes must move with it, or a start near a ridge would be far off.
             index, best = self._coordinates.strength, select_rows(self._best, 0)
             shifts = self._coordinates.of_strength(np.abs(strengths)) - best.point[index]
             path = best.covariance[index] / (best.covariance[index, index] or np.inf)
             starts = [
-                np.tile(self._peaks.point[0], (len(strengths), 1)),
+                np.tile(self._maxima.point[0], (len(strengths), 1)),
                 best.point + np.outer(shifts, path),
             ]
-        return self._search.best_climb(starts, frame._replace(stretch=np.ones(len(strengths))))
+        return self._search.best_run(starts, frame._replace(stretch=np.ones(len(strengths))))
 
     @cached_property
     def _likely_strengths(self) -> np.ndarray:
         """Sorted values of a free strength inside the region, both its ends among them."""
-        coefficients = self._coordinates.coefficients(self._peaks.point, self._peaks.frame)[0]
-        at_peaks = coefficients[:, self._coordinates.strength]
+        coefficients = self._coordinates.coefficients(self._maxima.point, self._maxima.frame)[0]
+        at_maxima = coefficients[:, self._coordinates.strength]
         sides, grid = self._spec.sides, _GRID if self._spec.strength == "tau" else _GRID[:-1]
-        strengths = np.unique([*at_peaks, *np.outer(sides, grid).flat])
+        strengths = np.unique([*at_maxima, *np.outer(sides, grid).flat])
         on_grid = self.at_strength(strengths)
-        # Climbs at a huge theta are long, so the grid goes there only if the region does.
+        # Optimiser runs at a huge theta are long, so the grid goes there only if the region does.
         far = strengths[(on_grid.loglik >= self.cutoff) & (np.abs(strengths) >= grid[-1])]
         if far.size and grid[-1] < 1:
             strengths = np.unique([*strengths, *np.outer(np.sign(far), _FAR_GRID).flat])
@@ -96,17 +96,17 @@ class Profile:
         return np.unique([*ends, *strengths[inside]])
 
     @cached_property
-    def _likely_models(self) -> Peaks:
+    def _likely_models(self) -> Maxima:
         """The best model at each of `_likely_strengths`, with it free again unless it is minute."""
         if not self._spec.sides:
             return self._best
-        peaks = self.at_strength(self._likely_strengths)
+        maxima = self.at_strength(self._likely_strengths)
         coordinates, index = self._coordinates, self._coordinates.strength
-        root = coordinates.inverse_power(peaks.point).value
+        root = coordinates.inverse_power(maxima.point).value
         strength = np.abs(self._likely_strengths) ** (1 / root)
-        peaks.point[:, index] = coordinates.of_strength(strength)
-        peaks.frame.held_log_size[strength >= LEAST_STRENGTH] = np.nan
-        return peaks
+        maxima.point[:, index] = coordinates.of_strength(strength)
+        maxima.frame.held_log_size[strength >= LEAST_STRENGTH] = np.nan
+        return maxima
 
     def slices(self) -> list[tuple[Estimates, float]]:
         """The region at several values of a free strength: the best fit at each, best first, and
@@ -121,10 +121,10 @@ class Profile:
         between = (
             best + np.outer(np.subtract(ends, best), np.sin(np.pi / 8 * np.arange(1, 4))).ravel()
         )
-        peaks = self.at_strength(
+        maxima = self.at_strength(
             np.unique([*strengths, *np.sign(between) * np.abs(between) ** root])
         )
-        estimates, room = self._search.estimates(peaks), peaks.loglik - self.cutoff
+        estimates, room = self._search.estimates(maxima), maxima.loglik - self.cutoff
         return [
             (select_rows(estimates, k), float(np.sqrt(2 * max(room[k], 0))))
             for k in np.argsort(-room)

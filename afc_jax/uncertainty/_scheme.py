@@ -24,22 +24,22 @@ def _later_ends(
     uniforms: np.ndarray,
 ) -> np.ndarray:
     """A row's own time if it `ended`, else one from `least` on by the Kaplan-Meier law of those."""
-    law = turnbull(times, np.where(ended, times, np.inf), entry, counts)
-    return np.where(ended, times, law.reaching(law.before(least) - np.log(uniforms)))
+    model = turnbull(times, np.where(ended, times, np.inf), entry, counts)
+    return np.where(ended, times, model.reaching(model.before(least) - np.log(uniforms)))
 
 
 def _ends_of_follow_up(sample: Sample, uniforms: np.ndarray) -> np.ndarray:
     """Of shape (2, size, n), as the uniforms are."""
     entry, flags = sample.entries, sample.flags
-    ended = flags & (sample.xy > entry)
+    ended = flags & (sample.times > entry)
     # Follow-up lasts a certain time, or until a certain age: whichever varies less.
     by_age = (
         sample.entry is not None
         and ended.any()
-        and (sample.xy[ended].std() < (sample.xy - entry)[ended].std())
+        and (sample.times[ended].std() < (sample.times - entry)[ended].std())
     )
     origin = np.zeros(entry.shape) if by_age else entry
-    times, least = sample.middles - origin, sample.xy - origin
+    times, least = sample.middles - origin, sample.times - origin
     # Ages that were each rounded do not differ by quite the same.
     slack = 1e-3 * np.median(least[ended]) if origin.any() and ended.any() else 0.0
     together = ended.any(axis=0).all() and (least >= least.max(1)[:, None] - slack)[ended].all()
@@ -51,15 +51,19 @@ def _ends_of_follow_up(sample: Sample, uniforms: np.ndarray) -> np.ndarray:
         later = origin[:, k] + _later_ends(
             last, stopped, floor, entered, sample.weights, uniforms[0 if together else k]
         )
-        limits.append(np.where(flags[:, k], sample.xy[:, k], np.maximum(later, sample.xy[:, k])))
+        limits.append(
+            np.where(flags[:, k], sample.times[:, k], np.maximum(later, sample.times[:, k]))
+        )
     return np.stack(limits)
 
 
-def _windows(
+def _censoring_intervals(
     sample: Sample, column: int, times: np.ndarray, limits: np.ndarray, generators: Generators
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """One member's lower and upper ends, if it fails at these times; and its end of follow-up."""
-    own = (each[:, column] for each in (sample.lower_ends, sample.xy, sample.entries, sample.flags))
+    own = (
+        each[:, column] for each in (sample.lower_ends, sample.times, sample.entries, sample.flags)
+    )
     lower, upper, entry, censored = own
     inspected, seen = lower < upper, (lower == upper) & ~censored
     if not inspected.any():
@@ -90,7 +94,7 @@ def _windows(
     schedules = Schedules((lower - origin)[inspected], (upper - origin)[inspected])
     before, after = times <= lower, times > upper
     choices = np.stack([generator.random(len(lower)) for generator in generators])
-    found = schedules.windows(choices, times - origin, np.where(before, lower, upper) - origin)
+    found = schedules.intervals(choices, times - origin, np.where(before, lower, upper) - origin)
     low, high = (each + origin for each in found)
     low = np.where(before, low, np.where(after, np.maximum(low, upper), lower))
     high = np.where(before, np.minimum(high, lower), np.where(after, high, upper))
@@ -101,7 +105,7 @@ def _windows(
 
 def observed_like(sample: Sample, rows: Rows, generators: Generators) -> Rows:
     """`rows` are complete, of shape (size, n), and lie beyond the sample's entries."""
-    uniforms = np.stack([each.random((2, len(sample.xy))) for each in generators], axis=1)
+    uniforms = np.stack([each.random((2, len(sample.times))) for each in generators], axis=1)
     logs, flags, spans = [], [], []
     for k, limits in enumerate(_ends_of_follow_up(sample, uniforms)):
         own = np.asarray(rows.log_y if k else rows.log_x)
@@ -109,7 +113,7 @@ def observed_like(sample: Sample, rows: Rows, generators: Generators) -> Rows:
             flags.append(own > logs_of(limits))
         else:
             times = np.exp(np.minimum(own, np.log(_LONGEST)))
-            lower, upper, limits = _windows(sample, k, times, limits, generators)
+            lower, upper, limits = _censoring_intervals(sample, k, times, limits, generators)
             flags.append(times > limits)
             upper = np.minimum(upper, limits)
             spans.append(np.where(flags[k], 0.0, spans_of(lower, upper).clip(0)))

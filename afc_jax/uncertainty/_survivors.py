@@ -4,16 +4,16 @@ import jax
 import numpy as np
 
 from ..data import Sample, logs_of, survivors_of
-from ..distributions import Law, Values
 from ..estimation import Rows, member_hazards, simulate_pairs, stream_key
+from ..model import Model, Values
 
 
-def _chances_of_a_failure(law: Law, truth: Values, sample: Sample) -> np.ndarray:
+def _chances_of_a_failure(model: Model, truth: Values, sample: Sample) -> np.ndarray:
     """Between each row's entry and its times."""
-    (x_entry, y_entry), (x_end, y_end) = logs_of(sample.entries.T), logs_of(sample.xy.T)
-    x, y = law.members
-    hazard = np.diff(member_hazards(law, truth, x, np.stack([x_entry, x_end]), y_entry), axis=0)
-    hazard += np.diff(member_hazards(law, truth, y, np.stack([y_entry, y_end]), x_end), axis=0)
+    (x_entry, y_entry), (x_end, y_end) = logs_of(sample.entries.T), logs_of(sample.times.T)
+    x, y = model.members
+    hazard = np.diff(member_hazards(model, truth, x, np.stack([x_entry, x_end]), y_entry), axis=0)
+    hazard += np.diff(member_hazards(model, truth, y, np.stack([y_entry, y_end]), x_end), axis=0)
     return -np.expm1(-hazard[0].clip(0))
 
 
@@ -27,9 +27,11 @@ class SurvivorGroups:
     The `sample` and `truth` here have those rows. What is left of the group never fails.
     """
 
-    def __init__(self, law: Law, truth: Values, sample: Sample, replicates: int, seed: int) -> None:
+    def __init__(
+        self, model: Model, truth: Values, sample: Sample, replicates: int, seed: int
+    ) -> None:
         is_group = survivors_of(sample) & (sample.counts > 1)
-        chances = np.where(is_group, _chances_of_a_failure(law, truth, sample), 0.0)
+        chances = np.where(is_group, _chances_of_a_failure(model, truth, sample), 0.0)
         generator = np.random.default_rng(stream_key(seed, "failures in groups"))
         self._failures = generator.binomial(sample.counts, chances, (replicates, len(chances)))
         given_up = self._failures.max(axis=0)
@@ -39,12 +41,12 @@ class SurvivorGroups:
         counts = np.where(self._place < given_up[source], 1, (sample.counts - given_up)[source])
         self.sample = sample.rows(source)._replace(weights=counts)
         self.truth = _of_rows(truth, source)
-        self._law, self._in_group = law, is_group[source]
+        self._model, self._in_group = model, is_group[source]
         self._stream = stream_key(seed, "failing pairs")
 
     def decided(self, rows: Rows, indices: range) -> Rows:
         """These replicates' complete rows, with the groups' own draws in their places."""
-        failing = simulate_pairs(self._law, self.truth, self.sample, self._stream, indices, True)
+        failing = simulate_pairs(self._model, self.truth, self.sample, self._stream, indices, True)
         fails = self._place < self._failures[indices][:, self._source]
         log_x, log_y = np.where(self._in_group, np.where(fails, failing[:2], np.inf), rows[:2])
         return Rows(log_x, log_y)

@@ -57,26 +57,28 @@ def _of_distribution(
 
 def as_target(fit: FitRecord, target: TargetLike | Target, newdata: Any = None) -> Target:
     """A function is given the laws of the pairs in `newdata`, or else of the sample's."""
-    spec, law = fit.spec, fit.law
+    spec, model = fit.spec, fit.model
     if isinstance(target, Target):
         return target
     if callable(target):
         places, name = places_of(fit.sample, newdata)[1], getattr(target, "__name__", "function")
         return _of_distribution(
-            name, lambda row: distribution_at(law, spec.values(row, places)), target
+            name, lambda row: distribution_at(model, spec.values(row, places)), target
         )
     label = ":".join(map(str, target)) if isinstance(target, tuple) else target
     if label in fit.params:
         # A tau that is only a sign has no coefficient: it is a function of the model.
         parameter = None if label == "tau" and "tau" not in (*spec.free, *spec.constants) else label
-        return Target(label, lambda rows: reported_values(law, spec.values(rows))[label], parameter)
+        return Target(
+            label, lambda rows: reported_values(model, spec.values(rows))[label], parameter
+        )
     if label in ("rho", "correlation"):
-        return Target(label, lambda rows: pearson_rhos(law, spec.values(rows)))
+        return Target(label, lambda rows: pearson_rhos(model, spec.values(rows)))
     if label == "kendall_tau":
-        return Target(label, lambda rows: kendall_taus(law, spec.values(rows)))
+        return Target(label, lambda rows: kendall_taus(model, spec.values(rows)))
     if label == "spearman_rho":
         return _of_distribution(
-            label, lambda row: distribution_at(law, spec.values(row)), lambda d: d.spearman_rho
+            label, lambda row: distribution_at(model, spec.values(row)), lambda d: d.spearman_rho
         )
     terms = Terms(spec, fit.sample.effects)
     if label in terms.labels:

@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..data import logs_of
-from ..distributions import Member
 from ..estimation import FitRecord, shape_functions
+from ..model import Member
 
 # With two or three failures the ellipsoid reaches an infinite width. Stop at this many times ours.
 _WIDEST = 50.0

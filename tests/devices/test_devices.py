@@ -182,7 +182,7 @@ def test_as_many_climbs_as_cores_do_not_deadlock():
     program = """
         from concurrent.futures import ThreadPoolExecutor
         import numpy as np
-        from afc_jax.estimation._newton import Evaluation, Problem, ascend
+        from afc_jax.estimation.optimiser._newton import Evaluation, Problem, ascend
         from afc_jax.kernels import _devices
 
         @_devices.in_float64

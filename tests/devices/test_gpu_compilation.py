@@ -13,21 +13,20 @@ from jax.experimental import topologies
 
 import afc_jax
 from afc_jax import AFCGamma, Censored, Pairs, fit, fit_bayes
-from afc_jax.distributions import Law, Parameters, Values
 from afc_jax.estimation import (
     Rows,
     Specification,
-    _derivatives,
     _measures,
-    _moments,
-    _newton,
     _simulate,
     _statistics,
     adjusted_sample,
 )
+from afc_jax.estimation.optimiser import _derivatives, _newton
+from afc_jax.estimation.search import _moments
 from afc_jax.fitting import record_of
 from afc_jax.kernels import _batch, select_rows
 from afc_jax.kernels._kernel import Kernel
+from afc_jax.model import Model, Parameters, Values
 from afc_jax.simstudy import Design, replicate_data
 from afc_jax.uncertainty import _distances
 
@@ -145,18 +144,18 @@ def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
     [("gamma,halfcauchy", False), ("lomax,gamma", True), ("weibull,lognormal", False)],
 )
 def test_likelihoods_and_draws_compile(compile_for_gpu, family, x64):
-    law = Law.of(family)
+    model = Model.of(family)
 
     @jax.jit
     def program(values, xy, key):
         def make(values):
-            return afc_jax.AFCMixed(law.x.name, law.y.name, **values)
+            return afc_jax.AFCMixed(model.x.name, model.y.name, **values)
 
         slopes = jax.grad(lambda v: Censored(make(v), xy > 1).log_prob(xy).sum())(values)
         return slopes, make(values).sample(key, (len(xy),))
 
     with jax.enable_x64(x64):
-        values = {name: jax.numpy.ones(()) for name in law.parameter_names}
+        values = {name: jax.numpy.ones(()) for name in model.parameter_names}
         compiled = compile_for_gpu(program, values, jax.numpy.ones((1000, 2)), jax.random.key(0))
     assert compiled.out_info[1].shape == (1000, 2)
 
@@ -178,7 +177,7 @@ def test_batches_fit_the_memory_that_they_were_sized_for(
     def stop(kernel, *arguments):
         raise Called(kernel, *arguments)
 
-    law, sizing = Law.of(family), _batch.accelerator_sizing(gibibytes * 2**30)
+    model, sizing = Model.of(family), _batch.accelerator_sizing(gibibytes * 2**30)
     monkeypatch.setattr(_batch, "CPU_SIZING", sizing)
     monkeypatch.setattr(Kernel, "__call__", stop)
     times, flags = (
@@ -188,23 +187,26 @@ def test_batches_fit_the_memory_that_they_were_sized_for(
     one, stream = np.ones(1), _simulate.stream_key(0, "")
     uses = [
         lambda: _simulate.simulate(
-            law, TRUTH, 1000, stream, range(1), _simulate.censored_sampler, 0.3
+            model, TRUTH, 1000, stream, range(1), _simulate.censored_sampler, 0.3
         ),
         lambda: _statistics.describe(batch),
         lambda: _derivatives.likelihood_derivatives(
-            law,
+            model,
             batch,
             _derivatives.Task(Parameters(*[one] * 6, one < 0), np.zeros(1, int), np.ones((1, 2))),
         ),
         lambda: _derivatives.row_derivatives(
-            law, Rows(times, times, (flags, flags)), Parameters(*[times] * 6, flags), one_off=False
+            model,
+            Rows(times, times, (flags, flags)),
+            Parameters(*[times] * 6, flags),
+            one_off=False,
         ),
-        lambda: _distances.rosenblatt_hazards(law, Rows(times, times), select_rows(TRUTH, None)),
+        lambda: _distances.rosenblatt_hazards(model, Rows(times, times), select_rows(TRUTH, None)),
     ]
-    if law.y.has_variance:
+    if model.y.has_variance:
         uses += [
-            lambda: _moments._match_moments(Specification(law), _moments._Moments(*[one] * 5)),
-            lambda: _measures.pearson_rhos(law, select_rows(TRUTH, None)),
+            lambda: _moments._match_moments(Specification(model), _moments._Moments(*[one] * 5)),
+            lambda: _measures.pearson_rhos(model, select_rows(TRUTH, None)),
         ]
     for use in uses:
         with pytest.raises(Called) as called:

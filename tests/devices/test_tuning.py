@@ -24,14 +24,14 @@ def test_a_kernel_whose_tuning_fails_compiles_plainly(fault, monkeypatch, float6
     batch = pack(Rows(*np.log(XY.T[:, None])))
     expected = _statistics.describe(batch)
     if fault == "option":
-        monkeypatch.setitem(_kernel._PROCESSOR_OPTIONS, "xla_cpu_withdrawn_option", 1)
+        monkeypatch.setitem(_kernel._CPU_OPTIONS, "xla_cpu_withdrawn_option", 1)
     elif fault == "import":
         monkeypatch.setitem(sys.modules, _scheduling.__name__, None)
     else:
         monkeypatch.setattr(_flat_program, "core", object())
     fresh = _kernel.Kernel(_statistics.statistics_kernel.__wrapped__, 0)
     monkeypatch.setattr(_statistics, "statistics_kernel", fresh)
-    with pytest.warns(RuntimeWarning, match="tuning for processors fails") as caught:
+    with pytest.warns(RuntimeWarning, match="tuning for CPUs fails") as caught:
         found = [_statistics.describe(batch) for _ in range(2)]
     assert [each.filename for each in caught] == [__file__]
     for ours, theirs in zip(found[1], expected, strict=True):

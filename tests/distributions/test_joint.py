@@ -23,7 +23,7 @@ from afc_jax import (
     Censored,
 )
 from afc_jax.distributions._families import distribution_of
-from afc_jax.distributions._law import Law
+from afc_jax.model import Model
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 POINTS = {}
@@ -41,9 +41,9 @@ KEY = jax.random.key(0)
 
 
 def model_of(family, tau=0.8, theta=None):
-    law = Law.of(family, theta is not None)
+    model = Model.of(family, theta is not None)
     values = {"alpha": 1.0, "lam": 5.0, "gamma": 2.0, "nu": 6.0, "tau": tau, "theta": theta}
-    return distribution_of(law, {name: values[name] for name in law.parameter_names})
+    return distribution_of(model, {name: values[name] for name in model.parameter_names})
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def cell_probabilities(d, edges):
 )
 @pytest.mark.usefixtures("unoptimised")
 def test_draws_follow_the_law(family, theta, float64):
-    for tau in (0.8, -0.8)[: 1 + Law.of(family, bool(theta)).allows_positive]:
+    for tau in (0.8, -0.8)[: 1 + Model.of(family, bool(theta)).allows_positive]:
         d = model_of(family, tau, theta)
         xy = np.asarray(d.sample(KEY, (300_000,)))
         points = np.quantile(xy, [0.05, 0.3, 0.6, 0.85], axis=0)
@@ -130,19 +130,19 @@ def test_conditionals_agree_with_simulation(family, tau, theta, float64):
     d = model_of(family, tau, theta)
     x, y = np.asarray(d.sample(KEY, (1_000_000,))).T
     x0, y0, levels = np.quantile(x, 0.6), np.quantile(y, 0.4), np.array([0.1, 0.5, 0.9])
-    for law, values in (
+    for model, values in (
         (d.marginal_x, x),
         (d.given_survival(x0), y[x > x0]),
         (d.given_value(x0), y[np.abs(x / x0 - 1) < 0.03]),
         (d.remaining_life(x0, y0), y[(x > x0) & (y > y0)] - y0),
     ):
-        quantiles = law.icdf(levels)
-        np.testing.assert_allclose(law.cdf(quantiles), levels, rtol=1e-9)
-        for draws in (values, np.asarray(law.sample(KEY, (20_000,)))):
+        quantiles = model.icdf(levels)
+        np.testing.assert_allclose(model.cdf(quantiles), levels, rtol=1e-9)
+        for draws in (values, np.asarray(model.sample(KEY, (20_000,)))):
             np.testing.assert_allclose((draws[:, None] <= quantiles).mean(0), levels, atol=0.015)
-        assert law.mean == pytest.approx(values.mean(), rel=0.03)
-        slope = (law.cdf(quantiles * 1.0001) - law.cdf(quantiles * 0.9999)) / (2e-4 * quantiles)
-        np.testing.assert_allclose(np.exp(law.log_prob(quantiles)), slope, rtol=1e-5)
+        assert model.mean == pytest.approx(values.mean(), rel=0.03)
+        slope = (model.cdf(quantiles * 1.0001) - model.cdf(quantiles * 0.9999)) / (2e-4 * quantiles)
+        np.testing.assert_allclose(np.exp(model.log_prob(quantiles)), slope, rtol=1e-5)
     assert d.series_reliability(y0) == pytest.approx((np.minimum(x, y) > y0).mean(), abs=0.002)
     assert d.parallel_reliability(y0) == pytest.approx((np.maximum(x, y) > y0).mean(), abs=0.002)
 

@@ -42,14 +42,14 @@ def summaries(d):
     }
     x, levels = np.array([[0.0], [0.7], [40.0]]), np.array([1e-12, 0.3, 1 - 1e-9])[:, None, None]
     found["acceleration"] = d.acceleration(x)
-    for name, law in (
+    for name, model in (
         ("survival", d.given_survival(x)),
         ("value", d.given_value(x)),
         ("remaining", d.remaining_life(x, 0.6)),
     ):
-        quantiles = law.icdf(levels)
-        found[name] = np.concatenate([quantiles, law.cdf(quantiles), law.log_prob(quantiles)])
-        found[f"{name} moments"] = np.stack([law.mean, law.variance])
+        quantiles = model.icdf(levels)
+        found[name] = np.concatenate([quantiles, model.cdf(quantiles), model.log_prob(quantiles)])
+        found[f"{name} moments"] = np.stack([model.mean, model.variance])
     return found
 
 

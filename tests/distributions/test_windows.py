@@ -37,8 +37,8 @@ def awkward_rows(families, names, count):
         params |= {"theta": 10 ** random.uniform(-6, 1.3)} if "theta" in names else {}
         for family, rate, shape in zip(families, ("alpha", "gamma"), ("lam", "nu"), strict=True):
             peer, arguments = PEERS[family]
-            law = peer(*arguments(params.get(shape)), scale=1 / params[rate])
-            t = random.choice([law.ppf, law.isf])(0.5 * 10.0 ** -random.choice([0, 2, 12]))
+            model = peer(*arguments(params.get(shape)), scale=1 / params[rate])
+            t = random.choice([model.ppf, model.isf])(0.5 * 10.0 ** -random.choice([0, 2, 12]))
             wider = t * (1 + 10 ** random.uniform(-12, 0.3))
             ends.append([(t, t), (t, INF), (0, t), (t, wider), (t, wider)][random.integers(5)])
         yield params, *np.transpose(ends).tolist(), [0, 0]

@@ -10,11 +10,11 @@ from tiers import sweep
 
 from afc_jax import Pairs
 from afc_jax.data import sample_of
-from afc_jax.distributions import Law, Parameters, Values
 from afc_jax.estimation import Rows
-from afc_jax.estimation._derivatives import Task, likelihood_derivatives, row_derivatives
+from afc_jax.estimation.optimiser._derivatives import Task, likelihood_derivatives, row_derivatives
 from afc_jax.kernels import Batch, _elementary, pack
 from afc_jax.margins._special import stirling_remainder
+from afc_jax.model import Model, Parameters, Values
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -30,14 +30,14 @@ pytestmark = pytest.mark.usefixtures("float64")
     ],
 )
 def test_both_kernels_agree_with_jax_hessian(family, positive, censor):
-    law, generator = Law.of(family), np.random.default_rng(0)
+    model, generator = Model.of(family), np.random.default_rng(0)
     logs = generator.normal(size=(2, 300))
     flags = tuple(generator.random((2, 300)) < 0.3) if censor else None
-    used = np.array([True, law.x.has_shape, True, law.y.has_shape, True, law.link.has_theta])
+    used = np.array([True, model.x.has_shape, True, model.y.has_shape, True, model.link.has_theta])
     point = np.where(used, [0.2, 1.7, -0.4, 0.8, -0.5, 1.6], 1.0)
 
     def loglik(values):
-        return law.log_likelihood(Parameters(*values, jnp.array(positive)), *logs, flags).sum()
+        return model.log_likelihood(Parameters(*values, jnp.array(positive)), *logs, flags).sum()
 
     value, gradient, hessian = jax.jit(
         lambda v: (loglik(v), jax.grad(loglik)(v), jax.hessian(loglik)(v))
@@ -47,7 +47,7 @@ def test_both_kernels_agree_with_jax_hessian(family, positive, censor):
         Parameters(*point[:, None], np.array([positive])), np.zeros(1, int), np.array([[-4.0, 4]])
     )
     for batch in (pack(rows), Batch(rows, 300, 1, one_off=True)):
-        found = likelihood_derivatives(law, batch, task)
+        found = likelihood_derivatives(model, batch, task)
         np.testing.assert_allclose(found.value[0], value, rtol=1e-13)
         np.testing.assert_allclose(found.gradient[0], gradient[used], rtol=1e-11)
         np.testing.assert_allclose(found.hessian[0], hessian[np.ix_(used, used)], rtol=1e-11)
@@ -64,11 +64,11 @@ def test_every_reference_point_by_stages():
         for k in ("points", "link_points")
         for each in json.loads((folder / f"{k}.json").read_text())
     ):
-        law = Law.of((row["x_family"], row["y_family"]), "theta" in row["params"])
+        model = Model.of((row["x_family"], row["y_family"]), "theta" in row["params"])
         values = Values(*(np.array([row["params"].get(name, 1.0)]) for name in Values._fields))
         rows = Rows(*np.log(row["xy"])[:, None, None].repeat(4, axis=2), tuple(flags))
-        p = jax.tree.map(np.atleast_1d, law.parameters(values))
-        found = row_derivatives(law, rows, p, one_off=True)
+        p = jax.tree.map(np.atleast_1d, model.parameters(values))
+        found = row_derivatives(model, rows, p, one_off=True)
         assert found[()][0] == pytest.approx([row[k] for k in names], rel=1e-9, abs=1e-9), row
         for name, slope in row.get("grad_log_prob", {}).items():
             in_logs = found.get((name,), found.get((f"log_{name}",)))[0, 0]
@@ -79,12 +79,12 @@ def test_every_reference_point_by_stages():
 @pytest.mark.usefixtures("unoptimised")
 def test_every_window_point_by_stages():
     for row in json.loads((Path(__file__).parents[1] / "reference/window_points.json").read_text()):
-        law = Law.of((row["x_family"], row["y_family"]), "theta" in row["params"])
+        model = Model.of((row["x_family"], row["y_family"]), "theta" in row["params"])
         values = Values(*(np.array([row["params"].get(name, 1.0)]) for name in Values._fields))
         upper = [[end or np.inf for end in row["upper"]], [2, 2]]  # a window, whatever the row is
         pairs = Pairs([row["lower"], [1, 1]], upper=upper, entry=[row["entry"], [0, 0]])
-        p = jax.tree.map(np.atleast_1d, law.parameters(values))
-        found = row_derivatives(law, Rows.of(sample_of(pairs)), p, one_off=True)
+        p = jax.tree.map(np.atleast_1d, model.parameters(values))
+        found = row_derivatives(model, Rows.of(sample_of(pairs)), p, one_off=True)
         assert found[()][0, 0] == pytest.approx(row["log_prob"], abs=1e-8), row
         assert np.isfinite([each[0, 0] for each in found.values()]).all(), row
 

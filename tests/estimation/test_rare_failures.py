@@ -75,11 +75,11 @@ def test_rows_give_what_counts_do(survivors):
     assert by_rows.test_margins(replicates=19) == by_counts.test_margins(replicates=19)
 
 
-def fleet(seed, cohorts, law, entry=0.0):
+def fleet(seed, cohorts, model, entry=0.0):
     """Cohorts of 100,000 pairs, each with its own age and load, drawn pair by pair."""
     ages, loads = np.linspace(300, END, cohorts).repeat(10**5), np.resize([0, 1], cohorts * 10**5)
     with jax.enable_x64(True):
-        lives = np.asarray(law(loads).sample(jax.random.key(seed)))
+        lives = np.asarray(model(loads).sample(jax.random.key(seed)))
     kept = (lives > entry).all(axis=1)
     lives, ages = lives[kept], ages[kept, None]
     table = {"load": loads[kept]}
@@ -115,7 +115,7 @@ def test_a_bootstrap_draws_the_failures_that_the_model_expects(entry):
     pairs = fleet(1, 3, loaded_pumps, entry)
     result = fit(pairs, "weibull", link="frailty", formula={"alpha": "load"})
     record = ready_to_redraw(record_of(result))
-    assert len(record.sample.xy) < 400
+    assert len(record.sample.times) < 400
 
     def tally(search):
         rows = search.batch.unpack()
@@ -131,7 +131,7 @@ def test_a_bootstrap_draws_the_failures_that_the_model_expects(entry):
         return np.column_stack([(kind * rows.weights).sum(axis=1) for kind in kinds])
 
     found = in_float64(bootstrap)(tally, record.spec, record.pair_values, record.sample, 400, 0)
-    ends = sample_of(pairs).xy.max(axis=1)  # but for the few with two failures
+    ends = sample_of(pairs).times.max(axis=1)  # but for the few with two failures
     with jax.enable_x64(True):
 
         def lasting(x, y):

@@ -12,7 +12,7 @@ from scipy import optimize
 from tiers import slow
 
 from afc_jax import AFCExponential, AFCLogLogistic, FitWarning, fit, load_fit
-from afc_jax.estimation import _search
+from afc_jax.estimation.search import _search
 
 MAXIMA = json.loads((Path(__file__).parents[1] / "reference" / "fits.json").read_text())
 PAPER_AIC = {

@@ -185,8 +185,9 @@ def test_a_billion_pairs_in_a_few_rows():
     shares = counts / counts.sum()
     assert result.loglik == pytest.approx(counts @ np.log(shares), abs=1e-3)
     assert result.params["alpha"] == pytest.approx(-np.log1p(-shares[:2].sum()), rel=1e-3)
+    common = Pairs(lower, upper=upper, weights=[10**7, 10**8, 10**8, 10**9])
     with pytest.raises(ValueError, match="draws every pair"):
-        result.test_joint()
+        fit(common, "exponential", dependence="none").test_joint()
 
 
 def test_a_saved_fit_and_a_swapped_comparison_keep_the_observation(tmp_path):

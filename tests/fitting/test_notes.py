@@ -8,7 +8,7 @@ from scipy import stats
 
 from afc_jax import AFCLogLogistic, AFCWeibull, FitWarning, fit
 from afc_jax.data import as_sample
-from afc_jax.distributions import Values
+from afc_jax.model import Values
 from afc_jax.uncertainty import association, exceeded_reach
 
 FOLLOW_UP = {
@@ -49,7 +49,7 @@ def test_data_at_the_models_reach_are_rarely_called_beyond_it(follow_up, tau, fl
     values = Values(*map(np.array, (1.0, 3.0, 1.0, 4.0, tau, 1.0)))
     for sample in samples(truth, follow_up, 150):
         seen = association(sample)
-        alarms.append(seen.sign != 0 and bool(exceeded_reach(sample, seen, truth._law, values)))
+        alarms.append(seen.sign != 0 and bool(exceeded_reach(sample, seen, truth._model, values)))
     assert at_most_five_percent(alarms)
 
 

@@ -15,7 +15,8 @@ from scipy_likelihood import MARGINS, SHAPELESS, joint_loglik
 from tiers import in_turn, slow_except, sweep
 
 from afc_jax import FitWarning, Pairs, compare, fit
-from afc_jax.estimation import _pilot, _rows
+from afc_jax.estimation import _rows
+from afc_jax.estimation.search import _pilot
 
 STUDIES = json.loads((Path(__file__).parents[1] / "reference" / "studies.json").read_text())
 TABLE = study()

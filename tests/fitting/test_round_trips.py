@@ -159,8 +159,8 @@ def test_whatever_fits_and_saves_loads_and_predicts_the_same(tmp_path_factory, s
     assert loaded.to_dict() == result.to_dict()
     for field in ("xy", "censored", "upper", "entry", "weights"):
         np.testing.assert_array_equal(getattr(loaded, field), getattr(result, field))
-    laws = [(each.distribution, each.distribution_at(newdata)) for each in (loaded, result)]
-    for found, expected in zip(*laws, strict=True):
+    models = [(each.distribution, each.distribution_at(newdata)) for each in (loaded, result)]
+    for found, expected in zip(*models, strict=True):
         for name in ("alpha", "lam", "gamma", "nu", "tau"):
             np.testing.assert_allclose(getattr(found, name), getattr(expected, name))
     loaded.save(path)

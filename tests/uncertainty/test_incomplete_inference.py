@@ -9,8 +9,8 @@ from tiers import slow
 
 from afc_jax import AFCLogLogistic, AFCWeibull, Pairs, fit
 from afc_jax.data import sample_of
-from afc_jax.distributions import Law, Values
 from afc_jax.estimation import Rows
+from afc_jax.model import Model, Values
 from afc_jax.uncertainty import _distances
 
 pytestmark = [
@@ -38,18 +38,20 @@ def p_values(result, seed=0, replicates=39):
 
 @pytest.mark.slow
 def test_each_rows_term_has_mean_zero_and_for_seen_times_is_the_released_one():
-    law, random = Law.of("weibull", True), np.random.default_rng(0)
+    model, random = Model.of("weibull", True), np.random.default_rng(0)
     values = Values(*np.array([[1.0, 1.5, 1.0, 2.0, -1.0, 2.0]]).T)
     xy = draw(FRAILTY, 60_000)
     kept, entry = entering(xy, random, 20_000)
     rows = Rows.of(sample_of(mixed(xy[kept], random, entry)))
     # Each is a sum or a mean of squared scores, of which every one has a mean of 1.
-    assert _distances.joint_distances(law, rows, values) < 14 * 3
-    assert (_distances.margin_distances(law, rows, values) < 4).all()
-    assert (_distances.margin_distances(law, rows._replace(entry=None), values) > 100).all()
-    assert _distances.joint_distances(law, rows, values._replace(theta=values.theta * 1.2)) > 14 * 5
+    assert _distances.joint_distances(model, rows, values) < 14 * 3
+    assert (_distances.margin_distances(model, rows, values) < 4).all()
+    assert (_distances.margin_distances(model, rows._replace(entry=None), values) > 100).all()
+    assert (
+        _distances.joint_distances(model, rows, values._replace(theta=values.theta * 1.2)) > 14 * 5
+    )
 
-    sums = _distances._expected_products(law, Rows.of(sample_of(Pairs(xy[:500]))), values).sum(-1)
+    sums = _distances._expected_products(model, Rows.of(sample_of(Pairs(xy[:500]))), values).sum(-1)
     released = _distances.neyman_smooth(-np.log1p(-np.asarray(FRAILTY.rosenblatt(xy[:500])).T))
     assert (sums**2).sum() / 500 == pytest.approx(released, rel=1e-4)
 

@@ -1,0 +1,1 @@
+"""One optimiser run: its coordinates, its objective and its Newton steps."""

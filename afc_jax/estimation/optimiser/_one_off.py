@@ -1,0 +1,79 @@
+"""Each row's derivatives where compiling costs more than running.
+
+Each stage is compiled alone and the chain rule runs in NumPy. A stage depends on one margin, so
+all the pairs of families share a few small programs.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from ...kernels import (
+    BLOCK,
+    Jet,
+    Packed,
+    device_sizing,
+    in_lanes,
+    kernel,
+    map_blocks,
+    map_lanes,
+    row_count,
+    select_rows,
+)
+from ...margins import Margin
+from ...model import Model, Parameters
+from .._rows import Rows
+from ._interval_stages import interval_jets
+from ._stages import chained, input_jets, row_jets, stage_jets
+
+_BLOCKS_PER_CALL, _BLOCKS_AT_ONCE = 8, 32
+
+
+@kernel(static_argnums=(0, 1, 2), hurried=True)
+def stage_kernel(
+    stage: Any, margin: Margin | None, width: int, blocks: Packed[Any], count: Array
+) -> Packed[list[Jet]]:
+    # Scheduling repays its compilation only where there is a margin's slow arithmetic.
+    each = map_blocks if margin else map_lanes
+    return Packed.of(
+        each(lambda block: stage_jets(stage, margin, *block), blocks.tree, count, width)
+    )
+
+
+@chained
+def _run_compiled(stage: Any, margin: Margin | None, *arrays: Any) -> list[Jet]:
+    width = min(device_sizing().width, _BLOCKS_PER_CALL)
+    run = functools.partial(stage_kernel, stage, margin and margin.general, width)
+    return in_lanes(run, Packed.of(arrays), _BLOCKS_PER_CALL).tree
+
+
+@np.errstate(all="ignore")
+def by_stages(
+    model: Model, wanted: Sequence[tuple[str, ...]], rows: Rows, p: Parameters, in_logs: bool
+) -> np.ndarray:
+    """Of shape (wanted, tasks, n)."""
+    jets_of = interval_jets if rows.spans else row_jets
+    moving = {name for names in wanted for name in names}
+    tasks, n = row_count(p), rows.log_x.shape[-1]
+    size = -(-tasks * n // BLOCK)
+
+    def in_blocks(values: np.ndarray) -> np.ndarray:
+        """Every task's rows end to end, and the last of them again to fill a block."""
+        blocks = np.empty(size * BLOCK, values.dtype)
+        blocks[: tasks * n].reshape(tasks, n)[:] = values.reshape(len(values), -1)
+        blocks[tasks * n :] = blocks[tasks * n - 1]
+        return blocks.reshape(size, BLOCK)
+
+    inputs, terms = jax.tree.map(in_blocks, (rows, p)), np.empty((len(wanted), size, BLOCK))
+    for start in range(0, size, _BLOCKS_AT_ONCE):
+        piece = slice(start, start + _BLOCKS_AT_ONCE)
+        some_rows, some_p = select_rows(inputs, piece)
+        jets = input_jets(some_rows, some_p, moving, in_logs)
+        jet = jets_of(model, some_rows, some_p, jets, _run_compiled)
+        for own, names in zip(terms, wanted, strict=True):
+            own[piece] = jet.derivative(names)
+    return terms.reshape(len(wanted), -1)[:, : tasks * n].reshape(-1, tasks, n)

@@ -1,0 +1,68 @@
+"""Fitting one specification to one sample."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...data import Sample, with_survivors_counted
+from ...kernels import in_float64, select_rows, usable_devices
+from ..optimiser._newton import compile_in_background
+from ..specification._record import FitRecord
+from ..specification._specification import Specification
+from ._information import require_a_maximum, require_enough_rows, require_information
+from ._moments import fit_by_moments
+from ._pilot import maximum
+from ._search import Search
+
+
+def _require_data(spec: Specification, sample: Sample) -> None:
+    require_information(spec, sample)
+    require_enough_rows(spec, sample)
+
+
+@in_float64
+def estimate_together(
+    spec: Specification, samples: Sequence[Sample], alone: Sequence[Sequence[np.ndarray]] = ()
+) -> list[FitRecord]:
+    """By maximum likelihood. Samples of one size and kind, without covariates, share each call.
+
+    `alone` are each sample's X's and Y's own coefficients under independence, if they are known.
+    """
+    spec, *others = {spec.for_failures_of(each) for each in samples}
+    if others:
+        raise ValueError("Samples that are fitted together must fail about as often.")
+    for sample in samples:
+        _require_data(spec, sample)
+        require_a_maximum(spec, sample)
+    compile_in_background(usable_devices()[0], spec.dimension)
+    counted = [with_survivors_counted(each) for each in samples]
+    search = Search.of(spec, *counted)
+    if alone and all(alone):
+        search.margins_alone = np.zeros((len(samples), spec.dimension))
+        for member, own in zip(spec.estimated_members, zip(*alone, strict=True), strict=False):
+            search.margins_alone[:, spec.indices_of(member)] = own
+    estimates = search.estimates(maximum(search, counted[0]))
+    return [
+        FitRecord(spec, each, select_rows(estimates, k), "mle") for k, each in enumerate(samples)
+    ]
+
+
+@in_float64
+def estimate(
+    spec: Specification, sample: Sample, method: str = "mle", alone: Sequence[np.ndarray] = ()
+) -> FitRecord:
+    """By maximum likelihood ("mle") or by the method of moments ("mme")."""
+    if method not in ("mle", "mme"):
+        raise ValueError(f"Unknown method {method!r}. Choose 'mle' or 'mme'.")
+    if "theta" in dict(spec.fixed) and len(signs := spec.signs_to_choose) > 1:
+        return best_estimate(signs, sample, method)
+    if method == "mle":
+        return estimate_together(spec, [sample], [alone])[0]
+    _require_data(spec, sample)
+    return FitRecord(spec, sample, select_rows(fit_by_moments(spec, sample), 0), method)
+
+
+def best_estimate(specs: list[Specification], sample: Sample, method: str = "mle") -> FitRecord:
+    """The first of those with the highest likelihood."""
+    fits = [estimate(spec, sample, method) for spec in specs]
+    return max(fits, key=lambda fit: np.nan_to_num(fit.loglik, nan=-np.inf).round(6))

@@ -1,0 +1,59 @@
+"""Rough AICs of many models for one sample, each from its margins' fits alone."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data import Sample, with_fewer_survivors, with_survivors_counted
+from .._rows import batch_of
+from ..specification._specification import Specification
+from ._search import Search
+
+_MOST_ROWS = 2**15
+
+
+class Alone(NamedTuple):
+    """X's margin under independence: the whole model's AIC, and X's own coordinates."""
+
+    aic: float
+    coordinates: np.ndarray
+
+
+class Screen:
+    """Of a large sample it looks at a part. It compiles by margin, not by pair. Needs float64."""
+
+    def __init__(self, sample: Sample) -> None:
+        size = sample.size
+        # A part that was drawn at random would lose rare failures, so the survivors go first.
+        sample = with_fewer_survivors(with_survivors_counted(sample), _MOST_ROWS // 2)
+        if (n := len(sample.times)) > _MOST_ROWS:
+            rows = np.sort(np.random.default_rng(0).choice(n, _MOST_ROWS, replace=False))
+            sample = sample._replace(covariates=None).rows(rows)
+        self._batch = batch_of(sample, one_off=True)
+        self._sample, self._scale = sample, size / sample.size
+
+    def _search(self, spec: Specification) -> Search:
+        return Search(spec.for_failures_of(self._sample), self._batch, self._sample.places)
+
+    def _aic(self, spec: Specification, loglik: float) -> float:
+        return 2 * spec.dimension - 2 * self._scale * loglik if math.isfinite(loglik) else math.inf
+
+    def alone(self, spec: Specification) -> Alone:
+        search = self._search(spec)
+        maximum = search.independent(np.arange(1))
+        own = maximum.point[0, spec.indices_of(spec.model.members[0])]
+        return Alone(self._aic(spec, maximum.loglik[0] if maximum.converged[0] else math.nan), own)
+
+    def joint(
+        self, spec: Specification, margins: Sequence[Alone], sides: Sequence[int]
+    ) -> list[float]:
+        """As `Search.glance` takes the `sides`."""
+        own, specs = (
+            [each.coordinates for each in margins],
+            [spec] if spec.sides else spec.signs_to_choose,
+        )
+        searches = map(self._search, specs)
+        logliks = np.max([search.rough_logliks(own, sides) for search in searches], axis=0)
+        return [self._aic(spec, loglik) for loglik in logliks]

@@ -1,0 +1,1 @@
+"""What is fitted, and the record of its estimates."""

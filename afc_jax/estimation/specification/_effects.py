@@ -1,0 +1,184 @@
+"""From a user's formulas to a sample's effects."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...data import (
+    Basis,
+    Effect,
+    Pairs,
+    Placement,
+    Sample,
+    basis_of,
+    listed,
+    require_full_rank,
+    rows_without_failures,
+    sample_of,
+)
+from ._specification import Places
+
+if TYPE_CHECKING:
+    from ...data import Covariates, Formula
+
+Formulas = str | Mapping[str, str] | None
+#: X's parameters that covariates can move, with Y's. A rate comes before its shape.
+_TWINS = {"alpha": "gamma", "lam": "nu"}
+
+
+def as_formulas(formula: Formulas, shared: bool) -> dict[str, str]:
+    """By parameter. Where X and Y share their margin, by X's names."""
+    given = {"alpha": formula, "gamma": formula} if isinstance(formula, str) else formula or {}
+    if not isinstance(given, Mapping) or not all(isinstance(text, str) for text in given.values()):
+        raise ValueError(
+            "formula takes a string, such as 'age + C(sex)', or a dict of them by parameter, such "
+            f"as {{'alpha': 'age', 'nu': 'C(sex)'}}, not {formula!r}."
+        )
+    formulas, sources = dict[str, str](), {y: x for x, y in _TWINS.items()}
+    for name, text in given.items():
+        if name not in (*_TWINS, *sources, "theta"):
+            raise ValueError(
+                f"{name!r} takes no formula. Choose from the rates, alpha and gamma, the shapes, "
+                "lam and nu, and under link='frailty' theta."
+            )
+        if formulas.setdefault(sources.get(name, name) if shared else name, text) != text:
+            raise ValueError(f"With shared=True, {name} and its twin take one formula. Give one.")
+    return formulas
+
+
+def weighted_basis(sample: Sample, matrix: np.ndarray, used: np.ndarray) -> Basis:
+    """Of the rows that are `used`, by their counts. `matrix` has each member's end to end."""
+    if sample.weights is None:
+        return basis_of(matrix if used.all() else matrix[used])
+    rows = np.arange(len(matrix)).reshape(-1, len(sample.times))[:, sample.weighted_rows()].ravel()
+    return basis_of(matrix[rows[used[rows]]])
+
+
+class _Learner:
+    """Learns each parameter's effect. A formula on the same table is evaluated once."""
+
+    def __init__(self, sample: Sample, covariates: "Covariates") -> None:
+        self._covariates, self._names = covariates, sample.names
+        self._sample = sample
+        self._known, self._failed = sample.times.T > 0, ~sample.flags.T
+        #: For each member, the rows whose rate has run to zero.
+        self._silent = np.zeros_like(self._known)
+        self._learned: dict[Any, tuple[Formula, np.ndarray, Basis, np.ndarray]] = {}
+
+    def _on_all_rows(
+        self, name: str, text: str, columns: list[int]
+    ) -> "tuple[Formula, np.ndarray, Basis, np.ndarray]":
+        from ...data import Formula  # here, as a fit without covariates does not load formulaic
+
+        tables, known = [self._covariates.of(k) for k in columns], self._known[columns].ravel()
+        if (key := (text, *map(id, tables), known.tobytes())) not in self._learned:
+            if self._sample.weights is None:
+                formula, matrix = Formula.learn(text, tables)
+            else:  # a centre or a spline's knots must feel the counts
+                rows = self._sample.weighted_rows()
+                formula = Formula.learn(text, [table.iloc[rows] for table in tables])[0]
+                matrix = formula.matrix(tables)
+            where = f"the formula {text!r} for {name}"
+            if len(tables) == 1 and self._covariates.x is not self._covariates.y:
+                where += f" (on the rows of {self._names[columns[0]]})"
+            if lone := [factor for factor, levels in formula.levels.items() if len(levels) == 1]:
+                raise ValueError(
+                    f"In {where}, {lone[0]} is constant: it has one level. Leave it out."
+                )
+            if matrix.shape[1] >= (times := (self._known[columns] @ self._sample.counts).sum()):
+                raise ValueError(
+                    f"There are {matrix.shape[1]} terms in {where}, and {times} times. Use "
+                    "fewer terms, and see that no column of numbers is held as text."
+                )
+            basis = weighted_basis(self._sample, matrix, known)
+            require_full_rank(basis, formula.terms, where)
+            self._learned[key] = formula, matrix, basis, basis.place(matrix).coordinates
+        return self._learned[key]
+
+    def _require_agreement(self, formula: "Formula", matrix: np.ndarray) -> None:
+        x, y, _ = self._covariates
+        if x is not y and (differing := (formula.matrix([y]) != matrix).any(axis=1)).any():
+            raise ValueError(
+                f"theta belongs to a pair, but the terms of {formula.text!r} differ between the "
+                f"members of {listed(x.index[differing])}. Use columns that both members share."
+            )
+
+    def effects(self, name: str, text: str, columns: list[int]) -> list[Effect]:
+        """One for each of the `columns` that has this parameter; none if it has no covariates."""
+        formula, matrix, basis, coordinates = self._on_all_rows(name, text, columns)
+        if not basis.size:
+            return []
+        known, is_rate = self._known[columns].ravel(), name in ("alpha", "gamma")
+        if is_rate:
+            silent, failed = np.zeros_like(known), self._failed[columns].ravel()
+            rows = slice(None) if known.all() else known
+            silent[rows] = rows_without_failures(coordinates[rows], failed[rows])
+            self._silent[columns] = silent.reshape(len(columns), -1)
+        placement = Placement(coordinates, np.zeros(len(matrix)))
+        if name == "theta":
+            self._require_agreement(formula, matrix)
+        elif (silent := self._silent[columns].ravel()).any():
+            basis = weighted_basis(self._sample, matrix, known & ~silent)
+            if is_rate:
+                vanishing = np.unique(basis.along_undecided(matrix[silent]), axis=0)
+                basis = basis._replace(vanishing=vanishing)
+            placement = basis.place(matrix)
+        n = len(matrix) // len(columns)
+        return [
+            Effect(formula, basis, column, placement.rows(slice(k * n, (k + 1) * n)))
+            for k, column in enumerate(columns)
+        ]
+
+
+def with_effects(sample: Sample, formulas: Mapping[str, str], shared: bool) -> Sample:
+    """A rate that the likelihood would drive to zero is taken there beforehand."""
+    if not formulas:
+        return sample
+    if sample.covariates is None:
+        raise ValueError(
+            "A formula needs covariates. Pass Pairs(xy, covariates=table), Pairs.from_wide(...) or "
+            "Pairs.from_long(...) in place of xy."
+        )
+    learner, effects = _Learner(sample, sample.covariates), dict[str, Effect]()
+    for names in _TWINS.items():
+        for columns in [[0, 1]] if shared else [[0], [1]]:
+            if (name := names[columns[0]]) in formulas:
+                found = learner.effects(name, formulas[name], columns)
+                effects |= {names[effect.column]: effect for effect in found}
+    if "theta" in formulas:
+        for effect in learner.effects("theta", formulas["theta"], [0]):
+            effects["theta"] = effect
+    return sample._replace(effects=effects)
+
+
+def covariates_of(sample: Sample, newdata: Any) -> "Covariates":
+    """A user's new pairs, laid out as the sample's are."""
+    from ...data import new_covariates
+
+    if isinstance(newdata, Pairs) and (newdata := sample_of(newdata).covariates) is None:
+        raise ValueError("These Pairs have no covariates, so they cannot be newdata. Add them.")
+    read = {name for effect in sample.effects.values() for name in effect.formula.kinds}
+    if (
+        getattr(newdata, "ndim", 0) == 1
+        and hasattr(newdata, "iloc")
+        and read
+        and read <= set(newdata.index)
+    ):
+        newdata = newdata.to_frame().T.infer_objects()  # one row of a pandas table
+    return new_covariates(newdata, sample.covariates and sample.covariates.layout)
+
+
+def counts_of(sample: Sample, newdata: Any) -> np.ndarray | None:
+    """Of the pairs in `places_of`, if they have any."""
+    if newdata is None:
+        return sample.weights if sample.effects else None
+    return sample_of(newdata).weights if isinstance(newdata, Pairs) else None
+
+
+def places_of(sample: Sample, newdata: Any) -> tuple[Any, Places]:
+    """The labels and the places of new pairs, or without any, of the sample's own."""
+    if newdata is not None:
+        found = covariates_of(sample, newdata)
+        return found.x.index, {k: v.place(found.of(v.column)) for k, v in sample.effects.items()}
+    return (sample.labels, sample.places) if sample.effects else (range(1), {})

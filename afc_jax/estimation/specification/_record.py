@@ -1,0 +1,89 @@
+"""A plain record of one fit, from which everything else about it is computed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data import Sample
+from ...model import Model, Values
+from ._estimates import Estimates, reported_values, standard_errors
+from ._specification import Specification
+
+
+class FitRecord(NamedTuple):
+    """`estimates` is a single row. `method` is "mle" or "mme"."""
+
+    spec: Specification
+    sample: Sample
+    estimates: Estimates
+    method: str
+
+    @property
+    def model(self) -> Model:
+        return self.spec.model
+
+    @property
+    def values(self) -> Values:
+        """The parameters as a computable model: an infinite shape is merely huge.
+
+        Those that covariates move are taken at the mean covariates.
+        """
+        return self.spec.values(self.estimates.coefficients)
+
+    @property
+    def pair_values(self) -> Values:
+        """`values`, with one for each pair where covariates move a parameter."""
+        return self.spec.values(self.estimates.coefficients, self.sample.places)
+
+    def _without_formulas(self, numbers: dict[str, np.ndarray]) -> dict[str, float]:
+        return {name: float(each) for name, each in numbers.items() if not self.spec.varies(name)}
+
+    @property
+    def params(self) -> dict[str, float]:
+        return self._without_formulas(reported_values(self.model, self.values))
+
+    @property
+    def se(self) -> dict[str, float]:
+        return self._without_formulas(standard_errors(self.spec, self.estimates))
+
+    @property
+    def at_boundary(self) -> tuple[str, ...]:
+        on = {
+            name for name, on in zip(self.spec.free, self.estimates.at_boundary, strict=False) if on
+        }
+        return tuple(name for name in self.model.parameter_names if self.spec.source(name) in on)
+
+    @property
+    def strength(self) -> float:
+        """The signed strength of dependence."""
+        index = self.spec.index(self.spec.strength)
+        return float(self.values.tau if index is None else self.estimates.coefficients[index])
+
+    @property
+    def on_ridge(self) -> bool:
+        """Whether theta's slopes have run off, as they do where it is zero for some pairs only."""
+        inside = 0 < abs(self.strength) < self.spec.most_strength
+        return inside and self.spec.varies("theta") and "theta" in self.at_boundary
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.estimates.converged)
+
+    @property
+    def loglik(self) -> float:
+        return float(self.estimates.loglik)
+
+    @property
+    def df(self) -> int:
+        """The estimated coefficients, with those that have run to infinity."""
+        bases = [self.sample.effects[name].basis for name, _ in self.spec.slopes]
+        return self.spec.dimension + sum(basis.undecided.shape[1] for basis in bases)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.df - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.sample.size) * self.df - 2 * self.loglik

@@ -1,0 +1,71 @@
+"""Coefficients as users know them: one for each term of each parameter's formula."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...data import Effect
+from ._estimates import RIDGE_ERROR, Estimates, at_limit
+from ._specification import Specification
+from ._strength import theta_slope
+
+
+class Terms:
+    """`names` are (parameter, term). A parameter with no formula has the one term "Intercept".
+
+    `matrix` maps a specification's coefficients, with log theta among them, to the terms.
+    `limits` is 0 where that is all there is to it, and otherwise the infinity or NaN that the data
+    leave.
+    """
+
+    def __init__(self, spec: Specification, effects: Mapping[str, Effect]) -> None:
+        self._spec, self.names = spec, list[tuple[str, str]]()
+        unit, blocks, limits = np.eye(spec.dimension), [], []
+        for name in (name for name in spec.free if name != "tau"):
+            own = np.vstack([unit[spec.free.index(name)], unit[spec.slope_indices(name)]])
+            if spec.varies(name):
+                formula, basis = effects[name].formula, effects[name].basis
+                self.names += [(name, term) for term in formula.terms]
+                blocks += list(basis.to_terms @ own)
+                limits += list(basis.limits(np.eye(len(formula.terms))))
+            else:
+                self.names.append((name, "Intercept"))
+                blocks.append(own[0])
+                limits.append(0.0)
+        self.matrix = np.reshape(blocks, (len(blocks), spec.dimension))
+        self.limits = np.array(limits, float)
+        self._of_theta = np.array([name == "theta" for name, _ in self.names], bool)
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{name}:{term}" for name, term in self.names]
+
+    def values(self, coefficients: np.ndarray) -> np.ndarray:
+        """For coefficients along the last axis."""
+        spec, logs, independent = self._spec, coefficients.copy(), np.array(False)
+        if (index := spec.index("theta")) is not None:
+            independent = coefficients[..., index] == 0
+            logs[..., index] = np.log(spec.theta_of(coefficients[..., index]) + independent)
+        values = logs @ self.matrix.T + self.limits
+        # A theta of zero leaves its slopes undetermined.
+        at_zero = [-np.inf if term == "Intercept" else np.nan for _, term in self.names]
+        values = np.where(independent[..., None] & self._of_theta, at_zero, values)
+        for member in spec.estimated_members:
+            infinite = at_limit(member, spec.values(coefficients))[..., None]
+            for name, limit in ((member.rate, -np.inf), (member.shape, np.inf)):
+                if (index := spec.index(name)) is not None:
+                    values = np.where(infinite & (self.matrix[:, index] != 0), limit, values)
+        return values
+
+    def errors(self, estimates: Estimates) -> np.ndarray:
+        """For one fit. NaN where there is none, as for a term of theta that has run off."""
+        jacobian = self.matrix.copy()
+        if (index := self._spec.index("theta")) is not None:
+            strength = estimates.coefficients[index]
+            theta = self._spec.theta_of(strength)
+            jacobian[:, index] *= np.sign(strength) * theta_slope(theta) / theta if strength else 0
+        variances = np.einsum("ti,ij,tj->t", jacobian, estimates.covariance, jacobian)
+        if index is not None and estimates.at_boundary[index]:
+            most = RIDGE_ERROR**2 * (self.matrix**2).sum(axis=1)
+            variances[self._of_theta & (variances > most)] = 0
+        return np.sqrt(np.where(variances > 0, variances, np.nan))
