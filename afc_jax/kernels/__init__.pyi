@@ -13,7 +13,6 @@ from ._devices import on_threads as on_threads
 from ._devices import usable_devices as usable_devices
 from ._devices import worker_count as worker_count
 from ._jets import Jet as Jet
-from ._jets import add_jets as add_jets
 from ._jets import chain_rule as chain_rule
 from ._jets import differentiate as differentiate
 from ._kernel import kernel as kernel

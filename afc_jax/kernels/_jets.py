@@ -38,6 +38,20 @@ class Jet(NamedTuple):
             return self.curvatures.get(_pair(*names), 0.0)
         return self.slopes.get(names[0], 0.0) if names else self.value
 
+    def __add__(self, other: "Jet") -> "Jet":  # type: ignore[override]
+        slopes, curvatures = dict(self.slopes), dict(self.curvatures)
+        for name, slope in other.slopes.items():
+            _accumulate(slopes, name, slope)
+        for pair, curvature in other.curvatures.items():
+            _accumulate(curvatures, pair, curvature)
+        return Jet(self.value + other.value, slopes, curvatures)
+
+    def __mul__(self, factor: float) -> "Jet":  # type: ignore[override]
+        return jax.tree.map(lambda each: factor * each, self)
+
+    def __sub__(self, other: "Jet") -> "Jet":
+        return self + other * -1
+
 
 def _pair(first: str, second: str) -> tuple[str, str]:
     return (first, second) if first < second else (second, first)
@@ -45,15 +59,6 @@ def _pair(first: str, second: str) -> tuple[str, str]:
 
 def _accumulate(totals: dict[Any, _Term], key: object, term: _Term) -> None:
     totals[key] = totals[key] + term if key in totals else term
-
-
-def add_jets(first: Jet, second: Jet) -> Jet:
-    slopes, curvatures = dict(first.slopes), dict(first.curvatures)
-    for name, slope in second.slopes.items():
-        _accumulate(slopes, name, slope)
-    for pair, curvature in second.curvatures.items():
-        _accumulate(curvatures, pair, curvature)
-    return Jet(first.value + second.value, slopes, curvatures)
 
 
 def _times(factor: _Term, other: _Term) -> _Term:
@@ -96,9 +101,9 @@ def _slope_in(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def differentiate(
-    function: Callable[..., Sequence[_Term]], inputs: Mapping[str, _Term], moving: Sequence[str]
-) -> list[Jet]:
-    """The outputs of an elementwise function of keywords, with their derivatives in `moving`."""
+    function: Callable[..., Any], inputs: Mapping[str, _Term], moving: Sequence[str]
+) -> Any:
+    """An elementwise function of keywords. Each output becomes a jet in the `moving` inputs."""
     function = jax.jit(function)
     values, slopes, curvatures = function(**inputs), {}, {}
     for count, name in enumerate(moving, start=1):
@@ -106,11 +111,11 @@ def differentiate(
         slopes[name] = slope(**inputs)
         for other in moving[:count]:
             curvatures[_pair(name, other)] = _slope_in(other, slope)(**inputs)
-    return [
-        Jet(
-            value,
-            {name: outputs[index] for name, outputs in slopes.items()},
-            {pair: outputs[index] for pair, outputs in curvatures.items()},
+
+    def jet(value: _Term, *derivatives: _Term) -> Jet:
+        first, second = derivatives[: len(slopes)], derivatives[len(slopes) :]
+        return Jet(
+            value, dict(zip(slopes, first, strict=True)), dict(zip(curvatures, second, strict=True))
         )
-        for index, value in enumerate(values)
-    ]
+
+    return jax.tree.map(jet, values, *slopes.values(), *curvatures.values())

@@ -105,7 +105,7 @@ class Share(NamedTuple):
 
 
 def share_of(
-    margin: Margin, interval: CensoringInterval, u: Array, shape: Array, upright: Array
+    margin: Margin, interval: CensoringInterval, upright: Array, u: Array, shape: Array
 ) -> Share:
     ends = interval.ends(u)
     mass = interval.mass(margin.log_odds(ends, shape), margin.log_density(ends, shape))
@@ -127,15 +127,6 @@ def share_of(
     )
 
 
-class IntervalExposure(NamedTuple):
-    """What X's interval hands to a link: the slowed hazard before it and within it, and log r."""
-
-    hazard: Array
-    within: Array
-    log_ratio: Array
-    censored: Array
-
-
-def interval_mixture(log_ratio: Array, log_tilt: Array, spent: Array) -> Array:
+def interval_mixture(spent: Array, log_ratio: Array, log_tilt: Array) -> Array:
     """`log_mixture`. Where X is censored or its interval is `spent`, the first part is all."""
     return log_mixture(jnp.where(spent, -1.0, log_ratio), jnp.where(spent, 0.0, capped(log_tilt)))

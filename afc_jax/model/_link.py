@@ -6,8 +6,9 @@ from typing import ClassVar
 from jax import Array
 
 from ..margins import Exposure, Margin
-from ._interval_censoring import CensoringInterval, IntervalExposure
+from ._interval_censoring import CensoringInterval, Share
 from ._parameters import Flags, Parameters
+from ._stages import Inputs, Stages, Term
 
 
 class Link(ABC):
@@ -24,20 +25,24 @@ class Link(ABC):
     @abstractmethod
     def y_term(
         self,
+        stages: Stages,
         margin: Margin,
-        p: Parameters,
+        at: Inputs,
         log_y: Array,
-        hazard: Array,
-        log_ratio: Array,
+        hazard: Term,
+        log_ratio: Term,
         censored: Flags,
-    ) -> Array:
+    ) -> Term:
         """Y's part of the log-likelihood."""
 
     @abstractmethod
-    def y_interval_term(
-        self, margin: Margin, p: Parameters, y: CensoringInterval, x: IntervalExposure
-    ) -> Array:
-        """The same, where each member is known to lie in an interval."""
+    def y_interval_parts(
+        self, stages: Stages, margin: Margin, at: Inputs, y: CensoringInterval, x: Share
+    ) -> tuple[Term, Term, Array]:
+        """Where each member lies in an interval, and `x` is X's share under the slowed hazard.
+
+        The log of the mixture's first part, its log tilt, and where X's interval is spent.
+        """
 
     @abstractmethod
     def hazard_given_survival(

@@ -11,14 +11,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import DTypeLike
 
 from ..margins import MARGINS, Exposure, ExposureFunction, Margin, margin_named
-from ._interval_censoring import CensoringInterval, IntervalExposure, share_of
+from ._interval_censoring import CensoringInterval, interval_mixture, share_of
 from ._link import Link
 from ._odds_link import OddsLink
 from ._parameters import PARAMETER_NAMES, Flags, Parameters, Values
+from ._stages import VALUES_ONLY, Stages, Term
 from ._time_link import TimeLink
 
 Family = str | Sequence[str]
@@ -50,7 +52,7 @@ class Model:
     def of(cls, family: Family, has_theta: bool = False) -> "Model":
         """From "weibull", "loglogistic,weibull" or ("loglogistic", "weibull").
 
-        The link is the time link, unless the law `has_theta` or Y's margin has no time link.
+        The link is the time link, unless the model `has_theta` or Y's margin has no time link.
         """
         names = family.split(",") if isinstance(family, str) else family
         if not isinstance(names, list | tuple) or len(names) not in (1, 2):
@@ -133,29 +135,47 @@ class Model:
         censored: Flags = None,
         using: ExposureFunction | None = None,
         unknown: Flags = None,
-    ) -> Array:
+        stages: Stages = VALUES_ONLY,
+    ) -> Term:
         """The log density, or with `censored` whichever of the four terms a row calls for.
 
         A member that is `unknown` is censored at time zero, whatever its log time.
         """
-        u = log_x + p.log_alpha
-        term, hazard, log_ratio = x_terms(self.x, log_x, u, p.lam, p.log_tau, censored, using)
-        if unknown is None:
-            return term + self.link.y_term(self.y, p, log_y, hazard, log_ratio, censored)
-        term, hazard = (jnp.where(unknown[0], 0.0, each) for each in (term, hazard))
-        y_term = self.link.y_term(self.y, p, log_y, hazard, log_ratio, censored)
-        return term + jnp.where(unknown[1], 0.0, y_term)
+        at = stages.inputs(p, log_x, log_y)
+        term, hazard, log_ratio = stages.run(
+            _x_terms, self.x, log_x, censored, using, u=at.u, shape=at.lam, log_tau=at.log_tau
+        )
+        if unknown is not None:
+            term, hazard = (jnp.where(unknown[0], 0.0, each) for each in (term, hazard))
+        y_term = self.link.y_term(stages, self.y, at, log_y, hazard, log_ratio, censored)
+        return term + (y_term if unknown is None else jnp.where(unknown[1], 0.0, y_term))
 
     def interval_log_likelihood(
-        self, p: Parameters, x: CensoringInterval, y: CensoringInterval
-    ) -> Array:
+        self,
+        p: Parameters,
+        x: CensoringInterval,
+        y: CensoringInterval,
+        stages: Stages = VALUES_ONLY,
+    ) -> Term:
         """The log-likelihood where each member is known to lie in an interval, or is seen."""
-        u = x.log_time + p.log_alpha
-        # X's own and the slowed in one call, which compiles once.
-        own = share_of(self.x, x, jnp.stack([u, u + p.log_tau]), p.lam, jnp.array(True))
-        log_ratio = own.log_chance[1] - own.log_chance[0]
-        exposure = IntervalExposure(own.before[1], own.within[1], log_ratio, x.censored)
-        return own.log_probability[0] + self.link.y_interval_term(self.y, p, y, exposure)
+        at = stages.inputs(p, x.log_time, y.log_time)
+        upright = np.broadcast_to(True, x.span.shape)
+        if stages.is_independent(at):
+            own = stages.run(share_of, self.x, x, upright, u=at.u, shape=at.lam)
+            other = stages.run(share_of, self.y, y, upright, u=at.v, shape=at.nu)
+            return own.log_probability + other.log_probability
+        if stages.is_unslowed(at):
+            own = slowed = stages.run(share_of, self.x, x, upright, u=at.u, shape=at.lam)
+            log_ratio = stages.constant(np.zeros(upright.shape))
+        else:
+            both = (at.u, at.u + at.log_tau)
+            own, slowed = stages.run_twice(share_of, self.x, x, upright, u=both, shape=at.lam)
+            log_ratio = slowed.log_chance - own.log_chance
+        first, log_tilt, spent = self.link.y_interval_parts(stages, self.y, at, y, slowed)
+        mixture = stages.run(
+            interval_mixture, None, x.censored | spent, log_ratio=log_ratio, log_tilt=log_tilt
+        )
+        return own.log_probability + (first + mixture)
 
     def log_survival(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
         x, v = self.exposure(p, log_x), log_y + p.log_gamma
@@ -178,18 +198,18 @@ class Model:
         return log_x, self.link.draw(y_key, self.y, p, self.exposure(p, log_x, using), size)
 
 
-def x_terms(
+def _x_terms(
     margin: Margin,
     log_x: Array,
-    u: Array,
-    lam: Array,
-    log_tau: Array,
     censored: Flags,
     using: ExposureFunction | None,
+    u: Array,
+    shape: Array,
+    log_tau: Array,
 ) -> tuple[Array, Array, Array]:
-    """X's part of the log-likelihood at u = log(alpha x), then the two values that Y's needs."""
-    exposure = (using or margin.exposure)(u, log_tau, lam)
-    term = margin.log_density(u, lam) - log_x
+    """X's part of the log-likelihood, then the slowed hazard and log r, which Y's needs."""
+    exposure = (using or margin.exposure)(u, log_tau, shape)
+    term = margin.log_density(u, shape) - log_x
     if censored is not None:
         term = jnp.where(censored[0], -exposure.hazard, term)
     return term, exposure.slowed_hazard, exposure.log_ratio

@@ -49,8 +49,11 @@ def _log_overlap(a: Array, b: Array) -> Array:
     )
 
 
-def odds_weights(odds: Odds, log_odds: Array) -> tuple[Array, Array, Array]:
+def odds_weights(
+    positive: Array, log_odds: Array, hazard: Array, theta: Array
+) -> tuple[Array, Array, Array]:
     """log(Q / p), and the log factors on Y's hazard and on X's, where both intervals start."""
+    odds = Odds(theta, hazard, positive)
     moved = odds.moved(log_odds)
     return moved.log_gain, moved.log_slope - moved.log_gain, -odds.times_theta(moved.hazard)
 

@@ -1,32 +1,35 @@
 """The link that acts on Y's odds, with a power theta. It takes any margins and either sign."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ..margins import Exposure, Margin, log1mexp, open_uniform, softpluses
-from ._interval_censoring import (
-    SPENT,
-    CensoringInterval,
-    IntervalExposure,
-    interval_mixture,
-    share_of,
-)
+from ._interval_censoring import SPENT, CensoringInterval, Share, share_of
 from ._link import Link
 from ._odds import Odds
 from ._odds_intervals import log_coincidence, moved_interval, odds_weights
 from ._parameters import Flags, Parameters
 from ._quadrature import exponential_rule, probability_rule
+from ._stages import Inputs, Stages, Term
 
 
-def odds_terms(
-    margin: Margin, log_y: Array, v: Array, nu: Array, censored: Flags
+def _margin_terms(
+    margin: Margin, log_y: Array, censored: Flags, v: Array, shape: Array
 ) -> tuple[Array, Array]:
     """What the likelihood needs of Y's margin: its log density if Y is seen, and its log odds."""
-    term = margin.log_density(v, nu) - log_y
+    term = margin.log_density(v, shape) - log_y
     if censored is not None:
         term = jnp.where(censored[1], 0.0, term)
-    return term, margin.log_odds(v, nu)
+    return term, margin.log_odds(v, shape)
+
+
+def _link_term(
+    positive: Array, censored: Flags, log_odds: Array, hazard: Array, log_ratio: Array, theta: Array
+) -> Array:
+    return Odds(theta, hazard, positive).term(log_odds, log_ratio, censored)
 
 
 class OddsLink(Link):
@@ -34,26 +37,31 @@ class OddsLink(Link):
 
     def y_term(
         self,
+        stages: Stages,
         margin: Margin,
-        p: Parameters,
+        at: Inputs,
         log_y: Array,
-        hazard: Array,
-        log_ratio: Array,
+        hazard: Term,
+        log_ratio: Term,
         censored: Flags,
-    ) -> Array:
-        term, log_odds = odds_terms(margin, log_y, log_y + p.log_gamma, p.nu, censored)
-        return term + Odds.at(p, hazard).term(log_odds, log_ratio, censored)
+    ) -> Term:
+        term, log_odds = stages.run(_margin_terms, margin, log_y, censored, v=at.v, shape=at.nu)
+        inputs = {"log_odds": log_odds, "hazard": hazard, "log_ratio": log_ratio, "theta": at.theta}
+        return term + stages.run(_link_term, None, at.positive, censored, **inputs)
 
-    def y_interval_term(
-        self, margin: Margin, p: Parameters, y: CensoringInterval, x: IntervalExposure
-    ) -> Array:
-        own = share_of(margin, y, y.log_time + p.log_gamma, p.nu, p.positive)
-        log_gain, y_weight, x_weight = odds_weights(Odds.at(p, x.hazard), own.log_odds)
-        x_moved, x_gain = moved_interval(x_weight, x.within, p.theta)
-        y_moved, y_gain = moved_interval(y_weight, own.within, p.theta)
-        log_tilt = x_gain + log_coincidence(x_moved, y_moved, p.theta)
-        mixture = interval_mixture(x.log_ratio, log_tilt, x.censored | (x_moved > SPENT))
-        return own.log_probability + log_gain + y_gain + mixture
+    def y_interval_parts(
+        self, stages: Stages, margin: Margin, at: Inputs, y: CensoringInterval, x: Share
+    ) -> tuple[Term, Term, Array]:
+        run = functools.partial(stages.run, theta=at.theta)
+        own = stages.run(share_of, margin, y, at.positive, u=at.v, shape=at.nu)
+        log_gain, y_weight, x_weight = run(
+            odds_weights, None, at.positive, log_odds=own.log_odds, hazard=x.before
+        )
+        x_moved, x_gain = run(moved_interval, None, log_weight=x_weight, within=x.within)
+        y_moved, y_gain = run(moved_interval, None, log_weight=y_weight, within=own.within)
+        together = run(log_coincidence, None, x_moved=x_moved, y_moved=y_moved)
+        first = own.log_probability + (log_gain + y_gain)
+        return first, x_gain + together, stages.value(x_moved) > SPENT
 
     def hazard_given_survival(
         self, margin: Margin, p: Parameters, v: Array, hazard: Array

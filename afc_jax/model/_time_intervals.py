@@ -16,32 +16,32 @@ _SMALL_RISE = 0.010123  # no round data lie on it: see `log1mexp`
 
 
 def time_interval_part(
-    margin: Margin, interval: CensoringInterval, v: Array, nu: Array, positive: Array
+    margin: Margin, interval: CensoringInterval, positive: Array, u: Array, shape: Array
 ) -> Part:
-    """Y's interval, where its log time has become v = log(beta(x) y)."""
-    ends = interval.ends(v)
-    log_density = margin.log_density(ends, nu)
-    log_tilt = margin.log_tilt(ends, nu, positive)
-    first = interval.mass(margin.log_odds(ends, nu), log_density)
-    second = interval.mass(margin.second_log_odds(ends, nu, positive), log_density + log_tilt)
+    """Y's interval, where its log time has become u = log(beta(x) y)."""
+    ends = interval.ends(u)
+    log_density = margin.log_density(ends, shape)
+    log_tilt = margin.log_tilt(ends, shape, positive)
+    first = interval.mass(margin.log_odds(ends, shape), log_density)
+    second = interval.mass(margin.second_log_odds(ends, shape, positive), log_density + log_tilt)
     log_tilt = jnp.where(
         first.narrow & second.narrow,
         (log_tilt[0] + log_tilt[1]) / 2,
         second.log_probability - first.log_probability,
     )
     # Further out, second derivatives overflow.
-    lost = first.log_probability < -(far(v) ** 1.8)
+    lost = first.log_probability < -(far(u) ** 1.8)
     return Part(
-        jnp.where(lost, -(far(v) ** 3.7), first.log_probability), jnp.where(lost, 0.0, log_tilt)
+        jnp.where(lost, -(far(u) ** 3.7), first.log_probability), jnp.where(lost, 0.0, log_tilt)
     )
 
 
-def tilt_growth(margin: Margin, within: Array, nu: Array, positive: Array) -> Array:
+def tilt_growth(margin: Margin, positive: Array, within: Array, shape: Array) -> Array:
     """How far the log of a small tilt rises across X's interval."""
-    return margin.tilt_index(nu) * jnp.abs(margin.exponent(nu, positive)) * within
+    return margin.tilt_index(shape) * jnp.abs(margin.exponent(shape, positive)) * within
 
 
-def tilt_across(rise: Array, within: Array, growth: Array, mean: Array, change: Array) -> Array:
+def tilt_across(change: Array, rise: Array, within: Array, growth: Array, mean: Array) -> Array:
     """The log tilt of X's whole interval, from the `mean` and the `change` of its ends'."""
     # The rule is exact for a small tilt, and of the second order in whatever departs from that.
     log_mean_tilt = mean + growth / 2 + log_mean_decay(growth)

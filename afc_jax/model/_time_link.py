@@ -1,15 +1,19 @@
 """The paper's link: given that X survives to x, Y's time runs at beta(x) = gamma F0(|tau| x)^-e."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..kernels import Jet
 from ..margins import Exposure, Hazards, Margin, capped, open_uniform, softpluses
-from ._interval_censoring import SPENT, CensoringInterval, IntervalExposure, interval_mixture
+from ._interval_censoring import SPENT, CensoringInterval, Share
 from ._link import Link
 from ._mixture import Part, hazard_increment, log_mixture, observed_term
 from ._parameters import Flags, Parameters
 from ._quadrature import node_quantiles, probability_rule
+from ._stages import Inputs, Stages, Term
 from ._time_intervals import tilt_across, tilt_growth, time_interval_part
 
 
@@ -24,22 +28,22 @@ def _log_survival_ratio(
     return ratio
 
 
-def time_term(
+def _y_term(
     margin: Margin,
     log_y: Array,
-    v: Array,
-    log_ratio: Array,
-    nu: Array,
     positive: Array,
     censored: Flags,
+    v: Array,
+    shape: Array,
+    log_ratio: Array,
 ) -> Array:
     """Y's part of the log-likelihood, at v = log(beta(x) y)."""
 
     def survival() -> Part:
-        hazards = margin.hazards(v, nu)
-        return Part(-hazards.cumulative, _log_survival_ratio(margin, v, hazards, nu, positive))
+        hazards = margin.hazards(v, shape)
+        return Part(-hazards.cumulative, _log_survival_ratio(margin, v, hazards, shape, positive))
 
-    density = Part(margin.log_density(v, nu) - log_y, margin.log_tilt(v, nu, positive))
+    density = Part(margin.log_density(v, shape) - log_y, margin.log_tilt(v, shape, positive))
     return observed_term(density, survival, log_ratio, censored)
 
 
@@ -83,35 +87,58 @@ def log_speedup(margin: Margin, p: Parameters, hazard: Array) -> Array:
     return margin.exponent(p.nu, p.positive) * hazard
 
 
+def _speedup_jet(margin: Margin, positive: Array, hazard: Array, nu: Array) -> Jet:
+    """`log_speedup`, whose exponent is a + b / nu."""
+    exponent = margin.exponent(nu, positive)
+    slope = (margin.exponent(math.inf, positive) - exponent) / nu
+    return Jet(
+        exponent * hazard,
+        {"hazard": exponent, "nu": slope * hazard},
+        {("hazard", "nu"): slope, ("nu", "nu"): -2 * slope / nu * hazard},
+    )
+
+
+def _speedup(stages: Stages, margin: Margin, at: Inputs, hazard: Term) -> Term:
+    return stages.run_by_hand(_speedup_jet, margin, at.positive, hazard=hazard, nu=at.nu)
+
+
 class TimeLink(Link):
     has_theta = False
 
     def y_term(
         self,
+        stages: Stages,
         margin: Margin,
-        p: Parameters,
+        at: Inputs,
         log_y: Array,
-        hazard: Array,
-        log_ratio: Array,
+        hazard: Term,
+        log_ratio: Term,
         censored: Flags,
-    ) -> Array:
-        v = log_y + p.log_gamma + log_speedup(margin, p, hazard)
-        return time_term(margin, log_y, v, log_ratio, p.nu, p.positive, censored)
-
-    def y_interval_term(
-        self, margin: Margin, p: Parameters, y: CensoringInterval, x: IntervalExposure
-    ) -> Array:
-        v = y.log_time + p.log_gamma + log_speedup(margin, p, x.hazard)
-        # At both ends of X's interval in one call, which compiles once.
-        ends = jnp.stack([v, v + log_speedup(margin, p, x.within)])
-        first, tilt = time_interval_part(margin, y, ends, p.nu, p.positive)
-        rise, growth = (
-            x.within + (first[0] - first[1]),
-            tilt_growth(margin, x.within, p.nu, p.positive),
+    ) -> Term:
+        v = at.v + _speedup(stages, margin, at, hazard)
+        return stages.run(
+            _y_term, margin, log_y, at.positive, censored, v=v, shape=at.nu, log_ratio=log_ratio
         )
-        log_tilt = tilt_across(rise, x.within, growth, (tilt[0] + tilt[1]) / 2, tilt[1] - tilt[0])
-        spent = x.censored | (jnp.minimum(rise, x.within) > SPENT)
-        return first[0] + interval_mixture(x.log_ratio, log_tilt, spent)
+
+    def y_interval_parts(
+        self, stages: Stages, margin: Margin, at: Inputs, y: CensoringInterval, x: Share
+    ) -> tuple[Term, Term, Array]:
+        v = at.v + _speedup(stages, margin, at, x.before)
+        ends = (v, v + _speedup(stages, margin, at, x.within))
+        (first, first_tilt), (last, last_tilt) = stages.run_twice(
+            time_interval_part, margin, y, at.positive, u=ends, shape=at.nu
+        )
+        rise = x.within + (first - last)
+        log_tilt = stages.run(
+            tilt_across,
+            None,
+            stages.value(last_tilt) - stages.value(first_tilt),
+            rise=rise,
+            within=x.within,
+            growth=stages.run(tilt_growth, margin, at.positive, within=x.within, shape=at.nu),
+            mean=(first_tilt + last_tilt) * 0.5,
+        )
+        return first, log_tilt, (stages.value(rise) > SPENT) & (stages.value(x.within) > SPENT)
 
     def hazard_given_survival(
         self, margin: Margin, p: Parameters, v: Array, hazard: Array

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data import LOG_ZERO
-from ...kernels import Jet, add_jets, chain_rule
+from ...kernels import Jet, chain_rule
 from ...model import Member, least_theta
 from .._statistics import Statistics
 from ..specification._estimates import LIMIT_SHAPE
@@ -139,7 +139,7 @@ class Coordinates:
         if (index := self.spec.index(member.rate)) is None:
             return Jet.constant(math.log(self.spec.constants[member.rate]))
         centre, unit = frame.centre[:, member.column], frame.unit[:, member.column]
-        return add_jets(anchor, Jet(unit * points[:, index] - centre, {member.rate: unit}, {}))
+        return anchor + Jet(unit * points[:, index] - centre, {member.rate: unit}, {})
 
     def inverse_power(self, points: np.ndarray) -> Jet:
         """1 / p."""

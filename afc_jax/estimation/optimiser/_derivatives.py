@@ -1,4 +1,4 @@
-"""Each data set's log-likelihood, gradient and Hessian in the `Parameters` of the law."""
+"""Each data set's log-likelihood, gradient and Hessian in the model's `Parameters`."""
 
 import functools
 import itertools
@@ -26,8 +26,8 @@ from ...kernels import (
 from ...margins import met_the_ceiling
 from ...model import Model, Parameters
 from .._rows import Rows
+from ._jet_stages import JetStages, row_jets
 from ._one_off import by_stages
-from ._stages import input_jets, row_jets
 
 #: Derivatives, each named by the none, one or two fields of `Parameters` that it is taken in.
 Wanted = tuple[tuple[str, ...], ...]
@@ -66,8 +66,7 @@ def likelihood_kernel(
         exposure = model.exposure_on_range(p, *task.x_range)
 
         def add_block(sums: list[Array], block: Rows, is_data: Array) -> list[Array]:
-            jets = input_jets(block, p, Parameters._fields, in_logs=False)
-            jet = row_jets(model, block, p, jets, exposure=exposure)
+            jet = row_jets(model, block, p, JetStages(in_logs=False), exposure)
             return [
                 total + jet.derivative(names) * is_data
                 for names, total in zip(wanted, sums, strict=True)
@@ -88,7 +87,7 @@ def row_kernel(
 ) -> list[Array]:
     def derivatives(block: tuple[Rows, Parameters]) -> list[Array]:
         rows, p = block
-        jet = row_jets(model, rows, p, input_jets(rows, p, Parameters._fields, in_logs=True))
+        jet = row_jets(model, rows, p, JetStages(in_logs=True))
         return [jet.derivative(names) for names in wanted_for(model)]
 
     return map_blocks(derivatives, blocks, count, width)
@@ -119,7 +118,7 @@ def row_derivatives(
 
 
 def differentiable_fields(model: Model) -> tuple[str, ...]:
-    """The fields of `Parameters` that this law's likelihood is differentiated in, in order."""
+    """The fields of `Parameters` that this model's likelihood is differentiated in, in order."""
     return tuple(k for k in Parameters._fields if k.removeprefix("log_") in model.parameter_names)
 
 

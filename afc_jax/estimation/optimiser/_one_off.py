@@ -12,9 +12,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from ...data import LOG_ZERO
 from ...kernels import (
     BLOCK,
-    Jet,
     Packed,
     device_sizing,
     in_lanes,
@@ -25,18 +25,17 @@ from ...kernels import (
     select_rows,
 )
 from ...margins import Margin
-from ...model import Model, Parameters
+from ...model import Inputs, Model, Parameters, Stage
 from .._rows import Rows
-from ._interval_stages import interval_jets
-from ._stages import chained, input_jets, row_jets, stage_jets
+from ._jet_stages import JetStages, row_jets, stage_jets
 
 _BLOCKS_PER_CALL, _BLOCKS_AT_ONCE = 8, 32
 
 
 @kernel(static_argnums=(0, 1, 2), hurried=True)
 def stage_kernel(
-    stage: Any, margin: Margin | None, width: int, blocks: Packed[Any], count: Array
-) -> Packed[list[Jet]]:
+    stage: Stage, margin: Margin | None, width: int, blocks: Packed[Any], count: Array
+) -> Packed[Any]:
     # Scheduling repays its compilation only where there is a margin's slow arithmetic.
     each = map_blocks if margin else map_lanes
     return Packed.of(
@@ -44,11 +43,22 @@ def stage_kernel(
     )
 
 
-@chained
-def _run_compiled(stage: Any, margin: Margin | None, *arrays: Any) -> list[Jet]:
-    width = min(device_sizing().width, _BLOCKS_PER_CALL)
-    run = functools.partial(stage_kernel, stage, margin and margin.general, width)
-    return in_lanes(run, Packed.of(arrays), _BLOCKS_PER_CALL).tree
+class _CompiledStages(JetStages):
+    """For NumPy arrays, whose values are known."""
+
+    @staticmethod
+    def jets_of(
+        stage: Stage, margin: Margin | None, context: tuple[Any, ...], inputs: dict[str, Array]
+    ) -> Any:
+        width = min(device_sizing().width, _BLOCKS_PER_CALL)
+        run = functools.partial(stage_kernel, stage, margin and margin.general, width)
+        return in_lanes(run, Packed.of((context, inputs)), _BLOCKS_PER_CALL).tree
+
+    def is_independent(self, at: Inputs) -> bool:
+        return (at.log_tau.value <= LOG_ZERO).all()
+
+    def is_unslowed(self, at: Inputs) -> bool:
+        return not (at.log_tau.slopes or at.log_tau.value.any())
 
 
 @np.errstate(all="ignore")
@@ -56,8 +66,7 @@ def by_stages(
     model: Model, wanted: Sequence[tuple[str, ...]], rows: Rows, p: Parameters, in_logs: bool
 ) -> np.ndarray:
     """Of shape (wanted, tasks, n)."""
-    jets_of = interval_jets if rows.spans else row_jets
-    moving = {name for names in wanted for name in names}
+    stages = _CompiledStages(in_logs, moving={name for names in wanted for name in names})
     tasks, n = row_count(p), rows.log_x.shape[-1]
     size = -(-tasks * n // BLOCK)
 
@@ -72,8 +81,7 @@ def by_stages(
     for start in range(0, size, _BLOCKS_AT_ONCE):
         piece = slice(start, start + _BLOCKS_AT_ONCE)
         some_rows, some_p = select_rows(inputs, piece)
-        jets = input_jets(some_rows, some_p, moving, in_logs)
-        jet = jets_of(model, some_rows, some_p, jets, _run_compiled)
+        jet = row_jets(model, some_rows, some_p, stages)
         for own, names in zip(terms, wanted, strict=True):
             own[piece] = jet.derivative(names)
     return terms.reshape(len(wanted), -1)[:, : tasks * n].reshape(-1, tasks, n)
