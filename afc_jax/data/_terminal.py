@@ -12,8 +12,9 @@ from ._survivors import thinned
 _MOST_ROWS = 2**16
 # The stops beyond those that chance explains: as a count, in standard deviations, and as a share
 # of the failures. Chance is known only roughly between inspections, so there the share is larger.
+# In a trial, a tenth of the failures can be found at the patient's last visit.
 _LEAST_STOPS, _CLEAR = 2.5, 4.0
-_LEAST_SHARE, _LEAST_SHARE_IF_INSPECTED = 0.1, 0.4
+_LEAST_SHARE, _LEAST_SHARE_IF_INSPECTED = 0.25, 0.4
 
 
 def _counted_up_to(times: np.ndarray, counts: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -51,7 +52,16 @@ def _ends_the_others(sample: Sample, column: int, origin: np.ndarray) -> bool:
     went_on = (upper[:, other] > last) & (lower[:, other] >= upper[:, column] - slack)
     at_risk = stopped | (failed & went_on)
     stretches = np.stack([first, last + gap])[:, at_risk]
-    chances = _chances_of_stopping(lower[:, column], flags[:, column], sample.counts, stretches)
+    # The pair's follow-up may end there by chance, and so may a follow-up of the partner's own.
+    # That one is judged only up to this member's failure, which is the suspect.
+    suspect = ~flags[:, column] & (lower[:, other] >= first)
+    partner_outlived = np.where(suspect, first - slack, lower[:, other])
+    chances = np.maximum(
+        _chances_of_stopping(lower[:, column], flags[:, column], sample.counts, stretches),
+        _chances_of_stopping(
+            partner_outlived, flags[:, other] & ~suspect, sample.counts, stretches
+        ),
+    )
     counts = sample.counts[at_risk]
     excess = sample.counted(stopped) - counts @ chances
     share = _LEAST_SHARE_IF_INSPECTED if is_interval.any() else _LEAST_SHARE

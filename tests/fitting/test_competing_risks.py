@@ -46,6 +46,13 @@ def schemes(seed, n):
         lower[:, 1], upper[:, 1] = death[:, 0], np.where(xy > end, np.inf, xy)[:, 1]
         return Pairs(lower, upper=upper)
 
+    def own_visits(*spans):
+        """Three for each member, at any time within its own span."""
+        times = np.sort(random.random((n, 2, 3))) * np.array(spans)[:, None]
+        before = times < xy[..., None]
+        lower, upper = np.where(before, times, 0).max(-1), np.where(before, np.inf, times).min(-1)
+        return Pairs(lower, upper=upper)
+
     return {
         "first failure": (watched(xy, first), (0, 1)),
         "death": (watched(xy, death), (1,)),
@@ -72,6 +79,9 @@ def schemes(seed, n):
         "one inspection": (windows(end, np.c_[np.zeros(n), end]), ()),
         "relapse inspected": (relapse_inspected(end), ()),
         "other ages": (watched(xy + ages, end + ages, entry=ages), ()),
+        "years, a short watch of X": (watched(np.ceil(xy / 40), [[2.0, 9.0]]), ()),
+        "own visits": (own_visits(150, 150), ()),
+        "own visits, a short watch of X": (own_visits(80, 250), ()),
     }
 
 
@@ -107,6 +117,12 @@ def test_public_studies():
     assert terminal("colon", time="time", member="etype") == (1,)
     assert terminal("diabetic", time="time", member="eye") == ()
     assert terminal("kidney", time="time") == ()
+    # One eye in ten was found to have failed at the last visit, which is near a false alarm.
+    eyes = data("survival", "diabetic").pivot(index="id", columns="trt")
+    for seed in range(50):
+        half = eyes.sample(frac=0.5, random_state=seed)
+        pairs = Pairs(half.time.to_numpy(), observed=half.status.to_numpy())
+        assert terminal_members(sample_of(pairs)) == ()
 
 
 @pytest.fixture(scope="module")
