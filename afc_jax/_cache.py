@@ -37,10 +37,20 @@ def _heal_damaged_entries() -> None:
 def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
     """Keep compiled programs on disk, as `afc` does, so that a later process starts sooner.
 
-    It holds for all that JAX compiles from now on, your own models included. The `folder` is by
-    default JAX's own setting, or else the user's cache folder. That folder is returned; or None if
-    there is no such folder to write to, which only costs time.
+    It holds for all that JAX compiles from now on, your own models included.
 
+    Parameters
+    ----------
+    folder
+        By default JAX's own setting, or else the user's cache folder.
+
+    Returns
+    -------
+    Path or None
+        The folder in use. None if there is none to write to, which only costs time.
+
+    Examples
+    --------
     >>> enable_compilation_cache()  # doctest: +SKIP
     """
     import jax

@@ -112,9 +112,23 @@ def init_to_data(model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any
 
     numpyro starts rates near 1, where the density of lifetimes in hours underflows: "Cannot find
     valid initial parameters". This fits each observed AFC site by maximum likelihood, then finds
-    the values of the model's own sites, whatever their names, that come nearest to those fits.
-    Give it the model's arguments. The parts of a mixture each start at a cluster of the rows.
+    the values of the model's own sites, whatever their names, that come nearest to those fits. The
+    parts of a mixture each start at a cluster of the rows.
 
+    Parameters
+    ----------
+    model
+        A numpyro model with an observed AFC site.
+    *args, **kwargs
+        The model's arguments.
+
+    Returns
+    -------
+    callable
+        For the `init_strategy` of NUTS.
+
+    Examples
+    --------
     >>> import numpyro
     >>> from afc_jax import AFCExponential
     >>> def model(xy):

@@ -18,12 +18,27 @@ def variable_names(names: tuple[str, str]) -> list[str]:
 
 @progress("Computing")
 def for_lifetime(idata: InferenceData, column: int | str, var_name: str = "xy") -> InferenceData:
-    """ArviZ data in which one member of the pairs `var_name` is the only observed variable.
+    """ArviZ data in which one member of the pairs is the only observed variable.
 
-    ArviZ's predictive checks expect one number to a row. `idata` comes from `fit_bayes`, or from
-    `arviz.from_numpyro` with the log-likelihood and predictive draws of uncensored pairs. `column`
-    is a column's name, "x", "y", 0 or 1. Leaving one out leaves out its whole pair.
+    ArviZ's predictive checks expect one number to a row. Leaving one out leaves out its whole pair.
 
+    Parameters
+    ----------
+    idata
+        From `fit_bayes`, or from `arviz.from_numpyro` with the log-likelihood and predictive draws
+        of uncensored pairs.
+    column
+        A column's name, "x", "y", 0 or 1.
+    var_name
+        The observed site that holds the pairs.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        Of the same kind as `idata`.
+
+    Examples
+    --------
     >>> az.plot_loo_pit(for_lifetime(posterior.idata, "pump"))  # doctest: +SKIP
     """
     for group in (*_OF_PAIRS[:2], "log_likelihood"):

@@ -188,14 +188,28 @@ def afc_model(
     shared: bool = False,
     link: str | None = None,
 ) -> AFCDistribution:
-    """The numpyro model that `fit_bayes` samples. It returns the distribution, to build on.
+    """The numpyro model that `fit_bayes` samples.
 
-    `priors` maps a parameter's name to a numpyro distribution. By default tau is uniform, shapes
-    are LogNormal(0, 3), and each rate puts the typical log lifetime within about 3 of the data's
-    (or 3 standard deviations, if that is more). That lifetime is the site `alpha_location` or
-    `gamma_location`; the other sites are the parameters that are not `fixed`, and "xy". Under
-    link="frailty" the site "strength" is uniform: minus Kendall's tau, giving theta and tau.
+    A rate's typical log lifetime is the site `alpha_location` or `gamma_location`; the other sites
+    are the parameters that are not `fixed`, and "xy". Under link="frailty" the site "strength" is
+    uniform: minus Kendall's tau, giving theta and tau.
 
+    Parameters
+    ----------
+    xy, family, censored, observed, dependence, fixed, shared, link
+        As in `fit`.
+    priors
+        numpyro distributions by a parameter's name. By default tau is uniform, shapes are
+        LogNormal(0, 3), and each rate puts the typical log lifetime within about 3 of the data's
+        (or 3 standard deviations, if that is more).
+
+    Returns
+    -------
+    AFCDistribution
+        At the sampled parameters, to build on.
+
+    Examples
+    --------
     >>> from numpyro import handlers
     >>> model = handlers.seed(afc_model, 0)
     >>> sites = handlers.trace(model).get_trace([(1, 9), (2, 4), (3, 5)], "exponential")

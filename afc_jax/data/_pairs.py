@@ -86,16 +86,26 @@ def _without(table: "pd.DataFrame", *names: Any) -> "pd.DataFrame":
 class Pairs:
     """Paired lifetimes, how they were observed, and their covariates. It goes wherever `xy` does.
 
-    `xy`, `censored` and `observed` are as in `fit`. With `upper`, each member failed in
-    (`xy`, `upper`]: equal ends are a time that was seen, an infinite upper end is right censoring,
-    and a lower end of 0 left censoring. `entry` gives the ages that both members had to reach for
-    the pair to be in the data. `weights` count the identical pairs that each row stands for.
-    `resolution` says that the failure times were rounded to the nearest multiple of a step, or of
-    X's and Y's, and makes each an interval.
+    Parameters
+    ----------
+    xy, censored, observed
+        As in `fit`.
+    upper
+        Each member then failed in (`xy`, `upper`]. Equal ends are a time that was seen, an infinite
+        upper end is right censoring, and a lower end of 0 left censoring.
+    entry
+        The ages that both members had to reach for the pair to be in the data.
+    weights
+        How many identical pairs each row stands for.
+    covariates
+        A table with a row for each pair, or a tuple of X's table and Y's. Tables with an index are
+        matched by it.
+    resolution
+        The step, or X's and Y's, to whose nearest multiple the failure times were rounded. It makes
+        each of them interval-censored.
 
-    `covariates` is a table with a row for each pair, or a tuple of X's table and Y's. Tables with
-    an index are matched by it.
-
+    Examples
+    --------
     >>> Pairs([(1, 9), (2, 4)], observed=[(1, 0), (1, 1)], covariates={"load": [2.5, 4.0]})
     2 pairs of x and y, with 2 and 1 failures seen; covariates: load
     >>> Pairs([(0, 9), (2, 4)], upper=[(1, np.inf), (3, 4)], weights=[5, 2])
@@ -159,9 +169,28 @@ class Pairs:
     ) -> "Pairs":
         """From a table with a row for each pair. The columns not named here are the covariates.
 
-        1 in an `event` column means that the failure was seen; in a `censored` one, the opposite.
-        With an `upper` column, the member's time is the lower end of its interval.
+        Parameters
+        ----------
+        df
+            The table.
+        x, y
+            The columns of times. With an upper column, a time is the lower end of its interval.
+        x_event, y_event
+            Columns in which 1 means that the failure was seen.
+        x_censored, y_censored
+            Columns in which 1 means the opposite.
+        x_upper, y_upper, x_entry, y_entry, weight
+            The columns that hold the `upper`, `entry` and `weights` of `Pairs`.
+        resolution
+            As in `Pairs`.
 
+        Returns
+        -------
+        Pairs
+            In the table's order.
+
+        Examples
+        --------
         >>> table = {"pump": [1, 2], "seal": [9, 4], "leaked": [0, 1], "load": [2.5, 4.0]}
         >>> Pairs.from_wide(table, x="pump", y="seal", y_event="leaked")
         2 pairs of pump and seal, with 2 and 1 failures seen; covariates: load
@@ -195,11 +224,29 @@ class Pairs:
         weight: str | None = None,
         resolution: Any = None,
     ) -> "Pairs":
-        """From a table with a row for each member, paired by `id`. Each has its own covariates.
+        """From a table with a row for each member. Each has its own covariates.
 
-        X is the `member` that sorts first, or without that column an id's first row. Both rows of
-        a pair hold its `weight`.
+        Parameters
+        ----------
+        df
+            The table.
+        id
+            The column whose value the two rows of a pair share.
+        time
+            The column of times.
+        member
+            The column that tells the two apart. X is the one that sorts first, or without this
+            column an id's first row.
+        event, censored, upper, entry, weight, resolution
+            As in `from_wide`. Both rows of a pair hold its `weight`.
 
+        Returns
+        -------
+        Pairs
+            One for each id.
+
+        Examples
+        --------
         >>> table = {"unit": [7, 7, 8, 8], "side": ["right", "left"] * 2, "hours": [9, 1, 4, 2]}
         >>> Pairs.from_long(table, id="unit", time="hours", member="side").xy.tolist()
         [[1.0, 9.0], [2.0, 4.0]]

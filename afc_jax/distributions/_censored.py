@@ -57,19 +57,30 @@ def _interval_log_likelihood(d: AFCDistribution, lower: Array, upper: Array) -> 
 class Censored(LifetimeDistribution):
     """The likelihood of pairs that were censored, inspected now and then, or entered late.
 
-    For right censoring give flags of shape (..., 2) as `censored` (True means censored, as in
-    numpyro) or as `observed` (True means the failure was seen, as in lifelines and R). A member
-    censored at time zero is one of which nothing is known.
-
-    With `upper`, the observed value is the lower end and each member failed in (value, upper].
-    Equal ends are a time that was seen, an infinite upper end is right censoring, and a lower end
-    of 0 left censoring. With `entry`, the pair is in the data only because both members survived
-    to those ages. `weights` count the identical pairs that each row stands for, and multiply its
-    log-likelihood.
-
     As with numpyro's own censored distributions, `sample` draws the lifetimes themselves,
     uncensored; but beyond their entry.
 
+    Parameters
+    ----------
+    base_dist
+        The lifetimes' joint distribution.
+    censored, observed
+        Right censoring, as flags of shape (..., 2). Give one of them: True in `censored` means
+        censored, as in numpyro, and in `observed` that the failure was seen, as in lifelines and R.
+        A member censored at time zero is one of which nothing is known.
+    upper
+        The observed value is then the lower end, and each member failed in (value, upper]. Equal
+        ends are a time that was seen, an infinite upper end is right censoring, and a lower end of
+        0 left censoring.
+    entry
+        The pair is in the data only because both members survived to these ages.
+    weights
+        How many identical pairs each row stands for. They multiply its log-likelihood.
+    validate_args
+        As in `AFCDistribution`.
+
+    Examples
+    --------
     >>> from afc_jax import AFCExponential
     >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.0)
     >>> round(float(Censored(d, [True, True]).log_prob([1.0, 1.0])), 3)

@@ -49,6 +49,15 @@ class AFCExponential(_WithoutShapes):
     Without theta, tau lies in [0, 1] and the survival function is
     exp(-alpha x - gamma y exp(alpha tau x)).
 
+    Parameters
+    ----------
+    alpha, gamma
+        X's rate and Y's.
+    tau, theta, validate_args
+        As in `AFCDistribution`.
+
+    Examples
+    --------
     >>> round(float(AFCExponential(alpha=1.0, gamma=2.0, tau=0.5).correlation), 3)
     -0.333
     """
@@ -62,6 +71,15 @@ class AFCLomax(_WithShapes):
     Without theta, tau lies in [-1, 1] and the survival function is
     (1 + alpha x)^-lam (1 + gamma y (1 + alpha tau x)^lam)^-nu for tau >= 0.
 
+    Parameters
+    ----------
+    alpha, lam, gamma, nu
+        X's rate and shape, then Y's.
+    tau, theta, validate_args
+        As in `AFCDistribution`.
+
+    Examples
+    --------
     >>> round(float(AFCLomax(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5).correlation), 3)
     -0.187
     """
@@ -75,6 +93,15 @@ class AFCWeibull(_WithShapes):
     Without theta, tau lies in [0, 1] and the survival function is
     exp(-(alpha x)^lam - (gamma y)^nu exp((alpha tau x)^lam)).
 
+    Parameters
+    ----------
+    alpha, lam, gamma, nu
+        X's rate and shape, then Y's.
+    tau, theta, validate_args
+        As in `AFCDistribution`.
+
+    Examples
+    --------
     >>> round(float(AFCWeibull(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5).correlation), 3)
     -0.1
     """
@@ -88,6 +115,15 @@ class AFCLogLogistic(_WithShapes):
     Without theta, tau lies in [-1, 1] and the survival function is
     1 / ((1 + (alpha x)^lam) (1 + (gamma y)^nu (1 + (alpha tau x)^lam))) for tau >= 0.
 
+    Parameters
+    ----------
+    alpha, lam, gamma, nu
+        X's rate and shape, then Y's.
+    tau, theta, validate_args
+        As in `AFCDistribution`.
+
+    Examples
+    --------
     >>> round(float(AFCLogLogistic(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5).correlation), 3)
     -0.125
     """
@@ -101,6 +137,15 @@ class AFCHalfCauchy(_WithoutShapes):
     Without theta, tau lies in [-1, 1] and the survival function is
     G(alpha x) G(gamma y / G(alpha tau x)) for tau >= 0, with G(t) = (2 / pi) arccot t.
 
+    Parameters
+    ----------
+    alpha, gamma
+        X's rate and Y's.
+    tau, theta, validate_args
+        As in `AFCDistribution`.
+
+    Examples
+    --------
     >>> round(float(AFCHalfCauchy(alpha=1.0, gamma=2.0, tau=0.5).marginal_y.icdf(0.5)), 3)
     0.5
     """
@@ -114,6 +159,15 @@ class AFCGamma(_WithShapes):
     Without theta, tau lies in [0, 1] and the survival function is
     Q(lam, alpha x) Q(nu, gamma y Q(lam, alpha tau x)^(-1 / nu)).
 
+    Parameters
+    ----------
+    alpha, lam, gamma, nu
+        X's rate and shape, then Y's.
+    tau, theta, validate_args
+        As in `AFCDistribution`.
+
+    Examples
+    --------
     >>> round(float(AFCGamma(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5).correlation), 3)
     -0.123
     """
@@ -126,6 +180,15 @@ class AFCLogNormal(_WithShapes):
 
     The link is on the odds, with `theta` 1 by default and tau in [-1, 1].
 
+    Parameters
+    ----------
+    alpha, lam, gamma, nu
+        X's rate and shape, then Y's.
+    tau, theta, validate_args
+        As in `AFCDistribution`.
+
+    Examples
+    --------
     >>> d = AFCLogNormal(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=-1.0, theta=2.0)
     >>> round(float(d.kendall_tau), 3)
     0.5
@@ -139,6 +202,15 @@ class AFCGompertz(_WithShapes):
 
     The link is on the odds, with `theta` 1 by default and tau in [-1, 1].
 
+    Parameters
+    ----------
+    alpha, lam, gamma, nu
+        X's rate and shape, then Y's.
+    tau, theta, validate_args
+        As in `AFCDistribution`.
+
+    Examples
+    --------
     >>> couples = AFCGompertz(alpha=0.1, lam=2e-4, gamma=0.12, nu=1e-5, tau=-1.0)
     >>> round(float(couples.marginal_x.mean))
     79
@@ -148,8 +220,20 @@ class AFCGompertz(_WithShapes):
 
 
 class AFCMixed(AFCDistribution):
-    """Any pair of margins. Leave out the shape of an exponential or half-Cauchy margin.
+    """Any pair of margins.
 
+    Parameters
+    ----------
+    x_family, y_family
+        "exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma", "lognormal" or
+        "gompertz".
+    alpha, lam, gamma, nu
+        X's rate and shape, then Y's. Leave out the shape of an exponential or half-Cauchy margin.
+    tau, theta, validate_args
+        As in `AFCDistribution`.
+
+    Examples
+    --------
     >>> d = AFCMixed("exponential", "loglogistic", alpha=1.0, gamma=2.0, nu=4.0, tau=-1.0)
     >>> round(float(d.kendall_tau), 3)
     0.333

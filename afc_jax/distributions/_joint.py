@@ -49,14 +49,24 @@ def constraints_of(model: Model) -> dict[str, Any]:
 class AFCDistribution(LifetimeDistribution):
     """The base of every joint distribution here: P(X > x, Y > y) = F0(x) F1(beta(x) y).
 
-    `alpha` and `lam` are X's rate and shape, `gamma` and `nu` are Y's. `tau` in (0, 1] gives
-    negative dependence, 0 independence, and [-1, 0) positive dependence where Y's margin is
-    Lomax, log-logistic or half-Cauchy. Parameters broadcast into the batch shape.
+    Parameters
+    ----------
+    alpha, lam
+        X's rate and shape, both positive. All parameters broadcast into the batch shape.
+    gamma, nu
+        Y's rate and shape.
+    tau
+        In (0, 1] for negative dependence and 0 for independence. In [-1, 0) for positive
+        dependence, where Y's margin is Lomax, log-logistic or half-Cauchy, or there is a `theta`.
+    theta
+        At least 0. With it, X's survival acts on Y's odds instead of its time, and at tau = -1 or 1
+        Kendall's tau is theta / (theta + 2) in size. tau = -1 is Clayton's shared frailty model,
+        and theta = 0 is independence.
+    validate_args
+        Whether to check the parameters and the values, as in numpyro.
 
-    With `theta`, X's survival acts on Y's odds instead of its time. Then any margins take either
-    sign, and at tau = -1 or 1 Kendall's tau is theta / (theta + 2) in size. tau = -1 is Clayton's
-    shared frailty model, and theta = 0 is independence.
-
+    Examples
+    --------
     >>> from afc_jax import AFCDistribution, AFCWeibull
     >>> isinstance(AFCWeibull(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5), AFCDistribution)
     True
@@ -223,7 +233,25 @@ class AFCDistribution(LifetimeDistribution):
 
     @public
     def log_survival(self, value: Any) -> Array:
-        """log P(X > x, Y > y)."""
+        """log P(X > x, Y > y).
+
+        Parameters
+        ----------
+        value
+            Pairs (x, y), along the last axis.
+
+        Returns
+        -------
+        Array
+            Without that axis.
+
+        Examples
+        --------
+        >>> from afc_jax import AFCExponential
+        >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)
+        >>> round(float(d.log_survival([1.0, 0.0])), 3)
+        -1.0
+        """
         return self._log_survival(self._event(value))
 
     @jax.jit
@@ -235,7 +263,25 @@ class AFCDistribution(LifetimeDistribution):
 
     @public
     def cdf(self, value: Any) -> Array:
-        """P(X <= x, Y <= y)."""
+        """P(X <= x, Y <= y).
+
+        Parameters
+        ----------
+        value
+            Pairs (x, y), along the last axis.
+
+        Returns
+        -------
+        Array
+            Without that axis.
+
+        Examples
+        --------
+        >>> from afc_jax import AFCExponential
+        >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)
+        >>> round(float(d.cdf([1.0, float("inf")])), 3)
+        0.632
+        """
         return self._cdf(self._event(value))
 
     @jax.jit(static_argnums=2)
@@ -245,7 +291,27 @@ class AFCDistribution(LifetimeDistribution):
 
     @public
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        """Exact, independent draws. They are not differentiable in the parameters."""
+        """Exact, independent draws. They are not differentiable in the parameters.
+
+        Parameters
+        ----------
+        key
+            A JAX random key.
+        sample_shape
+            How many draws, such as (100,).
+
+        Returns
+        -------
+        Array
+            Of shape `sample_shape + batch_shape + (2,)`.
+
+        Examples
+        --------
+        >>> import jax
+        >>> from afc_jax import AFCExponential
+        >>> AFCExponential(alpha=1.0, gamma=2.0, tau=0.5).sample(jax.random.key(0), (5,)).shape
+        (5, 2)
+        """
         return self._sample(key, tuple(sample_shape))
 
     # Moments and dependence
@@ -304,10 +370,20 @@ class AFCDistribution(LifetimeDistribution):
 
     @public
     def tau_for_correlation(self, correlation: Any) -> Array:
-        """The tau that gives this Pearson correlation at these shapes.
+        """The tau that gives a Pearson correlation at these shapes.
 
-        Outside `correlation_range` it raises, or under jit gives NaN.
+        Parameters
+        ----------
+        correlation
+            Outside `correlation_range` it raises, or under jit gives NaN.
 
+        Returns
+        -------
+        Array
+            Between -1 and 1.
+
+        Examples
+        --------
         >>> from afc_jax import AFCExponential
         >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.0)
         >>> round(float(d.tau_for_correlation(-0.2)), 4)
@@ -392,6 +468,23 @@ class AFCDistribution(LifetimeDistribution):
         """beta(x): Y's rate given that X has survived to x.
 
         With `theta` no one rate describes that law, and this is the rate that gives its median.
+
+        Parameters
+        ----------
+        x
+            Ages of X, from 0.
+
+        Returns
+        -------
+        Array
+            gamma at x = 0.
+
+        Examples
+        --------
+        >>> from afc_jax import AFCExponential
+        >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)
+        >>> round(float(d.acceleration(2.0)), 3)
+        5.437
         """
         age = self._age(x, "x")
         if self.theta is None:
@@ -402,6 +495,18 @@ class AFCDistribution(LifetimeDistribution):
     def given_survival(self, x: Any) -> Lifetime:
         """The law of Y given that X still works at x.
 
+        Parameters
+        ----------
+        x
+            Ages of X, from 0.
+
+        Returns
+        -------
+        Distribution
+            A univariate one of numpyro's kind.
+
+        Examples
+        --------
         >>> from afc_jax import AFCExponential
         >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)
         >>> round(float(d.given_survival(2.0).mean), 4)
@@ -424,6 +529,18 @@ class AFCDistribution(LifetimeDistribution):
     def given_value(self, x: Any) -> Lifetime:
         """The law of Y given that X failed at x.
 
+        Parameters
+        ----------
+        x
+            Ages of X, from 0.
+
+        Returns
+        -------
+        Distribution
+            A univariate one of numpyro's kind.
+
+        Examples
+        --------
         >>> from afc_jax import AFCExponential
         >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)
         >>> round(float(d.given_value(2.0).mean), 4)
@@ -435,6 +552,18 @@ class AFCDistribution(LifetimeDistribution):
     def remaining_life(self, x: Any, y: Any) -> Lifetime:
         """The law of Y - y given that X has survived to x and Y to y.
 
+        Parameters
+        ----------
+        x, y
+            Ages of X and of Y, from 0.
+
+        Returns
+        -------
+        Distribution
+            A univariate one of numpyro's kind.
+
+        Examples
+        --------
         >>> from afc_jax import AFCWeibull
         >>> d = AFCWeibull(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.5)
         >>> round(float(d.remaining_life(0.4, 0.4).icdf(0.5)), 3)
@@ -451,19 +580,73 @@ class AFCDistribution(LifetimeDistribution):
 
     @public
     def series_reliability(self, t: Any) -> Array:
-        """P(both still work at time t)."""
+        """P(both still work at time t).
+
+        Parameters
+        ----------
+        t
+            Times.
+
+        Returns
+        -------
+        Array
+            A probability for each.
+
+        Examples
+        --------
+        >>> from afc_jax import AFCExponential
+        >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)
+        >>> round(float(d.series_reliability(0.1)), 3)
+        0.733
+        """
         t = self._column(t, "t")
         return jnp.exp(self.log_survival(jnp.stack([t, t], axis=-1)))
 
     @public
     def parallel_reliability(self, t: Any) -> Array:
-        """P(at least one still works at time t)."""
+        """P(at least one still works at time t).
+
+        Parameters
+        ----------
+        t
+            Times.
+
+        Returns
+        -------
+        Array
+            A probability for each.
+
+        Examples
+        --------
+        >>> from afc_jax import AFCExponential
+        >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)
+        >>> round(float(d.parallel_reliability(0.1)), 3)
+        0.99
+        """
         x_works, y_works = (jnp.exp(m.log_survival(t)) for m in (self.marginal_x, self.marginal_y))
         return jnp.minimum(x_works + y_works - self.series_reliability(t), 1.0)
 
     @public
     def rosenblatt(self, value: Any) -> Array:
-        """(P(X <= x), P(Y <= y | X = x)): independent uniforms if the pairs follow this law."""
+        """(P(X <= x), P(Y <= y | X = x)): independent uniforms if the pairs follow this law.
+
+        Parameters
+        ----------
+        value
+            Pairs (x, y), along the last axis.
+
+        Returns
+        -------
+        Array
+            With the two probabilities along that axis.
+
+        Examples
+        --------
+        >>> from afc_jax import AFCExponential
+        >>> d = AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)
+        >>> round(float(d.rosenblatt([1.0, 0.5])[0]), 3)
+        0.632
+        """
         xy = self._event(value)
         x, y = xy[..., 0], xy[..., 1]
         columns = jnp.broadcast_arrays(self.marginal_x.cdf(x), self._given_value(x).cdf(y))

@@ -135,6 +135,20 @@ def _pairs(distribution: AFCDistribution, logs: _Logs) -> Array:
 def latent_correlation(distribution: AFCDistribution, df: float = 4) -> Array:
     """The t copula's correlation parameter that reproduces the model's Pearson correlation.
 
+    Parameters
+    ----------
+    distribution
+        A model whose variances are finite.
+    df
+        The copula's degrees of freedom.
+
+    Returns
+    -------
+    Array
+        Between -1 and 1.
+
+    Examples
+    --------
     >>> from afc_jax import AFCExponential
     >>> bool(latent_correlation(AFCExponential(alpha=1.0, gamma=2.0, tau=0.5)) < -1 / 3)
     True
@@ -154,8 +168,24 @@ def latent_correlation(distribution: AFCDistribution, df: float = 4) -> Array:
 @progress("Drawing")
 @with_standard_promotion
 def sample_t_copula(key: Array, distribution: AFCDistribution, n: int, df: float = 4) -> Array:
-    """n pairs with the model's margins and Pearson correlation, but not its joint law.
+    """Pairs with the model's margins and Pearson correlation, but not its joint law.
 
+    Parameters
+    ----------
+    key
+        A JAX random key.
+    distribution, df
+        As in `latent_correlation`.
+    n
+        The number of pairs.
+
+    Returns
+    -------
+    Array
+        The pairs, along the first axis.
+
+    Examples
+    --------
     >>> from afc_jax import AFCExponential
     >>> sample_t_copula(jax.random.key(0), AFCExponential(1.0, 2.0, 0.5), 5).shape
     (5, 2)
@@ -170,10 +200,28 @@ def sample_t_copula(key: Array, distribution: AFCDistribution, n: int, df: float
 @progress("Drawing")
 @with_standard_promotion
 def sample_metropolis(key: Array, distribution: AFCDistribution, n: int) -> tuple[Array, Array]:
-    """n states of an independence Metropolis-Hastings chain, and its acceptance rate.
+    """The states of an independence Metropolis-Hastings chain.
 
-    It proposes from the product of the margins. A batched distribution gives a chain each.
+    It proposes from the product of the margins.
 
+    Parameters
+    ----------
+    key
+        A JAX random key.
+    distribution
+        The chain's target. A batched one gives a chain each.
+    n
+        The number of states.
+
+    Returns
+    -------
+    states : Array
+        The pairs, along the first axis.
+    acceptance : Array
+        The share of the proposals that were accepted.
+
+    Examples
+    --------
     >>> from afc_jax import AFCExponential
     >>> xy, rate = sample_metropolis(jax.random.key(0), AFCExponential(1.0, 2.0, 0.0), 5)
     >>> xy.shape, float(rate)
@@ -188,8 +236,24 @@ def sample_metropolis(key: Array, distribution: AFCDistribution, n: int) -> tupl
 @progress("Drawing")
 @with_standard_promotion
 def sample_lambert_w(key: Array, distribution: AFCDistribution, n: int) -> Array:
-    """n exact pairs from the exponential model, by inverting Y's conditional distribution.
+    """Exact pairs from the exponential model, by inverting Y's conditional distribution.
 
+    Parameters
+    ----------
+    key
+        A JAX random key.
+    distribution
+        An `AFCExponential` without theta.
+    n
+        The number of pairs.
+
+    Returns
+    -------
+    Array
+        The pairs, along the first axis.
+
+    Examples
+    --------
     >>> from afc_jax import AFCExponential
     >>> sample_lambert_w(jax.random.key(0), AFCExponential(1.0, 2.0, 0.5), 5).shape
     (5, 2)

@@ -24,10 +24,22 @@ from ._wording import wrapped_notes
 class BayesResult:
     """What `fit_bayes` returns; print it for a summary.
 
-    `idata` is for ArviZ. `table` has each quantity's posterior mean, sd, median, central 95%
-    interval, R-hat and effective sample sizes. `converged` is false if `notes` holds a warning
-    about the sampler. `mle` is the maximum likelihood fit that the chains started around.
+    Attributes
+    ----------
+    idata
+        The draws, for ArviZ.
+    table
+        Each quantity's posterior mean, sd, median, central 95% interval, R-hat and effective sample
+        sizes.
+    converged
+        False if `notes` holds a warning about the sampler.
+    notes
+        Warnings, in plain words.
+    mle
+        The maximum likelihood fit that the chains started around.
 
+    Examples
+    --------
     >>> result = fit_bayes(xy, "weibull")  # doctest: +SKIP
     >>> result.table.loc["tau", "mean"], result.idata.posterior["rho"]  # doctest: +SKIP
     """
@@ -42,10 +54,22 @@ class BayesResult:
     def predict(
         self, what: str, at: Any = None, newdata: Any = None, level: float = 0.95, **options: Any
     ) -> pd.DataFrame:
-        """As `FitResult.predict`, with the posterior's medians and central intervals.
+        """As `FitResult.predict`, from the posterior.
 
-        `options` are its `of`, `ages`, `partner_failed`, `partner_survived` and `average`.
+        Parameters
+        ----------
+        what, at, newdata, level
+            As there.
+        **options
+            Its `of`, `ages`, `partner_failed`, `partner_survived` and `average`.
 
+        Returns
+        -------
+        DataFrame
+            With the posterior's medians and central intervals.
+
+        Examples
+        --------
         >>> result.predict("series", at=[1, 2, 5])  # doctest: +SKIP
         """
         check_level(level)
@@ -67,8 +91,15 @@ class BayesResult:
 
     @progress("Saving")
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `idata` as netCDF, for `arviz.from_netcdf`. A failure leaves an earlier file whole.
+        """Write `idata` as netCDF, for `arviz.from_netcdf`.
 
+        Parameters
+        ----------
+        path
+            A failure leaves an earlier file there whole.
+
+        Examples
+        --------
         >>> result.save("posterior.nc")  # doctest: +SKIP
         """
         save_netcdf(self.idata, path)
@@ -114,14 +145,36 @@ def fit_bayes(
     progress_bar: bool = True,
     pointwise: bool | None = None,
 ) -> BayesResult:
-    """Sample the posterior of `afc_model` by NUTS, in float64. The data are given as in `fit`,
-    and so are `dependence`, `fixed`, `shared`, `formula` and `link`.
+    """Sample the posterior of `afc_model` by NUTS, in float64.
 
-    `priors` replaces default priors one by one; a coefficient's is named as "alpha:age". Chains
-    run in parallel, one to a core or accelerator. `pointwise` says whether to keep the
-    log-likelihood and predictive draws of every row; by default they are kept up to 40 million
-    draws times rows.
+    Parameters
+    ----------
+    xy, family, censored, observed, dependence, fixed, shared, formula, link
+        As in `fit`.
+    priors
+        numpyro distributions that replace the default priors one by one, by a parameter's name or a
+        coefficient's, such as "alpha:age".
+    num_warmup, num_samples
+        The steps of each chain that tune the sampler, and those that are kept.
+    num_chains
+        They run in parallel, one to a core or accelerator.
+    target_accept_prob
+        Between 0 and 1. Raise it if the sampler diverges.
+    seed
+        Of the random numbers.
+    progress_bar
+        Whether to show one.
+    pointwise
+        Whether to keep the log-likelihood and predictive draws of every row. By default they are
+        kept up to 40 million draws times rows.
 
+    Returns
+    -------
+    BayesResult
+        With the draws for ArviZ in `idata`.
+
+    Examples
+    --------
     >>> import numpyro.distributions as dist
     >>> fit_bayes(xy, "weibull", priors={"tau": dist.Beta(2, 2)}).idata  # doctest: +SKIP
     """

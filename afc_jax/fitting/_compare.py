@@ -30,16 +30,30 @@ def compare(
 ) -> pd.DataFrame:
     """Fit several models by maximum likelihood and rank them by AIC, best first.
 
-    `families` is a list, "all" for the paper's 36 pairs, or by default its six. `both_orders` also
-    tries each with the columns `swapped`, and `link` may be a list. One more row holds the best of
-    them under independence. A model that fails keeps its row, with the reason under `notes`.
+    Parameters
+    ----------
+    xy, censored, observed, dependence, fixed, shared, formula
+        As in `fit`. A family fails if it lacks a parameter that is `fixed` or has a `formula`, and
+        both of those stay with a swapped column.
+    families
+        A list of `fit`'s families; by default the paper's six, and with "all" their 36 pairs.
+        "auto" searches the eight margins, the three links and both orders, and lists the few best.
+    both_orders
+        Whether to try each model with the columns swapped too.
+    link
+        "time", "odds", "frailty", or a list of them. It narrows the search of "auto".
+    progress_bar
+        Whether to show one, which appears within two seconds.
 
-    "auto" searches the eight margins, the three links and both orders, and lists the few best. A
-    `link` narrows that search. The `progress_bar` appears within two seconds.
+    Returns
+    -------
+    DataFrame
+        A row for each model, and one for the best of them under independence. `family`, `link`,
+        `dependence` and `swapped` say how to refit it; `loglik`, `aic`, `bic`, `delta_aic` and
+        `weight` how well it fits. A model that fails keeps its row, with the reason under `notes`.
 
-    Other arguments are as in `fit`. A family fails if it lacks a parameter that is `fixed` or has a
-    `formula`, and both of those stay with a swapped column.
-
+    Examples
+    --------
     >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 7)]
     >>> sorted(compare(xy, ["exponential", "weibull"]).index)
     ['exponential', 'independent weibull', 'weibull']

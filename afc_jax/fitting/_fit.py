@@ -24,23 +24,45 @@ def fit(
     formula: Formulas = None,
     link: str | None = None,
 ) -> FitResult:
-    """Fit a model to positive pairs: an array of shape (n, 2), a list of pairs, a table or `Pairs`.
+    """Fit a model to paired lifetimes.
 
-    `family` is a name, or a pair of names for X and Y. `method` is "mle" or "mme" (moments).
-    Right censoring is given row by row as `censored` (True means censored) or `observed` (True
-    means the failure was seen), matched by label where both are tables. `dependence` is "any",
-    "negative" (tau >= 0, as in the paper), "positive" (tau <= 0) or "none".
+    Parameters
+    ----------
+    xy
+        Positive pairs: an array of shape (n, 2), a list of pairs, a table of two columns, or a
+        `Pairs`, which also holds inspections, late entry, counts and covariates.
+    family
+        One margin for both members, or X's and Y's as a pair or as "weibull,gamma". The margins are
+        "exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma", "lognormal" and
+        "gompertz".
+    method
+        "mle" for maximum likelihood, or "mme" for the method of moments.
+    censored, observed
+        Right censoring, as flags of shape (n, 2). Give one of them: True in `censored` means
+        censored, and in `observed` that the failure was seen. Tables are matched by label.
+    dependence
+        "any", "negative" (tau >= 0, as in the paper), "positive" (tau <= 0) or "none".
+    fixed
+        Parameters whose values are known, such as {"lam": 2.0} or {"tau": -1}. X has the rate alpha
+        and the shape lam, Y has gamma and nu, and the link has tau and perhaps theta.
+    shared
+        Whether X and Y have one margin, so that gamma is alpha and nu is lam.
+    formula
+        Such as "age + C(site)". It makes the logarithms of both rates linear in the covariates of a
+        `Pairs`. As a dict it gives any of alpha, lam, gamma, nu and the frailty link's theta a
+        formula of its own.
+    link
+        How X acts on Y. "time" is the paper's and the default. "odds" estimates tau with theta = 1,
+        and is the default for a lognormal or Gompertz Y. "frailty" estimates theta with tau = -1
+        (Clayton's model) or 1, and reaches any strength of either sign.
 
-    `link` says how X acts on Y. "time" is the paper's and the default. "odds" estimates tau with
-    theta = 1, and is the default for a lognormal or Gompertz Y. "frailty" estimates theta with
-    tau = -1 (Clayton's model) or 1, and reaches any strength of either sign.
+    Returns
+    -------
+    FitResult
+        Whatever needs attention is in its `notes`, and comes as a `FitWarning` too.
 
-    `fixed` gives parameters whose values are known, such as {"lam": 2.0} or {"tau": -1}. With
-    `shared`, X and Y have one margin: gamma is alpha and nu is lam.
-
-    `formula` makes the logarithms of both rates linear in the covariates of a `Pairs`. As a dict
-    it gives any of alpha, lam, gamma, nu and the frailty link's theta a formula of its own.
-
+    Examples
+    --------
     >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
     >>> round(fit(xy, "exponential", dependence="none").params["alpha"], 6)
     0.25

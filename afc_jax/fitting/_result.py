@@ -39,13 +39,29 @@ if TYPE_CHECKING:
 class FitResult:
     """What `fit` returns; print it for a summary.
 
-    `params` and `se` are dicts by parameter name. `at_boundary` names the parameters on the edge
-    of their range, whose standard error is NaN. An infinite shape comes with a rate of 0,
-    and `distribution` then has the exponential margin that is its limit. `df` counts the estimated
-    parameters: a fixed one has no standard error, and a shared one stands under both its names.
-    A parameter with a `formula` is in `coefficients`, and not in `params`. `link` names the link.
-    `n` counts the pairs. `censored`, `upper`, `entry` and `weights` are None if they say nothing.
+    Attributes
+    ----------
+    params, se
+        The estimates and their standard errors, by parameter name. A fixed parameter has no error,
+        and a shared one stands under both its names. One with a formula is in `coefficients`
+        instead.
+    at_boundary
+        The parameters on the edge of their range, whose standard error is NaN. An infinite shape
+        comes with a rate of 0, and `distribution` then has the exponential margin that is its
+        limit.
+    loglik, aic, bic
+        The log-likelihood and the information criteria.
+    converged
+        Whether a maximum was found.
+    df, n
+        The numbers of estimated parameters and of pairs.
+    link
+        "time", "odds" or "frailty".
+    censored, upper, entry, weights
+        As in `Pairs`; None if they say nothing.
 
+    Examples
+    --------
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
     >>> result.params["tau"], result.at_boundary
@@ -75,8 +91,20 @@ class FitResult:
 
     @progress("Computing")
     def distribution_at(self, newdata: Any) -> "AFCDistribution":
-        """A batch with one law for each pair of `newdata`, which is as in `predict`.
+        """The fitted distribution at other covariates.
 
+        Parameters
+        ----------
+        newdata
+            As in `predict`.
+
+        Returns
+        -------
+        AFCDistribution
+            A batch with one law for each pair.
+
+        Examples
+        --------
         >>> from afc_jax import Pairs, fit
         >>> xy, hot = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], [1, 1, 1, 0, 0, 0]
         >>> pairs = Pairs(xy, covariates={"hot": hot})
@@ -118,11 +146,24 @@ class FitResult:
     def residuals(self, kind: str = "deviance") -> "pd.DataFrame":
         """For each pair and member, from its own fitted margin.
 
-        "cox_snell" is the cumulative hazard at its time and "normal" that time's normal score;
-        both are censored where the time is. "martingale" is the failure, 1 or 0, less that hazard.
-        "deviance" is its more symmetric form, and is positive for an early failure. Hazards count
-        from the pair's entry, and within an interval the expected one stands for the time's.
+        Hazards count from the pair's entry, and within a censoring interval the expected one stands
+        for the time's.
 
+        Parameters
+        ----------
+        kind
+            "cox_snell" is the cumulative hazard at the member's time and "normal" that time's
+            normal score; both are censored where the time is. "martingale" is the failure, 1 or 0,
+            less that hazard. "deviance" is its more symmetric form, and is positive for an early
+            failure.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, and a column for each member.
+
+        Examples
+        --------
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (10, 1)], "exponential", dependence="none")
         >>> result.residuals("cox_snell").x.round(3).tolist()
@@ -154,21 +195,41 @@ class FitResult:
         replicates: int = 999,
         seed: int = 0,
     ) -> "pd.DataFrame":
-        """A tidy table of `row`, `at`, `estimate`, `lower` and `upper`, in the order of `newdata`.
+        """Survival, hazards and lives, with their confidence limits.
 
-        `what` is "survival", "failure" or "hazard" `at` times, "quantile" `at` probabilities,
-        "median", a B life such as "B10", or "mean". It is `of` a member, or of the "series" or the
-        "parallel" system; by default of both members, which a `member` column tells apart.
-        "series" and "parallel" also stand for those systems' survival.
+        Parameters
+        ----------
+        what
+            "survival", "failure", "hazard", "quantile", "median", "mean", or a B life such as
+            "B10". "series" and "parallel" stand for those systems' survival.
+        at
+            Times for the first three, and probabilities for "quantile".
+        newdata
+            A table of covariates with a row for each pair, a long table like the one that was
+            fitted, a tuple of X's table and Y's, or a `Pairs`; by default, the fitted pairs.
+        level
+            The confidence level. None skips the limits.
+        of
+            A member, by its name or as 0 or 1, or the "series" or the "parallel" system. By default
+            both members, which a `member` column tells apart.
+        ages
+            Both members still work at this age, or at the ages (X's, Y's). Times count from there.
+        partner_failed, partner_survived
+            The age at which the other member failed, or still worked.
+        average
+            Whether to give the one curve of all the pairs.
+        method
+            "wald" (the default), "bootstrap" or "profile".
+        replicates, seed
+            Of a bootstrap.
 
-        `newdata` is a table of covariates with a row for each pair, a long table like the one that
-        was fitted, a tuple of X's table and Y's, or a `Pairs`; by default, the fitted pairs.
-        `average` gives the one curve of them all. `ages` says that both members still work at that
-        age, or at the ages (X's, Y's), and times then count from there. `partner_failed` and
-        `partner_survived` give the age at which the other member failed, or still worked.
+        Returns
+        -------
+        DataFrame
+            A tidy table of `row`, `at`, `estimate`, `lower` and `upper`, in the order of `newdata`.
 
-        `method` is "wald" (the default), "bootstrap" or "profile". `level=None` skips the limits.
-
+        Examples
+        --------
         >>> from afc_jax import fit
         >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
         >>> fit(xy, "exponential", dependence="none").predict("series", at=[1, 2]).round(2)
@@ -219,12 +280,29 @@ class FitResult:
         seed: int = 0,
         newdata: Any = None,
     ) -> Interval:
-        """A confidence interval for a parameter, a coefficient such as "alpha:age" or
-        ("alpha", "age"), "rho", "kendall_tau", "spearman_rho", or any function from the
-        distribution to a number. With covariates a function is given `distribution_at(newdata)`.
+        """A confidence interval.
 
-        `method` is "profile" (the default), "wald" or "bootstrap" (the default for moment fits).
+        Parameters
+        ----------
+        target
+            A parameter's name; a coefficient such as "alpha:age" or ("alpha", "age"); "rho",
+            "kendall_tau" or "spearman_rho"; or any function from the distribution to a number.
+        method
+            "profile" (the default), "wald" or "bootstrap" (the default for moment fits).
+        level
+            The confidence level, between 0 and 1.
+        replicates, seed
+            Of a bootstrap.
+        newdata
+            With covariates, a function is given `distribution_at(newdata)`.
 
+        Returns
+        -------
+        Interval
+            The `estimate`, and its `lower` and `upper` limits.
+
+        Examples
+        --------
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
         >>> both_last = result.interval(lambda d: d.series_reliability(2.0))
@@ -247,8 +325,22 @@ class FitResult:
         seed: int = 0,
         newdata: Any = None,
     ) -> "pd.DataFrame":
-        """`interval` for several targets at once, by default the coefficients and parameters.
+        """`interval` for several targets at once.
 
+        Parameters
+        ----------
+        targets
+            By default, the coefficients and the parameters.
+        method, level, replicates, seed, newdata
+            As in `interval`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each target.
+
+        Examples
+        --------
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
         >>> list(result.intervals())
@@ -269,6 +361,18 @@ class FitResult:
     def profile_tau(self, taus: Any) -> np.ndarray:
         """The log-likelihood at each tau, maximised over the other parameters.
 
+        Parameters
+        ----------
+        taus
+            Values that the model allows, between -1 and 1.
+
+        Returns
+        -------
+        ndarray
+            A log-likelihood for each.
+
+        Examples
+        --------
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
         >>> result.profile_tau([0.0, 1.0]).round(1)
@@ -288,6 +392,18 @@ class FitResult:
 
         A fit without dependence has none, and takes the better sign at each theta.
 
+        Parameters
+        ----------
+        thetas
+            Values from 0.
+
+        Returns
+        -------
+        ndarray
+            A log-likelihood for each.
+
+        Examples
+        --------
         >>> from afc_jax import fit
         >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
         >>> fit(xy, "exponential", link="frailty").profile_theta([0.0]).round(1)
@@ -314,6 +430,18 @@ class FitResult:
 
         It warns if the data clearly have dependence of the other sign, which it cannot see.
 
+        Parameters
+        ----------
+        replicates, seed
+            Of the parametric bootstrap that gives the p-value.
+
+        Returns
+        -------
+        HypothesisTest
+            With the `statistic` and its `p_value`.
+
+        Examples
+        --------
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
         >>> round(result.test_independence(replicates=99).statistic, 1)
@@ -330,9 +458,21 @@ class FitResult:
     ) -> HypothesisTest:
         """The likelihood ratio test of two fits of the same data, one a special case of the other.
 
-        The p-value is chi-squared's. It comes from a bootstrap if `replicates` are asked for, or if
-        the smaller model lies on a boundary of the larger, as independence does (499 then).
+        Parameters
+        ----------
+        other
+            The larger fit or the smaller.
+        replicates, seed
+            Of a bootstrap. Without `replicates` the p-value is chi-squared's, unless the smaller
+            model lies on a boundary of the larger, as independence does; then 499 are drawn.
 
+        Returns
+        -------
+        HypothesisTest
+            With the `statistic`, its `df` and its `p_value`.
+
+        Examples
+        --------
         >>> from afc_jax import fit
         >>> xy = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)]
         >>> fit(xy, "weibull").test_against(fit(xy, "exponential")).df
@@ -351,6 +491,18 @@ class FitResult:
 
         With late entry they rest on the whole fit, as a partner's entry tells of a member's life.
 
+        Parameters
+        ----------
+        replicates, seed
+            Of the parametric bootstrap that gives the p-values.
+
+        Returns
+        -------
+        list of HypothesisTest
+            X's, then Y's.
+
+        Examples
+        --------
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
         >>> [test.hypothesis for test in result.test_margins(replicates=99)]
@@ -364,6 +516,18 @@ class FitResult:
     def test_joint(self, *, replicates: int = 499, seed: int = 0) -> HypothesisTest:
         """A test of the whole model, through the Rosenblatt transform.
 
+        Parameters
+        ----------
+        replicates, seed
+            Of the parametric bootstrap that gives the p-value.
+
+        Returns
+        -------
+        HypothesisTest
+            With the `statistic` and its `p_value`.
+
+        Examples
+        --------
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
         >>> result.test_joint(replicates=99).replicates
@@ -398,7 +562,13 @@ class FitResult:
 
     @progress("Saving")
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, with its data, as versioned JSON that `load_fit` reads."""
+        """Write the fit, with its data, as versioned JSON that `load_fit` reads.
+
+        Parameters
+        ----------
+        path
+            A failure leaves an earlier file there whole.
+        """
         write_fit(self._record, self.to_dict(), path)
 
 
@@ -415,6 +585,18 @@ def wording_of(result: FitResult) -> Wording:
 def load_fit(path: str | os.PathLike[str]) -> FitResult:
     """Read a fit written by `FitResult.save`.
 
+    Parameters
+    ----------
+    path
+        A file that this release or an earlier one saved. No code in it is run.
+
+    Returns
+    -------
+    FitResult
+        With its data, so that intervals, tests and predictions work as before.
+
+    Examples
+    --------
     >>> import tempfile
     >>> from afc_jax import fit
     >>> with tempfile.TemporaryDirectory() as folder:

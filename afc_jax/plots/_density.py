@@ -70,11 +70,25 @@ def density(
     *,
     log: bool | tuple[bool, bool] | None = None,
 ) -> Axes:
-    """Contours that enclose 20% to 99% of the probability, over the data if `model` is a fit.
+    """Contours that enclose 20% to 99% of the probability.
 
-    An axis is logarithmic if its data have a long tail, or as `log` says; the density is then that
-    of the logarithm.
+    Parameters
+    ----------
+    model
+        A distribution, or a fit, whose data are drawn too.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+    log
+        Whether both axes are logarithmic, or X's and Y's; by default those whose data have a long
+        tail. The density is then that of the logarithm.
 
+    Returns
+    -------
+    Axes
+        The plot's.
+
+    Examples
+    --------
     >>> from afc_jax import AFCExponential
     >>> density(AFCExponential(alpha=1.0, gamma=2.0, tau=0.5), log=True).get_xscale()
     'log'
@@ -130,10 +144,24 @@ def gallery(
     observed: Any = None,
     log: bool | tuple[bool, bool] | None = None,
 ) -> Any:
-    """`density` for the paper's families: fitted to `xy`, or without data at its parameters.
+    """`density` for the paper's six families.
 
-    `ax` is an array of six axes.
+    Parameters
+    ----------
+    xy, censored, observed
+        Data to fit them to, as in `fit`. Without data they have the paper's parameters.
+    ax
+        An array of six axes; by default those of a new figure.
+    log
+        As in `density`.
 
+    Returns
+    -------
+    ndarray of Axes
+        The plots'.
+
+    Examples
+    --------
     >>> gallery().shape  # doctest: +SKIP
     (2, 3)
     """

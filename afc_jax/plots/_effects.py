@@ -45,8 +45,24 @@ def curves(
 ) -> Axes:
     """`result.predict` as curves with bands: one for each row of `newdata`, or else the average.
 
-    `at` spans the data's times by default. `options` go to `predict`.
+    Parameters
+    ----------
+    result
+        A fit.
+    what, at, newdata, level, **options
+        As in `FitResult.predict`. `at` spans the data's times by default.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+    log
+        Whether time has a logarithmic axis.
 
+    Returns
+    -------
+    Axes
+        The plot's.
+
+    Examples
+    --------
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
     >>> [line.get_label() for line in curves(result).lines]
@@ -120,6 +136,22 @@ def coefficients(
 ) -> Axes:
     """Each term's factor, exp(coefficient), with its interval. Intercepts are left out.
 
+    Parameters
+    ----------
+    result
+        A fit with a formula.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+    level, method
+        As in `FitResult.interval`.
+
+    Returns
+    -------
+    Axes
+        The plot's.
+
+    Examples
+    --------
     >>> from afc_jax import Pairs, fit
     >>> xy, hot = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], [1, 1, 1, 0, 0, 0]
     >>> result = fit(Pairs(xy, covariates={"hot": hot}), "exponential", formula="hot")
@@ -168,6 +200,24 @@ def residuals(
     Means that stray from zero by more than their bars, of two standard errors, point to an effect
     that the formula lacks or has in the wrong form.
 
+    Parameters
+    ----------
+    result
+        A fit of a `Pairs` with covariates.
+    covariate
+        A column of those, which need not be in the formula.
+    column
+        The member: its name, "x", "y", 0 or 1.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+
+    Returns
+    -------
+    Axes
+        The plot's.
+
+    Examples
+    --------
     >>> from afc_jax import Pairs, fit
     >>> xy, hot = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], [1, 1, 1, 0, 0, 0]
     >>> residuals(fit(Pairs(xy, covariates={"hot": hot}), "exponential"), "hot").get_xlabel()

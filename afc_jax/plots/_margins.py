@@ -24,6 +24,24 @@ def marginal(
     """A column's fitted density over its histogram. For incomplete data, its survival over
     Kaplan and Meier's estimate, or where failures lie in intervals over Turnbull's.
 
+    Parameters
+    ----------
+    result
+        A fit.
+    column
+        The member: its name, "x", "y", 0 or 1.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+    log
+        Whether times have a logarithmic axis; by default if they have a long tail.
+
+    Returns
+    -------
+    Axes
+        The plot's.
+
+    Examples
+    --------
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
     >>> marginal(result, "y").get_ylabel()
@@ -58,6 +76,24 @@ def qq(
 ) -> Axes:
     """A column's failures against fitted quantiles, at Kaplan-Meier or Turnbull positions.
 
+    Parameters
+    ----------
+    result
+        A fit.
+    column
+        The member: its name, "x", "y", 0 or 1.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+    log
+        Whether times have a logarithmic axis; by default if they have a long tail.
+
+    Returns
+    -------
+    Axes
+        The plot's.
+
+    Examples
+    --------
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
     >>> qq(result).get_xlabel()
@@ -86,6 +122,22 @@ def probability(result: FitResult, column: int | str = "x", ax: Axes | None = No
     """A probability plot: the share failed against log time, on paper that makes the fitted margin
     a straight line. The points are at Kaplan-Meier or Turnbull positions.
 
+    Parameters
+    ----------
+    result
+        A fit.
+    column
+        The member: its name, "x", "y", 0 or 1.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+
+    Returns
+    -------
+    Axes
+        The plot's.
+
+    Examples
+    --------
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
     >>> probability(result).get_ylabel()

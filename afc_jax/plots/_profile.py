@@ -18,6 +18,22 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
     A frailty fit is drawn against theta / (theta + 2) with the sign of the dependence, which is its
     Kendall's tau, so that both signs show.
 
+    Parameters
+    ----------
+    result
+        A maximum likelihood fit.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+    level
+        The interval's confidence level.
+
+    Returns
+    -------
+    Axes
+        The plot's.
+
+    Examples
+    --------
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
     >>> profile(result).get_xlabel()

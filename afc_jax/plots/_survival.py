@@ -25,11 +25,29 @@ def conditional_survival(
     at: Sequence[float] | None = None,
     log: bool | None = None,
 ) -> Axes:
-    """P(Y > y | X > x) for each x in `at`, by default 0 and the data's median and upper quintile.
+    """P(Y > y | X > x), as a curve for each of some x.
 
     Thin steps are Kaplan-Meier curves of the rows known to have X > x. With interval censoring or
     late entry the thin lines come from the estimate in `joint_survival`.
 
+    Parameters
+    ----------
+    result
+        A fit.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+    at
+        The x; by default 0 and the data's median and upper quintile.
+    log
+        Whether times have a logarithmic axis; by default if they have a long tail.
+
+    Returns
+    -------
+    Axes
+        The plot's.
+
+    Examples
+    --------
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
     >>> [line.get_label() for line in conditional_survival(result, at=[0, 5]).lines]
@@ -73,6 +91,22 @@ def joint_survival(
 
     The dashed ones stop where fewer than five pairs were watched.
 
+    Parameters
+    ----------
+    result
+        A fit.
+    ax
+        The matplotlib axes to draw on; by default new ones.
+    log
+        As in `density`.
+
+    Returns
+    -------
+    Axes
+        The plot's.
+
+    Examples
+    --------
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
     >>> joint_survival(result).get_title()

@@ -16,12 +16,28 @@ from ..model import PARAMETER_NAMES, Model, Values
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """Families, sample sizes and true parameters; the defaults are the paper's.
+    """What a study draws and fits. The defaults are the paper's.
 
-    `censoring` is the expected share of each coordinate that is right-censored. Data are drawn
-    and fitted under `link`, as in `fit`. "odds" estimates tau and holds `theta` at its true value;
-    "frailty" estimates `theta`, and needs a `tau` of -1 or 1.
+    Parameters
+    ----------
+    families
+        As in `fit`, with a mixed pair written "weibull,gamma".
+    sizes
+        The numbers of pairs in a replicate.
+    alpha, lam, gamma, nu, tau, theta
+        The true parameters, as in `AFCDistribution`.
+    censoring
+        The expected share of each coordinate that is right-censored.
+    sampler
+        "exact", or "paper" for the paper's own samplers, which have no censoring.
+    seed
+        Of the random numbers.
+    link
+        Data are drawn and fitted under it, as in `fit`. "odds" estimates tau and holds `theta` at
+        its true value; "frailty" estimates `theta`, and needs a `tau` of -1 or 1.
 
+    Examples
+    --------
     >>> Design(families=["Log-Logistic,weibull"], sizes=[200]).cells
     [('loglogistic,weibull', 200)]
     """

@@ -62,8 +62,28 @@ def _draw(design: Design, model: Model, n: int, indices: range, estimator: str) 
 def replicate_data(
     design: Design, family: str, n: int, index: int, estimator: str = "mle"
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """The pairs that one replicate's estimator saw, and their censoring flags if any.
+    """The data that one replicate's estimator saw.
 
+    Parameters
+    ----------
+    design
+        The study's.
+    family, n
+        One of its families and one of its sizes.
+    index
+        The replicate's, from 0.
+    estimator
+        "mle" or "mme". The paper's samplers give them different data.
+
+    Returns
+    -------
+    xy : ndarray
+        The pairs.
+    censored : ndarray or None
+        Their flags, if the design has censoring.
+
+    Examples
+    --------
     >>> xy, censored = replicate_data(Design(), "exponential", 1000, 17)
     >>> xy.shape, censored
     ((1000, 2), None)

@@ -173,10 +173,30 @@ def run_study(
     client: Any = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run, resume or extend a study in the folder `out`, and return its summary.
+    """Run, resume or extend a study.
 
-    With a Dask `client` the chunks run on its workers; otherwise on `workers` threads.
+    Parameters
+    ----------
+    design
+        What to draw and fit.
+    out
+        The study's folder. Replicates that it already holds are kept.
+    replicates
+        How many for each family and size.
+    workers
+        The number of threads.
+    client
+        A Dask client, whose workers then run the chunks.
+    progress
+        Whether to show a progress bar.
 
+    Returns
+    -------
+    DataFrame
+        The summary.
+
+    Examples
+    --------
     >>> import tempfile
     >>> design = Design(families=["exponential"], sizes=[600])
     >>> with tempfile.TemporaryDirectory() as out:

@@ -15,11 +15,22 @@ from ._distances import joint_distances, margin_distances
 
 @dataclass(frozen=True)
 class HypothesisTest:
-    """A test's outcome. A small `p_value` speaks against the `hypothesis`.
+    """A test's outcome.
 
-    `replicates` counts the bootstrap fits that succeeded; 1 / (replicates + 1) is the least p. It
-    is 0 for a chi-squared p-value. A test between two fits also has its degrees of freedom, `df`.
+    Attributes
+    ----------
+    hypothesis, method
+        What was tested and how, in words.
+    statistic, p_value
+        A small p-value speaks against the hypothesis.
+    replicates
+        The bootstrap fits that succeeded; 1 / (replicates + 1) is the least p-value. It is 0 for a
+        chi-squared p-value.
+    df
+        The degrees of freedom of a test between two fits; otherwise None.
 
+    Examples
+    --------
     >>> from afc_jax import fit
     >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
     >>> result.test_independence(replicates=99).hypothesis
