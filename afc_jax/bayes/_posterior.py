@@ -118,10 +118,11 @@ def sample_posterior(
     omissions: tuple[str, ...] = ()
     if pointwise is None:
         pointwise = run.num_chains * run.num_samples * sample.size <= _POINTWISE_LIMIT
-        omissions += (
-            "The pointwise log-likelihood and the predictive draws would take over a gigabyte, so "
-            "they were left out. Pass pointwise=True to keep them.",
-        ) * (not pointwise)
+        if not pointwise:
+            omissions += (
+                "The pointwise log-likelihood and the predictive draws would take over a gigabyte, "
+                "so they were left out. Pass pointwise=True to keep them.",
+            )
     # ArviZ takes each row for one observation.
     shown = sample.repeated() if pointwise else sample
     idata, notes, losses = inference_data(bayes_model, shown, draws, statistics, keys, pointwise)

@@ -39,7 +39,7 @@ def _limits(findings: Findings) -> dict[str, list[float]]:
 
 def _with_level(title: str, findings: Findings) -> str:
     kind = f" with {100 * findings.enquiry.level:g}% {findings.interval_method} intervals"
-    return title + kind.replace("wald", "Wald") * (findings.intervals is not None)
+    return title if findings.intervals is None else title + kind.replace("wald", "Wald")
 
 
 def estimates(findings: Findings) -> Table:

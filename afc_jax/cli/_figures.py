@@ -58,7 +58,7 @@ def _reliability(lives: Lives, which: range, time_label: str, ax: Axes) -> None:
 
 
 def _reliability_pictures(findings: Findings, lives: Lives) -> list[Picture]:
-    label = "time" + f" in {findings.table.unit}" * bool(findings.table.unit)
+    label = f"time in {findings.table.unit}" if findings.table.unit else "time"
     captions = {range(2): "Each member alone. The bars are the table's intervals."}
     if findings.table.one_clock:
         captions[range(2, 4)] = "The two systems. The gap to a dashed line is what dependence does."
@@ -112,7 +112,8 @@ def _other_pictures(findings: Findings) -> list[Picture]:
         found.append(_picture(f"{name} on its own: the fitted {what}.", plots.marginal, result, k))
     if result.method == "mle" and findings.fit.spec.sides and findings.can_afford_a_profile:
         caption = "How well each strength of dependence fits."
-        caption += " A tau below 0 is positive dependence." * (findings.fit.spec.strength == "tau")
+        if findings.fit.spec.strength == "tau":
+            caption += " A tau below 0 is positive dependence."
         found.append(_picture(caption, plots.profile, result, level=findings.enquiry.level))
     return found
 

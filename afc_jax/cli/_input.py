@@ -201,7 +201,8 @@ class Input(FileFormat, _Columns):
         try:
             table = read_pairs(data, coordinates, self.format(), self.drop_nonpositive, study)
         except ValueError as error:
-            raise ValueError(f"{error}" + " (No file was given.)" * (title == EXAMPLE)) from None
+            hint = " (No file was given.)" if title == EXAMPLE else ""
+            raise ValueError(f"{error}{hint}") from None
         if title == EXAMPLE:
             remarks = ["No file was given: these data are simulated.", *table.remarks[-2:]]
             table = table._replace(left_out={}, remarks=remarks)

@@ -59,7 +59,8 @@ def data_table(sample: Sample) -> Table:
     counts |= {} if sample.entry is None else {"entered late": sample.entry > 0}
     rows = [[name, *(f"{k:,}" for k in sample.counts @ which)] for name, which in counts.items()]
     estimates, starts = zip(*(unaided_estimate(sample, k) for k in range(2)), strict=True)
-    rows += [["counted from age", *map(number, starts)]] * any(starts)
+    if any(starts):
+        rows.append(["counted from age", *map(number, starts)])
     for name, share in {"25% failed by": 0.25, "median": 0.5, "75% failed by": 0.75}.items():
         rows.append([name, *(_unaided_quantile(cells, share) for cells in estimates)])
     rows.append(["longest time", *map(number, sample.times.max(axis=0))])
@@ -73,7 +74,7 @@ def data_table(sample: Sample) -> Table:
 
 
 def _in_unit(findings: Findings) -> str:
-    return f" in {findings.table.unit}" * bool(findings.table.unit)
+    return f" in {findings.table.unit}" if findings.table.unit else ""
 
 
 def figures_table(findings: Findings, lives: Lives) -> Table:
@@ -83,24 +84,23 @@ def figures_table(findings: Findings, lives: Lives) -> Table:
             lives.figures[lives.figures.member == name],
             fit.sample.times[:, member.column].max(),
         )
-        cells = {
-            what: with_interval(
-                limits,
-                mark="*" * bool(what in ("B10", "median", "mean") and longest < limits[0] < np.inf),
-            )
-            for _, what, *limits in own.itertuples(index=False)
-        }
+        cells = {}
+        for _, what, *limits in own.itertuples(index=False):
+            is_beyond = what in ("B10", "median", "mean") and longest < limits[0] < np.inf
+            cells[what] = with_interval(limits, mark="*" if is_beyond else "")
         columns.append([member.margin.label, *(cells.get(what, "-") for what in _FIGURES)])
     rows = [list(row) for row in zip(["family", *_FIGURES.values()], *columns, strict=True)]
     remarks = [f"In brackets are {100 * findings.enquiry.level:g}% intervals."]
-    remarks += ["The figures are for the mean covariates; afc predict takes others."] * bool(
-        fit.spec.slopes
-    )
-    remarks += ["Lives count from age 0, not from entry."] * (fit.sample.entry is not None)
+    if fit.spec.slopes:
+        remarks.append("The figures are for the mean covariates; afc predict takes others.")
+    if fit.sample.entry is not None:
+        remarks.append("Lives count from age 0, not from entry.")
     remarks += dict.fromkeys(_PARAMETERS.get(each.margin.name, "") for each in fit.model.members)
     at_limit = np.isinf(lives.figures.estimate[lives.figures.what == "shape"]).any()
-    remarks += ["An infinite shape and scale stand for the exponential."] * bool(at_limit)
-    remarks += [_BEYOND] * any("*" in cell for row in rows for cell in row)
+    if at_limit:
+        remarks.append("An infinite shape and scale stand for the exponential.")
+    if any("*" in cell for row in rows for cell in row):
+        remarks.append(_BEYOND)
     title = "Life figures" + _in_unit(findings)
     return Table(title, ["", *fit.sample.names], rows, (1, 2), " ".join(remarks))
 
@@ -112,7 +112,7 @@ def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
     times = [number(time, 6) for time in x["at"]]
 
     def cells(part: np.ndarray, longest: float) -> list[str]:
-        return [with_interval(limits, percent, "*" * bool(at > longest)) for at, *limits in part]
+        return [with_interval(limits, percent, "*" if at > longest else "") for at, *limits in part]
 
     def table(title: str, headings: list[str], *columns: list[str]) -> Table:
         return Table(
@@ -128,6 +128,7 @@ def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
             [*map(percent, each.if_independent)],
         )
         tables.append(table(_SYSTEMS[name], ["this model", "if independent"], fitted, apart))
-    remarks = [_INDEPENDENT] * bool(systems)
-    remarks += [_BEYOND] * bool(x["at"].max() > ends.min())
+    remarks = [_INDEPENDENT] if systems else []
+    if x["at"].max() > ends.min():
+        remarks.append(_BEYOND)
     return [*tables[:-1], tables[-1]._replace(remark=" ".join(remarks))]

@@ -156,7 +156,8 @@ def _as_text(table: pd.DataFrame, asked: Prediction) -> Table:
     rows = [list(map(cell, row)) for row in table.itertuples(index=False)]
     numeric = [k for k, kind in enumerate(table.dtypes) if kind.kind in "if"]
     title = f"Predictions with {100 * asked.level:g}% intervals"
-    title += "; times count from the present ages" * bool(asked.ages)
+    if asked.ages:
+        title += "; times count from the present ages"
     return Table(title, list(map(printable, table.columns)), rows, numeric)
 
 

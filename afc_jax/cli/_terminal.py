@@ -27,4 +27,4 @@ def show(text: str) -> None:
 
 def as_text_cell(text: str) -> str:
     """For CSV, in which a spreadsheet would take these for the start of a formula."""
-    return "'" * bool(re.match(r"\s*[-=+@]", text)) + printable(text)
+    return "'" + printable(text) if re.match(r"\s*[-=+@]", text) else printable(text)

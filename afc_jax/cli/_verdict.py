@@ -19,17 +19,16 @@ def _on_the_fit(findings: Findings) -> str:
     label, n = findings.fit.spec.label, findings.result.n
     if findings.rejected:
         claims = ", and that ".join(test.hypothesis for test in findings.rejected)
-        return (
-            (
-                f"The {label} model does not fit these data: the tests reject that {claims}. Treat "
-                "its estimates and intervals as rough, most of all in the tails."
-            )
-            + " The members' margins may differ: try without --shared." * findings.result.shared
-            + f" {TRY_AUTO}" * (not findings.is_automatic)
+        verdict = (
+            f"The {label} model does not fit these data: the tests reject that {claims}. Treat "
+            "its estimates and intervals as rough, most of all in the tails."
         )
+        if findings.result.shared:
+            verdict += " The members' margins may differ: try without --shared."
+        return verdict if findings.is_automatic else f"{verdict} {TRY_AUTO}"
     if not findings.goodness:
         return f"The fit of the {label} model is untested: see the notes."
-    few = f" With only {n} pairs they would miss many a wrong one." * (n < _FEW_ROWS)
+    few = f" With only {n} pairs they would miss many a wrong one." if n < _FEW_ROWS else ""
     return f"The tests find no clear evidence against the {label} model.{few}"
 
 
@@ -71,11 +70,10 @@ def verdict(findings: Findings) -> list[str]:
         lines.append(f"By AIC, {best.label} is better by {result.aic - best.aic:.1f}.")
     if abs(gain := _gain_from_swapping(findings)) > _CLEAR_AIC:
         x, y = result.names
+        advice = " Swap --x and --y, unless you know which acts on which." if gain > 0 else ""
         lines.append(
             f"The order of the columns matters: this model lets {x} act on {y}, and swapped its "
-            f"AIC is {'better' if gain > 0 else 'worse'} by {abs(gain):.1f}."
-            + " Swap --x and --y, unless you know which acts on which."
-            * (gain > 0)
+            f"AIC is {'better' if gain > 0 else 'worse'} by {abs(gain):.1f}.{advice}"
         )
     return lines
 
@@ -85,7 +83,7 @@ def dependence_remarks(findings: Findings) -> list[str]:
     fit, result = findings.fit, findings.result
     table = findings.intervals["estimate"] if findings.intervals is not None else result.params
     kendall, tau = table.get("kendall_tau", result.kendall_tau), table.get("tau", fit.values.tau)
-    given = ", beyond what the covariates explain" * bool(fit.spec.slopes)
+    given = ", beyond what the covariates explain" if fit.spec.slopes else ""
     lines = [f"The model's rank correlation (Kendall's tau) is {kendall:+.2f}{given}."]
     if not fit.spec.slopes and (seen := sample_kendall(fit.sample)) is not None:
         lines.append(f"That of the data is {seen:+.2f}.")

@@ -311,15 +311,15 @@ class Pairs:
     def __repr__(self) -> str:
         sample = self._sample
         text = "{} pairs of {} and {}".format(sample.size, *self.names)
-        text += f" in {len(self)} rows" * (sample.weights is not None)
+        if sample.weights is not None:
+            text += f" in {len(self)} rows"
         text += ", with {} and {} failures ".format(*self.weights @ ~self.censored)
         within = "({} and {} within windows)".format(*self.weights @ (self.xy < sample.times))
         text += "seen" if sample.lower is None else within
-        text += f"; {self.weights @ self.entry.any(axis=1)} entered late" * (
-            sample.entry is not None
-        )
+        if sample.entry is not None:
+            text += f"; {self.weights @ self.entry.any(axis=1)} entered late"
         columns = list(dict.fromkeys(name for table in self.covariates or () for name in table))
-        return text + f"; covariates: {listed(columns, 30)}" * bool(columns)
+        return f"{text}; covariates: {listed(columns, 30)}" if columns else text
 
 
 def sample_of(pairs: Pairs, censored: Any = None, observed: Any = None) -> Sample:

@@ -85,7 +85,8 @@ class BayesResult:
         """The table and the notes as text."""
         title = f"AFC {record_of(self.mle).spec.label} model, by NUTS (n = {self.mle.n})"
         known = [f"{name} is fixed at {value:g}." for name, value in self.mle.fixed.items()]
-        known += ["X and Y share one margin."] * self.mle.shared
+        if self.mle.shared:
+            known.append("X and Y share one margin.")
         table = self.table.to_string(float_format="{:.5g}".format)
         return "\n".join([title, "", table, *known, *wrapped_notes(self.notes)])
 

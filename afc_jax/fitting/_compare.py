@@ -61,7 +61,9 @@ def compare(
     with progress("Fitting", wanted=progress_bar):
         sample = as_sample(xy, censored, observed)
         automatic = is_automatic(families)
-        links: Any = list(link) if isinstance(link, list | tuple) else [link] * (link is not None)
+        links: Any = [] if link is None else [link]
+        if isinstance(link, list | tuple):
+            links = list(link)
         choices = Choices.of(dependence, fixed, shared, formula, links or LINKS * automatic)
         if automatic:
             candidates = rank_automatically(sample, choices, in_logs=True)

@@ -51,9 +51,12 @@ class Candidate(NamedTuple):
 
     @property
     def label(self) -> str:
-        prefix = "independent " * (self.dependence == "none")
-        remarks = [self.link] * (self.link != "time" and not prefix) + ["swapped"] * self.swapped
-        return prefix + self.model.name + f" ({', '.join(remarks)})" * bool(remarks)
+        prefix = "independent " if self.dependence == "none" else ""
+        remarks = [] if self.link == "time" or prefix else [self.link]
+        if self.swapped:
+            remarks.append("swapped")
+        name = prefix + self.model.name
+        return f"{name} ({', '.join(remarks)})" if remarks else name
 
 
 class Choices(NamedTuple):
@@ -222,7 +225,8 @@ class _Ranking:
 
     def attempts(self, job: _Job, is_first: bool) -> list[Candidate]:
         tried = [each for swapped in job.orders for each in self._baseline(job, swapped, is_first)]
-        for link in self._choices.links * (self._choices.dependence != "none"):
+        links = () if self._choices.dependence == "none" else self._choices.links
+        for link in links:
             tried += self._under(link, job, is_first)
         return sorted(tried, key=lambda each: each.swapped)
 

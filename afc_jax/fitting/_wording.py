@@ -41,7 +41,7 @@ class Wording:
         self._fit, self._model, self._tau = fit, fit.model, float(fit.values.tau)
         self._tau *= fit.strength != 0  # a theta of zero is independence too
         #: The signs of tau that the model allows: a free tau's, or a fixed one's own.
-        self._sides = fit.spec.sides or (int(np.sign(self._tau)),) * bool(self._tau)
+        self._sides = fit.spec.sides or ((int(np.sign(self._tau)),) if self._tau else ())
 
     @cached_property
     @in_float64
@@ -165,10 +165,11 @@ class Wording:
                 "one column is a copy or a function of the other, or many pairs are tied."
             )
         elif not fit.converged:
+            fewer_terms = ", or fewer terms" if fit.spec.slopes else ""
             messages.append(
                 f"The {self._model.label} fit did not converge: the search found no maximum, and "
                 "these data may have none. Do not rely on the estimates; try a family with fewer "
-                "parameters" + ", or fewer terms" * bool(fit.spec.slopes) + "."
+                f"parameters{fewer_terms}."
             )
         if self.terminal:
             messages.append(self._competing_risks)
@@ -331,12 +332,15 @@ class Wording:
         fit = self._fit
         method = "maximum likelihood" if fit.method == "mle" else "the method of moments"
         sample = fit.sample
-        rows = f"n = {sample.size}" + f" in {len(sample.times)} rows" * (sample.weights is not None)
+        rows = f"n = {sample.size}"
+        if sample.weights is not None:
+            rows += f" in {len(sample.times)} rows"
         for what, found in (
             ("with censoring", sample.lower_ends < sample.upper_ends),
             ("entered late", sample.entries > 0),
         ):
-            rows += f", {sample.counts @ found.any(axis=1)} {what}" * bool(found.any())
+            if found.any():
+                rows += f", {sample.counts @ found.any(axis=1)} {what}"
         lines = [f"AFC {fit.spec.label} model, by {method} ({rows})", ""]
         lines += coefficient_lines(fit, self.meaning) + parameter_lines(fit, self.meaning)
         lines += [

@@ -78,7 +78,8 @@ class Model:
     @cached_property
     def parameter_names(self) -> tuple[str, ...]:
         absent = [member.shape for member in self.members if not member.margin.has_shape]
-        absent += ["theta"] * (not self.link.has_theta)
+        if not self.link.has_theta:
+            absent.append("theta")
         return tuple(name for name in PARAMETER_NAMES if name not in absent)
 
     @property

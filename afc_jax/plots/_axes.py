@@ -40,7 +40,7 @@ def require_fit(result: object) -> FitRecord:
 def at_mean_covariates(result: object) -> tuple[Sample, AFCDistribution, str]:
     """A fit's data and law with any covariates' effects taken out, and what to say of that."""
     fit = require_fit(result)
-    remark = "times adjusted to the mean covariates" * bool(fit.spec.slopes)
+    remark = "times adjusted to the mean covariates" if fit.spec.slopes else ""
     return adjusted_sample(fit), distribution_at(fit.model, fit.values), remark
 
 

@@ -55,8 +55,9 @@ def _draw_data(ax: Axes, sample: Sample) -> None:
                 **style,
             )
     if not sample.is_complete:
-        remarks = ["scattered within their windows"] * (sample.lower is not None)
-        remarks += ["only pairs that lived to enter"] * (sample.entry is not None)
+        remarks = [] if sample.lower is None else ["scattered within their windows"]
+        if sample.entry is not None:
+            remarks.append("only pairs that lived to enter")
         ax.legend(
             fontsize="x-small", framealpha=0.7, title="\n".join(remarks), title_fontsize="x-small"
         )

@@ -22,7 +22,9 @@ _MEANS = 8
 def _row_names(fit: FitRecord, newdata: Any, rows: Sequence[Any]) -> list[str]:
     """Each row's label; where that is a mere position, the covariates that set it apart."""
     if newdata is None or set(rows) == {"average"}:
-        return ["average" * bool(fit.spec.slopes) if len(rows) == 1 else str(row) for row in rows]
+        if len(rows) == 1:
+            return ["average" if fit.spec.slopes else ""]
+        return [str(row) for row in rows]
     table = covariates_of(fit.sample, newdata).x
     read = {name for effect in fit.sample.effects.values() for name in effect.formula.kinds}
     differing = [name for name in table if name in read and table[name].nunique() > 1]
@@ -165,7 +167,9 @@ def coefficients(
     table, ax = result.intervals(terms, method=method, level=level), _axes.axes_or_new(ax)
     meanings = [wording_of(result).meaning(name) for name, _ in terms]
     alone = len(set(meanings)) == 1
-    names = [f"{of}: " * (not alone) + term for of, (_, term) in zip(meanings, terms, strict=True)]
+    names = [
+        term if alone else f"{of}: {term}" for of, (_, term) in zip(meanings, terms, strict=True)
+    ]
     places, factors = np.arange(len(terms)), np.exp(table.where(np.isfinite(table)))
     ax.hlines(places, factors.lower, factors.upper, color=_axes.DATA)
     ax.plot(factors.estimate, places, "o", color=_axes.DATA)
@@ -176,17 +180,14 @@ def coefficients(
         ticks = MaxNLocator(6) if ratio < 5 else LogLocator(subs=(1, 2, 5))
         ax.xaxis.set(major_locator=ticks, minor_locator=NullLocator())
     names = [
-        name + " (not finite)" * (not np.isfinite(k))
+        name if np.isfinite(k) else f"{name} (not finite)"
         for name, k in zip(names, table.estimate, strict=True)
     ]
     ax.set_yticks(places, names, parse_math=False)
     ax.set_ylim(len(terms) - 0.5, -0.5)
-    meaning = (
-        "factor"
-        + f" on the {meanings[0]}" * alone
-        + " (above 1, life is shorter)"
-        * all(name in ("alpha", "gamma") for name, _ in fit.spec.slopes)
-    )
+    meaning = f"factor on the {meanings[0]}" if alone else "factor"
+    if all(name in ("alpha", "gamma") for name, _ in fit.spec.slopes):
+        meaning += " (above 1, life is shorter)"
     _axes.label(ax, meaning, "", f"{100 * level:g}% intervals")
     return ax
 

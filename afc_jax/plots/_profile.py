@@ -56,15 +56,17 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
     ax.plot(sign * best, 0, "o", color=_axes.MODEL, clip_on=False)
     ax.axhline(drop, color="grey", linewidth=0.8, linestyle="--")
     ends = (lower, upper) if name == "tau" else region.theta_interval
-    interval = f"{100 * level:g}% interval{' of theta' * (name == 'theta')}: "
+    interval = f"{100 * level:g}% interval{' of theta' if name == 'theta' else ''}: "
     interval += "{:.3g} to {:.3g}".format(*ends)
     ax.axvspan(
         sign * lower, sign * upper, color=_axes.DATA, alpha=0.15, linewidth=0, label=interval
     )
     ax.set(xlim=sorted((sign * start, sign * stop)), ylim=(4 * drop, -0.3 * drop))
     axis = "tau" if name == "tau" else "±theta / (theta + 2)"
-    axis += " at the mean covariates" * fit.spec.varies("theta")
-    axis = "Kendall's tau, " * (name == "theta" and abs(float(fit.values.tau)) == 1) + axis
+    if fit.spec.varies("theta"):
+        axis += " at the mean covariates"
+    if name == "theta" and abs(float(fit.values.tau)) == 1:
+        axis = f"Kendall's tau, {axis}"
     _axes.label(ax, axis, "profile log-likelihood")
     ax.legend(fontsize="small", loc="lower center")
     return ax

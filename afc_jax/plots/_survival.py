@@ -75,9 +75,8 @@ def conditional_survival(
         elif not joint and sample.counts[rows].sum() >= _FEWEST_FOR_A_CURVE:
             draw_survival(ax, sample.rows(rows), 1, color=f"C{k}", linewidth=0.6)
     _axes.set_scale(ax, "x", points, log)
-    _axes.label(
-        ax, own.name, "survival" + f" from {start:.4g}" * bool(start), f"given {result.names[0]}"
-    )
+    y_label = f"survival from {start:.4g}" if start else "survival"
+    _axes.label(ax, own.name, y_label, f"given {result.names[0]}")
     ax.legend(fontsize="small")
     return ax
 
@@ -134,7 +133,9 @@ def joint_survival(
     ax.clabel(lines, fmt="%g", fontsize="x-small")
     ax.plot([], [], color=_axes.MODEL, label=f"fitted {_axes.require_fit(result).spec.label}")
     ax.plot([], [], "--", color=_axes.DATA, label="data alone")
-    given = ", given survival to {:.4g} and {:.4g}".format(*start) * bool(start.any())
-    _axes.label(ax, *sample.names, "both survive" + given + f"; {remark}" * bool(remark))
+    title = "both survive"
+    if start.any():
+        title += ", given survival to {:.4g} and {:.4g}".format(*start)
+    _axes.label(ax, *sample.names, f"{title}; {remark}" if remark else title)
     ax.legend(fontsize="small", loc="upper right")
     return ax

@@ -30,7 +30,9 @@ class Column:
         self._fit, self.number = _axes.require_fit(result), column_number(self.sample.names, column)
         self.member = self._fit.model.members[self.number]
         self.margin = (self.distribution.marginal_x, self.distribution.marginal_y)[self.number]
-        self.name = self.sample.names[self.number] + f" ({remark})" * bool(remark)
+        self.name = self.sample.names[self.number]
+        if remark:
+            self.name += f" ({remark})"
         self.cells, self.start = unaided_estimate(self.sample, self.number)
         times, lower = self.sample.times[:, self.number], self.sample.lower_ends[:, self.number]
         has_intervals = (lower < times).any()
@@ -46,13 +48,12 @@ class Column:
 
     @property
     def given(self) -> str:
-        return f"given survival to {self.start:.4g}" * bool(self.start)
+        return f"given survival to {self.start:.4g}" if self.start else ""
 
     @property
     def fitted_label(self) -> str:
-        return f"fitted {self.member.margin.label}" + ", for these entries" * (
-            self.sample.entry is not None
-        )
+        fitted = f"fitted {self.member.margin.label}"
+        return fitted if self.sample.entry is None else f"{fitted}, for these entries"
 
     def fitted_hazard(self, times: np.ndarray) -> np.ndarray:
         """From the `start`, at rising times.

@@ -6,7 +6,8 @@ from typing import Any
 
 
 def quoted(names: Sequence[str], most: int = 25) -> str:
-    return ", ".join(repr(name[:40]) for name in names[:most]) + ", ..." * (len(names) > most)
+    first = ", ".join(repr(name[:40]) for name in names[:most])
+    return f"{first}, ..." if len(names) > most else first
 
 
 def counted(count: int, noun: str) -> str:

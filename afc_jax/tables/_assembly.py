@@ -30,7 +30,7 @@ def assembled(
     else:
         x, y = members
         make, columns = Pairs.from_wide, _own_columns(x, x.name, "x_")  # type: ignore[assignment]
-        columns |= _own_columns(y, y.name + " (2)" * (y.name == x.name), "y_")
+        columns |= _own_columns(y, f"{y.name} (2)" if y.name == x.name else y.name, "y_")
     for argument, (heading, values) in columns.items():
         table[heading], arguments[argument] = values[keep], heading
     return make(table, **arguments)

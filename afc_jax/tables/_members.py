@@ -122,12 +122,13 @@ def _advice_for_nonpositive(times: np.ndarray, how: Coordinate, any_censored: bo
         advice = "A logarithm needs values above 1: change their unit with --scale."
     elif (negative := times[times < 0]).size:
         code = f" If {negative[0]:g} means that nothing is known, give --na {negative[0]:g}."
-        return "If a minus sign marks a suspension, give --negative-censored." + code * bool(
-            negative.min() == negative.max()
-        )
+        advice = "If a minus sign marks a suspension, give --negative-censored."
+        return advice + code if negative.min() == negative.max() else advice
     else:
         advice = "Write a failure before the first look as <120, and a part that never ran as 0+."
-    return advice + " If those rows are no lifetimes, give --drop-nonpositive." * (not any_censored)
+    if not any_censored:
+        advice += " If those rows are no lifetimes, give --drop-nonpositive."
+    return advice
 
 
 def _warn_of_bias(members: Sequence[Member], dropped: np.ndarray, lines: np.ndarray) -> list[str]:

@@ -59,9 +59,10 @@ def _inferred_times(layout: Layout, count: int, taken: list[int], options: str) 
     for k in free:
         is_index = k == 0 and k in layout.unnamed
         if what := "an index" if is_index else likeness(layout.names[k], layout.first_cells(k)):
+            or_long = "" if options == "--time" else f"; or {_LONG_FORM}"
             raise ValueError(
                 f"Column {layout.names[k]!r} looks like {what}, not like lifetimes. Name the times "
-                f"with {options}" + f"; or {_LONG_FORM}" * (options != "--time") + "."
+                f"with {options}{or_long}."
             )
     return free
 
@@ -100,8 +101,10 @@ def remark_on_roles(
     if not all(each.column for each in coordinates):
         form = "X is {!r} and Y is {!r}." if len(names) == 2 else "The times are {!r}."
         account.remarks.append(form.format(*names))
-    account.remarks += ["The file has no header."] * (not layout.has_header)
-    account.remarks += ["Each row's first cell was taken for its name."] * layout.has_row_names
+    if not layout.has_header:
+        account.remarks.append("The file has no header.")
+    if layout.has_row_names:
+        account.remarks.append("Each row's first cell was taken for its name.")
     account.warnings += [
         f"Column {name!r} counts up row by row, as an index does. If the rows start with names "
         "that the header lacks, give --row-names."

@@ -59,7 +59,8 @@ class _Reader:
         for side, name in ((False, "a failure"), (True, "a suspension")):
             cells = [self.column.shown(cell) for cell, each in censored.items() if each == side]
             codes = quoted(list(dict.fromkeys(cells)), 6).replace("''", "a blank")
-            sides += [f"{codes} as {name}"] * bool(cells)
+            if cells:
+                sides.append(f"{codes} as {name}")
         how = f"column {self.column.name!r} was read with {' and '.join(sides) or 'no codes'}{hint}"
         return Status(
             np.array([censored.get(cell, np.nan) for cell in self.column.cells], float), how
@@ -114,7 +115,7 @@ class _Reader:
             raise ValueError(
                 f"{self.column.quote(self.column.cells.index(strange[0]))}, which is not a flag: "
                 f"the column holds {self._held()}. Give the code "
-                f"for a failure with --event-value{', which in R is 2' * in_r}."
+                f"for a failure with --event-value{', which in R is 2' if in_r else ''}."
             )
         self._refuse_blanks_for_a_code(flags)
         if any(own not in FLAGS for own, _ in self.codes.values()):
@@ -123,7 +124,7 @@ class _Reader:
                 "failure, so its codes 0 and 1 were read. To be sure, give --event-value."
             )
         doubtful = not self.asked.censored and self.holding(["F"])
-        hint = " (if F means failed, give --event-value F)" * bool(doubtful)
+        hint = " (if F means failed, give --event-value F)" if doubtful else ""
         return self.status({cell: yes == self.asked.censored for cell, yes in flags.items()}, hint)
 
     def by_codes(self, form: Format, blanks_are_a_code: bool) -> Status:

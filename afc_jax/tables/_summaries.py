@@ -123,7 +123,8 @@ def _unlabelled_tail(values: np.ndarray, lines: np.ndarray, account: Account) ->
         is_sum, is_mean = (
             _summarises(values[last], values[:last], [k], 1e-4) for k in _SUM_AND_MEAN
         )
-        found, doubtful, what = [last] * is_sum, [last] * is_mean, "the mean of the rows above"
+        found, doubtful = [last] if is_sum else [], [last] if is_mean else []
+        what = "the mean of the rows above"
     else:
         return []
     if doubtful:

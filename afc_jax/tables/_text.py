@@ -64,7 +64,7 @@ def _encodings(data: bytes, given: str | None) -> Iterator[tuple[str, bool]]:
             m.encoding for m in charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES)
         ]
         # A few accents among Latin letters are too little for the detector to go on.
-        western = ["cp1252"] * (not re.search(rb"[\x80-\xff]{3}", words))
+        western = [] if re.search(rb"[\x80-\xff]{3}", words) else ["cp1252"]
         for encoding in dict.fromkeys([*western, *detected, *_CODE_PAGES]):
             if decodes(data, encoding):
                 yield encoding, True

@@ -46,11 +46,11 @@ def _chosen_sheets(book: python_calamine.CalamineWorkbook, wanted: str | None) -
     hidden = [each.name for each in book.sheets_metadata if each.visible != shown]
     if wanted is not None:
         if found := [name for name in names if name.strip().lower() == wanted.strip().lower()]:
-            return {name: f"Sheet {name!r} is hidden." * (name in hidden) for name in found}
+            return {name: f"Sheet {name!r} is hidden." if name in hidden else "" for name in found}
         raise ValueError(
             f"There is no sheet {wanted!r}. Choose from {', '.join(map(repr, names))}."
         )
-    passed = f", and passed over the hidden {', '.join(map(repr, hidden))}" * bool(hidden)
+    passed = f", and passed over the hidden {', '.join(map(repr, hidden))}" if hidden else ""
     return {
         name: f"Read sheet {name!r} of {len(names)}{passed}; --sheet chooses another."
         * (len(names) > 1)

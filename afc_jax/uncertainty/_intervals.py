@@ -198,5 +198,6 @@ def intervals(
             if target.term is not None and run_off[target.term] and method != "wald":
                 lower, upper = (-math.inf, upper) if estimate < 0 else (lower, math.inf)
         found.append((target.name, Interval(estimate, float(lower), float(upper))))
-        doubts += [f"Interval for {target.name}: {doubt}."] * bool(doubt)
+        if doubt:
+            doubts.append(f"Interval for {target.name}: {doubt}.")
     return found, doubts

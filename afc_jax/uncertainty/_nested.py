@@ -132,7 +132,9 @@ def nested_test(
         large.df - small.df,
         max(2 * (large.loglik - small.loglik), 0.0),
     )
-    hypothesis = f"the smaller model, with {df} fewer coefficient{'s' * (df != 1)}, is enough"
+    hypothesis = (
+        f"the smaller model, with {df} fewer coefficient{'' if df == 1 else 's'}, is enough"
+    )
     if not df:
         hypothesis = "the smaller model, with its narrower range of dependence, is enough"
     if replicates is None and _is_regular(small, large):

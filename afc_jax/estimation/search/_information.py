@@ -38,11 +38,10 @@ def require_information(spec: Specification, sample: Sample) -> None:
 
 def require_enough_rows(spec: Specification, sample: Sample) -> None:
     if sample.size < (needed := spec.dimension + 1):
+        fewer_terms = ", or fewer terms" if spec.slopes else ""
         raise ValueError(
             f"Too few rows: {sample.size}. The {spec.model.label} model needs at least {needed}; "
-            "collect more data or choose a family without shapes"
-            + ", or fewer terms" * bool(spec.slopes)
-            + "."
+            f"collect more data or choose a family without shapes{fewer_terms}."
         )
 
 

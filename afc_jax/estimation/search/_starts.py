@@ -65,7 +65,7 @@ class Starts:
         if member.rate in constants:
             shapes.append(1 / (1 + np.abs(latest + np.log(constants[member.rate]))))
         guesses = [usual._replace(shape=shape) for shape in shapes]
-        return guesses + [usual._replace(log_time=latest)] * margin.steep_tailed
+        return [*guesses, usual._replace(log_time=latest)] if margin.steep_tailed else guesses
 
     @np.errstate(all="ignore")
     def _points(self, guesses: list[_Guess] | tuple[_Guess, ...]) -> np.ndarray:
