@@ -11,6 +11,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
+from fit_warnings import SHORT_CHAINS, STRICT, allowing
 
 import afc_jax
 from afc_jax import _progress, plots
@@ -18,6 +19,7 @@ from afc_jax._progress import progress, say
 from afc_jax.fitting import _storage
 from afc_jax.simstudy import Design, _run, run_study
 
+pytestmark = STRICT
 XY = np.array([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], float)
 STUDY = Design(families=["exponential"], sizes=[1000])
 
@@ -168,6 +170,7 @@ def test_a_log_keeps_a_resumed_study_s_bar_alone(impatient, capsys, tmp_path):
     assert "10.0k/20.0k" in log and "20.0k/20.0k" in left and "Reading" not in log
 
 
+@allowing(SHORT_CHAINS)
 def test_whoever_asks_for_no_bar_gets_none(impatient, watched, capsys, tmp_path):
     steps = {"num_warmup": 25, "num_samples": 25, "num_chains": 2, "pointwise": False}
     afc_jax.fit_bayes(XY, "exponential", progress_bar=False, **steps)

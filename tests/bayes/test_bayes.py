@@ -9,6 +9,7 @@ import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
+from fit_warnings import BEYOND_REACH, SHORT_CHAINS, STRICT, allowing
 from matplotlib import pyplot
 from numpyro.infer.util import log_density
 from scipy import stats
@@ -26,6 +27,7 @@ from afc_jax import (
 )
 from afc_jax.bayes import _inference_data
 
+pytestmark = STRICT
 QUIET = {"progress_bar": False}
 
 
@@ -111,7 +113,8 @@ def test_arviz_checks_each_lifetime(data, result):
     pyplot.close("all")
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
+@allowing(SHORT_CHAINS)
 def test_checks_are_calibrated_under_censoring_with_a_flat_prior_and_another_generator():
     xy = np.asarray(AFCExponential(1.0, 1.0, 0.6).sample(jax.random.key(1), (300,)))
     ends = np.append([[0.0, 0.7]], np.full((299, 2), 0.7), axis=0)
@@ -145,7 +148,7 @@ def test_arviz_imports_beside_a_closed_cache(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", program], env=closed).startswith(b"0.")
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.usefixtures("unoptimised")
 def test_a_short_censored_run_uses_its_priors_and_warns(tmp_path):
     xy = np.asarray(AFCLomax(1.0, 2.0, 2.0, 1.5, -0.9).sample(jax.random.key(0), (100,)))
@@ -165,7 +168,7 @@ def test_a_short_censored_run_uses_its_priors_and_warns(tmp_path):
     )
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_divergences_and_disagreement_are_reported(data):
     with pytest.warns(FitWarning) as caught:
         fit_bayes(data, "exponential", num_warmup=0, num_samples=50, pointwise=False, **QUIET)
@@ -173,7 +176,7 @@ def test_divergences_and_disagreement_are_reported(data):
     assert "diverged" in text and "R-hat" in text
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_frailty_posterior_spans_both_signs(data):
     """With the margins known, it is one integral over Kendall's tau."""
     xy, known = data.to_numpy()[:15], {"alpha": 1.0, "gamma": 2.0}
@@ -224,6 +227,7 @@ def test_bad_requests_are_refused(data, options, message):
 @pytest.mark.parametrize(
     "family", ["exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma"]
 )
+@allowing(BEYOND_REACH)
 def test_the_papers_data_sample_cleanly(family, tiktok, vix_gold):
     for xy in [tiktok] + [vix_gold] * (family in ("weibull", "loglogistic", "gamma")):
         assert fit_bayes(xy, family, **QUIET).converged
@@ -242,6 +246,7 @@ def test_the_tiktok_reference_posterior(tiktok):
 
 @pytest.mark.parametrize("datasets", [slow(50), sweep(200)])
 @pytest.mark.parametrize(("family", "lowest"), [("weibull", 0.0), ("loglogistic", -1.0)])
+@allowing(SHORT_CHAINS)
 def test_simulation_based_calibration(family, lowest, datasets):
     priors = dict.fromkeys(["alpha", "lam", "gamma", "nu"], dist.LogNormal(0.5, 0.5))
     priors["tau"] = dist.Uniform(lowest, 1.0)

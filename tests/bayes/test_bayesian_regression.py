@@ -26,7 +26,7 @@ def grid_posterior(slope_prior):
     return intercept, slope, np.exp(log_weight - log_weight.max())
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [False, True])
 def test_the_posterior_matches_numerical_integration(own):
     options = {
@@ -94,7 +94,7 @@ def test_units_and_origins_change_nothing_and_the_mle_is_near(tmp_path):
     ]
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_prior_keeps_a_level_without_events_finite():
     table = TABLE.assign(x_seen=TABLE.x_seen & (TABLE.site == "east"))
     with pytest.warns(FitWarning, match="prior alone limits"):

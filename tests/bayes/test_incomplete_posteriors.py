@@ -6,17 +6,17 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
+from fit_warnings import SHORT_CHAINS, STRICT, allowing
 from numpyro import handlers
 from numpyro.infer.util import initialize_model
 from schemes import entering, mixed
 from scipy import stats
 from scipy_likelihood import window_loglik
+from tiers import sweep
 
 from afc_jax import AFCExponential, Censored, afc_model, fit_bayes, init_to_data
 
-pytestmark = [
-    pytest.mark.usefixtures("float64"),
-]
+pytestmark = [STRICT, pytest.mark.usefixtures("float64")]
 
 
 def study(d, n=200):
@@ -60,11 +60,12 @@ def by_importance_sampling(pairs, mle, size=2000):
     }
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tau", "theta", "options"),
-    [(0.7, None, {}), (-1.0, 2.0, {"link": "frailty"})],
+    [(0.7, None, {}), sweep(-1.0, 2.0, {"link": "frailty"})],
 )
+@allowing(SHORT_CHAINS)
 def test_the_posterior_is_scipys_and_its_checks_are_calibrated(tau, theta, options):
     pairs = study(AFCExponential(1e-3, 2e-3, tau, theta))
     steps = {"num_warmup": 150, "num_samples": 400, "num_chains": 1, "progress_bar": False}
@@ -86,7 +87,7 @@ def test_the_posterior_is_scipys_and_its_checks_are_calibrated(tau, theta, optio
         assert stats.kstest(shares, "uniform").pvalue > 0.01
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_model_of_ones_own_starts_at_its_windows():
     pairs = study(AFCExponential(1e-3, 2e-3, 0.7))
 
@@ -103,6 +104,7 @@ def test_a_model_of_ones_own_starts_at_its_windows():
 
 
 @pytest.mark.sweep
+@allowing(SHORT_CHAINS)
 def test_covariates_move_the_windows_too():
     pairs = study(AFCExponential(1.0, 2.0, 0.0))
     steps = {"num_warmup": 200, "num_samples": 500, "num_chains": 1, "progress_bar": False}

@@ -67,7 +67,7 @@ def test_the_joint_survival_of_complete_pairs_is_their_share():
     )
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["visits", "grid", "late and mixed"])
 def test_the_joint_survival_recovers_the_law(scheme):
     random = np.random.default_rng(0)

@@ -7,12 +7,13 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import xarray as xr
+from fit_warnings import STRICT
 from numpyro.infer.util import log_density
 from tiers import slow
 
 from afc_jax import AFCLogLogistic, Censored, afc_model, compare, fit, load_fit, plots
 
-pytestmark = pytest.mark.filterwarnings("error::afc_jax.FitWarning")
+pytestmark = STRICT
 RANDOM = np.random.default_rng(7)
 LIVES, ENDS = 3e9 * RANDOM.exponential(size=(60, 2)), RANDOM.uniform(1e9, 9e9, (60, 1))
 TIMES = pd.DataFrame(np.minimum(LIVES, ENDS).astype(int), columns=["pump", "seal"])

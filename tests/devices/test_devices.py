@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from fit_warnings import STRICT
 
 from afc_jax import compare, fit
 from afc_jax.kernels import (
@@ -19,6 +20,7 @@ from afc_jax.kernels import (
     usable_devices,
 )
 
+pytestmark = STRICT
 XY = np.random.default_rng(0).exponential(size=(50, 2))
 
 

@@ -9,6 +9,7 @@ import sys
 import jax
 import numpy as np
 import pytest
+from fit_warnings import STRICT
 from jax.experimental import topologies
 
 import afc_jax
@@ -30,7 +31,7 @@ from afc_jax.model import Model, Parameters, Values
 from afc_jax.simstudy import Design, replicate_data
 from afc_jax.uncertainty import _distances
 
-pytestmark = pytest.mark.gpu
+pytestmark = [STRICT, pytest.mark.gpu]
 A100 = """
 platform_name: "CUDA"  device_description_str: "A100"  dnn_version_info { major: 9 minor: 10 }
 gpu_device_info {

@@ -1,5 +1,6 @@
-"""Kernels that are tuned for a processor, against the same kernels compiled plainly."""
+"""Kernels that are tuned for a CPU, against the same kernels compiled plainly."""
 
+import itertools
 import sys
 
 import jax
@@ -7,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from fit_warnings import STRICT
+from tiers import sweep
 
 from afc_jax import AFCWeibull, Pairs, fit
 from afc_jax.estimation import Rows, _statistics
@@ -14,7 +17,7 @@ from afc_jax.kernels import BLOCK, _flat_program, _kernel, _scheduling, map_bloc
 from afc_jax.simstudy import Design, run_study
 from afc_jax.simstudy._replicates import run_chunk
 
-pytestmark = pytest.mark.filterwarnings("error:The tuning")
+pytestmark = [STRICT, pytest.mark.filterwarnings("error:The tuning")]
 XY = np.random.default_rng(0).exponential(size=(50, 2))
 FAMILIES = "exponential lomax weibull loglogistic halfcauchy gamma lognormal gompertz".split()
 
@@ -87,9 +90,14 @@ def compared(monkeypatch):
     return lambda: {name for name, *_ in programs}
 
 
-@pytest.mark.sweep
-@pytest.mark.parametrize("link", [None, "frailty"])
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("family", "link"),
+    [
+        case if case == ("weibull", None) else sweep(*case)
+        for case in itertools.product(FAMILIES, [None, "frailty"])
+    ],
+)
 def test_every_tuned_kernel_agrees_with_its_plain_form(family, link, compared):
     strength = {"tau": -1, "theta": 1.5} if link else {}
     for censoring in (0, 0.3):

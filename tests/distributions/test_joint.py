@@ -198,7 +198,7 @@ def test_limits_and_missing_moments(float64):
     assert not np.isfinite([*heavy.covariance_matrix.ravel(), heavy.correlation]).any()
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.usefixtures("unoptimised")
 def test_the_gamma_table_agrees_with_the_quadrature(float64):
     def hessian(values, xy, rows):

@@ -158,7 +158,7 @@ def test_tails_that_no_float_can_hold(family, shape, times, float64):
     np.testing.assert_allclose(given.cdf(quantiles)[held], 0.3, rtol=1e-8)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_correlations_at_any_strength(float64):
     theta = np.array([0.01, 2.0, 40.0])
     for tau in (-1.0, 1.0):

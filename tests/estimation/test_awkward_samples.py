@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from fit_warnings import NO_MAXIMUM, STRICT, WRONG_SIGN, allowing
 from scipy import optimize
 from scipy_likelihood import (
     MARGINS,
@@ -14,6 +15,8 @@ from scipy_likelihood import (
 from tiers import slow, sweep
 
 from afc_jax import fit
+
+pytestmark = STRICT
 
 
 def best_joint(family, xy, censored, params, taus):
@@ -92,6 +95,7 @@ def check(family, seed):
 @pytest.mark.parametrize(
     "family", [slow("weibull"), *map(sweep, [*SHAPELESS, "lomax", "loglogistic", "gamma"])]
 )
+@allowing(NO_MAXIMUM)
 def test_no_scipy_search_does_better(family):
     for seed in range(len(KINDS)):
         check(family, seed)
@@ -104,6 +108,7 @@ def test_a_lomax_shape_may_explain_almost_total_censoring():
 
 @pytest.mark.sweep
 @pytest.mark.parametrize("family", MARGINS)
+@allowing(WRONG_SIGN)
 def test_no_scipy_search_does_better_on_more_samples(family):
     for seed in range(len(KINDS), 46):
         check(family, seed)
@@ -111,6 +116,7 @@ def test_no_scipy_search_does_better_on_more_samples(family):
 
 @pytest.mark.sweep
 @pytest.mark.parametrize("family", ["weibull", "lognormal", "gompertz"])
+@allowing(NO_MAXIMUM)
 def test_no_scipy_search_does_better_under_the_links(family):
     for seed in range(2 * len(KINDS)):
         xy, censored = awkward_sample(seed)
@@ -160,7 +166,8 @@ def best_gompertz(times, censored):
     )
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
+@allowing(NO_MAXIMUM)
 def test_a_gompertz_maximum_is_found_or_lies_beyond_the_least_shape():
     for seed in range(3 * len(KINDS)):
         xy, censored = awkward_sample(seed)
@@ -180,7 +187,7 @@ def test_rare_early_failures_have_a_lomax_maximum(n, failures):
     assert result.converged and result.loglik == pytest.approx(best, abs=1e-3)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["weibull", "lomax", "loglogistic", "gamma"])
 def test_a_fixed_value_far_from_the_datas_leaves_a_maximum_that_is_found(family):
     for seed in range(21):

@@ -75,7 +75,7 @@ def test_every_reference_point_by_stages():
             assert in_logs / row["params"][name] == pytest.approx(slope, rel=1e-6, abs=1e-6), row
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.usefixtures("unoptimised")
 def test_every_window_point_by_stages():
     for row in json.loads((Path(__file__).parents[1] / "reference/window_points.json").read_text()):

@@ -3,11 +3,12 @@
 import jax
 import numpy as np
 import pytest
+from fit_warnings import SHORT_CHAINS, STRICT, allowing
 from matplotlib.figure import Figure
 from scipy import optimize, stats
 from scipy_likelihood import PEERS
 from tiers import slow, sweep
-from warranty import END, best_alone, counted, returns
+from warranty import END, best_alone, best_under_the_time_link, counted, returns
 
 from afc_jax import AFCWeibull, FitWarning, Pairs, compare, fit, fit_bayes, load_fit, plots
 from afc_jax.data import joint_survival, sample_of
@@ -15,6 +16,7 @@ from afc_jax.fitting import record_of
 from afc_jax.kernels import in_float64
 from afc_jax.uncertainty._bootstrap import bootstrap, ready_to_redraw
 
+pytestmark = STRICT
 QUICK = ("weibull", "lomax")
 
 
@@ -31,7 +33,12 @@ def test_every_margin_and_link_reaches_the_maximum(family, survivors, powers):
     for link in ["time", "odds", "frailty"][family in ("lognormal", "gompertz") :]:
         result = fit(pairs, family, link=link)
         assert result.converged
-        assert result.loglik - alone.loglik == pytest.approx(expected_doubles, rel=0.1)
+        if (family, link, survivors) == ("gamma", "time", 1e4):
+            # So near the bulk of a gamma margin, even tau = 1 leaves a tenth of those expected.
+            best = best_under_the_time_link(family, pairs, alone.params)
+            assert result.loglik == pytest.approx(best, abs=1e-4)
+        else:
+            assert result.loglik - alone.loglik == pytest.approx(expected_doubles, rel=0.1)
         assert any("No pair has two failures" in note for note in result.notes)
 
 
@@ -215,6 +222,7 @@ def test_the_automatic_search_keeps_the_failures():
 
 
 @pytest.mark.slow
+@allowing(SHORT_CHAINS)
 def test_the_default_prior_leaves_room_for_a_life_far_beyond_the_data():
     pairs = counted(returns(powers=(0.5, 0.7)), 1e8)
     options = {"num_chains": 2, "num_warmup": 600, "pointwise": False, "progress_bar": False}

@@ -3,12 +3,15 @@
 import jax
 import numpy as np
 import pytest
+from fit_warnings import NO_MAXIMUM, STRICT, allowing
 from schemes import entering, mixed, visited
 from scipy import optimize
 from scipy_likelihood import window_loglik
 from tiers import slow, sweep
 
 from afc_jax import AFCMixed, AFCWeibull, Pairs, compare, fit, load_fit
+
+pytestmark = STRICT
 
 
 def draw(d, *size, seed=0):
@@ -90,8 +93,9 @@ def test_the_maximum_and_its_errors_are_scipys(family, link, tau, theta, n):
     assert np.abs(covariance @ slopes).max() < 0.03
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, *map(sweep, range(2, 30))])
+@allowing(NO_MAXIMUM)
 def test_no_scipy_search_does_better_on_awkward_schemes(seed):
     """Few or many rows, deep truncation, rare failures, coarse windows, any unit."""
     random = np.random.default_rng(seed)
@@ -214,7 +218,7 @@ def test_residuals_have_mean_zero_where_the_margins_are_fitted_alone():
     np.testing.assert_allclose(residuals.sum(), 0, atol=1e-3)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_notes_see_dependence_through_windows_and_entry():
     xy, random = draw(AFCWeibull(1.0, 2.0, 1.0, 2.0, -1.0, 6.0), 400), np.random.default_rng(0)
     for pairs in (visited(xy, random), study(tau=-1.0, theta=6.0)):

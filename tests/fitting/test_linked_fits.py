@@ -3,13 +3,14 @@
 import jax
 import numpy as np
 import pytest
+from fit_warnings import STRICT
 from scipy import optimize, stats
 from scipy_likelihood import PEERS, SHAPELESS, linked_loglik
 from tiers import in_turn, slow
 
 from afc_jax import AFCMixed, FitWarning, Pairs, compare, fit, load_fit, plots
 
-pytestmark = pytest.mark.filterwarnings("error::afc_jax.FitWarning")
+pytestmark = STRICT
 
 
 def drawn(family="weibull", tau=-1.0, theta=2.0, n=200, seed=0, share=0.25):
@@ -117,7 +118,7 @@ def test_a_runaway_theta_is_reported(power):
         assert not fit(xy, "weibull", censored=censored, link="frailty").converged
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_so_is_a_runaway_in_one_group():
     xy = np.vstack([XY, XY[:50, [0, 0]] * [1, 5e-4]])
     pairs = Pairs(xy, covariates={"twins": np.arange(250) >= 200})
@@ -202,7 +203,7 @@ def test_dependence_that_differs_between_groups(tmp_path):
     np.testing.assert_allclose(again.predict("series", 0.05, new), bands)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_shared_margins_are_tested_under_each_pairs_own_theta():
     xy = np.vstack([drawn(theta=k, seed=k, share=0)[0] * [0.01, 20] for k in (1, 5)])
     pairs = Pairs(xy, covariates={"kind": np.arange(400) // 200})
@@ -210,7 +211,7 @@ def test_shared_margins_are_tested_under_each_pairs_own_theta():
     assert min(test.p_value for test in result.test_margins(replicates=99)) > 0.02
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_one_independent_group_is_a_boundary_too():
     pairs = groups([3.0, 0.15], (-1.0, 1.0))
     with pytest.warns(FitWarning, match="theta has run to 0 for 200 of the pairs"):
@@ -227,7 +228,7 @@ def test_one_independent_group_is_a_boundary_too():
     assert lower == -np.inf < upper < -2
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_bootstraps_and_tests_of_fit():
     xy, _ = drawn(share=0)
     result = fit(xy, "weibull", link="frailty")
@@ -239,7 +240,7 @@ def test_bootstraps_and_tests_of_fit():
     assert fit(xy, "weibull", link="odds").test_joint(replicates=99).p_value == 0.01
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "link", "tau"),
     [("lognormal,weibull", "frailty", -1.0), ("gompertz", "odds", 0.9)],

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from fit_warnings import STRICT
 from regressions import pairs_of, study
 
 from afc_jax import FitWarning, Pairs, fit, load_fit
 
-pytestmark = pytest.mark.filterwarnings("error::afc_jax.FitWarning")
+pytestmark = STRICT
 REFERENCE = Path(__file__).parents[1] / "reference"
 TABLE = study().assign(
     grade=np.arange(200) % 3,

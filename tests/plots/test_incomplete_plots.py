@@ -39,7 +39,7 @@ def test_kaplan_meier_allows_for_entry_and_the_fit_follows_it(late):
     assert np.abs(margin - theirs).max() > 0.08 and "given survival to" in ax.get_title()
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_every_plot_takes_windows_entry_and_counts(late):
     (xy, entry), random = late, np.random.default_rng(0)
     covariates = {"z": random.normal(size=len(xy))}

@@ -60,7 +60,7 @@ def test_censoring_is_marked_and_scales_suit_the_data():
     assert "Kaplan-Meier" in plots.marginal(result).get_legend_handles_labels()[1]
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_gallery_shows_the_six_families():
     titles = [ax.get_title() for ax in plots.gallery().flat]
     assert titles == ["exponential", "Lomax", "Weibull", "log-logistic", "half-Cauchy", "gamma"]

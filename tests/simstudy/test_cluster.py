@@ -68,7 +68,7 @@ def test_a_loss_is_one_line_and_keeps_the_chunks(cluster, victim, message, tmp_p
     assert message in errors.splitlines()[-1] and "same command" in errors.splitlines()[-1]
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_worker_with_another_jax_is_noticed(cluster, tmp_path):
     from distributed import Client
 

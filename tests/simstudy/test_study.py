@@ -15,12 +15,14 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from fit_warnings import STRICT
 from tiers import slow, slow_except, sweep
 
 from afc_jax import fit
 from afc_jax.kernels import _batch
 from afc_jax.simstudy import Design, _cli, _csv, _folder, _run, replicate_data, run_study
 
+pytestmark = STRICT
 SMALL = Design(families=["exponential"], sizes=[10_000])
 SMALL_FLAGS = ["--family", "exponential", "--n", "10000"]
 REFERENCE = Path(__file__).parents[1] / "reference"
@@ -213,13 +215,14 @@ def test_a_folder_of_format_1_is_extended(tmp_path):
     shutil.copytree(REFERENCE / "study_v1", tmp_path, dirs_exist_ok=True)
     with np.load(next(tmp_path.glob("chunks/*.npz"))) as chunk:
         stored = chunk["mle.tau"]
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "This study began with")  # perhaps another JAX
         estimates = run(Design(families=["exponential"], sizes=[1000]), tmp_path, 8)[1]
     assert len(estimates) == 16
     np.testing.assert_allclose(estimates.tau[:4], stored, rtol=1e-15)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
     from distributed import Client, LocalCluster
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import optimize
-from scipy_likelihood import PEERS
+from scipy_likelihood import PEERS, joint_loglik
 
 from afc_jax import Pairs
 
@@ -34,5 +34,24 @@ def best_alone(family, pairs, column):
         return -np.nan_to_num(value + survivors * np.log1p(-share), nan=-1e300, neginf=-1e300)
 
     grid = [(each, np.log(len(times) / survivors)) for each in np.arange(-40, 14, 0.5)]
-    options = {"xatol": 1e-7, "fatol": 1e-9}
-    return -optimize.minimize(loss, min(grid, key=loss), method="Nelder-Mead", options=options).fun
+    return _highest(loss, np.array(min(grid, key=loss)))
+
+
+def best_under_the_time_link(family, pairs, start):
+    """SciPy's highest log-likelihood at tau = 1, from these margins. The last row has survivors."""
+
+    def loss(point):
+        failures, survivor = (
+            joint_loglik(family, pairs.xy[k], pairs.censored[k], point[:2], np.exp(point[2:]), 1.0)
+            for k in (slice(-1), slice(-1, None))
+        )
+        return -failures - pairs.weights[-1] * survivor
+
+    return _highest(loss, np.log([start[name] for name in ("alpha", "gamma", "lam", "nu")]))
+
+
+def _highest(loss, start):
+    # The default simplex has next to no extent along a coordinate that starts at zero.
+    simplex = start + np.eye(len(start) + 1, len(start)) / 4
+    options = {"xatol": 1e-7, "fatol": 1e-9, "initial_simplex": simplex, "maxfev": 4000}
+    return -optimize.minimize(loss, start, method="Nelder-Mead", options=options).fun

@@ -1,11 +1,14 @@
 import jax
 import numpy as np
 import pytest
+from fit_warnings import STRICT, WRONG_SIGN, allowing
 from scipy import stats
 from tiers import slow, sweep
 
 from afc_jax import AFCExponential, AFCLogLogistic, AFCWeibull, fit
 from afc_jax.uncertainty._distances import neyman_smooth
+
+pytestmark = STRICT
 
 
 def draw(d, n, seed=0):
@@ -23,6 +26,7 @@ def test_the_likelihood_ratio_has_its_boundary_law():
     assert null.test_independence(replicates=999) == test
 
 
+@allowing(WRONG_SIGN)
 def test_no_dependence_at_all_gives_a_p_value_of_one():
     x = np.random.default_rng(0).exponential(size=50)
     test = fit(np.column_stack([x, x + 1]), "exponential").test_independence(replicates=99)
@@ -68,6 +72,7 @@ def p_values(xy, family, seed):
 
 
 @pytest.mark.parametrize("datasets", [slow(80), sweep(400)])
+@allowing(WRONG_SIGN)
 def test_size_and_power(datasets):
     truth = AFCExponential(1.0, 2.0, 0.0)
     null = np.array(

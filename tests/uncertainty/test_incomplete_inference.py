@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from fit_warnings import STRICT
 from schemes import entering, mixed, visited
 from scipy import stats
 from tiers import slow
@@ -13,9 +14,7 @@ from afc_jax.estimation import Rows
 from afc_jax.model import Model, Values
 from afc_jax.uncertainty import _distances
 
-pytestmark = [
-    pytest.mark.usefixtures("float64"),
-]
+pytestmark = [STRICT, pytest.mark.usefixtures("float64")]
 FRAILTY = AFCWeibull(1.0, 1.5, 1.0, 2.0, -1.0, 2.0)
 
 
@@ -64,7 +63,7 @@ def test_a_wrong_margin_is_rejected_through_windows_and_a_right_one_is_not():
     assert x > 0.05 and y == joint == 1 / 40
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_rounding_rejects_a_right_model_unless_it_is_declared():
     tied, declared = [], []
     for seed in range(4):
@@ -76,7 +75,7 @@ def test_rounding_rejects_a_right_model_unless_it_is_declared():
     assert max(tied) == 0.05 and np.less_equal(declared, 0.05).sum() < 3
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_bootstrap_of_counts_windows_and_entry_spreads_as_the_errors_say():
     random, xy = np.random.default_rng(0), draw(FRAILTY, 1200)
     kept, entry = entering(xy, random, 200)

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from fit_warnings import EXTRAPOLATED, STRICT, WRONG_SIGN, allowing
 from regressions import FORMULA, law_at, pairs_of, study
 from scipy import integrate, optimize, stats
 from scipy_likelihood import joint_survival
@@ -10,6 +11,7 @@ from tiers import slow, sweep
 from afc_jax import Pairs, fit
 from afc_jax.uncertainty import _prediction
 
+pytestmark = STRICT
 TABLE = study()
 NEW = pd.DataFrame({"load": [1.0, -0.5, 0.2], "site": ["north", "east", "east"]}, ["c", "a", "b"])
 LIMITS = ["estimate", "lower", "upper"]
@@ -59,6 +61,7 @@ def survival_of(joint, of, ages=(0.0, 0.0), failed=False):
         ),
     ],
 )
+@allowing(WRONG_SIGN)
 def test_every_quantity_agrees_with_scipy(family, values):
     model, times = known(family, **values), np.array([0.3, 0.9])
 
@@ -98,6 +101,7 @@ def test_every_quantity_agrees_with_scipy(family, values):
         assert predicted("mean")[0] == pytest.approx(mean, rel=1e-5)
 
 
+@allowing(WRONG_SIGN)
 def test_far_tails_and_edges():
     model = known("weibull", alpha=1.0, lam=50.0, gamma=1.0, nu=0.5, tau=0.5)
 
@@ -264,6 +268,7 @@ def test_bad_questions_are_named(result, arguments, message):
 
 
 @pytest.mark.sweep
+@allowing(EXTRAPOLATED)
 def test_bands_cover_within_and_beyond_the_data(float64):
     new, covered = pd.DataFrame({"load": [0.0, -4.0], "site": "north"}), []
     times, truth = np.array([0.05, 2.0, 10.0]), law_at("weibull", new, 0.7)

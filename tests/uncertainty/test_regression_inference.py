@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from fit_warnings import STRICT
 from regressions import FORMULA, TRUTH, pairs_of, study
 from scipy import stats
 
 from afc_jax import Pairs, fit
 
+pytestmark = STRICT
 TABLE = study()
 PAIRS = pairs_of(TABLE)
 
@@ -23,7 +25,7 @@ def test_a_coefficients_profile_limits_lie_on_the_cut_off(result):
         assert 2 * (result.loglik - loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_the_three_methods_agree_on_coefficients(result):
     table = result.coefficients
     wald = result.intervals(table.index, method="wald")
@@ -72,7 +74,7 @@ def test_nested_fits_are_tested_by_chi_squared(result, family, options, df):
     assert smaller.test_against(result) == test
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_a_boundary_is_tested_by_the_bootstrap():
     pairs = pairs_of(study(tau=0.25))
     larger, smaller = (
@@ -99,7 +101,7 @@ def test_fits_that_are_not_nested_are_refused(result):
             result.test_against(other)
 
 
-@pytest.mark.sweep
+@pytest.mark.slow
 def test_tests_of_fit_allow_for_the_covariates():
     table = study(follow_up=np.inf)
     table = table.assign(x=table.x * np.exp(-3 * (table.site == "north")))
