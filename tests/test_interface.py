@@ -15,6 +15,7 @@ import typer
 import afc_jax
 from afc_jax import plots, simstudy
 from afc_jax.cli._app import app
+from afc_jax.margins import MARGINS
 from afc_jax.simstudy._cli import _parser
 
 RECORD = Path(__file__).parent / "reference" / "interface.json"
@@ -95,6 +96,30 @@ def test_nothing_released_has_gone_or_changed(now):
             by_position = [argument for argument in released if argument[0] != "*"]
             assert now[name][: len(by_position)] == by_position, name
             assert all("=" in added for added in set(now[name]) - set(released)), name
+
+
+def documented():
+    """The public functions and classes, and the methods of those that are not numpyro's."""
+    for module in (afc_jax, plots, simstudy):
+        for name in set(module.__all__) - {*RESULTS, "Interval", "HypothesisTest"}:
+            yield getattr(module, name)
+    for kind in (afc_jax.FitResult, afc_jax.BayesResult, afc_jax.Pairs):
+        yield from (getattr(kind, name) for name in vars(kind) if name[0] != "_")
+
+
+def test_help_lists_every_argument():
+    for function in documented():
+        function = getattr(function, "__func__", function)
+        names = {re.match(r"\**(\w+)", each)[1] for each in arguments(function)} - {"cls"}
+        if names:
+            section = inspect.getdoc(function).partition("Parameters\n----------\n")[2]
+            headings = re.findall(r"^\S.*", section.partition("\n\n")[0], re.MULTILINE)
+            assert set(re.findall(r"\w+", " ".join(headings))) == names, function
+
+
+def test_help_names_every_margin():
+    for function in (afc_jax.fit, afc_jax.AFCMixed):
+        assert all(f'"{name}"' in function.__doc__ for name in MARGINS)
 
 
 if __name__ == "__main__":
