@@ -2,7 +2,7 @@
 
     python benchmarks/by_kernel.py
 
-Processor nanoseconds per row for one batch of replicates of 10,000 rows, each the median of three
+CPU nanoseconds per row for one batch of replicates of 10,000 rows, each the median of three
 turns. The time of XLA's own threads counts too.
 """
 

@@ -61,9 +61,9 @@ def loglik(copula: pv.Bicop, margins: list[str], params: dict[str, float], pairs
     seen = np.ones(pairs.xy.shape, bool) if pairs.censored is None else ~pairs.censored
     total, u = 0.0, np.empty(pairs.xy.shape, order="F")
     for k, (rate, shape) in enumerate((("alpha", "lam"), ("gamma", "nu"))):
-        model, *shapes = MARGINS[margins[k]](*[params[shape]] if shape in params else [])
-        u[:, k] = model.sf(pairs.xy[:, k], *shapes, scale=1 / params[rate])
-        total += model.logpdf(pairs.xy[seen[:, k], k], *shapes, scale=1 / params[rate]).sum()
+        law, *shapes = MARGINS[margins[k]](*[params[shape]] if shape in params else [])
+        u[:, k] = law.sf(pairs.xy[:, k], *shapes, scale=1 / params[rate])
+        total += law.logpdf(pairs.xy[seen[:, k], k], *shapes, scale=1 / params[rate]).sum()
     terms = {(1, 1): copula.pdf, (1, 0): copula.hfunc1, (0, 1): copula.hfunc2, (0, 0): copula.cdf}
     for kind, term in terms.items():
         if (rows := (seen == kind).all(axis=1)).any() and np.isfinite(u).all():

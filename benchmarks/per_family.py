@@ -25,7 +25,7 @@ BASELINE_REPLICATES = 4
 
 
 def cost(work: Callable[[], Any], replicates: int) -> float:
-    """Processor microseconds per row: the median of three runs, after one that compiles."""
+    """CPU microseconds per row: the median of three runs, after one that compiles."""
     _, *turns = timeit.repeat(
         lambda: jax.block_until_ready(work()), timer=time.process_time, number=1, repeat=4
     )

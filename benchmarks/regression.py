@@ -84,12 +84,10 @@ def main() -> None:
                 + numbers(["Rscript", str(script), str(path)])
                 for _ in range(options.turns)
             ]
-            first, again, maximum, slope, r, r_slope = map(
-                statistics.median, zip(*turns, strict=True)
-            )
+            first, again, peak, slope, r, r_slope = map(statistics.median, zip(*turns, strict=True))
             print(
                 f"n = {n:,}: survreg {r:.1f} s; ours {first:.1f} s ({first / r:.2f} of that), "
-                f"{again:.1f} s once compiled ({again / r:.2f}), peak {maximum:.2f} GB; "
+                f"{again:.1f} s once compiled ({again / r:.2f}), peak {peak:.2f} GB; "
                 f"first slope {slope:.4f} against {r_slope:.4f}",
                 flush=True,
             )

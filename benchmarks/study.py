@@ -84,9 +84,9 @@ def main() -> None:
         turns.append((theirs, ours, theirs / ours))
         print(RESULT.format(*turns[-1]), flush=True)
     medians = map(statistics.median, zip(*turns, strict=True))
-    maximum = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
     print(f"Medians, {options.replicates} replicates on {len(cores)} cores:")
-    print(f"{RESULT.format(*medians)}; peak memory {maximum:.2f} GB", flush=True)
+    print(f"{RESULT.format(*medians)}; peak memory {peak:.2f} GB", flush=True)
     if not options.study_only:
         print()
         one_off.main()

@@ -37,7 +37,7 @@ def _predictions(spec: Specification, params: Draws, data: Data, key: Array) -> 
 
 
 def _flat(spec: Specification, draws: Draws) -> Draws:
-    """Every parameter of the law and any slopes, with chains end to end."""
+    """Every parameter of the model and any slopes, with chains end to end."""
     size = draws[spec.free[0]].size
     constants = {
         k: np.full(size, v) for k, v in spec.constants.items() if k in spec.model.parameter_names

@@ -112,7 +112,7 @@ def _coordinates(model: Model, values: Values, spreads: np.ndarray) -> list[AnyA
 
 
 class _Fit:
-    """Of a component's own law to some of the rows; to them `all`, if those allow none."""
+    """Of a component's own model to some of the rows; to them `all`, if those allow none."""
 
     @in_float64
     def __init__(self, d: AFCDistribution, some: Sample, all_: Sample) -> None:

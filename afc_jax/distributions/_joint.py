@@ -40,7 +40,7 @@ _model_of = functools.cache(Model.of)
 
 @functools.cache
 def constraints_of(model: Model) -> dict[str, Any]:
-    """numpyro's `arg_constraints` for a law."""
+    """numpyro's `arg_constraints` for a model."""
     tau = constraints.interval(-1.0, 1.0) if model.allows_positive else constraints.unit_interval
     special = {"tau": tau, "theta": constraints.nonnegative}
     return {name: special.get(name, constraints.positive) for name in model.parameter_names}
@@ -192,7 +192,7 @@ class AFCDistribution(LifetimeDistribution):
     def _for_many_points(
         self, p: Parameters, log_x: Array
     ) -> tuple[Model, ExposureFunction | None]:
-        """The law with its margins' fast paths, where enough points share their shapes."""
+        """The model with its margins' fast paths, where enough points share their shapes."""
         model, using = self._model, None
         if log_x.size < _MANY_POINTS:
             return model, using

@@ -29,7 +29,7 @@ from ._rows import Rows
 # Counter-based like JAX's default, at about half its cost on a CPU.
 _GENERATOR = "philox4x32"
 
-#: Given a law, its parameters and a setting, makes the function from a key to one block of rows.
+#: Given a model, its parameters and a setting, makes the function from a key to one block of rows.
 Sampler = Callable[[Model, Parameters, Array], Callable[[Array], Rows]]
 
 
@@ -45,7 +45,7 @@ def dataset_key(stream: Array, index: Array) -> Array:
 
 
 def typical_exposure(model: Model, p: Parameters) -> ExposureFunction:
-    """The law's fast exposure over the range that holds all but a few draws in a million."""
+    """The model's fast exposure over the range that holds all but a few draws in a million."""
     low, high = model.x.log_quantile(jnp.array([5e-6, 13.0]), p.lam)
     return model.x.exposure_on_range(low, high, p.log_tau, p.lam)
 

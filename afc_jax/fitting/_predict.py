@@ -171,7 +171,7 @@ def prediction_table(
                 found[1:, limited] = np.nan
         parts.append(found)
     if request.average:
-        rows, naming = pd.Index(["average"]), naming.any(axis=1, keepdims=True)
+        rows, naming = pd.Index(["average"]), np.asarray(naming.any(axis=1, keepdims=True))
     estimate, lower, upper = np.stack(parts, axis=2).reshape(3, -1)
     table: dict[str, Any] = {"row": rows.to_flat_index().repeat(len(subjects) * len(at))}
     if len(subjects) == 2:

@@ -72,7 +72,7 @@ class Choices(NamedTuple):
     def of(
         cls, dependence: str, fixed: Any, shared: bool, formula: Formulas, links: Sequence[str]
     ) -> "Choices":
-        """From a user's arguments. Without `links` each law keeps its own."""
+        """From a user's arguments. Without `links` each model keeps its own."""
         formulas = tuple(as_formulas(formula, as_switch(shared)).items())
         for each in links:
             check_link(each)
@@ -166,7 +166,7 @@ def attempt(
 
 
 class _Job(NamedTuple):
-    """A law, in the orders of the columns that are fitted at once."""
+    """A model, in the orders of the columns that are fitted at once."""
 
     model: Model
     orders: tuple[bool, ...]

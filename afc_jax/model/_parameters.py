@@ -1,4 +1,4 @@
-"""The law's parameters, as users know them and as its formulas use them."""
+"""The model's parameters, as users know them and as its formulas use them."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ Flags = tuple[Array, Array] | None
 
 
 class Values(NamedTuple):
-    """As users know them. A law ignores a shape or a theta that it does not have."""
+    """As users know them. A model ignores a shape or a theta that it does not have."""
 
     alpha: AnyArray
     lam: AnyArray
@@ -25,7 +25,7 @@ PARAMETER_NAMES = Values._fields
 
 
 class Parameters(NamedTuple):
-    """As the formulas use them. A shape or a theta that the law does not have is 1."""
+    """As the formulas use them. A shape or a theta that the model does not have is 1."""
 
     log_alpha: Array
     lam: Array

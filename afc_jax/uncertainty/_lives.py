@@ -1,6 +1,6 @@
 """The life that a member or a system has left, for many models and pairs at once.
 
-Everything comes from the law's censored likelihood. With both members censored that is the joint
+Everything comes from the model's censored likelihood. With both members censored that is the joint
 survival, and with the partner seen it is what remains once the partner has failed.
 """
 
@@ -45,7 +45,7 @@ def _model_kernel(
     def term(block: Any) -> Array:
         values, logs, speeds, seen = block
         p = model.parameters(values)
-        # The law's own stand-in for independence would be felt in a heavy tail.
+        # The model's own stand-in for independence would be felt in a heavy tail.
         p = p._replace(log_tau=jnp.where(values.tau * values.theta == 0, _NEVER, p.log_tau))
 
         def at(log_x: Array, log_y: Array) -> Array:

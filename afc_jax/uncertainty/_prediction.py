@@ -24,7 +24,7 @@ class Quantity(NamedTuple):
 
     on_scale: Callable[[Life, np.ndarray], np.ndarray]
     back: Callable[[np.ndarray], np.ndarray]
-    #: Roughly how many evaluations of the law it holds in memory at once.
+    #: Roughly how many evaluations of the model it holds in memory at once.
     breadth: int = 1
 
 

@@ -35,7 +35,7 @@ def run(program, **environment):
 
 @pytest.mark.slow
 def test_chains_share_two_accelerators_and_a_study_obeys_the_default_device(tmp_path):
-    """Two processor devices stand in for the accelerators."""
+    """Two CPU devices stand in for the accelerators."""
     program = f"""
         import jax, numpy as np
         from afc_jax import fit_bayes
@@ -52,7 +52,7 @@ def test_chains_share_two_accelerators_and_a_study_obeys_the_default_device(tmp_
         steps = dict(num_warmup=25, num_samples=25, num_chains=2, pointwise=False)
         used = set()
         _chains._advance, _run.run_chunk = noting(_chains._advance), noting(_run.run_chunk)
-        _chains.is_processor = lambda device: False
+        _chains.is_cpu = lambda device: False
         on_two = fit_bayes(xy, "exponential", **steps).table
         assert used == {{0, 1}}
         used.clear()
@@ -65,7 +65,7 @@ def test_chains_share_two_accelerators_and_a_study_obeys_the_default_device(tmp_
     run(program, JAX_NUM_CPU_DEVICES="2", JAX_DISABLE_MOST_OPTIMIZATIONS="1")
 
 
-def test_a_device_without_float64_hands_over_to_the_processor(monkeypatch):
+def test_a_device_without_float64_hands_over_to_the_cpu(monkeypatch):
     class Chip:
         platform = "metal"
 
@@ -79,12 +79,12 @@ def test_a_device_without_float64_hands_over_to_the_processor(monkeypatch):
     assert caught.pop(RuntimeWarning).filename == __file__
     assert _devices._has_float64(real()[0])
 
-    def no_processor(backend=None):
+    def no_cpu(backend=None):
         if backend:
             raise RuntimeError("Unknown backend cpu")
         return [Chip()]
 
-    monkeypatch.setattr(jax, "local_devices", no_processor)
+    monkeypatch.setattr(jax, "local_devices", no_cpu)
     with pytest.raises(ValueError, match="Add cpu to JAX_PLATFORMS"):
         fit(XY, "exponential")
 
@@ -179,7 +179,7 @@ def test_the_first_kernel_of_a_process_compiles_once():
     run(program)
 
 
-def test_as_many_climbs_as_cores_do_not_deadlock():
+def test_as_many_optimiser_runs_as_cores_do_not_deadlock():
     """In a process of its own, as a deadlock would take the tests' with it."""
     program = """
         from concurrent.futures import ThreadPoolExecutor
@@ -188,7 +188,7 @@ def test_as_many_climbs_as_cores_do_not_deadlock():
         from afc_jax.kernels import _devices
 
         @_devices.in_float64
-        def climb(dimension):
+        def optimise(dimension):
             def bowl(points, _):
                 curvature = np.tile(-np.eye(dimension), (len(points), 1, 1))
                 return Evaluation(-(points**2).sum(axis=1) / 2, -points, curvature)
@@ -199,6 +199,6 @@ def test_as_many_climbs_as_cores_do_not_deadlock():
 
         cores = _devices.core_count()
         with ThreadPoolExecutor(cores) as pool:
-            print(max(pool.map(climb, np.repeat([8, 9], 20 * cores).tolist())))
+            print(max(pool.map(optimise, np.repeat([8, 9], 20 * cores).tolist())))
     """
     assert float(run(program).stdout) < 1e-12

@@ -75,7 +75,7 @@ def programs():
         for value in vars(importlib.import_module(module.name)).values():
             home = getattr(value, "__module__", "")
             if isinstance(value, JITTED) and re.match(r"afc_jax\.(?!margins|distributions)", home):
-                # These stand in for a processor's own functions, inside tuned kernels only.
+                # These stand in for a CPU's own functions, inside tuned kernels only.
                 if not home.endswith("_elementary"):
                     found[value] = f"{home}.{value.__name__}"
     return found
@@ -112,7 +112,7 @@ def stand_in(result):
 def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
     """The package runs here in an accelerator's layout, and each kind of call is then compiled.
 
-    Only the calls are wanted, so none is run: each gives one number, and a climb ends at once.
+    Only the calls are wanted, so none is run: each gives one number, and a fit ends at once.
     """
     names, calls = programs(), {}
 

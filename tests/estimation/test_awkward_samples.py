@@ -20,7 +20,7 @@ pytestmark = STRICT
 
 
 def best_joint(family, xy, censored, params, taus):
-    """The best of Nelder-Mead climbs from a fit's margins."""
+    """The best of Nelder-Mead runs from a fit's margins."""
     rates = np.array([params["alpha"], params["gamma"]])
     shapes = np.array([params.get("lam", 1.0), params.get("nu", 1.0)])
     limit = np.isinf(shapes)
@@ -35,10 +35,10 @@ def best_joint(family, xy, censored, params, taus):
         return -joint_loglik(family, xy, censored, log_rates, moved, tau)
 
     options = {"initial_simplex": np.eye(6, 5) / 2, "maxfev": 400}
-    climbs = (
+    runs = (
         optimize.minimize(loss, np.zeros(5), (tau,), "Nelder-Mead", options=options) for tau in taus
     )
-    return -min(climb.fun for climb in climbs)
+    return -min(run.fun for run in runs)
 
 
 def awkward_column(kind, n, random):
@@ -145,10 +145,10 @@ def test_no_scipy_search_does_better_under_the_links(family):
 
             options = {"initial_simplex": np.eye(6, 5) / 4, "maxfev": 300}
             for sign in (-1, 1):
-                climb = optimize.minimize(
+                run = optimize.minimize(
                     loss, np.zeros(5), (sign,), "Nelder-Mead", options=options
                 )
-                assert result.loglik > -climb.fun - 1e-3, (seed, link)
+                assert result.loglik > -run.fun - 1e-3, (seed, link)
 
 
 def best_gompertz(times, censored):

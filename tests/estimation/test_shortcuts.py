@@ -49,7 +49,7 @@ def test_a_ranking_that_shares_its_margins_has_each_models_own_fit():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("link", ["time", "frailty"])
-def test_refits_from_one_start_find_the_highest_peak(link, float64):
+def test_refits_from_one_start_find_the_highest_maximum(link, float64):
     family = "lomax" if link == "time" else "weibull"
     record = record_of(fit(XY, family, observed=SEEN, link=link))
 

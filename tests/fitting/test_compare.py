@@ -29,8 +29,8 @@ def test_ranks_the_six_and_says_that_none_reaches_the_dependence():
     for row in table.itertuples():
         alone = fit(CARS, row.family, dependence=row.dependence)
         assert (row.aic, row.bic, row.kendall_tau) == (alone.aic, alone.bic, alone.kendall_tau)
-    yardsticks = [fit(CARS, family, dependence="none").aic for family in table.family]
-    assert table.query("dependence == 'none'").aic.item() == min(yardsticks)
+    baselines = [fit(CARS, family, dependence="none").aic for family in table.family]
+    assert table.query("dependence == 'none'").aic.item() == min(baselines)
 
 
 @pytest.mark.slow

@@ -200,7 +200,7 @@ def test_a_damaged_record_does_not_strand_the_chunks(tmp_path, damage):
 
 
 @pytest.mark.slow
-def test_chunks_whose_climbs_stopped_elsewhere_are_recognised(tmp_path):
+def test_chunks_whose_optimiser_stopped_elsewhere_are_recognised(tmp_path):
     run(SMALL, tmp_path, 5)
     (tmp_path / "study.json").unlink()
     (path,) = tmp_path.glob("chunks/*")

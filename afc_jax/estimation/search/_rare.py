@@ -45,7 +45,7 @@ def failures_in_the_tail(margin: Margin, share: np.ndarray, shape: np.ndarray) -
     Under a power law the mean lies at a hazard of share / e, and the distance between the two is
     also their standard deviation.
     """
-    return margin_function(margin, "log_quantile", np.multiply.outer([1 / np.e, 1], share), shape)
+    return margin_function(margin, "log_quantile", np.multiply.outer([np.exp(-1), 1], share), shape)
 
 
 def shape_from_the_tail(margin: Margin, share: np.ndarray, spread: np.ndarray) -> np.ndarray:

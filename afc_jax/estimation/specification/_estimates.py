@@ -31,7 +31,7 @@ def at_limit(member: Member, values: Values) -> np.ndarray:
 
 
 def reported_values(model: Model, values: Values) -> dict[str, np.ndarray]:
-    """The law's parameters by name; an infinite shape has a rate of zero."""
+    """The model's parameters by name; an infinite shape has a rate of zero."""
     reported = values._asdict()
     for member in model.members:
         limit = at_limit(member, values)

@@ -60,7 +60,7 @@ def fixed_values(fixed: Mapping[str, Any] | None) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Specification:
-    """A law in which each parameter is free, fixed, or (for Y's, if `shared`) the same as X's.
+    """A model in which each parameter is free, fixed, or (for Y's, if `shared`) the same as X's.
 
     The `free` ones make the vector of coefficients that everything else works with: the logarithms
     of rates and shapes, and the signed strength of dependence (see `_strength.py`). Where
@@ -90,7 +90,7 @@ class Specification:
         shared: bool = False,
         link: str | None = None,
     ) -> "Specification":
-        """From a user's arguments. Without a `link` the law keeps its own."""
+        """From a user's arguments. Without a `link` the model keeps its own."""
         check_link(link)
         if link == "time" and not model.y.has_time_link:
             raise ValueError(
@@ -186,7 +186,7 @@ class Specification:
 
     @cached_property
     def constants(self) -> dict[str, float]:
-        """Every value that is not estimated. A shape or theta that the law lacks is 1."""
+        """Every value that is not estimated. A shape or theta that the model lacks is 1."""
         given = {member.shape: 1.0 for member in self.model.members if not member.margin.has_shape}
         independent = self.dependence == "none" or ("tau", 0) in self.fixed
         given |= {"tau": 0.0} if independent else {}
