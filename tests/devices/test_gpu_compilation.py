@@ -9,7 +9,7 @@ import sys
 import jax
 import numpy as np
 import pytest
-from fit_warnings import STRICT
+from fit_warnings import BEYOND_REACH, NO_MAXIMUM, SHORT_CHAINS, STRICT, WRONG_SIGN, allowing
 from jax.experimental import topologies
 
 import afc_jax
@@ -109,6 +109,7 @@ def stand_in(result):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@allowing(BEYOND_REACH, NO_MAXIMUM, SHORT_CHAINS, WRONG_SIGN)
 def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
     """The package runs here in an accelerator's layout, and each kind of call is then compiled.
 

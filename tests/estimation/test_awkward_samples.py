@@ -145,9 +145,7 @@ def test_no_scipy_search_does_better_under_the_links(family):
 
             options = {"initial_simplex": np.eye(6, 5) / 4, "maxfev": 300}
             for sign in (-1, 1):
-                run = optimize.minimize(
-                    loss, np.zeros(5), (sign,), "Nelder-Mead", options=options
-                )
+                run = optimize.minimize(loss, np.zeros(5), (sign,), "Nelder-Mead", options=options)
                 assert result.loglik > -run.fun - 1e-3, (seed, link)
 
 
