@@ -74,7 +74,8 @@ def programs():
     for module in pkgutil.walk_packages(afc_jax.__path__, "afc_jax."):
         for value in vars(importlib.import_module(module.name)).values():
             home = getattr(value, "__module__", "")
-            if isinstance(value, JITTED) and re.match(r"afc_jax\.(?!margins|distributions)", home):
+            is_engine = re.match(r"afc_jax\.(?!margins|model|distributions)", home)
+            if isinstance(value, JITTED) and is_engine:
                 # These stand in for a CPU's own functions, inside tuned kernels only.
                 if not home.endswith("_elementary"):
                     found[value] = f"{home}.{value.__name__}"
