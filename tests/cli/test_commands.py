@@ -236,8 +236,8 @@ def test_no_message_of_the_library_keeps_a_python_argument():
     python = re.compile(r"\b[a-z_]+=(?!=)|fit_bayes|num_\w+|\bpartner_\w+")
     unreachable = re.compile(r"Pairs|np\.|_lifetime|var_name|prior|ages as a tuple|^\w+$")
     checked = 0
-    for folder in ("estimation", "uncertainty", "fitting", "bayes"):
-        for path in (resources.files("afc_jax") / folder).glob("*.py"):
+    for folder in ("model", "estimation", "uncertainty", "fitting", "bayes"):
+        for path in (resources.files("afc_jax") / folder).rglob("*.py"):
             tree = ast.parse(path.read_text("utf-8"))
             docstrings = {id(k.value) for k in ast.walk(tree) if isinstance(k, ast.Expr)}
             for node in ast.walk(tree):
