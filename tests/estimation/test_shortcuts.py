@@ -61,7 +61,7 @@ def test_refits_from_one_start_find_the_highest_maximum(link, float64):
 
     def from_independence(search):
         independent = search.independent(np.arange(search.batch.size))
-        whole, short = (highest(search.maxima(independent, each)) for each in (False, True))
+        whole, short = (highest(search.local_maxima(independent, each)) for each in (False, True))
         return whole.loglik - short.loglik
 
     null = record.values._replace(tau=np.zeros(()))
