@@ -25,14 +25,6 @@ STUDY = Design(families=["exponential"], sizes=[1000])
 
 
 @pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(_progress, "_PATIENCE", 0.01)
-    monkeypatch.setattr(_progress, "_TICK", 0.01)
-    with _progress._drawing:  # an earlier test's thread has ended its longer sleep
-        pass
-
-
-@pytest.fixture
 def watched(monkeypatch, capsys):
     monkeypatch.setattr(type(sys.stderr), "isatty", lambda _: True)
 

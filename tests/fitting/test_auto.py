@@ -21,7 +21,8 @@ def long_pairs(name, **member):
 
 
 @pytest.mark.slow
-def test_censored_pairs(capsys):
+def test_censored_pairs(capsys, impatient):
+    """Once compiled, the search can end before its bar would be due."""
     pairs = long_pairs("diabetic", member="trt")
     table = compare(pairs, "auto")
     assert "Models" in capsys.readouterr().err and table.converged.all()
