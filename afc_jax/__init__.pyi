@@ -10,6 +10,7 @@ from .distributions import AFCExponential as AFCExponential
 from .distributions import AFCGamma as AFCGamma
 from .distributions import AFCGompertz as AFCGompertz
 from .distributions import AFCHalfCauchy as AFCHalfCauchy
+from .distributions import AFCJoint as AFCJoint
 from .distributions import AFCLogLogistic as AFCLogLogistic
 from .distributions import AFCLogNormal as AFCLogNormal
 from .distributions import AFCLomax as AFCLomax
@@ -27,6 +28,8 @@ from .fitting import compare as compare
 from .fitting import fit as fit
 from .fitting import fit_bayes as fit_bayes
 from .fitting import load_fit as load_fit
+from .margins import Margin as Margin
+from .model import Copula as Copula
 from .uncertainty import HypothesisTest as HypothesisTest
 from .uncertainty import Interval as Interval
 

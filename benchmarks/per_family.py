@@ -15,12 +15,13 @@ from scipy.optimize import minimize
 
 from afc_jax.estimation import Search, Specification, describe, simulate, stream_key
 from afc_jax.estimation.optimiser._coordinates import Coordinates
-from afc_jax.estimation.optimiser._derivatives import Task, likelihood_kernel, wanted_for
+from afc_jax.estimation.optimiser._derivatives import Task, likelihood_kernel, up_to_second
 from afc_jax.kernels import Packed, batch_size, in_float64, in_lanes
-from afc_jax.model import Model, Values
+from afc_jax.model import Model
 
 N = 10_000
-TRUTH = Values(*np.array([1.0, 3.0, 2.0, 4.0, 0.5, 1.0]))
+MARGINS = {"alpha": 1.0, "lam": 3.0, "gamma": 2.0, "nu": 4.0}
+TRUTH = MARGINS | {"tau": 0.5}
 BASELINE_REPLICATES = 4
 
 
@@ -44,7 +45,9 @@ def microseconds_per_row(family: str) -> dict[str, float]:
         return simulate(model, TRUTH, N, stream_key(0, family), range(size))
 
     def loss(free: jax.Array, logs: jax.Array) -> jax.Array:
-        p = model.parameters(Values(*jnp.exp(free[:4]), jax.nn.sigmoid(free[4]), 1.0))
+        p = model.parameters(
+            dict(zip(TRUTH, [*jnp.exp(free[:4]), jax.nn.sigmoid(free[4])], strict=True))
+        )
         using = model.exposure_on_range(p, logs[0].min(), logs[0].max())
         return -model.log_likelihood(p, logs[0], logs[1], None, using).mean()
 
@@ -65,7 +68,7 @@ def microseconds_per_row(family: str) -> dict[str, float]:
 
         return jax.lax.while_loop(unfinished, step, (start, optimiser.init(start)))[0]
 
-    start = jnp.append(jnp.log(1.05 * np.array(TRUTH[:4])), 0.1)
+    start = jnp.append(jnp.log(1.05 * np.array([*MARGINS.values()])), 0.1)
     data = jnp.stack(draw().unpack()[:2], axis=1)[:BASELINE_REPLICATES]
     gradient, vmapped = jax.jit(jax.value_and_grad(loss)), jax.jit(jax.vmap(by_optax))
     others = {
@@ -80,7 +83,7 @@ def microseconds_per_row(family: str) -> dict[str, float]:
     tasks = Task(at_truth, np.arange(size), Coordinates(spec).frames(describe(batch)).x_range)
 
     def one_pass(order: int) -> float:
-        wanted = tuple(names for names in wanted_for(model) if len(names) <= order)
+        wanted = tuple(names for names in up_to_second(list(model.declared)) if len(names) <= order)
         call = functools.partial(likelihood_kernel, model, wanted, 1, batch.rows, N)
         return cost(lambda: in_lanes(call, Packed.of(tasks)), size)
 

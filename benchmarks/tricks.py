@@ -45,12 +45,17 @@ KERNELS = {
 TURNS = 7
 
 
-def in_one_stage(model, rows, p, _, exposure=None):
-    def whole(**moved):
-        return (model.log_likelihood(p._replace(**moved), *rows[:3], exposure),)
+def in_one_stage(stages, rows, p, exposure=None):
+    model = stages.model
+    places = model.arranged({name: name for name in model.declared}, "", lambda _: "")
+    inner = dict(zip(jax.tree.leaves(places), jax.tree.leaves(p), strict=True))
 
-    names = _derivatives.differentiable_fields(model)
-    return differentiate(whole, {name: getattr(p, name) for name in names}, names)[0]
+    def whole(**moved):
+        at = model.arranged(moved, p.positive, jnp.asarray)
+        return (model.log_likelihood(at, *rows[:3], exposure),)
+
+    names = list(model.declared)
+    return differentiate(whole, {name: inner[name] for name in names}, names)[0]
 
 
 def summing_each_block(add_block, initial, *where):
@@ -71,7 +76,7 @@ def lacking(table, *keys):
 patch = mock.patch.object
 #: By name, what switches a trick off.
 WITHOUT = {
-    "stages": patch(_derivatives, "row_jets", in_one_stage),
+    "stages": patch(_derivatives.JetStages, "of_rows", in_one_stage),
     "totals by place": patch(_derivatives, "fold_blocks", summing_each_block),
     "one run": patch(_search, "_DIRECT_ROWS", math.inf),
     "gamma table": patch(Gamma, "exposure_on_range", lambda margin, *_: margin.exposure),

@@ -91,11 +91,16 @@ def now():
 def test_nothing_released_has_gone_or_changed(now):
     for name, released in json.loads(RECORD.read_text()).items():
         assert name in now
-        assert set(released) <= set(now[name]), name
+        # An argument may gain a default.
+        found = [
+            bare if (bare := each.partition("=")[0]) in released else each for each in now[name]
+        ]
+        assert set(released) <= set(found), name
         if " " not in name:
             by_position = [argument for argument in released if argument[0] != "*"]
-            assert now[name][: len(by_position)] == by_position, name
-            assert all("=" in added for added in set(now[name]) - set(released)), name
+            assert found[: len(by_position)] == by_position, name
+            added = set(found) - set(released)
+            assert all("=" in each or each.startswith("**") for each in added), name
 
 
 def documented():

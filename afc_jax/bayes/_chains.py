@@ -118,7 +118,7 @@ def _advance(
 @jax.jit(static_argnums=0)
 def prior_draws(bayes_model: BayesModel, data: Data, key: Array) -> Draws:
     sites = [
-        *bayes_model.spec.model.parameter_names,
+        *bayes_model.spec.model.declared,
         *(slopes_site(name) for name, _ in bayes_model.spec.slopes),
     ]
     with HANDLER_STACK:

@@ -9,7 +9,7 @@ from jax import Array
 from numpyro import handlers, primitives
 from numpyro.distributions.transforms import AffineTransform, biject_to
 
-from ..margins import Margin, finite_exp
+from ..margins import NamedMargin, finite_exp
 
 PRIOR_SD = 3.0
 
@@ -57,7 +57,9 @@ def _supplied(name: str) -> Any:
     return site["value"]
 
 
-def default_rate(name: str, margin: Margin, shape: Array, centre: Array, spread: Array) -> Array:
+def default_rate(
+    name: str, margin: NamedMargin, shape: Array, centre: Array, spread: Array
+) -> Array:
     """Sampled as the typical log lifetime, which stays apart from the shape where a rate would not.
 
     The data only place that location's prior, so its draws mean the same beside any other rows.

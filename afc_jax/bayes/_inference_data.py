@@ -39,9 +39,7 @@ def _predictions(spec: Specification, params: Draws, data: Data, key: Array) -> 
 def _flat(spec: Specification, draws: Draws) -> Draws:
     """Every parameter of the model and any slopes, with chains end to end."""
     size = draws[spec.free[0]].size
-    constants = {
-        k: np.full(size, v) for k, v in spec.constants.items() if k in spec.model.parameter_names
-    }
+    constants = {name: np.full(size, value) for name, value in spec.constants.items()}
     return constants | {name: each.reshape(size, *each.shape[2:]) for name, each in draws.items()}
 
 
@@ -56,18 +54,17 @@ def _correlations(spec: Specification, draws: Draws) -> tuple[Draws, tuple[str, 
         return {}, ()
     values = spec.values(as_coefficients(spec, draws).reshape(-1, spec.dimension))
     shape, notes = draws[spec.free[0]].shape, []
-    found = {
-        "rho": pearson_rhos(spec.model, values),
-        "kendall_tau": kendall_taus(spec.model, values),
-    }
-    if missing := np.isnan(found["rho"]).sum():
+    # For a user's formulas rho takes nested searches, which would outlast the chains.
+    found = {} if spec.model.definitions else {"rho": pearson_rhos(spec.model, values)}
+    found["kendall_tau"] = kendall_taus(spec.model, values)
+    if missing := np.isnan(found.get("rho", 0)).sum():
         total = found.pop("rho").size
         notes.append(
             f"rho is left out: a variance is infinite in {missing} of {total} draws. "
             "See kendall_tau."
         )
-    if spec.frailty and spec.sides:
-        share = np.mean(values.tau < 0)
+    if spec.theta:
+        share = np.mean(values["tau"] < 0)
         notes.append(f"The dependence is positive (tau < 0) in {share:.1%} of the draws.")
     if not spec.sides:
         # A fixed tau can fix a correlation too, and a constant has no R-hat.
@@ -118,13 +115,13 @@ class _Groups:
             self._add("constant_data", {name: known}, *("row", "lifetime")[: known.ndim])
 
     def _parameters(self, draws: Draws) -> Draws:
-        names = [*self.model.parameter_names, *(slopes_site(name) for name, _ in self.spec.slopes)]
+        names = [*self.model.declared, *(slopes_site(name) for name, _ in self.spec.slopes)]
         return {name: np.asarray(draws[name]) for name in names if name in draws}
 
     def _add_draws(self, group: str, draws: Draws) -> None:
         """A parameter with a formula stands as its terms' coefficients."""
-        plain = [k for k in self.model.parameter_names if k in draws and not self.spec.varies(k)]
-        if "tau" in plain and self.spec.frailty:
+        plain = [k for k in self.model.declared if k in draws and not self.spec.varies(k)]
+        if "tau" in plain and self.spec.tau_is_a_sign:
             plain.remove("tau")  # a sign has no R-hat, and kendall_tau carries it
         terms = Terms(self.spec, self.sample.effects)
         coefficients = terms.values(as_coefficients(self.spec, draws))
@@ -194,7 +191,7 @@ class _Groups:
             places = {
                 k: each.rows(np.arange(len(xy))[:, None]) for k, each in self.sample.places.items()
             }
-            by_row = Values._make(map(np.ravel, self.spec.values(rows, places)))
+            by_row = jax.tree.map(np.ravel, self.spec.values(rows, places))
             known = (sample.lower_ends, sample.upper_ends, sample.entries)
             xy = _completed(self.model, by_row, *known, jax.random.fold_in(key, 2))
         self._add("observed_data", self._by_lifetime(xy), "row")

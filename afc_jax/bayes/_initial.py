@@ -21,7 +21,7 @@ from .._progress import progress
 from .._promotion import with_standard_promotion
 from ._misfit import Misfit, is_lifetime_model, misfits_of
 
-_MOST_STEPS = 500
+_MOST_STEPS, _DIFFERENCE = 500, 0.01
 
 
 class _ScoredByMisfit(Messenger):
@@ -79,8 +79,13 @@ def _nearest(model: Any, misfits: dict[str, Misfit], latent: dict[str, Any]) -> 
     @jax.jit
     def expansion(z: Array, direction: Array) -> tuple[Array, Array, Array]:
         """The value, the gradient, and the Hessian times a direction."""
-        (value, slope), backwards = jax.vjp(loss, z)
-        return value, slope, backwards((jnp.zeros_like(value), direction))[0]
+        try:
+            (value, slope), backwards = jax.vjp(loss, z)
+            return value, slope, backwards((jnp.zeros_like(value), direction))[0]
+        except NotImplementedError:  # JAX lacks the incomplete gamma function's second derivatives
+            step = _DIFFERENCE / jnp.maximum(jnp.linalg.norm(direction), 1e-10)
+            values, slopes = jax.vmap(loss)(z + step * jnp.outer(jnp.arange(-1, 2), direction))
+            return values[1], slopes[1], (slopes[2] - slopes[0]) / (2 * step)
 
     def at(z: np.ndarray, direction: np.ndarray) -> list[np.ndarray]:
         found = expansion(z.astype(start.dtype), direction.astype(start.dtype))

@@ -13,16 +13,18 @@ from jax import Array
 from numpyro.distributions.batch_util import promote_batch_shape
 
 from ..data import Pairs, Sample, as_sample, counted_rows, logs_of
-from ..distributions import AFCDistribution, Censored, as_pairs
+from ..distributions import AFCDistribution, AFCJoint, Censored, as_pairs, model_of, parameters_of
 from ..estimation import Specification, estimate, starting_model
 from ..kernels import AnyArray, in_float64
-from ..model import PARAMETER_NAMES, Model, Values
+from ..margins import NamedMargin
+from ..model import LINKS, MarginValues, Model, Parameters
 from ._model import OBSERVATION
 
 #: From a site's distribution to its distance from the fit.
 Misfit = Callable[[dist.Distribution], Array]
 _WRAPPERS = (Censored, dist.MaskedDistribution, dist.ExpandedDistribution, dist.Independent)
 _MOST_REGROUPINGS = 20
+_TYPICAL_HAZARDS = (0.2, 0.7, 1.5)
 
 
 def _layers(distribution: Any) -> list[Any]:
@@ -99,16 +101,17 @@ def _groups(sample: Sample, count: int) -> list[Sample]:
     ]
 
 
-def _coordinates(model: Model, values: Values, spreads: np.ndarray) -> list[AnyArray]:
-    """Typical log lifetimes in units of the data's spread, log shapes, and the dependence."""
-    p = model.parameters(values)
-    return [
-        (model.x.log_centre(p.lam) - p.log_alpha) / spreads[0],
-        (model.y.log_centre(p.nu) - p.log_gamma) / spreads[1],
-        jnp.log(p.lam),
-        jnp.log(p.nu),
-        values.tau * (p.theta / (p.theta + 2) if model.link.has_theta else 1),
-    ]
+def _coordinates(model: Model, p: Parameters, spreads: np.ndarray) -> list[AnyArray]:
+    """Typical log lifetimes in units of the data's spread, any log shapes, and the dependence."""
+    found = []
+    for member, spread in zip(model.members, spreads, strict=True):
+        margin, (log_rate, shape) = member.margin, p.of(member.column)
+        if isinstance(margin, NamedMargin):
+            found += [(margin.log_centre(shape) - log_rate) / spread, jnp.log(shape)]
+        else:
+            found += [margin.log_quantile(jnp.asarray(k), shape) / spread for k in _TYPICAL_HAZARDS]
+    reach = model.link.kendall_reach(model.y, p) if model.link.parameters else 2 * p.positive - 1
+    return [*found, jnp.exp(p.log_tau) * reach]
 
 
 class _Fit:
@@ -116,8 +119,11 @@ class _Fit:
 
     @in_float64
     def __init__(self, d: AFCDistribution, some: Sample, all_: Sample) -> None:
-        self._model = model = Model.of(d.family, d.theta is not None)
-        spec = Specification(model, frailty=model.link.has_theta)
+        self._model = model = model_of(d)
+        # numpyro's margins declare no parameters to fit, so they aim at a Weibull's quantiles.
+        margins = [each.margin if each.parameters else "weibull" for each in model.members]
+        is_claytons = model.link.general == LINKS["frailty"].general
+        spec = Specification(Model.of(margins, "frailty" if is_claytons else model.link))
         try:
             fitted = estimate(spec, some)
         except ValueError:
@@ -128,15 +134,15 @@ class _Fit:
         self._spreads = np.array([np.log(column[column > 0]).std() for column in times])
         if spec.for_failures_of(fitted.sample).has_rare_failures:
             self._spreads = self._spreads.clip(1)
-        start: dict[str, Any] = starting_model(model, fitted.values)
-        self._wanted = list(
-            map(float, _coordinates(model, fitted.values._replace(**start), self._spreads))
-        )
+        p = spec.model.parameters(starting_model(spec.model, fitted.values))
+        if isinstance(d, AFCJoint):
+            x, y = (MarginValues(0.0, dist.Weibull(jnp.exp(-rate), shape)) for rate, shape in p[:2])  # type: ignore[arg-type]
+            p = p._replace(x=x, y=y)
+        self._wanted = list(map(float, _coordinates(model, p, self._spreads)))
 
     def distance(self, d: AFCDistribution, place: int | None) -> Array:
-        d = promote_batch_shape(d)
-        values = Values._make(_of_component(getattr(d, name), place) for name in PARAMETER_NAMES)
-        pairs = zip(_coordinates(self._model, values, self._spreads), self._wanted, strict=True)
+        found = _coordinates(self._model, parameters_of(promote_batch_shape(d)), self._spreads)
+        pairs = zip((_of_component(each, place) for each in found), self._wanted, strict=True)
         return jnp.asarray(float(self._size) * sum(jnp.mean((a - b) ** 2) for a, b in pairs))
 
 

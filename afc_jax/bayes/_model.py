@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array
+from numpyro.distributions.transforms import biject_to
 
 from .._promotion import with_standard_promotion
 from ..data import Pairs, Sample, counted_rows, given_flags, labels_of_pairs, sample_of
@@ -17,17 +18,21 @@ from ..distributions import (
     Censored,
     as_flags,
     as_pairs,
+    constraint_of,
     distribution_of,
     is_concrete,
 )
 from ..estimation import Specification
 from ..kernels import AnyArray
-from ..margins import finite_exp
-from ..model import Family, Member, Model
+from ..margins import DerivedMargin, Parameter, log_ceiling
+from ..model import Copula, Family, Member, Model, NamedMember
 from ._default_rate import PRIOR_SD, default_rate
 from ._slopes import sample_slopes, slopes_site
 
 Priors = Mapping[str, dist.Distribution]
+#: Of the default prior of a copula's parameter: one without bounds, and the log of one with a
+#: bound.
+_COPULA_SDS = (10.0, 1.5)
 OBSERVATION = ("censored", "upper", "entry", "weights")
 
 
@@ -85,7 +90,14 @@ def check_priors(spec: Specification, priors: Priors) -> None:
                 f"The prior for {name} must be a scalar numpyro distribution, such as "
                 f"LogNormal(0, 1), not {prior!r}."
             )
-        valid = spec.strength_range if name == "tau" else (-np.inf if is_term else 0, np.inf)
+        own = spec.model.declared.get(name)
+        valid = (
+            spec.strength_range
+            if name == "tau"
+            else (own.lower, own.upper)
+            if own
+            else (-np.inf, np.inf)
+        )
         support = prior.support
         while hasattr(support, "base_constraint"):  # as ImproperUniform wraps its own
             support = support.base_constraint
@@ -101,10 +113,13 @@ def likelihood_of(
     spec: Specification, params: Mapping[str, Any], data: Data
 ) -> tuple[AFCDistribution, dist.Distribution]:
     """The rows' law, from the parameters at the mean covariates and any slopes; then censored."""
-    values = {name: params[name] for name in spec.model.parameter_names}
+    values = {name: params[name] for name in spec.model.declared}
     for name, coordinates in data.coordinates.items():
         offsets = coordinates @ params[slopes_site(spec.source(name))]
-        values[name] = finite_exp(jnp.log(values[name]) + offsets)
+        parameter = spec.model.declared[name]
+        moved = parameter.coefficient(values[name], jnp) + offsets
+        limit = log_ceiling(moved) if parameter.bounds else jnp.inf
+        values[name] = parameter.value(jnp.clip(moved, -limit, limit), jnp)
     model = distribution_of(spec.model, values)
     known = data.observation()
     return model, Censored(model, **known) if known else model
@@ -118,55 +133,87 @@ def centre_and_unit(spec: Specification, data: Data, member: Member) -> tuple[Ar
 
 def needs_a_sign(spec: Specification, priors: Priors) -> bool:
     """Only theta's default prior joins the two signs of a frailty model."""
-    return len(spec.signs_to_choose) > 1 and ("theta" in priors or "theta" in spec.constants)
+    return len(spec.signs_to_choose) > 1 and spec.model.link.strength in {*priors, *spec.constants}
+
+
+def _default_prior(parameter: Parameter, centre: Any, sd: Any) -> dist.Distribution:
+    """For a user's parameter. `centre` and `sd` are of its coefficient."""
+    if len(parameter.bounds) == 2:
+        return dist.Uniform(parameter.lower, parameter.upper)
+    return dist.TransformedDistribution(
+        dist.Normal(centre, sd), biject_to(constraint_of(parameter))
+    )
 
 
 def _dependence(spec: Specification, priors: Priors) -> dict[str, Any]:
-    """Whichever of tau and theta are not constant, and theta's slopes."""
-    if not spec.sides:
-        return {}
-    if spec.strength == "tau":
-        return {"tau": numpyro.sample("tau", priors.get("tau", dist.Uniform(*spec.strength_range)))}
+    """Whichever of tau and the link's own parameters are not constant."""
     params: dict[str, Any] = {}
-    if "theta" in priors:
-        params["theta"] = numpyro.sample("theta", priors["theta"])
-        strength = jnp.asarray(spec.sides[0])
+    for each in spec.copula_parameters:
+        default = _default_prior(each, 0.0, _COPULA_SDS[bool(each.bounds)])
+        params[each.name] = numpyro.sample(each.name, priors.get(each.name, default))
+    if spec.sides and not spec.theta:
+        params["tau"] = numpyro.sample("tau", priors.get("tau", dist.Uniform(*spec.strength_range)))
+    if not (name := spec.theta):
+        return params
+    if name in priors:
+        params[name], strength = numpyro.sample(name, priors[name]), jnp.asarray(spec.sides[0])
     else:
         ends = (spec.most_strength * end for end in spec.strength_range)
         strength = jnp.asarray(numpyro.sample("strength", dist.Uniform(*ends)))
-        size = jnp.abs(strength)
-        params["theta"] = numpyro.deterministic("theta", 2 * size / (1 - size))
+        params[name] = numpyro.deterministic(name, 2 * jnp.abs(strength) / (1 - jnp.abs(strength)))
     if "tau" not in spec.constants:
         params["tau"] = numpyro.deterministic("tau", jnp.where(strength > 0, 1.0, -1.0))
-    if count := dict(spec.slopes).get("theta"):
-        params[slopes_site("theta")] = sample_slopes("theta", count, priors, 1.0, 1.0)
+    return params
+
+
+def _margin(
+    spec: Specification, priors: Priors, member: Member, centre: Array, spread: Array
+) -> dict[str, Any]:
+    """A member's parameters that are estimated."""
+    # The rarer its failures, the further a member's typical life lies beyond the data.
+    params, reach = dict[str, Any](), 1 - math.log(spec.hazard_scales[member.column])
+    if not isinstance(member, NamedMember):
+        held = jnp.array(
+            [
+                each.coefficient(np.float64(spec.constants.get(each.name, np.nan)))
+                for each in member.parameters
+            ]
+        )
+        starts = cast(DerivedMargin, member.margin).starts(centre, spread, centre, held)[0]
+        for each, start in zip(member.parameters, starts, strict=True):
+            if each.name in spec.free:
+                default = _default_prior(each, start, reach * jnp.maximum(PRIOR_SD, jnp.abs(start)))
+                params[each.name] = numpyro.sample(each.name, priors.get(each.name, default))
+        return params
+    rate, shape = member.rate, spec.held_shape(member)
+    if shape is None:
+        prior = priors.get(member.shape, dist.LogNormal(0, PRIOR_SD))
+        params[member.shape] = numpyro.sample(member.shape, prior)
+    if rate in priors:
+        params[rate] = numpyro.sample(rate, priors[rate])
+    elif rate in spec.free:
+        at = jnp.asarray(params.get(member.shape, shape))
+        params[rate] = default_rate(rate, member.margin, at, centre, spread * reach)
     return params
 
 
 def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistribution:
     """`afc_model`, on checked arguments."""
-    xy, params = jnp.asarray(data.xy), dict[str, Any](spec.constants)
+    xy, params, counts = jnp.asarray(data.xy), dict[str, Any](spec.constants), dict(spec.slopes)
     for member in spec.estimated_members:
-        rate, shape = member.rate, member.shape
         centre, spread = centre_and_unit(spec, data, member)
-        if shape in spec.free:
-            params[shape] = numpyro.sample(shape, priors.get(shape, dist.LogNormal(0, PRIOR_SD)))
-        if rate in priors:
-            params[rate] = numpyro.sample(rate, priors[rate])
-        elif rate in spec.free:
-            # The rarer its failures, the further a member's typical life lies beyond the data.
-            reach = spread * (1 - math.log(spec.hazard_scales[member.column]))
-            params[rate] = default_rate(
-                rate, member.margin, jnp.asarray(params[shape]), centre, reach
+        params |= _margin(spec, priors, member, centre, spread)
+        for name in (name for name in member.names if name in counts):
+            unit, sd = (
+                (spread, PRIOR_SD * jnp.maximum(spread, 1))
+                if name == member.location
+                else (1.0, 1.0)
             )
-        for name, count in spec.slopes:
-            if name == rate:
-                sd = PRIOR_SD * jnp.maximum(spread, 1)
-                params[slopes_site(name)] = sample_slopes(name, count, priors, spread, sd)
-            elif name == shape:
-                params[slopes_site(name)] = sample_slopes(name, count, priors, 1.0, 1.0)
+            params[slopes_site(name)] = sample_slopes(name, counts[name], priors, unit, sd)
     params |= _dependence(spec, priors)
-    for name in spec.model.parameter_names:
+    for name in (name for name in spec.model.dependence_names if name in counts):
+        params[slopes_site(name)] = sample_slopes(name, counts[name], priors, 1.0, 1.0)
+    for name in spec.model.declared:
         if name not in params:
             params[name] = numpyro.deterministic(name, params[spec.source(name)])
     distribution, likelihood = likelihood_of(spec, params, data)
@@ -186,7 +233,7 @@ def afc_model(
     priors: Priors | None = None,
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
-    link: str | None = None,
+    link: str | Copula | None = None,
 ) -> AFCDistribution:
     """The numpyro model that `fit_bayes` samples.
 
@@ -201,7 +248,8 @@ def afc_model(
     priors
         numpyro distributions by a parameter's name. By default tau is uniform, shapes are
         LogNormal(0, 3), and each rate puts the typical log lifetime within about 3 of the data's
-        (or 3 standard deviations, if that is more).
+        (or 3 standard deviations, if that is more). A parameter of your own is uniform between two
+        bounds, and otherwise widely normal on its unconstrained scale.
 
     Returns
     -------
@@ -216,7 +264,7 @@ def afc_model(
     >>> [name for name, site in sites.items() if site["type"] == "sample"]
     ['alpha_location', 'gamma_location', 'tau', 'xy']
     """
-    spec = Specification.of(Model.of(family), dependence, fixed, shared, link)
+    spec = Specification.of(Model.of(family, link), dependence, fixed, shared)
     if isinstance(xy, Pairs):
         sample = counted_rows(sample_of(xy, censored, observed))
         data, spec = Data.of(sample), spec.for_failures_of(sample)

@@ -22,6 +22,8 @@ from ._slopes import own_priors, with_sampled_effects
 
 # Above this many draws times rows the row-wise groups would take more than a gigabyte.
 _POINTWISE_LIMIT = 40_000_000
+#: A chain starts no further out than this along a coefficient that ends on a bound.
+_FAR = 4.0
 
 
 class Posterior(NamedTuple):
@@ -46,6 +48,8 @@ def _starting_values(bayes_model: BayesModel, sample: Sample, mle: FitRecord) ->
     spec, n = bayes_model.spec, sample.size
     values: dict[str, Any] = starting_model(mle.model, mle.values)
     values["tau"] = values["strength"] = mle.strength * (1 - 1 / n) or sum(spec.sides) / n
+    for each in (each for each in spec.copula_parameters if each.bounds):
+        values[each.name] = each.value(np.clip(each.coefficient(values[each.name]), -_FAR, _FAR))
     for name, _ in spec.slopes:
         sharing = [each for each in sample.effects if spec.source(each) == name]
         offsets = [
@@ -55,17 +59,19 @@ def _starting_values(bayes_model: BayesModel, sample: Sample, mle: FitRecord) ->
         scale = np.append(1.0, coordinates.std(axis=0))
         design = np.insert(coordinates, 0, 1.0, axis=1) / scale
         wanted = np.nan_to_num(np.concatenate(offsets), posinf=3, neginf=-3)
-        if name == "theta":
+        if name in spec.model.dependence_names:
             wanted = wanted.clip(-2, 2)
         shift, *slopes = np.linalg.lstsq(design, wanted)[0] / scale
-        values[name] *= math.exp(shift)
+        parameter = spec.model.declared[name]
+        with np.errstate(divide="ignore"):
+            values[name] = parameter.value(parameter.coefficient(values[name]) + shift)
         labels, unit = own_priors(name, dict(bayes_model.priors)), 1.0
         for member in spec.estimated_members:
-            if name == member.rate:
+            if name == member.location:
                 unit = float(centre_and_unit(spec, Data.of(sample), member)[1])
         scaled, own = np.split(slopes, [len(slopes) - len(labels)])
         values |= {f"{name}_scaled_slopes": scaled / unit, **dict(zip(labels, own, strict=True))}
-    for member in mle.model.members:
+    for member in mle.model.named_members:
         centre = float(member.margin.log_centre(jnp.array(values.get(member.shape, 1.0))))
         values[f"{member.rate}_location"] = centre - math.log(values[member.rate])
     return values

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..data import Sample
-from ..estimation import LINKS, estimate
+from ..estimation import estimate
 from ..fitting import (
     Candidate,
     Choices,
     FitResult,
-    attempt,
+    Option,
+    Ranking,
     is_automatic,
     models_for,
     rank,
@@ -17,7 +18,7 @@ from ..fitting import (
     record_of,
 )
 from ..kernels import in_float64
-from ..model import Model
+from ..model import LINKS, Model
 from ._options import Restrictions
 from ._terminal import tell
 
@@ -39,7 +40,7 @@ class Chooser:
         self._sample, self.is_automatic = sample, any(map(is_automatic, families))
         if self.is_automatic and len(families) > 1:
             raise ValueError("--family auto tries every family. Give no other beside it.")
-        links = links or LINKS * self.is_automatic
+        links = list(LINKS) if self.is_automatic and not links else links
         self._choices = Choices.of(
             given.dependence, given.fixed_values, given.shared, given.formulas, links
         )
@@ -69,12 +70,11 @@ class Chooser:
             return self.by_ranking()
         if self.is_automatic:
             raise ValueError("--family auto chooses by likelihood. Leave out --method.")
-        choices, results, refusals = self._choices, [], []
-        sample = choices.arranged(self._sample, False)
+        ranking, results, refusals = Ranking(self._sample, self._choices), [], []
         for model in self._models:
             try:
-                spec = choices.specification(model, False, choices.links[0], sample)
-                results.append(FitResult(estimate(spec, sample, method)))
+                option = Option((model.x, model.y), self._choices.links[0], False)
+                results.append(FitResult(estimate(*ranking.prepared(option), method)))
             except ValueError as error:
                 refusals.append(error)
         if not results:
@@ -93,7 +93,6 @@ class Chooser:
     @in_float64
     def in_the_other_order(self, choice: Choice) -> FitResult | None:
         """The same margins and link, with X and Y in each other's role."""
-        spec, swapped = record_of(choice.result).spec, not choice.swapped
-        model = Model.of((spec.model.y.name, spec.model.x.name))
-        sample = self._choices.arranged(self._sample, swapped)
-        return attempt(sample, model, swapped, spec.link, self._choices).result
+        model = record_of(choice.result).model
+        option = Option((model.y, model.x), model.link, not choice.swapped)
+        return Ranking(self._sample, self._choices).attempt(option).result

@@ -112,7 +112,7 @@ def _other_pictures(findings: Findings) -> list[Picture]:
         found.append(_picture(f"{name} on its own: the fitted {what}.", plots.marginal, result, k))
     if result.method == "mle" and findings.fit.spec.sides and findings.can_afford_a_profile:
         caption = "How well each strength of dependence fits."
-        if findings.fit.spec.strength == "tau":
+        if not findings.fit.spec.theta:
             caption += " A tau below 0 is positive dependence."
         found.append(_picture(caption, plots.profile, result, level=findings.enquiry.level))
     return found

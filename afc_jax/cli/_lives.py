@@ -43,13 +43,13 @@ def _typical_places(sample: Sample) -> Places:
 
 
 def _typical_value(spec: Specification, places: Places, name: str, rows: np.ndarray) -> np.ndarray:
-    return np.reshape(getattr(spec.values(rows, places), name), len(rows))
+    return np.reshape(spec.values(rows, places)[name], len(rows))
 
 
 def typical_targets(spec: Specification, sample: Sample) -> list[Target]:
     """The rates and shapes that covariates move."""
     places = _typical_places(sample)
-    names = [name for name in places if name != "theta"]
+    names = [name for name in places if name not in spec.model.dependence_names]
     return [Target(name, functools.partial(_typical_value, spec, places, name)) for name in names]
 
 
@@ -82,7 +82,7 @@ class _Asker:
     @np.errstate(divide="ignore")
     def figures(self, parameters: pd.DataFrame) -> pd.DataFrame:
         rows = []
-        for member, name in zip(self._spec.model.members, self._sample.names, strict=True):
+        for member, name in zip(self._spec.model.named_members, self._sample.names, strict=True):
             found = dict(
                 zip(
                     ("B10", "median"), self._ask("quantile", member.column, [0.1, 0.5]), strict=True
@@ -163,7 +163,7 @@ def lives_by_posterior(result: "BayesResult", enquiry: Enquiry, one_clock: bool)
     parameters = {
         name: _typical_value(spec, places, name, draws)
         for member in spec.model.members
-        for name in (member.rate, member.shape)
+        for name in member.names
     }
 
     def answer(question: Question, _: bool) -> np.ndarray:

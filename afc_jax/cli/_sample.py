@@ -27,8 +27,8 @@ _ROWS_AT_ONCE = 2**14
 
 
 def _from_parameters(family: str, params: dict[str, float]) -> AFCDistribution:
-    model = Model.of(family)
-    needed = [name for name in model.parameter_names if name != "theta"]
+    model = Model.of(family, "odds" if "theta" in params else None)
+    needed = [name for name in model.declared if name != "theta"]
     if set(params) - {"theta"} != set(needed):
         options = " ".join(f"--{name}" for name in needed)
         raise ValueError(

@@ -82,7 +82,7 @@ def dependence_remarks(findings: Findings) -> list[str]:
     """How the parameter, the rank correlations and the order of the columns go together."""
     fit, result = findings.fit, findings.result
     table = findings.intervals["estimate"] if findings.intervals is not None else result.params
-    kendall, tau = table.get("kendall_tau", result.kendall_tau), table.get("tau", fit.values.tau)
+    kendall, tau = table.get("kendall_tau", result.kendall_tau), table.get("tau", fit.values["tau"])
     given = ", beyond what the covariates explain" if fit.spec.slopes else ""
     lines = [f"The model's rank correlation (Kendall's tau) is {kendall:+.2f}{given}."]
     if not fit.spec.slopes and (seen := sample_kendall(fit.sample)) is not None:

@@ -1,3 +1,4 @@
+from ._any_margins import AFCJoint as AFCJoint
 from ._censored import Censored as Censored
 from ._families import AFCExponential as AFCExponential
 from ._families import AFCGamma as AFCGamma
@@ -13,6 +14,8 @@ from ._inputs import as_flags as as_flags
 from ._inputs import as_pairs as as_pairs
 from ._inputs import is_concrete as is_concrete
 from ._joint import AFCDistribution as AFCDistribution
+from ._joint import model_of as model_of
+from ._joint import parameters_of as parameters_of
 from ._paper_samplers import draw_lambert_w as draw_lambert_w
 from ._paper_samplers import draw_metropolis as draw_metropolis
 from ._paper_samplers import draw_t_copula as draw_t_copula
@@ -21,3 +24,4 @@ from ._paper_samplers import sample_lambert_w as sample_lambert_w
 from ._paper_samplers import sample_metropolis as sample_metropolis
 from ._paper_samplers import sample_t_copula as sample_t_copula
 from ._paper_samplers import solve_latent as solve_latent
+from ._validation import constraint_of as constraint_of

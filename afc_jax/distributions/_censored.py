@@ -40,7 +40,7 @@ def _spans(lower: Array, times: Array) -> Array:
 def _interval_log_likelihood(d: AFCDistribution, lower: Array, upper: Array) -> Array:
     """For ends that have the whole shape of the result."""
     p, censored = d._parameters(lower, upper), upper == jnp.inf
-    lower, upper = lower.astype(p.lam.dtype), upper.astype(p.lam.dtype)
+    lower, upper = lower.astype(p.log_tau.dtype), upper.astype(p.log_tau.dtype)
     times = jnp.where(censored, lower, upper)
     spans = jnp.where(lower > 0, _spans(lower, times), jnp.inf)
     x, y = (
@@ -129,7 +129,9 @@ class Censored(LifetimeDistribution):
             labels_of = labels_of_pairs if field in self._paired_fields else labels_of_column
             self._labels = merged_labels(self._labels, labels_of(given[argument]), argument)
             try:
-                batch_shape = np.broadcast_shapes(batch_shape, self._own_batch_shape(field))
+                batch_shape = np.broadcast_shapes(
+                    batch_shape, self._piece_shapes().get((field, 0), ())
+                )
             except ValueError:
                 raise ValueError(
                     f"The values of {argument}, of shape {np.shape(getattr(self, field))}, do not "
@@ -206,7 +208,7 @@ class Censored(LifetimeDistribution):
         base = self.base_dist
         p = base._parameters(self.entry)
         entry = jnp.broadcast_to(self.entry, (*sample_shape, *self.batch_shape, 2))
-        logs = log_or_zero(entry.astype(p.lam.dtype))
+        logs = log_or_zero(entry.astype(p.log_tau.dtype))
         drawn = draw_beyond(base._model, p, key, (logs[..., 0], logs[..., 1]))
         return jnp.maximum(jnp.stack([base._checked(finite_exp(k)) for k in drawn], axis=-1), entry)
 

@@ -72,6 +72,30 @@ def public(method: Callable[Concatenate[_D, _P], _R]) -> Callable[Concatenate[_D
     return wrapped
 
 
+@jax.jit
+def _density_at_one(law: Distribution) -> Any:
+    return law.log_prob(1.0)
+
+
+def density_like(law: Distribution) -> Any:
+    """Its shape and type. Under vmap and scan a distribution's own batch shape is stale."""
+    return _density_at_one.eval_shape(law)
+
+
+def _pieces(field: Any) -> tuple[list[Any], Any]:
+    return jax.tree.flatten(field, is_leaf=lambda each: isinstance(each, Distribution))
+
+
+def _spaced(piece: Any, stacked: int, rank: int, own_rank: int) -> Any:
+    """With `rank` batch axes after the `stacked` ones."""
+
+    def spaced(leaf: Array) -> Array:
+        missing = rank - min(own_rank, leaf.ndim - stacked)
+        return jnp.expand_dims(leaf, tuple(range(stacked, stacked + missing)))
+
+    return jax.tree.map(spaced, piece)
+
+
 class _OrderedFields(Distribution):
     """numpyro orders fields through a set, so compiled programs would differ between processes."""
 
@@ -106,25 +130,33 @@ class LifetimeDistribution(_OrderedFields):
         self._set_batch_shape(batch_shape)
         super().__init__(batch_shape, event_shape, validate_args=validate_args)
 
-    def _own_batch_shape(self, name: str) -> tuple[int, ...]:
-        field = getattr(self, name)
-        if isinstance(field, LifetimeDistribution):
-            return field._promoted().batch_shape
-        return np.shape(field)[:-1] if name in self._paired_fields else np.shape(field)
+    def _piece_shapes(self) -> dict[tuple[str, int], tuple[int, ...]]:
+        """The batch shape of each array or distribution in each field."""
+
+        def shape(name: str, piece: Any) -> tuple[int, ...]:
+            if isinstance(piece, LifetimeDistribution):
+                return piece._promoted().batch_shape
+            if isinstance(piece, Distribution):
+                return density_like(piece).shape
+            return np.shape(piece)[:-1] if name in self._paired_fields else np.shape(piece)
+
+        return {
+            (name, k): shape(name, piece)
+            for name in self.gather_pytree_data_fields()
+            for k, piece in enumerate(_pieces(getattr(self, name))[0])
+        }
 
     def _set_batch_shape(self, shape: tuple[int, ...]) -> None:
         self._batch_shape, self._batch_rank = shape, len(shape)
-        self._field_ranks = tuple(
-            (name, len(self._own_batch_shape(name))) for name in self.gather_pytree_data_fields()
-        )
+        self._field_ranks = tuple((key, len(each)) for key, each in self._piece_shapes().items())
 
     def _promoted(self, rank: int | None = None) -> Self:
         """With the axes that vmap or scan stacked onto the fields leading the batch shape.
 
         `rank` batch axes follow them: its own number, or that of a distribution that wraps it.
         """
-        shapes = {name: self._own_batch_shape(name) for name, _ in self._field_ranks}
-        gained = {name: len(shapes[name]) - before for name, before in self._field_ranks}
+        shapes = self._piece_shapes()
+        gained = {key: len(shapes[key]) - before for key, before in self._field_ranks}
         if not any(gained.values()):
             return self
         promoted = copy.copy(self)
@@ -132,15 +164,15 @@ class LifetimeDistribution(_OrderedFields):
             promoted._set_batch_shape(np.broadcast_shapes(*shapes.values()))
             return promoted
         rank = self._batch_rank if rank is None else rank
-        for name, before in self._field_ranks:
-            field, stacked = getattr(self, name), gained[name]
-            if isinstance(field, LifetimeDistribution):
-                setattr(promoted, name, field._promoted(rank))
-            elif stacked:
-                gap = range(stacked, stacked + rank - before)
-                setattr(promoted, name, jnp.expand_dims(field, tuple(gap)))
+        for (name, k), before in self._field_ranks:
+            pieces, structure = _pieces(getattr(promoted, name))
+            if isinstance(pieces[k], LifetimeDistribution):
+                pieces[k] = pieces[k]._promoted(rank)
+            elif stacked := gained[name, k]:
+                pieces[k] = _spaced(pieces[k], stacked, rank, before)
+            setattr(promoted, name, structure.unflatten(pieces))
         own = self.batch_shape[len(self.batch_shape) - self._batch_rank :]
-        promoted._set_batch_shape(np.broadcast_shapes(own, *map(promoted._own_batch_shape, shapes)))
+        promoted._set_batch_shape(np.broadcast_shapes(own, *promoted._piece_shapes().values()))
         return promoted
 
     @public

@@ -2,8 +2,10 @@
 
 from typing import Any
 
-from ..model import Model
-from ._joint import AFCDistribution, constraints_of
+from ..margins import Margin
+from ..model import Model, Values
+from ._joint import AFCDistribution
+from ._validation import constraints_of
 
 
 class _SingleFamily(AFCDistribution):
@@ -22,12 +24,16 @@ class _WithShapes(_SingleFamily):
         lam: Any,
         gamma: Any,
         nu: Any,
-        tau: Any,
+        tau: Any = None,
         theta: Any = None,
         *,
+        link: Any = None,
         validate_args: bool | None = None,
+        **parameters: Any,
     ) -> None:
-        super().__init__(alpha, lam, gamma, nu, tau, theta, validate_args=validate_args)
+        super().__init__(
+            alpha, lam, gamma, nu, tau, theta, link=link, validate_args=validate_args, **parameters
+        )
 
 
 class _WithoutShapes(_SingleFamily):
@@ -35,12 +41,24 @@ class _WithoutShapes(_SingleFamily):
         self,
         alpha: Any,
         gamma: Any,
-        tau: Any,
+        tau: Any = None,
         theta: Any = None,
         *,
+        link: Any = None,
         validate_args: bool | None = None,
+        **parameters: Any,
     ) -> None:
-        super().__init__(alpha, None, gamma, None, tau, theta, validate_args=validate_args)
+        super().__init__(
+            alpha,
+            None,
+            gamma,
+            None,
+            tau,
+            theta,
+            link=link,
+            validate_args=validate_args,
+            **parameters,
+        )
 
 
 class AFCExponential(_WithoutShapes):
@@ -53,7 +71,7 @@ class AFCExponential(_WithoutShapes):
     ----------
     alpha, gamma
         X's rate and Y's.
-    tau, theta, validate_args
+    tau, theta, link, validate_args, **parameters
         As in `AFCDistribution`.
 
     Examples
@@ -75,7 +93,7 @@ class AFCLomax(_WithShapes):
     ----------
     alpha, lam, gamma, nu
         X's rate and shape, then Y's.
-    tau, theta, validate_args
+    tau, theta, link, validate_args, **parameters
         As in `AFCDistribution`.
 
     Examples
@@ -97,7 +115,7 @@ class AFCWeibull(_WithShapes):
     ----------
     alpha, lam, gamma, nu
         X's rate and shape, then Y's.
-    tau, theta, validate_args
+    tau, theta, link, validate_args, **parameters
         As in `AFCDistribution`.
 
     Examples
@@ -119,7 +137,7 @@ class AFCLogLogistic(_WithShapes):
     ----------
     alpha, lam, gamma, nu
         X's rate and shape, then Y's.
-    tau, theta, validate_args
+    tau, theta, link, validate_args, **parameters
         As in `AFCDistribution`.
 
     Examples
@@ -141,7 +159,7 @@ class AFCHalfCauchy(_WithoutShapes):
     ----------
     alpha, gamma
         X's rate and Y's.
-    tau, theta, validate_args
+    tau, theta, link, validate_args, **parameters
         As in `AFCDistribution`.
 
     Examples
@@ -163,7 +181,7 @@ class AFCGamma(_WithShapes):
     ----------
     alpha, lam, gamma, nu
         X's rate and shape, then Y's.
-    tau, theta, validate_args
+    tau, theta, link, validate_args, **parameters
         As in `AFCDistribution`.
 
     Examples
@@ -184,7 +202,7 @@ class AFCLogNormal(_WithShapes):
     ----------
     alpha, lam, gamma, nu
         X's rate and shape, then Y's.
-    tau, theta, validate_args
+    tau, theta, link, validate_args, **parameters
         As in `AFCDistribution`.
 
     Examples
@@ -206,7 +224,7 @@ class AFCGompertz(_WithShapes):
     ----------
     alpha, lam, gamma, nu
         X's rate and shape, then Y's.
-    tau, theta, validate_args
+    tau, theta, link, validate_args, **parameters
         As in `AFCDistribution`.
 
     Examples
@@ -226,10 +244,10 @@ class AFCMixed(AFCDistribution):
     ----------
     x_family, y_family
         "exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma", "lognormal" or
-        "gompertz".
+        "gompertz"; or a `Margin` of your own.
     alpha, lam, gamma, nu
         X's rate and shape, then Y's. Leave out the shape of an exponential or half-Cauchy margin.
-    tau, theta, validate_args
+    tau, theta, link, validate_args, **parameters
         As in `AFCDistribution`.
 
     Examples
@@ -239,12 +257,10 @@ class AFCMixed(AFCDistribution):
     0.333
     """
 
-    pytree_aux_fields = ("_family",)
-
     def __init__(
         self,
-        x_family: str,
-        y_family: str,
+        x_family: str | Margin,
+        y_family: str | Margin,
         alpha: Any = None,
         lam: Any = None,
         gamma: Any = None,
@@ -252,14 +268,14 @@ class AFCMixed(AFCDistribution):
         tau: Any = None,
         theta: Any = None,
         *,
+        link: Any = None,
         validate_args: bool | None = None,
+        **parameters: Any,
     ) -> None:
-        model = Model.of((x_family, y_family))
-        self._family = model.x.name, model.y.name
-        for name, shape, margin in (("lam", lam, model.x), ("nu", nu, model.y)):
-            if shape is not None and not margin.has_shape:
-                raise ValueError(f"The {margin.label} margin has no shape: leave out {name}.")
-        super().__init__(alpha, lam, gamma, nu, tau, theta, validate_args=validate_args)
+        self._family = x_family, y_family
+        super().__init__(
+            alpha, lam, gamma, nu, tau, theta, link=link, validate_args=validate_args, **parameters
+        )
 
 
 _NAMED = {
@@ -269,7 +285,9 @@ _NAMED = {
 }
 
 
-def distribution_of(model: Model, params: dict[str, Any]) -> AFCDistribution:
+def distribution_of(model: Model, values: Values) -> AFCDistribution:
     """The named class where there is one, else AFCMixed."""
-    family = model.x.name, model.y.name
-    return _NAMED[family](**params) if family in _NAMED else AFCMixed(*family, **params)
+    if named := _NAMED.get((model.x.name, model.y.name)):
+        return named(**values, link=model.link)
+    margins: Any = model.x, model.y
+    return AFCMixed(*margins, **values, link=model.link)

@@ -1,7 +1,6 @@
 """The joint law as a numpyro distribution."""
 
 import copy
-import functools
 import math
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -14,36 +13,33 @@ from numpyro.distributions import constraints
 
 from .._promotion import with_standard_promotion
 from ..data import labels_of_column, merged_labels
-from ..margins import Exposure, ExposureFunction, finite_exp, met_the_ceiling, underflow_to_zero
+from ..margins import (
+    Exposure,
+    ExposureFunction,
+    finite_exp,
+    met_the_ceiling,
+    underflow_to_zero,
+)
 from ..model import (
-    PARAMETER_NAMES,
     Model,
-    Odds,
     Parameters,
     Values,
     correlation,
     covariance,
     kendall_tau,
-    log_speedup,
     spearman_rho,
     tau_for_relative_covariance,
 )
 from ._common import LifetimeDistribution, extended_log, public, safe_log
-from ._given_odds import GivenOdds, RemainingGivenOdds
 from ._inputs import as_real, is_concrete
-from ._univariate import GivenValue, Lifetime, RemainingLife
+from ._remaining import Aged, Remaining
+from ._univariate import Lifetime
+from ._validation import constraints_of, require_a_law, require_in_range, require_parameters
 
 # Below this many points, setting up a margin's fast path costs more than it saves.
 _MANY_POINTS = 128
-_model_of = functools.cache(Model.of)
-
-
-@functools.cache
-def constraints_of(model: Model) -> dict[str, Any]:
-    """numpyro's `arg_constraints` for a model."""
-    tau = constraints.interval(-1.0, 1.0) if model.allows_positive else constraints.unit_interval
-    special = {"tau": tau, "theta": constraints.nonnegative}
-    return {name: special.get(name, constraints.positive) for name in model.parameter_names}
+#: The parameters that have a field of their own, as numpyro's `vmap_over` needs.
+_FIELDS = ("alpha", "lam", "gamma", "nu", "tau", "theta")
 
 
 class AFCDistribution(LifetimeDistribution):
@@ -62,8 +58,13 @@ class AFCDistribution(LifetimeDistribution):
         At least 0. With it, X's survival acts on Y's odds instead of its time, and at tau = -1 or 1
         Kendall's tau is theta / (theta + 2) in size. tau = -1 is Clayton's shared frailty model,
         and theta = 0 is independence.
+    link
+        "time", "odds", "frailty", or a `Copula` of your own. By default it follows from `theta`.
+        Under "frailty" or a `Copula`, tau is -1 unless it is given.
     validate_args
         Whether to check the parameters and the values, as in numpyro.
+    **parameters
+        Those of a `Margin` or a `Copula` of your own, such as `x_scale`.
 
     Examples
     --------
@@ -74,8 +75,11 @@ class AFCDistribution(LifetimeDistribution):
 
     support = constraints.independent(constraints.positive, 1)
     reparametrized_params: ClassVar[list[str]] = []  # type: ignore[misc]
-    pytree_data_fields = PARAMETER_NAMES
-    _family: tuple[str, str]
+    pytree_data_fields: tuple[str, ...] = (*_FIELDS, "_others")
+    pytree_aux_fields = ("_model",)
+
+    _family: tuple[Any, Any]
+    _model: Model
     alpha: Any
     lam: Any
     gamma: Any
@@ -93,26 +97,34 @@ class AFCDistribution(LifetimeDistribution):
         tau: Any,
         theta: Any = None,
         *,
+        link: Any = None,
         validate_args: bool | None,
+        **parameters: Any,
     ) -> None:
-        self.theta = theta = (
-            1.0 if theta is None and _model_of(self._family).link.has_theta else theta
-        )
-        self.arg_constraints = constraints_of(self._model)
-        for name, value in zip(PARAMETER_NAMES, (alpha, lam, gamma, nu, tau, theta), strict=True):
-            if value is None and name in self._model.parameter_names:
-                raise ValueError(f"The {self._model.label} model needs a value for {name}.")
-            setattr(self, name, None if value is None else as_real(value, name))
+        model = Model.of(self._family, "odds" if link is None and theta is not None else link)
+        given = dict(zip(_FIELDS, (alpha, lam, gamma, nu, tau, theta), strict=True)) | parameters
+        given = dict(model.link.defaults) | {k: v for k, v in given.items() if v is not None}
+        require_parameters(model, given)
+        for name, value in given.items():
             self._labels = merged_labels(self._labels, labels_of_column(value), name)
-        shapes = {name: jnp.shape(getattr(self, name)) for name in self._model.parameter_names}
+        self._model, self.arg_constraints = model.general, constraints_of(model)
+        self._others = {name: as_real(value, name) for name, value in given.items()}
+        for name in _FIELDS:
+            setattr(self, name, self._others.pop(name, None))
         try:
-            batch_shape = np.broadcast_shapes(*shapes.values())
+            batch_shape = np.broadcast_shapes(*self._piece_shapes().values())
         except ValueError:
+            shapes = {name: jnp.shape(value) for name, value in self._values().items()}
             raise ValueError(
                 f"The parameters' shapes do not broadcast: {shapes}. Give each as a scalar or "
                 "with one value per row."
             ) from None
         super().__init__(batch_shape, (2,), validate_args)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in (others := vars(self).get("_others") or {}):
+            return others[name]
+        return object.__getattribute__(self, name)
 
     @classmethod
     def tree_unflatten(cls, aux_data: Any, params: Any) -> Any:
@@ -120,36 +132,15 @@ class AFCDistribution(LifetimeDistribution):
         rebuilt.arg_constraints = constraints_of(rebuilt._model)
         return rebuilt
 
-    @property
-    def _model(self) -> Model:
-        return _model_of(self._family, self.theta is not None)
-
     def validate_args(self, strict: bool = True) -> None:
         """Raise if a parameter is out of range; if `strict`, also if one is traced."""
-        for name in self._model.parameter_names:
-            if is_concrete(value := getattr(self, name)):
-                self._check(name, np.asarray(value))
+        values = self._values()
+        for name, value in values.items():
+            if is_concrete(value):
+                require_in_range(self._model, name, np.asarray(value), type(self).__name__)
             elif strict:
                 raise RuntimeError("Cannot validate arguments inside jitted code.")
-
-    def _is_valid(self, name: str, value: Any) -> Any:
-        if name == "tau":
-            return (value >= (-1 if self._model.allows_positive else 0)) & (value <= 1)
-        return ((value >= 0) if name == "theta" else (value > 0)) & (value < math.inf)
-
-    def _check(self, name: str, value: np.ndarray) -> None:
-        wrong = value[~self._is_valid(name, value)]
-        if not wrong.size:
-            return
-        if name == "theta":
-            remedy = "It must be finite and at least 0; tau gives the dependence its sign."
-        elif name != "tau":
-            remedy = "Rates and shapes must be positive and finite."
-        elif wrong[0] < 0 and not self._model.allows_positive:
-            remedy = self._model.refusal_of_positive("Pass theta, such as theta=1")
-        else:
-            remedy = f"It must lie in [{-1 if self._model.allows_positive else 0}, 1]."
-        raise ValueError(f"{type(self).__name__} got invalid {name} = {wrong[0]}. {remedy}")
+        require_a_law(self._model, values)
 
     @classmethod
     def infer_shapes(cls, *args: Any, **kwargs: Any) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -160,34 +151,42 @@ class AFCDistribution(LifetimeDistribution):
     @property
     def family(self) -> tuple[str, str]:
         """The names of X's and Y's margins."""
-        return self._family
+        return self._model.x.name, self._model.y.name
 
     def _values(self) -> Values:
-        return Values(self.alpha, self.lam, self.gamma, self.nu, self.tau, self.theta)
+        return {
+            k: getattr(self, k) if k in _FIELDS else self._others[k] for k in self._model.declared
+        }
+
+    def _shapes(self) -> tuple[Any, ...]:
+        """Those of margins that declare no parameters."""
+        return ()
 
     def _parameters(self, *like: Any) -> Parameters:
         dtype = jnp.result_type(float, *like, *jax.tree.leaves(self))
-        return self._model.parameters(self._values(), dtype)
+        return self._model.parameters(self._values(), dtype, self._shapes())
 
     def _checked(self, result: Array, otherwise: float = math.nan) -> Array:
         """Traced parameters cannot raise, so an invalid one must show in the result."""
         valid = True
-        for name in self._model.parameter_names:
-            valid &= self._is_valid(name, getattr(self, name))
+        for name, value in self._values().items():
+            valid &= self._model.declared[name].holds(value)
+        if not self._model.x.can_be_slowed:
+            valid &= (self.tau == 0) | (abs(self.tau) == 1)
         return self._batched(jnp.where(valid, result, otherwise))
 
     def _measure(self, value: Array) -> Array:
         """A measure of dependence, exactly zero under independence."""
-        zero = ((self.tau == 0) | (self.theta == 0)) & ~jnp.isnan(value)
+        zero = self._model.is_independent(self._values()) & ~jnp.isnan(value)
         finite = jnp.where(jnp.isfinite(value), value, 0.0)
         return self._checked(jnp.where(zero, finite - lax.stop_gradient(finite), value))
 
-    def _log_x(self, p: Parameters, x: Array) -> Array:
-        return safe_log(x.astype(p.lam.dtype), self._model.x.log_centre(p.lam) - p.log_alpha)
+    def _log_time(self, p: Parameters, column: int, t: Array) -> Array:
+        margin, (log_rate, shape) = self._model.members[column].margin, p.of(column)
+        return safe_log(t.astype(log_rate.dtype), margin.log_centre(shape) - log_rate)
 
     def _logs(self, p: Parameters, xy: Array) -> tuple[Array, Array]:
-        y = xy[..., 1].astype(p.nu.dtype)
-        return self._log_x(p, xy[..., 0]), safe_log(y, self._model.y.log_centre(p.nu) - p.log_gamma)
+        return self._log_time(p, 0, xy[..., 0]), self._log_time(p, 1, xy[..., 1])
 
     def _for_many_points(
         self, p: Parameters, log_x: Array
@@ -196,15 +195,17 @@ class AFCDistribution(LifetimeDistribution):
         model, using = self._model, None
         if log_x.size < _MANY_POINTS:
             return model, using
-        if p.lam.ndim == p.log_tau.ndim == 0:
-            u = log_x + p.log_alpha
-            using = model.x.exposure_on_range(u.min(), u.max(), p.log_tau, p.lam)
-        return replace(model, y=model.y.for_many_points()) if p.nu.ndim == 0 else model, using
+        if model.x.zeros(p.x.shape).ndim == p.log_tau.ndim == 0:
+            u = log_x + p.x.log_rate
+            using = model.x.exposure_on_range(u.min(), u.max(), p.log_tau, p.x.shape)
+        if model.y.zeros(p.y.shape).ndim == 0:
+            model = replace(model, y=model.y.for_many_points())
+        return model, using
 
     @jax.jit
     def _log_likelihood(self, xy: Array, censored: Array | None) -> Array:
         p = self._parameters(xy)
-        logs = [extended_log(xy[..., k].astype(p.lam.dtype)) for k in range(2)]
+        logs = [extended_log(xy[..., k].astype(p.log_tau.dtype)) for k in range(2)]
         flags = unknown = None
         if censored is not None:
             flags = censored[..., 0], censored[..., 1]
@@ -391,7 +392,7 @@ class AFCDistribution(LifetimeDistribution):
         """
         wanted = self._column(correlation, "The correlation")
         model, p = self._model, self._parameters(wanted)
-        wanted = wanted.astype(p.lam.dtype)
+        wanted = wanted.astype(p.log_tau.dtype)
         lowest, highest = self.correlation_range
         slack = 100 * jnp.finfo(wanted.dtype).eps
         reachable = (wanted >= lowest - slack) & (wanted <= highest + slack)
@@ -406,8 +407,8 @@ class AFCDistribution(LifetimeDistribution):
                 f"{np.round(np.asarray(lowest), 4)} to {np.round(np.asarray(highest), 4)}. "
                 "Choose a value in that range, or a larger theta."
             )
-        target = wanted * jnp.sqrt(model.x.squared_cv(p.lam) * model.y.squared_cv(p.nu))
-        tau = tau_for_relative_covariance(model, p.lam, p.nu, p.theta, target)
+        target = wanted * jnp.sqrt(model.x.squared_cv(p.x.shape) * model.y.squared_cv(p.y.shape))
+        tau = tau_for_relative_covariance(model, p, target)
         return jnp.where(reachable, tau, jnp.nan)
 
     # Margins, conditionals and reliability
@@ -435,33 +436,35 @@ class AFCDistribution(LifetimeDistribution):
     def marginal_x(self) -> Lifetime:
         """The law of X, a univariate numpyro distribution."""
         p = self._parameters()
-        return self._derived(Lifetime(self._model.x, self._checked(p.log_alpha), p.lam))
+        return self._derived(Lifetime(self._model.x, self._checked(p.x.log_rate), p.x.shape))
 
     @property
     @public
     def marginal_y(self) -> Lifetime:
         """The law of Y, a univariate numpyro distribution."""
         p = self._parameters()
-        return self._derived(Lifetime(self._model.y, self._checked(p.log_gamma), p.nu))
+        return self._derived(Lifetime(self._model.y, self._checked(p.y.log_rate), p.y.shape))
 
     @jax.jit
-    def _given(self, x: Array) -> tuple[Parameters, Exposure, Array]:
-        """The parameters, X's exposure and Y's log rate; x = 0 is taken as a limit."""
+    def _exposure(self, x: Array) -> tuple[Parameters, Exposure]:
+        """x = 0 is taken as a limit. Y's log rate is NaN wherever x or a parameter is invalid."""
         model, p = self._model, self._parameters(x)
         # Far enough down that every hazard has vanished, near enough that their ratio is exact.
-        depth = (-0.45 * math.log(jnp.finfo(p.lam.dtype).tiny)) / model.x.lower_index(p.lam)
-        origin = lax.stop_gradient(model.x.log_centre(p.lam) - p.log_alpha - depth - 1)
-        exposure = model.exposure(p, jnp.where(x > 0, self._log_x(p, x), origin))
-        log_rate = p.log_gamma
-        if self.theta is None:
-            log_rate += log_speedup(model.y, p, exposure.slowed_hazard)
-        return p, exposure, self._checked(jnp.where((x >= 0) & (x < jnp.inf), log_rate, jnp.nan))
+        depth = (-0.45 * math.log(jnp.finfo(p.log_tau.dtype).tiny)) / model.x.lower_index(p.x.shape)
+        origin = lax.stop_gradient(model.x.log_centre(p.x.shape) - p.x.log_rate - depth - 1)
+        exposure = model.exposure(p, jnp.where(x > 0, self._log_time(p, 0, x), origin))
+        log_ratio = exposure.log_ratio - lax.stop_gradient(
+            jnp.where(p.log_tau == 0, exposure.log_ratio, jnp.maximum(exposure.log_ratio, 0))
+        )
+        log_rate = self._checked(jnp.where((x >= 0) & (x < jnp.inf), p.y.log_rate, jnp.nan))
+        return p._replace(y=p.y._replace(log_rate=log_rate)), exposure._replace(log_ratio=log_ratio)
 
-    def _given_survival(self, x: Array) -> Lifetime:
-        p, exposure, log_rate = self._given(x)
-        if self.theta is None:
-            return Lifetime(self._model.y, log_rate, p.nu)
-        return GivenOdds(self._model.y, log_rate, p.nu, Odds.at(p, exposure.slowed_hazard), None)
+    def _given(self, x: Array, failed: bool = False) -> Lifetime:
+        p, (_, hazard, log_ratio) = self._exposure(x)
+        law, values = self._model.link.given(
+            self._model.y, p, hazard, log_ratio if failed else None
+        )
+        return Lifetime(law, *values)
 
     @public
     def acceleration(self, x: Any) -> Array:
@@ -486,10 +489,10 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.acceleration(2.0)), 3)
         5.437
         """
-        age = self._age(x, "x")
-        if self.theta is None:
-            return jnp.exp(self._given(age)[2])
-        return self.gamma * self.marginal_y.icdf(0.5) / self._given_survival(age).icdf(0.5)
+        given, own = self._given(self._age(x, "x")), self.marginal_y
+        if given._margin == own._margin:
+            return jnp.exp(given._log_rate)
+        return jnp.exp(own._log_rate) * own.icdf(0.5) / given.icdf(0.5)
 
     @public
     def given_survival(self, x: Any) -> Lifetime:
@@ -512,18 +515,7 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.given_survival(2.0).mean), 4)
         0.1839
         """
-        return self._derived(self._given_survival(self._age(x, "x")), x=x)
-
-    def _given_value(self, x: Array) -> Lifetime:
-        p, exposure, log_rate = self._given(x)
-        log_ratio = exposure.log_ratio - lax.stop_gradient(
-            jnp.where(p.log_tau == 0, exposure.log_ratio, jnp.maximum(exposure.log_ratio, 0))
-        )
-        if self.theta is None:
-            return GivenValue(self._model.y, log_rate, p.nu, log_ratio, p.positive)
-        return GivenOdds(
-            self._model.y, log_rate, p.nu, Odds.at(p, exposure.slowed_hazard), log_ratio
-        )
+        return self._derived(self._given(self._age(x, "x")), x=x)
 
     @public
     def given_value(self, x: Any) -> Lifetime:
@@ -546,7 +538,7 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.given_value(2.0).mean), 4)
         0.2759
         """
-        return self._derived(self._given_value(self._age(x, "x")), x=x)
+        return self._derived(self._given(self._age(x, "x"), failed=True), x=x)
 
     @public
     def remaining_life(self, x: Any, y: Any) -> Lifetime:
@@ -569,14 +561,11 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.remaining_life(0.4, 0.4).icdf(0.5)), 3)
         0.112
         """
-        age = self._age(y, "y")
-        p, exposure, log_rate = self._given(self._age(x, "x"))
-        margin, age = self._model.y, age.astype(log_rate.dtype)
-        log_rate = jnp.where((age >= 0) & (age < jnp.inf), log_rate, jnp.nan)
-        if self.theta is None:
-            return self._derived(RemainingLife(margin, log_rate, p.nu, age), x=x, y=y)
-        odds = Odds.at(p, exposure.slowed_hazard)
-        return self._derived(RemainingGivenOdds(margin, log_rate, p.nu, odds, age), x=x, y=y)
+        age, given = self._age(y, "y"), self._given(self._age(x, "x"))
+        age = age.astype(given._log_rate.dtype)
+        log_rate = jnp.where((age >= 0) & (age < jnp.inf), given._log_rate, jnp.nan)
+        shape = Aged(given._shape, age > 0, given._standardise(age)[1])
+        return self._derived(Lifetime(Remaining(given._margin), log_rate, shape), x=x, y=y)
 
     @public
     def series_reliability(self, t: Any) -> Array:
@@ -649,5 +638,13 @@ class AFCDistribution(LifetimeDistribution):
         """
         xy = self._event(value)
         x, y = xy[..., 0], xy[..., 1]
-        columns = jnp.broadcast_arrays(self.marginal_x.cdf(x), self._given_value(x).cdf(y))
+        columns = jnp.broadcast_arrays(self.marginal_x.cdf(x), self._given(x, failed=True).cdf(y))
         return jnp.stack(columns, axis=-1)
+
+
+def model_of(distribution: AFCDistribution) -> Model:
+    return distribution._model
+
+
+def parameters_of(distribution: AFCDistribution) -> Parameters:
+    return distribution._parameters()

@@ -25,12 +25,12 @@ def draw_lambert_w(model: Model, p: Parameters, key: Array, size: tuple[int, ...
     That is the root of t - log(1 + tau t) = -log U, which neither underflows nor cancels as tau
     goes to 0.
     """
-    x_hazard, hazard = -jnp.log(open_uniform(key, (2, *size), p.lam))
+    x_hazard, hazard = -jnp.log(open_uniform(key, (2, *size), p.log_tau))
     tau = jnp.exp(p.log_tau)
     above = hazard + jnp.sqrt(2 * hazard)
     start = hazard + jnp.log1p(tau * above)
     t = solve_increasing(lambda t: t - jnp.log1p(tau * t) - hazard, 0.0, 2 * above, start, start)
-    return jnp.log(x_hazard) - p.log_alpha, jnp.log(t) - p.log_gamma - tau * x_hazard
+    return jnp.log(x_hazard) - p.x.log_rate, jnp.log(t) - p.y.log_rate - tau * x_hazard
 
 
 def draw_metropolis(
@@ -42,9 +42,11 @@ def draw_metropolis(
 ) -> tuple[Array, Array, Array]:
     """Chains along the first axis, each started at a proposal; and their acceptance rates."""
     x_key, y_key, accept_key = jax.random.split(key, 3)
-    u, v = model.x.draw(x_key, p.lam, size), model.y.draw(y_key, p.nu, size)
-    log_x, log_y = u - p.log_alpha, v - p.log_gamma
-    log_proposal = model.x.log_density(u, p.lam) - log_x + model.y.log_density(v, p.nu) - log_y
+    u, v = model.x.draw(x_key, p.x.shape, size), model.y.draw(y_key, p.y.shape, size)
+    log_x, log_y = u - p.x.log_rate, v - p.y.log_rate
+    log_proposal = (
+        model.x.log_density(u, p.x.shape) - log_x + model.y.log_density(v, p.y.shape) - log_y
+    )
     weights = model.log_likelihood(p, log_x, log_y, None, using) - log_proposal
     hurdles = weights - jnp.log(open_uniform(accept_key, size, weights))
 
@@ -76,13 +78,13 @@ def draw_t_copula(
     model: Model, p: Parameters, key: Array, size: tuple[int, ...], latent: Array, df: float
 ) -> _Logs:
     normal_key, scale_key = jax.random.split(key)
-    first, second = jax.random.normal(normal_key, (2, *size), p.lam.dtype)
-    half = jnp.asarray(df / 2, p.lam.dtype)
+    first, second = jax.random.normal(normal_key, (2, *size), p.log_tau.dtype)
+    half = jnp.asarray(df / 2, p.log_tau.dtype)
     scale = jnp.sqrt(half) * jnp.exp(-Gamma().draw(scale_key, half, size) / 2)
     second = latent * first + jnp.sqrt(1 - latent**2) * second
-    u = model.x.log_quantile(_student_hazard(scale * first, df), p.lam)
-    v = model.y.log_quantile(_student_hazard(scale * second, df), p.nu)
-    return u - p.log_alpha, v - p.log_gamma
+    u = model.x.log_quantile(_student_hazard(scale * first, df), p.x.shape)
+    v = model.y.log_quantile(_student_hazard(scale * second, df), p.y.shape)
+    return u - p.x.log_rate, v - p.y.log_rate
 
 
 @jax.jit(static_argnums=(0, 2))
@@ -92,7 +94,7 @@ def solve_latent(model: Model, p: Parameters, df: float) -> Array:
     The t pair is R (cos a, cos(a - phi)) with latent correlation cos phi, a uniform angle a, and
     a radius R whose cumulative hazard is (df / 2) log(1 + R^2 / df).
     """
-    dtype = p.lam.dtype
+    dtype = p.log_tau.dtype
     t = np.arange(-3.0, 6.4 if dtype == jnp.float64 else 4.1, 0.2)
     hazard = np.exp(t - np.exp(-t))
     radius = np.sqrt(df * np.expm1(np.minimum(2 * hazard / df, 0.9 * np.log(jnp.finfo(dtype).max))))
@@ -106,9 +108,11 @@ def solve_latent(model: Model, p: Parameters, df: float) -> Array:
             edges = jnp.array([0, 0, 1, 1, 2], dtype) * math.pi + jnp.array([0, 1, 0, 1, 0]) * phi
             halves = jnp.diff(edges)[:, None] / 2
             angle = (edges[:-1, None] + halves * (nodes + 1) - math.pi / 2).reshape(-1, 1)
-            u = model.x.log_quantile(_student_hazard(radius * jnp.cos(angle), df), p.lam)
-            v = model.y.log_quantile(_student_hazard(radius * jnp.cos(angle - phi), df), p.nu)
-            product = jnp.exp(u + v + log_weight - model.x.log_mean(p.lam) - model.y.log_mean(p.nu))
+            u = model.x.log_quantile(_student_hazard(radius * jnp.cos(angle), df), p.x.shape)
+            v = model.y.log_quantile(_student_hazard(radius * jnp.cos(angle - phi), df), p.y.shape)
+            product = jnp.exp(
+                u + v + log_weight - model.x.log_mean(p.x.shape) - model.y.log_mean(p.y.shape)
+            )
             mean = jnp.sum((halves * weights).reshape(-1, 1) * product) / (2 * math.pi)
             return (mean - 1 - relative_covariance(model, p)).astype(dtype)
 
@@ -119,11 +123,12 @@ def solve_latent(model: Model, p: Parameters, df: float) -> Array:
 
         one = jnp.ones((), dtype)
         low, high = lax.fori_loop(0, 30, halve, (-one, one))
-        exists = (model.x.tail_index(p.lam) > 2) & (model.y.tail_index(p.nu) > 2)
+        exists = (model.x.tail_index(p.x.shape) > 2) & (model.y.tail_index(p.y.shape) > 2)
         return jnp.where(exists & (low > -1) & (high < 1), (low + high) / 2, jnp.nan)
 
-    leaves = jnp.broadcast_arrays(*p)
-    return lax.map(solve_one, Parameters(*(a.ravel() for a in leaves))).reshape(leaves[0].shape)
+    shape = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(p)))
+    rows = jax.tree.map(lambda each: jnp.broadcast_to(each, shape).ravel(), p)
+    return lax.map(solve_one, rows).reshape(shape)
 
 
 def _pairs(distribution: AFCDistribution, logs: _Logs) -> Array:
@@ -156,6 +161,8 @@ def latent_correlation(distribution: AFCDistribution, df: float = 4) -> Array:
     distribution = distribution._promoted()
     if not 0 < df < math.inf:
         raise ValueError(f"The degrees of freedom must be positive and finite, not {df}.")
+    if not all(each.parameters for each in distribution._model.members):
+        raise ValueError("The t copula sampler does not take an AFCJoint. Use `sample`.")
     latent = solve_latent(distribution._model, distribution._parameters(), df)
     if is_concrete(latent) and jnp.isnan(latent).any():
         raise ValueError(

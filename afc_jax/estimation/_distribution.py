@@ -18,18 +18,14 @@ def distribution_at(model: Model, values: Values) -> "AFCDistribution":
     from ..distributions import distribution_of  # here, as a fit alone does not load numpyro
 
     params, margins = (
-        {name: np.asarray(getattr(values, name)) for name in model.parameter_names},
-        [],
+        {name: np.asarray(values[name]) for name in model.declared},
+        [model.x, model.y],
     )
-    for member in model.members:
-        limit = (
-            member.margin.limit if np.all(params.get(member.shape, 1) > _BEYOND_ANY_FIT) else None
-        )
-        margins.append(limit or member.margin)
-        if limit:
+    for member in model.named_members:
+        if member.margin.limit and np.all(params[member.shape] > _BEYOND_ANY_FIT):
+            margins[member.column] = member.margin.limit
             params[member.rate] = params[member.rate] * params.pop(member.shape)
-        if params[member.rate].ndim:
-            rate = params[member.rate]
+        if (rate := params[member.rate]).ndim:
             params[member.rate] = np.where(rate < 1e-250, _RATE_FOR_ZERO, rate)
     model = Model(margins[0], margins[1], model.link)
     if not model.allows_positive:

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 from jax import Array
 
-from ..kernels import device_sizing, in_lanes, kernel, map_blocks, row_count
-from ..model import Model, Parameters, Values, correlation, kendall_tau
+from ..kernels import device_sizing, in_lanes, kernel, map_blocks, row_count, select_rows
+from ..model import Model, Values, correlation, kendall_tau
 from .specification._estimates import Estimates
 from .specification._specification import Specification
 
@@ -20,10 +20,12 @@ def _correlation_kernel(model: Model, width: int, values: Values, count: Array) 
 
 def pearson_rhos(model: Model, values: Values) -> np.ndarray:
     """NaN where a variance is infinite."""
-    if not (model.x.has_variance and model.y.has_variance):
+    if not all(member.margin.has_variance for member in model.named_members):
         return np.full(row_count(values), np.nan)
-    rho = in_lanes(functools.partial(_correlation_kernel, model, device_sizing().width), values)
-    return (values.tau * values.theta != 0) * rho + 0.0
+    rho = in_lanes(
+        functools.partial(_correlation_kernel, model.general, device_sizing().width), values
+    )
+    return ~model.is_independent(values) * rho + 0.0
 
 
 def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -> np.ndarray:
@@ -47,18 +49,23 @@ def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -
 
 def _kendall(model: Model, values: Values) -> np.ndarray:
     """Each margin's factor compiles once for all its pairings."""
-    alpha, lam, gamma, nu, tau, theta = (np.asarray(each, float) for each in values)
-    log_tau = np.log(np.where(tau == 0, 1.0, np.abs(tau)))
-    p = Parameters._make((np.log(alpha), lam, np.log(gamma), nu, log_tau, theta, tau < 0))
+    inner = {name: np.asarray(each, float) for name, each in values.items()}
+    tau = inner["tau"]
+    inner["tau"] = np.log(np.where(tau == 0, 1.0, np.abs(tau)))
+    p = model.arranged(
+        inner, tau < 0, lambda number: np.full_like(tau, number)
+    )  # rates play no part
     return np.where(tau == 0, 0.0, kendall_tau(model, p)) + 0.0
 
 
 def kendall_of(model: Model, values: Values) -> float:
     """For one model. Independence is not worth a compilation."""
-    return float(_kendall(model, values)) if values.tau else 0.0
+    return float(_kendall(model, values)) if values["tau"] else 0.0
 
 
 def kendall_taus(model: Model, values: Values) -> np.ndarray:
     if row_count(values) < _KENDALL_LANES:  # too few to repay another compilation
-        return np.array([kendall_of(model, Values(*row)) for row in zip(*values, strict=True)])
+        return np.array(
+            [kendall_of(model, select_rows(values, k)) for k in range(row_count(values))]
+        )
     return in_lanes(lambda rows, _: _kendall(model, rows), values, _KENDALL_LANES)

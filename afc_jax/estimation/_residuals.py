@@ -10,7 +10,7 @@ from jax import Array
 
 from ..data import LOG_ZERO, Sample, logs_of
 from ..kernels import by_rows, map_lanes
-from ..margins import Margin
+from ..margins import MarginLaw
 from ..model import Member, Model, Values, hazard_beside
 from ._rows import Rows
 from .specification._record import FitRecord
@@ -25,11 +25,11 @@ def _elementwise(run_kernel: Callable[..., Any], arguments: Any) -> Any:
 
 
 @jax.jit(static_argnums=(0, 1, 2))
-def _margin_kernel(margin: Margin, method: str, width: int, blocks: Any, count: Array) -> Any:
+def _margin_kernel(margin: MarginLaw, method: str, width: int, blocks: Any, count: Array) -> Any:
     return map_lanes(lambda block: getattr(margin, method)(*block), blocks, count, width)
 
 
-def margin_function(margin: Margin, method: str, *arguments: Any) -> Any:
+def margin_function(margin: MarginLaw, method: str, *arguments: Any) -> Any:
     """One of a margin's elementwise methods, on NumPy arrays of any shape. Needs float64."""
     return _elementwise(functools.partial(_margin_kernel, margin, method), arguments)
 
@@ -47,19 +47,19 @@ def member_hazards(
 ) -> np.ndarray:
     """A member's cumulative hazard; given that the other survived to the log time `partner`."""
     finite = np.where(log_t < np.inf, log_t, 0.0)
-    if partner is None or not np.any(values.tau * values.theta):
-        u, shape = finite + np.log(getattr(values, member.rate)), getattr(values, member.shape)
-        hazards = margin_function(member.margin, "hazards", u, shape).cumulative
+    if partner is None or np.all(model.is_independent(values)):
+        log_rate, shape = member.values(values)
+        hazards = margin_function(member.margin, "hazards", finite + log_rate, shape).cumulative
     else:
-        run = functools.partial(_beside_kernel, model, member.column)
+        run = functools.partial(_beside_kernel, model.general, member.column)
         hazards = _elementwise(run, (values, finite, partner))
     return np.where(log_t < np.inf, np.where(log_t > LOG_ZERO, np.nan_to_num(hazards), 0.0), np.inf)
 
 
 def member_log_times(values: Values, member: Member, hazards: np.ndarray) -> np.ndarray:
     """The inverse of `member_hazards` without a partner."""
-    logs = margin_function(member.margin, "log_quantile", hazards, getattr(values, member.shape))
-    return logs - np.log(getattr(values, member.rate))
+    log_rate, shape = member.values(values)
+    return margin_function(member.margin, "log_quantile", hazards, shape) - log_rate
 
 
 def interval_hazards(model: Model, values: Values, member: Member, rows: Rows) -> list[np.ndarray]:
@@ -90,13 +90,13 @@ def adjusted_sample(fit: FitRecord) -> Sample:
     spec, at_mean, own = fit.spec, fit.values, fit.pair_values
 
     def moved(times: np.ndarray, member: Member) -> np.ndarray:
-        if spec.varies(member.shape):
+        if any(spec.varies(name) for name in member.names if name != member.rate):
             hazards = member_hazards(fit.model, own, member, logs_of(times))
             times = np.where(hazards > 0, np.exp(member_log_times(at_mean, member, hazards)), 0.0)
-        else:
-            times = times * (getattr(own, member.rate) / getattr(at_mean, member.rate))
+        elif member.rate:
+            times = times * (own[member.rate] / at_mean[member.rate])
         if member.rate in fit.sample.effects:
-            return np.where(fit.sample.places[member.rate].limit == 0, times, 0.0)
+            return np.where(fit.sample.places[member.location].limit == 0, times, 0.0)
         return times
 
     if not spec.slopes:

@@ -46,8 +46,8 @@ def dataset_key(stream: Array, index: Array) -> Array:
 
 def typical_exposure(model: Model, p: Parameters) -> ExposureFunction:
     """The model's fast exposure over the range that holds all but a few draws in a million."""
-    low, high = model.x.log_quantile(jnp.array([5e-6, 13.0]), p.lam)
-    return model.x.exposure_on_range(low, high, p.log_tau, p.lam)
+    low, high = model.x.log_quantile(jnp.array([5e-6, 13.0]), p.x.shape)
+    return model.x.exposure_on_range(low, high, p.log_tau, p.x.shape)
 
 
 def exact_sampler(model: Model, p: Parameters, setting: Array) -> Callable[[Array], Rows]:
@@ -63,8 +63,8 @@ def censored_sampler(model: Model, p: Parameters, share: Array) -> Callable[[Arr
         rows = draw(key)
         hazards = jax.random.exponential(jax.random.fold_in(key, 2**31), (2, BLOCK))
         x_hazard, y_hazard = hazards * ((1 - share) / share)
-        x_limit = model.x.log_quantile(x_hazard, p.lam) - p.log_alpha
-        y_limit = model.y.log_quantile(y_hazard, p.nu) - p.log_gamma
+        x_limit = model.x.log_quantile(x_hazard, p.x.shape) - p.x.log_rate
+        y_limit = model.y.log_quantile(y_hazard, p.y.shape) - p.y.log_rate
         flags = (rows.log_x > x_limit, rows.log_y > y_limit)
         return Rows(jnp.minimum(rows.log_x, x_limit), jnp.minimum(rows.log_y, y_limit), flags)
 
@@ -106,7 +106,7 @@ def simulate(
     capacity = capacity_for(blocks * size)
     rows = sampling_kernel(
         sampler,
-        model,
+        model.general,
         capacity,
         device_sizing().draw_width,
         values,
@@ -150,4 +150,6 @@ def simulate_pairs(
     if failing:
         entry, ends = (tuple(logs_of(each.T[:, None])) for each in (sample.entries, sample.times))
     inputs: Any = (select_rows(values, None), np.array(indices), numbers, entry, ends)
-    return by_rows(lambda *arguments: _pair_sampling_kernel(model, *arguments, stream), inputs)
+    return by_rows(
+        lambda *arguments: _pair_sampling_kernel(model.general, *arguments, stream), inputs
+    )

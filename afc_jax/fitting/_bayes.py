@@ -11,8 +11,8 @@ import pandas as pd
 from .._progress import progress
 from ..bayes import BayesModel, InferenceData, Posterior, Priors, Run, sample_posterior, save_netcdf
 from ..data import Sample, as_sample
-from ..estimation import Formulas, Specification, as_formulas, with_effects
-from ..model import Family, Model
+from ..estimation import Formulas, Specification, specified
+from ..model import Copula, Family, Model
 from ..uncertainty import check_level, posterior_predictions
 from ._predict import Request, prediction_table
 from ._result import FitResult, record_of, wording_of
@@ -136,7 +136,7 @@ def fit_bayes(
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
     formula: Formulas = None,
-    link: str | None = None,
+    link: str | Copula | None = None,
     priors: Priors | None = None,
     num_warmup: int = 1000,
     num_samples: int = 1000,
@@ -180,11 +180,10 @@ def fit_bayes(
     >>> fit_bayes(xy, "weibull", priors={"tau": dist.Beta(2, 2)}).idata  # doctest: +SKIP
     """
     run = Run(num_warmup, num_samples, num_chains, seed, target_accept_prob)
-    spec = Specification.of(Model.of(family), dependence, fixed, shared, link)
+    spec = Specification.of(Model.of(family, link), dependence, fixed, shared)
     with progress("Fitting", wanted=progress_bar):
-        sample = as_sample(xy, censored, observed)
-        sample = with_effects(sample, as_formulas(formula, shared), shared)
-        bayes_model = BayesModel(spec.with_effects(sample.effects), tuple((priors or {}).items()))
+        spec, sample = specified(spec, as_sample(xy, censored, observed), formula)
+        bayes_model = BayesModel(spec, tuple((priors or {}).items()))
         result, warnings = bayes_result(sample, bayes_model, run, pointwise)
     warn(warnings)
     return result

@@ -7,16 +7,17 @@ import pandas as pd
 
 from .._progress import progress
 from ..data import as_sample
-from ..estimation import LINKS, Formulas
-from ..model import Family
+from ..estimation import Formulas
+from ..model import LINKS, Copula, Family
 from ._auto import is_automatic, rank_automatically, screening_warnings
-from ._ranking import Choices, models_for, rank, ranking_table, ranking_warnings
+from ._candidates import ranking_table, ranking_warnings
+from ._ranking import Choices, models_for, rank
 from ._warning import warn
 
 
 def compare(
     xy: Any,
-    families: str | Sequence[Family] | None = None,
+    families: Family | Sequence[Family] | None = None,
     *,
     both_orders: bool = False,
     censored: Any = None,
@@ -25,7 +26,7 @@ def compare(
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
     formula: Formulas = None,
-    link: str | Sequence[str] | None = None,
+    link: str | Copula | Sequence[str | Copula] | None = None,
     progress_bar: bool = True,
 ) -> pd.DataFrame:
     """Fit several models by maximum likelihood and rank them by AIC, best first.
@@ -41,7 +42,8 @@ def compare(
     both_orders
         Whether to try each model with the columns swapped too.
     link
-        "time", "odds", "frailty", or a list of them. It narrows the search of "auto".
+        "time", "odds", "frailty", a `Copula` of your own, or a list of them. It narrows the search
+        of "auto".
     progress_bar
         Whether to show one, which appears within two seconds.
 
@@ -64,7 +66,9 @@ def compare(
         links: Any = [] if link is None else [link]
         if isinstance(link, list | tuple):
             links = list(link)
-        choices = Choices.of(dependence, fixed, shared, formula, links or LINKS * automatic)
+        choices = Choices.of(
+            dependence, fixed, shared, formula, links or (LINKS if automatic else ())
+        )
         if automatic:
             candidates = rank_automatically(sample, choices, in_logs=True)
         else:

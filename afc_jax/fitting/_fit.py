@@ -5,8 +5,8 @@ from typing import Any
 
 from .._progress import progress
 from ..data import as_sample
-from ..estimation import Formulas, Specification, as_formulas, estimate, with_effects
-from ..model import Family, Model
+from ..estimation import Formulas, Specification, estimate, specified
+from ..model import Copula, Family, Model
 from ._result import FitResult, wording_of
 from ._warning import warn
 
@@ -22,7 +22,7 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
     formula: Formulas = None,
-    link: str | None = None,
+    link: str | Copula | None = None,
 ) -> FitResult:
     """Fit a model to paired lifetimes.
 
@@ -34,7 +34,7 @@ def fit(
     family
         One margin for both members, or X's and Y's as a pair or as "weibull,gamma". The margins are
         "exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma", "lognormal" and
-        "gompertz".
+        "gompertz"; or a `Margin` of your own.
     method
         "mle" for maximum likelihood, or "mme" for the method of moments.
     censored, observed
@@ -44,17 +44,20 @@ def fit(
         "any", "negative" (tau >= 0, as in the paper), "positive" (tau <= 0) or "none".
     fixed
         Parameters whose values are known, such as {"lam": 2.0} or {"tau": -1}. X has the rate alpha
-        and the shape lam, Y has gamma and nu, and the link has tau and perhaps theta.
+        and the shape lam, Y has gamma and nu, and the link has tau and perhaps theta. Those of
+        your own margin are called x_scale, y_scale and so on.
     shared
         Whether X and Y have one margin, so that gamma is alpha and nu is lam.
     formula
         Such as "age + C(site)". It makes the logarithms of both rates linear in the covariates of a
         `Pairs`. As a dict it gives any of alpha, lam, gamma, nu and the frailty link's theta a
-        formula of its own.
+        formula of its own. For your own margin a string acts on its `rate` or `scale`, or else on
+        its first parameter.
     link
         How X acts on Y. "time" is the paper's and the default. "odds" estimates tau with theta = 1,
-        and is the default for a lognormal or Gompertz Y. "frailty" estimates theta with tau = -1
-        (Clayton's model) or 1, and reaches any strength of either sign.
+        and is the default for a lognormal, Gompertz or user's Y. "frailty" estimates theta with
+        tau = -1 (Clayton's model) or 1, and reaches any strength of either sign. A `Copula` of your
+        own has its parameters estimated, with tau = -1.
 
     Returns
     -------
@@ -77,9 +80,8 @@ def fit(
     """
     with progress("Fitting"):
         sample = as_sample(xy, censored, observed)
-        spec = Specification.of(Model.of(family), dependence, fixed, shared, link)
-        sample = with_effects(sample, as_formulas(formula, spec.shared), spec.shared)
-        result = FitResult(estimate(spec.with_effects(sample.effects), sample, method))
+        spec = Specification.of(Model.of(family, link), dependence, fixed, shared)
+        result = FitResult(estimate(*specified(spec, sample, formula), method))
         warnings = wording_of(result).warnings
     warn(warnings)
     return result

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..data import Sample, column_number, listed
 from ..estimation import covariates_of
+from ..model import twin_of
 from ..uncertainty import SYSTEMS
 
 
@@ -21,7 +22,7 @@ def _ranges(sample: Sample, columns: Sequence[int]) -> dict[tuple[int, str], tup
     """By member and name, of the numbers that move these members. A shared formula saw both's."""
     ranges: dict[tuple[int, str], tuple[float, float]] = {}
     for parameter, effect in sample.effects.items():
-        if effect.column not in columns and (parameter != "theta" or len(columns) < 2):
+        if effect.column not in columns and (twin_of(parameter) != parameter or len(columns) < 2):
             continue
         assert sample.covariates
         formula, others = effect.formula, sample.effects.values()

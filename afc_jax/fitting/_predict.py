@@ -124,10 +124,9 @@ def _rows(labels: Any, ages: list[np.ndarray], free: bool) -> pd.Index:
     return rows
 
 
-def _at_limits(question: Question) -> np.ndarray:
+def _at_limits(spec: Specification, question: Question) -> np.ndarray:
     """The pairs whose answer rests on a rate that has run to zero or infinity."""
-    on_both = isinstance(question.of, str)
-    names = ("alpha", "gamma") if on_both else [("alpha", "gamma")[int(question.of)]]
+    names = [k.rate for k in spec.model.named_members if question.of in (k.column, *SYSTEMS)]
     limits = [question.places[name].limit != 0 for name in names if name in question.places]
     return np.any([np.zeros(len(question.ages), bool), *limits], axis=0)
 
@@ -162,7 +161,7 @@ def prediction_table(
             quantity, of, at, places, by_pair, failed, bool(request.average), counts
         )
         found = answer(question).reshape(3, -1, len(at))
-        if (limited := _at_limits(question)).any():
+        if (limited := _at_limits(spec, question)).any():
             doubts.append(
                 f"The pairs {listed(rows[limited])} lie where no failure was seen, so their rate "
                 "is at its limit, and no interval allows for that. fit_bayes gives intervals there."

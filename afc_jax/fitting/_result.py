@@ -9,7 +9,15 @@ import numpy as np
 
 from .._progress import progress
 from ..data import as_numbers
-from ..estimation import FitRecord, Specification, Terms, distribution_at, places_of, strength_of
+from ..estimation import (
+    FitRecord,
+    Specification,
+    Terms,
+    distribution_at,
+    places_of,
+    position,
+    strength_of,
+)
 from ..kernels import in_float64
 from ..uncertainty import (
     HypothesisTest,
@@ -56,7 +64,7 @@ class FitResult:
     df, n
         The numbers of estimated parameters and of pairs.
     link
-        "time", "odds" or "frailty".
+        "time", "odds", "frailty", or the name of a `Copula`.
     censored, upper, entry, weights
         As in `Pairs`; None if they say nothing.
 
@@ -116,7 +124,8 @@ class FitResult:
         labels, places = places_of(fit.sample, newdata)
         values = fit.spec.values(fit.estimates.coefficients, places)
         if not places:
-            values = values._replace(alpha=np.full(len(labels), values.alpha))
+            first = fit.model.members[0].location
+            values = {**values, first: np.full(len(labels), values[first])}
         self._warn_of_extrapolation(newdata)
         return distribution_at(fit.model, values)
 
@@ -129,6 +138,8 @@ class FitResult:
     @progress("Computing")
     def coefficients(self) -> "pd.DataFrame":
         """The terms of each estimated log rate, log shape and log theta, by (parameter, term).
+
+        A parameter of your own is on its constraint's unconstrained scale.
 
         `lower`, `upper`, `z` and `p` are Wald's, at 95%. `factor` is exp(`estimate`): for a rate,
         the acceleration factor, which is above 1 where life is shorter.
@@ -379,8 +390,10 @@ class FitResult:
         array([-28.6, -26.9])
         """
         spec = self._record.spec
-        if spec.frailty and "theta" not in self.fixed:
-            raise ValueError("The frailty link estimates theta, not tau. Use profile_theta.")
+        if spec.copula_parameters or (
+            spec.tau_is_a_sign and spec.model.link.strength not in self.fixed
+        ):
+            raise ValueError(f"The {spec.link} link estimates theta, not tau. Use profile_theta.")
         taus, lowest = as_numbers(taus, "taus"), -1 if self._record.model.allows_positive else 0
         if not (taus.size and ((taus >= lowest) & (taus <= 1)).all()):
             raise ValueError(f"Give values of tau in [{lowest}, 1] for this model.")
@@ -390,12 +403,13 @@ class FitResult:
     def profile_theta(self, thetas: Any) -> np.ndarray:
         """As `profile_tau`, for a frailty fit's theta at the mean covariates, with its sign of tau.
 
-        A fit without dependence has none, and takes the better sign at each theta.
+        A fit without dependence has none, and takes the better sign at each theta. Under a `Copula`
+        of your own it is for the first parameter that is estimated.
 
         Parameters
         ----------
         thetas
-            Values from 0.
+            Values from 0, or in the copula's range.
 
         Returns
         -------
@@ -409,12 +423,22 @@ class FitResult:
         >>> fit(xy, "exponential", link="frailty").profile_theta([0.0]).round(1)
         array([-28.6])
         """
-        if not self._record.spec.frailty:
+        spec, link = self._record.spec, self._record.model.link
+        if not spec.tau_is_a_sign and "link" not in spec.model.definitions:
             raise ValueError("This fit does not estimate theta. Refit with link='frailty'.")
-        thetas, spec = as_numbers(thetas, "thetas"), self._record.spec.with_theta_free()
+        thetas = as_numbers(thetas, "thetas")
+        spec = spec.with_free((spec.copula_parameters or link.parameters)[0].name)
+        if not spec.theta:
+            parameter = spec.copula_parameters[0]
+            if not (thetas.size and parameter.holds(thetas).all()):
+                raise ValueError(f"Give values of {parameter.name} in {parameter.range}.")
+            with np.errstate(divide="ignore"):
+                return self._profile(
+                    spec, position(parameter, parameter.coefficient(thetas).clip(-500, 500))
+                )
         if not (thetas.size and ((thetas >= 0) & (thetas <= spec.most_theta)).all()):
             raise ValueError(f"Give values of theta in [0, {spec.most_theta:g}].")
-        signs = [np.sign(tau)] if (tau := self._record.values.tau) else spec.sides
+        signs = [np.sign(tau)] if (tau := self._record.values["tau"]) else spec.sides
         return self._profile(spec, np.multiply.outer(signs, strength_of(thetas))).max(axis=0)
 
     @progress("Profile")
@@ -582,13 +606,15 @@ def wording_of(result: FitResult) -> Wording:
 
 
 @progress("Reading")
-def load_fit(path: str | os.PathLike[str]) -> FitResult:
+def load_fit(path: str | os.PathLike[str], family: Any = None, link: Any = None) -> FitResult:
     """Read a fit written by `FitResult.save`.
 
     Parameters
     ----------
     path
         A file that this release or an earlier one saved. No code in it is run.
+    family, link
+        Any `Margin` and `Copula` of your own that it was fitted with, as they were given to `fit`.
 
     Returns
     -------
@@ -604,4 +630,4 @@ def load_fit(path: str | os.PathLike[str]) -> FitResult:
     ...     load_fit(f"{folder}/fit.json").n
     4
     """
-    return FitResult(read_fit(path))
+    return FitResult(read_fit(path, family, link))

@@ -1,8 +1,10 @@
 """A fit as versioned JSON."""
 
+import contextlib
 import json
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from .._progress import show_now
 from ..data import Observation, Sample, checked_sample
 from ..estimation import Estimates, FitRecord, Specification
 from ..model import Model
+from ._stored_definitions import described, require_same_law, stored_parts, with_classes
 from ._stored_findings import require_findings
 from ._stored_values import NULL, NUMBER, entries, flags, items, numbers, part
 from ._warning import warn
@@ -70,6 +73,8 @@ def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[
         from ._stored_covariates import to_stored  # here, as bare arrays need no pandas
 
         record |= to_json_values(to_stored(fit.sample, fit.spec))
+    if fit.model.definitions:
+        record["definitions"] = described(fit.model)
     record["has"] = _optional_parts(record)
     write_text(path, json.dumps(record, allow_nan=False))
 
@@ -93,13 +98,12 @@ def _from_version_2(record: dict[str, Any]) -> dict[str, Any]:
     return record | {"has": _optional_parts(record)}
 
 
-def _specification(record: dict[str, Any]) -> Specification:
+def _specification(record: dict[str, Any], model: Model | None) -> Specification:
     spec = Specification.of(
-        Model.of(part(record, "family", str)),
+        model or Model.of(part(record, "family", str), part(record, "link", str)),
         part(record, "dependence", str),
         entries(record, "fixed", None, *NUMBER),
         part(record, "shared", bool),
-        part(record, "link", str),
     )
     return replace(spec, sign_chosen=part(record, "sign_chosen", bool))
 
@@ -140,7 +144,9 @@ def _estimates(stored: dict[str, Any], spec: Specification, version: int) -> Est
     )
 
 
-def _fit_of(record: dict[str, Any], version: int) -> tuple[FitRecord, list[str]]:
+def _fit_of(
+    record: dict[str, Any], version: int, model: Model | None
+) -> tuple[FitRecord, list[str]]:
     """And what to warn of."""
     if version < 2:
         record = _from_version_1(record)
@@ -148,7 +154,7 @@ def _fit_of(record: dict[str, Any], version: int) -> tuple[FitRecord, list[str]]
         record = _from_version_2(record)
     if (method := part(record, "method", str)) not in ("mle", "mme"):
         raise ValueError("'method' is unknown")
-    spec = _specification(record)
+    spec = _specification(record, model)
     sample = _sample(record, spec)
     spec = spec.with_effects(sample.effects).for_failures_of(sample)
     fit = FitRecord(
@@ -180,7 +186,17 @@ def _parsed(content: bytes) -> Any:
         return None
 
 
-def read_fit(path: str | os.PathLike[str]) -> FitRecord:
+@contextlib.contextmanager
+def _reading(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        cause = str(error).rstrip(".")
+        raise ValueError(f"{path} is damaged ({cause}). Fit the data and save again.") from None
+
+
+def read_fit(path: str | os.PathLike[str], family: Any = None, link: Any = None) -> FitRecord:
+    """`family` and `link` hold any of the user's own classes that it needs."""
     record = _parsed(Path(path).read_bytes())
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise ValueError(
@@ -191,12 +207,14 @@ def read_fit(path: str | os.PathLike[str]) -> FitRecord:
             f"{path} has format version {version}, and this afc_jax reads up to {VERSION}. "
             "Upgrade afc_jax."
         )
-    try:
+    with _reading(path):
         if part(record, "version", int) < 1:
             raise ValueError("'version' is unknown")
-        fit, notes = _fit_of(record, record["version"])
-    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
-        cause = str(error).rstrip(".")
-        raise ValueError(f"{path} is damaged ({cause}). Fit the data and save again.") from None
+        parts = stored_parts(record)
+    model = with_classes(parts, family, link, path) if parts else None
+    with _reading(path):
+        fit, notes = _fit_of(record, record["version"], model)
+    if model:
+        require_same_law(fit, path)
     warn(notes)
     return fit

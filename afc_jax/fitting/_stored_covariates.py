@@ -172,7 +172,7 @@ def _owners(spec: Specification, name: str) -> dict[str, int]:
     return {
         each: member.column
         for member in spec.model.members
-        for each in (member.rate, member.shape)
+        for each in member.names
         if spec.source(each) == name
     } or {name: 0}
 

@@ -25,7 +25,7 @@ def coefficient_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str
     with np.errstate(over="ignore"):
         columns = (found.estimate, np.exp(found.estimate), found.se, found.lower, found.upper)
     for owner, _ in fit.spec.slopes:
-        lines.append(f"log {owner}: {meaning(owner)}")
+        lines.append(f"{fit.model.declared[owner].scale}: {meaning(owner)}")
         for k in (k for k, (name, _) in enumerate(terms.names) if name == owner):
             cells = [_cell(column[k], ".4g") for column in columns]
             cells += [
@@ -36,14 +36,16 @@ def coefficient_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str
                 f"  {terms.names[k][1]:{width - 2}}" + "".join(f"{each:>11}" for each in cells)
             )
     heading = " " * width + "".join(f"{each:>11}" for each in _HEADINGS)
-    legend = "factor is exp(estimate). For a rate it is the acceleration: above 1, life is shorter."
+    legend = "factor is exp(estimate)."
+    if fit.model.named_members:
+        legend += " For a rate it is the acceleration: above 1, life is shorter."
     return [heading, *lines, legend, ""]
 
 
 def parameter_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str]:
     """Those without a formula."""
-    errors = fit.se
-    return [f"{'':6}{'estimate':>13}{'std. error':>13}"] + [
-        f"{name:6}{value:13.6g}{_cell(errors[name], '.4g'):>13}   {meaning(name)}"
+    errors, width = fit.se, max(6, *map(len, fit.model.declared))
+    return [f"{'':{width}}{'estimate':>13}{'std. error':>13}"] + [
+        f"{name:{width}}{value:13.6g}{_cell(errors[name], '.4g'):>13}   {meaning(name)}"
         for name, value in fit.params.items()
     ]

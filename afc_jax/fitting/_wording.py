@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data import Sample, terminal_members, with_survivors_counted
 from ..estimation import FitRecord, Terms, adjusted_sample, kendall_of
-from ..kernels import in_float64
+from ..kernels import in_float64, select_rows
 from ..uncertainty import (
     Association,
     association,
@@ -20,15 +20,6 @@ from ..uncertainty import (
 )
 from ._summary import coefficient_lines, parameter_lines
 
-_MEANINGS = {
-    "alpha": "rate of {x}",
-    "lam": "shape of {x}",
-    "gamma": "rate of {y}",
-    "nu": "shape of {y}",
-    "tau": "dependence; its sign is the opposite of the correlation's",
-    "theta": "strength of dependence",
-}
-
 
 def wrapped_notes(notes: tuple[str, ...]) -> list[str]:
     return [textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in notes]
@@ -38,10 +29,23 @@ class Wording:
     """What there is to say of one fit. Each part is worked out when it is first wanted."""
 
     def __init__(self, fit: FitRecord) -> None:
-        self._fit, self._model, self._tau = fit, fit.model, float(fit.values.tau)
-        self._tau *= fit.strength != 0  # a theta of zero is independence too
-        #: The signs of tau that the model allows: a free tau's, or a fixed one's own.
-        self._sides = fit.spec.sides or ((int(np.sign(self._tau)),) if self._tau else ())
+        self._fit, self._model = fit, fit.model
+        self._has_own_copula = "link" in fit.model.definitions and not fit.spec.is_independent
+
+    @cached_property
+    def _tau(self) -> float:
+        """Zero under independence. For a user's copula, the sign that a tau would have."""
+        if self._has_own_copula:
+            return -float(np.sign(self.kendall_tau))
+        return float(self._fit.values["tau"]) * (self._fit.strength != 0)
+
+    @cached_property
+    def _sides(self) -> tuple[int, ...]:
+        """The signs of tau that the model allows: a free tau's, or a fixed one's own."""
+        spec = self._fit.spec
+        if spec.copula_parameters and spec.profiled not in self._fit.at_boundary:
+            return 1, -1
+        return spec.sides or ((int(np.sign(self._tau)),) if self._tau else ())
 
     @cached_property
     @in_float64
@@ -91,12 +95,14 @@ class Wording:
                 "Use link='frailty', which reaches any strength, or link='odds' (up to a Kendall's "
                 "tau of 1/3)"
             )
+        if "link" in self._model.definitions:
+            return "Choose another link, such as link='frailty'."
         return "Leave tau free." if "tau" in dict(self._fit.spec.fixed) else "Use dependence='any'."
 
     def _infinite_terms(self) -> list[str]:
         fit, messages = self._fit, []
         terms = Terms(fit.spec, fit.sample.effects)
-        for member in fit.spec.estimated_members:
+        for member in fit.spec.named_members:
             found = [
                 f"{name}:{term} is "
                 + ("undetermined" if math.isnan(limit) else f"infinite ({limit:+})")
@@ -115,23 +121,23 @@ class Wording:
     @property
     def _theta_runs_away(self) -> bool:
         fit = self._fit
-        stopped = not fit.converged or ("theta" in fit.at_boundary and not fit.on_ridge)
-        estimated = fit.spec.strength == "theta"
-        return (
-            estimated and stopped and bool(np.max(fit.pair_values.theta) > fit.spec.most_theta / 10)
-        )
+        if not (name := fit.spec.theta):
+            return False
+        stopped = not fit.converged or (name in fit.at_boundary and not fit.on_ridge)
+        return stopped and bool(np.max(fit.pair_values[name]) > fit.spec.most_theta / 10)
 
     @property
     def _ridge(self) -> str:
-        thetas, findings = self._fit.pair_values.theta, []
+        spec, findings = self._fit.spec, []
+        thetas = self._fit.pair_values[spec.theta] if spec.theta else np.ones(0)
         if count := np.sum(thetas < 1e-4):
             findings.append(f"has run to 0 for {count} of the pairs, which lack this dependence")
         if count := np.sum(thetas > self._fit.spec.most_theta):
             findings.append(f"runs away to infinity for {count} of the pairs")
+        finding = " and ".join(findings) or "is undetermined for some pairs"
         return (
-            f"theta {' and '.join(findings) or 'is undetermined for some pairs'}. Do not rely on "
-            "its terms that have no standard error; the other estimates hold. Merge that level "
-            "with another, or use fit_bayes."
+            f"{spec.profiled} {finding}. Do not rely on its terms that have no standard error; the "
+            "other estimates hold. Merge that level with another, or use fit_bayes."
         )
 
     @property
@@ -166,11 +172,16 @@ class Wording:
             )
         elif not fit.converged:
             fewer_terms = ", or fewer terms" if fit.spec.slopes else ""
+            overflow = ""
+            if fit.model.definitions:
+                overflow = " Your own formula may also overflow here: if so, write it in logs."
             messages.append(
                 f"The {self._model.label} fit did not converge: the search found no maximum, and "
                 "these data may have none. Do not rely on the estimates; try a family with fewer "
-                f"parameters{fewer_terms}."
+                f"parameters{fewer_terms}.{overflow}"
             )
+        if fit.model.definitions and (fault := fit.model.fault(fit.values)):
+            messages.append(f"Do not rely on this fit. {fault}")
         if self.terminal:
             messages.append(self._competing_risks)
         messages += self._infinite_terms()
@@ -190,7 +201,8 @@ class Wording:
     @property
     def blind_spot(self) -> tuple[str, ...]:
         """For the test of independence, which looks only where the model can go."""
-        if not self._has_other_sign(self._sides or self._fit.spec.with_dependence("any").sides):
+        free = self._fit.spec.with_dependence("any").sides or (1, -1)
+        if not self._has_other_sign(self._sides or free):
             return ()
         return (
             f"{self._correlated}, which this test cannot see: its p-value is no evidence of "
@@ -202,14 +214,20 @@ class Wording:
     def _reach(self) -> tuple[str, ...]:
         """Whether the data's dependence is clearly beyond what any tau gives."""
         fit = self._fit
-        if fit.spec.strength == "theta" or not (self._sides and fit.converged):
+        if fit.spec.theta or not (self._sides and fit.converged):
+            return ()
+        if fit.spec.copula_parameters and fit.spec.profiled not in fit.at_boundary:
             return ()
         if -self._association.sign not in self._sides:
             return ()
         reach = exceeded_reach(self._sample, self._association, self._model, fit.values)
         if reach is None:
             return ()
-        remedy = "Leave theta free." if fit.spec.frailty else "link='frailty' reaches any strength."
+        remedy = (
+            "Leave theta free."
+            if fit.spec.tau_is_a_sign
+            else "link='frailty' reaches any strength."
+        )
         return (
             f"The data's dependence{self._quoted_kendall} is stronger than the {fit.spec.label} "
             f"model can express (a Kendall's tau of {reach:.2f} at most), so it understates how "
@@ -251,7 +269,7 @@ class Wording:
         fit, tau, notes = self._fit, self._tau, []
         if fit.spec.is_independent and self._association.sign:
             notes.append(f"{self._correlated}, which holding tau at 0 leaves out.")
-        if fit.spec.sides and self._lacks_double_failures:
+        if fit.spec.profiled and self._lacks_double_failures:
             notes.append(
                 "No pair has two failures, and hardly one would under independence. So the data "
                 "rule out only a strong positive dependence, and its estimate means little: see "
@@ -265,14 +283,22 @@ class Wording:
             notes.append(
                 f"tau = {tau:g} is on the boundary: {meaning}. It has no Wald standard error."
             )
-        if "theta" in fit.at_boundary and not tau:
+        if fit.spec.theta in fit.at_boundary and not tau:
             notes.append(
                 "theta = 0 is on the boundary: no dependence that this model can express improves "
                 "the fit. It has no Wald standard error."
             )
-        for member in fit.spec.estimated_members:
+        for name in (name for name in fit.at_boundary if name in fit.params and fit.converged):
+            if (parameter := fit.model.declared[name]).independence is None and fit.params[
+                name
+            ] < np.inf:
+                notes.append(
+                    f"{name} = {fit.params[name]:g} is on the boundary of its range, "
+                    f"{parameter.range}. It has no Wald standard error."
+                )
+        for member in fit.spec.named_members:
             if member.shape in fit.at_boundary and member.margin.limit:
-                rate = getattr(fit.values, member.rate) * getattr(fit.values, member.shape)
+                rate = fit.values[member.rate] * fit.values[member.shape]
                 columns = " and ".join(fit.sample.names[k] for k in fit.spec.columns_of(member))
                 notes.append(
                     f"{member.shape} is infinite: the {member.margin.label} margin of {columns} is "
@@ -280,7 +306,7 @@ class Wording:
                     f"{member.shape} = {rate:.6g}{self._where(member.rate, member.shape)}. Neither "
                     "has a standard error."
                 )
-        if fit.method == "mme" and math.isnan(fit.se["alpha"]):
+        if fit.method == "mme" and math.isnan(fit.se[fit.model.members[0].location]):
             notes.append(
                 "Moment estimates have no standard errors where a fourth moment is infinite."
             )
@@ -292,13 +318,21 @@ class Wording:
 
     def meaning(self, name: str) -> str:
         """What a parameter is, and how it is determined if it is not estimated on its own."""
-        spec, (x, y) = self._fit.spec, self._fit.sample.names
-        meaning = _MEANINGS[name].format(
-            x=f"{x} and {y}" if spec.shared and spec.varies(name) else x, y=y
+        spec, columns, meaning = (
+            self._fit.spec,
+            self._fit.sample.names,
+            self._model.declared[name].meaning,
         )
+        for member in (each for each in self._model.members if name in each.names):
+            is_both = spec.shared and spec.varies(name) and member.column == 0
+            meaning += f" of {' and '.join(columns) if is_both else columns[member.column]}"
+        if "link" in self._model.definitions and name in self._model.dependence_names[1:]:
+            meaning = f"parameter of {spec.link}" + (", unused" if spec.is_independent else "")
+        if self._has_own_copula and name == "tau":
+            meaning = "-1 joins the survivals by the copula, and 1 mirrors it"
         if name in spec.constants:
             return f"{meaning} (fixed)"
-        if name == "tau" and spec.frailty:
+        if name == "tau" and spec.tau_is_a_sign:
             return "sign of dependence (-1 is positive)"
         return (
             meaning if spec.source(name) == name else f"{meaning} (shared with {spec.source(name)})"
@@ -306,21 +340,24 @@ class Wording:
 
     @in_float64
     def _kendall_range(self) -> str:
-        values, thetas = self._fit.values, np.asarray(self._fit.pair_values.theta)
-        ends = (values._replace(theta=theta) for theta in (thetas.min(), thetas.max()))
-        return "{:.3f} to {:.3f} among the pairs".format(
-            *(kendall_of(self._model, each) for each in ends)
-        )
+        fit, pairs = self._fit, self._fit.pair_values
+        own = {name: pairs[name] for name in self._model.dependence_names if fit.spec.varies(name)}
+        extremes = {pick(each) for each in own.values() for pick in (np.argmin, np.argmax)}
+        found = [kendall_of(self._model, {**fit.values, **select_rows(own, k)}) for k in extremes]
+        return "{:.3f} to {:.3f} among the pairs".format(*sorted([min(found), max(found)], key=abs))
 
     def _dependence_line(self) -> str:
+        if self._has_own_copula and abs(self.kendall_tau) < 1e-5:
+            return "The fit has no dependence: Kendall's tau 0."
         if self._tau:
             kind = "negative" if self._tau > 0 else "positive"
             size = (
                 self._kendall_range()
-                if self._fit.spec.varies("theta")
+                if any(map(self._fit.spec.varies, self._model.dependence_names))
                 else f"{self.kendall_tau:.3f}"
             )
-            return f"The fit has {kind} dependence: Kendall's tau {size}{self._where('lam', 'nu')}."
+            shapes = [name for each in self._model.named_members for name in each.names[1:]]
+            return f"The fit has {kind} dependence: Kendall's tau {size}{self._where(*shapes)}."
         if not self._sides:
             return "The fit holds tau at 0."
         if len(self._sides) == 2:

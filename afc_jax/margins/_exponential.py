@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from ._named import RATE
 from ._weibull import Weibull
 
 
@@ -11,7 +12,7 @@ class Exponential(Weibull):
 
     name = "exponential"
     label = "exponential"
-    has_shape = False
+    parameters = (RATE,)
     least_spread = 1.0
 
     @property

@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln, ndtri
 
-from ._base import Exposure, ExposureFunction, Hazards, Margin
 from ._gamma_table import GammaTable
 from ._incomplete_gamma import differentiable, gamma_log_density, gamma_log_odds, gamma_tail
+from ._law import Exposure, ExposureFunction, Hazards
+from ._named import TimeMargin
 from ._roots import solve_increasing
 from ._special import (
     LOG_2,
@@ -72,9 +73,10 @@ def _mean_log_time_density(a: Array) -> Array:
     return jnp.sqrt(a / (4 * math.pi)) * jnp.exp(excess)
 
 
-class Gamma(Margin):
+class Gamma(TimeMargin):
     name = "gamma"
     label = "gamma"
+    holds_the_exponential = True
 
     def log_density(self, u: Array, shape: Array) -> Array:
         return gamma_log_density(u, shape)
@@ -106,7 +108,7 @@ class Gamma(Margin):
 
         return lax.cond(jnp.any(small), boosted, lambda: u)
 
-    def for_many_points(self) -> Margin:
+    def for_many_points(self) -> TimeMargin:
         return _TabulatedGamma()
 
     def exposure(self, u: Array, log_tau: Array, shape: Array) -> Exposure:

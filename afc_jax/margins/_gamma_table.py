@@ -13,8 +13,8 @@ from jax import Array, lax
 from numpy.polynomial import chebyshev
 
 from ..kernels import horner
-from ._base import Exposure, Hazards
 from ._incomplete_gamma import GammaTail, differentiable, gamma_log_density, gamma_tail
+from ._law import Exposure, Hazards
 
 # Nodes, and the absolute error beyond which the quadrature is used instead.
 _RULES = {"float64": (48, 2e-12), "float32": (16, 2e-5)}

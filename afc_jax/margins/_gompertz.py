@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._base import Hazards, Margin
 from ._exponential import Exponential
+from ._law import Hazards
+from ._named import NamedMargin
 from ._roots import solve_increasing
 from ._special import EULER, capped, log_failure, softpluses
 
@@ -37,19 +38,15 @@ def _mean_and_squared_cv(shape: Array) -> tuple[Array, Array]:
     return mean, jnp.sum(weights * (times / mean - 1) ** 2, axis=0)
 
 
-class Gompertz(Margin):
+class Gompertz(NamedMargin):
     name = "gompertz"
     label = "Gompertz"
-    has_time_link = False
+    holds_the_exponential = True
     steep_tailed = True
     limit = Exponential()
     # From a shape of a million, which stands for the limit, to 1e-130: lives within 0.4% of their
     # mean. Below that the shape's second derivatives would overflow.
     coordinate_bounds = (1e-6, math.log1p(300))
-
-    def log_density(self, u: Array, shape: Array) -> Array:
-        cumulative, log_rate = self.hazards(u, shape)
-        return jnp.log(shape) + log_rate - cumulative
 
     def hazards(self, u: Array, shape: Array) -> Hazards:
         return _hazards(u, shape)[0]

@@ -9,7 +9,8 @@ from jax import Array
 
 from .._promotion import with_standard_promotion
 from ..kernels import horner
-from ._base import Hazards, Margin
+from ._law import Hazards
+from ._named import RATE, TimeMargin
 from ._special import LOG_2, log1mexp, sigmoids, softpluses
 
 _LOG_HALF_PI = math.log(math.pi / 2)
@@ -39,10 +40,10 @@ def _hazards_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     return (cumulative, log_rate), (rate * du, (rate + falling - rising) * du)
 
 
-class HalfCauchy(Margin):
+class HalfCauchy(TimeMargin):
     name = "halfcauchy"
     label = "half-Cauchy"
-    has_shape = False
+    parameters = (RATE,)
     least_spread = 1.0
     heavy_tailed = True
     allows_positive = True
@@ -102,9 +103,6 @@ class HalfCauchy(Margin):
 
     def bulk(self, shape: Array) -> tuple[Array, Array]:
         return jnp.zeros_like(shape), jnp.ones_like(shape)
-
-    def log_centre(self, shape: Array) -> Array:
-        return jnp.zeros_like(shape)
 
     def starting_strength(self, hazard_share: np.ndarray, shape: np.ndarray) -> np.ndarray:
         return np.tan(math.pi / 2 * (1 - 2**-hazard_share))

@@ -7,7 +7,8 @@ import numpy as np
 from jax import Array
 
 from ..kernels import horner
-from ._base import Hazards, Margin
+from ._law import Hazards
+from ._named import TimeMargin
 from ._roots import solve_increasing
 from ._special import LOG_2, log_expm1, sigmoids, softpluses
 
@@ -20,7 +21,7 @@ def _tangent_excess(angle: Array) -> Array:
     return jnp.where(angle < 0.1, series, jnp.tan(angle) / angle - 1)
 
 
-class LogLogistic(Margin):
+class LogLogistic(TimeMargin):
     name = "loglogistic"
     label = "log-logistic"
     heavy_tailed = True
@@ -97,9 +98,6 @@ class LogLogistic(Margin):
 
     def bulk(self, shape: Array) -> tuple[Array, Array]:
         return jnp.zeros_like(shape), 1 / shape
-
-    def log_centre(self, shape: Array) -> Array:
-        return jnp.zeros_like(shape)
 
     def starting_shape(self, log_variance: np.ndarray, log_mean_ratio: np.ndarray) -> np.ndarray:
         return math.pi / np.sqrt(3 * log_variance)

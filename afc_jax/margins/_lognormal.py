@@ -9,7 +9,8 @@ from jax import Array, lax
 
 from .._promotion import with_standard_promotion
 from ..kernels import horner
-from ._base import Hazards, Margin
+from ._law import Hazards
+from ._named import NamedMargin
 from ._special import LOG_2, log1mexp, log_ceiling, softpluses
 
 _LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
@@ -55,10 +56,9 @@ def _upper_score(hazard: Array) -> Array:
     return z
 
 
-class LogNormal(Margin):
+class LogNormal(NamedMargin):
     name = "lognormal"
     label = "lognormal"
-    has_time_link = False
 
     def log_density(self, u: Array, shape: Array) -> Array:
         return jnp.log(shape) - _score(u, shape) ** 2 / 2 - _LOG_ROOT_2_PI
@@ -97,9 +97,6 @@ class LogNormal(Margin):
 
     def bulk(self, shape: Array) -> tuple[Array, Array]:
         return shape**-2, 1 / shape
-
-    def log_centre(self, shape: Array) -> Array:
-        return jnp.zeros_like(shape)
 
     def dependence_power(self, shape: Array) -> Array:
         return 2 * shape

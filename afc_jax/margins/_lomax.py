@@ -6,14 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._base import Hazards, Margin
 from ._exponential import Exponential
+from ._law import Hazards
+from ._named import TimeMargin
 from ._special import EULER, exp_remainder, log_expm1, rough_digamma, sigmoids, softpluses
 
 
-class Lomax(Margin):
+class Lomax(TimeMargin):
     name = "lomax"
     label = "Lomax"
+    holds_the_exponential = True
     heavy_tailed = True
     allows_positive = True
     limit = Exponential()

@@ -8,7 +8,8 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from ..kernels import horner
-from ._base import Exposure, Hazards, Margin
+from ._law import Exposure, Hazards
+from ._named import TimeMargin
 from ._roots import solve_increasing
 from ._special import EULER, capped, exp_remainder
 
@@ -37,9 +38,10 @@ def _log_moment_ratio(shape: Array) -> Array:
     return jnp.where(x < 0.04, series, gammaln(1 + 2 * x) - 2 * gammaln(1 + x))
 
 
-class Weibull(Margin):
+class Weibull(TimeMargin):
     name = "weibull"
     label = "Weibull"
+    holds_the_exponential = True
 
     def log_density(self, u: Array, shape: Array) -> Array:
         w = capped(shape * u)

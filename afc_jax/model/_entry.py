@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..data import LOG_ZERO
-from ..margins import open_uniform, solve_increasing
+from ..margins import NamedMargin, open_uniform, solve_increasing
 from ._model import Model
 from ._parameters import Parameters
 
@@ -20,11 +20,11 @@ def log_or_zero(times: Array) -> Array:
 def hazard_beside(model: Model, p: Parameters, column: int, log_t: Array, partner: Array) -> Array:
     """A member's cumulative hazard, given that the other survived to the log time `partner`."""
     log_x, log_y = (partner, log_t) if column else (log_t, partner)
-    x, v = model.exposure(p, log_x), log_y + p.log_gamma
-    given_x = model.link.hazard_given_survival(model.y, p, v, x.slowed_hazard)
+    x = model.exposure(p, log_x)
+    given_x = model.y_hazard(p, log_y, x.slowed_hazard)
     if column:
         return given_x
-    return x.hazard + (given_x - model.link.hazard_given_survival(model.y, p, v, 0 * x.hazard))
+    return x.hazard + (given_x - model.y_hazard(p, log_y, 0 * x.hazard))
 
 
 def _solved(
@@ -36,17 +36,19 @@ def _solved(
     least: Array,
 ) -> Array:
     """The log time from `least` on at which one of this member's hazards is `wanted`."""
-    margin, log_rate, shape = (
-        (model.y, p.log_gamma, p.nu) if column else (model.x, p.log_alpha, p.lam)
-    )
+    margin, (log_rate, shape) = model.members[column].margin, p.of(column)
     limits = jnp.finfo(wanted.dtype)
     low = jnp.broadcast_to(jnp.maximum(least, math.log(limits.tiny)), wanted.shape)
 
     def excess(log_t: Array) -> Array:
         return jnp.log(jnp.maximum(hazard_at(log_t), limits.tiny)) - jnp.log(wanted)
 
-    start = jnp.maximum(low, margin.log_centre(shape) - log_rate)
-    return solve_increasing(excess, low, math.log(limits.max), start, margin.bulk(shape)[1])
+    centre, width = margin.bulk(shape)
+    if isinstance(margin, NamedMargin):
+        centre = margin.log_centre(shape)
+    return solve_increasing(
+        excess, low, math.log(limits.max), jnp.maximum(low, centre - log_rate), width
+    )
 
 
 def draw_within(
@@ -82,7 +84,7 @@ def draw_beyond(
     exposure = model.exposure(p, log_x)
 
     def hazard_at(log_y: Array) -> Array:
-        return model.link.hazard_given_value(model.y, p, log_y + p.log_gamma, exposure)
+        return model.y_hazard(p, log_y, exposure.slowed_hazard, exposure.log_ratio)
 
     wanted = hazard_at(y_entry) - jnp.log(open_uniform(y_key, log_x.shape, log_x))
     return log_x, _solved(model, p, 1, hazard_at, wanted, y_entry)

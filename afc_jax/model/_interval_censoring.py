@@ -13,12 +13,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..kernels import horner
-from ..margins import Margin, capped, log1mexp, softpluses
-from ._mixture import log_mixture
+from ..margins import Bundle, MarginLaw, capped, log1mexp, softpluses
+from ._mixture import Part, log_mixture
+from ._stages import Stages, Term
 
 _MEAN_DECAY_SERIES = [1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]
 #: Beyond this much hazard within X's interval, its upper end is as good as infinite.
 SPENT = 50.0
+_SMALL_RISE = 0.010123  # no round data lie on it: see `log1mexp`
 
 
 def far(like: Array) -> float:
@@ -105,7 +107,7 @@ class Share(NamedTuple):
 
 
 def share_of(
-    margin: Margin, interval: CensoringInterval, upright: Array, u: Array, shape: Array
+    margin: MarginLaw, interval: CensoringInterval, upright: Array, u: Array, shape: Bundle
 ) -> Share:
     ends = interval.ends(u)
     mass = interval.mass(margin.log_odds(ends, shape), margin.log_density(ends, shape))
@@ -125,6 +127,39 @@ def share_of(
     return Share(
         mass.log_probability, jnp.where(upright, first, -first), before, within, log_chance
     )
+
+
+def _tilt_across(change: Array, rise: Array, within: Array, growth: Array, mean: Array) -> Array:
+    """The log tilt of X's whole interval, from the `mean` and the `change` of its ends'."""
+    # The rule is exact for a small tilt, and of the second order in whatever departs from that.
+    log_mean_tilt = mean + growth / 2 + log_mean_decay(growth)
+    steady = (jnp.abs(change - growth) < narrowest(rise)) & (rise < _SMALL_RISE)
+    by_rule = steady | (rise <= 0) | (within == 0)
+    small_rise = within * jnp.exp(jnp.where(steady & (within > 0), log_mean_tilt, 0.0))
+    return jnp.where(
+        by_rule,
+        log_mean_tilt + log_mean_decay(small_rise) - log_mean_decay(within),
+        log1mexp(jnp.where(by_rule, 1.0, rise)) - log1mexp(jnp.where(by_rule, 1.0, within)),
+    )
+
+
+def across_interval(
+    stages: Stages, start: Part, end: Part, within: Term, growth: Term
+) -> tuple[Term, Term, Array]:
+    """A link's `y_interval_parts`, from Y's interval at the two ends of X's.
+
+    With M(s) the probability of Y's interval at a slowed hazard s, the second part follows from how
+    far s - log M(s) rises across X's interval. That rise is also the integral of the tilt, which
+    serves where the difference would cancel. `growth` is how far a small tilt's log rises, if
+    known.
+    """
+    rise = within + (start.first - end.first)
+    change = stages.value(end.log_tilt) - stages.value(start.log_tilt)
+    mean = (start.log_tilt + end.log_tilt) * 0.5
+    log_tilt = stages.run(
+        _tilt_across, None, change, rise=rise, within=within, growth=growth, mean=mean
+    )
+    return start.first, log_tilt, (stages.value(rise) > SPENT) & (stages.value(within) > SPENT)
 
 
 def interval_mixture(spent: Array, log_ratio: Array, log_tilt: Array) -> Array:

@@ -1,33 +1,64 @@
 """What the joint law needs from a link: the way in which X's survival acts on Y."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Generic, TypeVar
 
+import numpy as np
 from jax import Array
 
-from ..margins import Exposure, Margin
+from ..margins import Exposure, MarginLaw, Parameter
 from ._interval_censoring import CensoringInterval, Share
-from ._parameters import Flags, Parameters
-from ._stages import Inputs, Stages, Term
+from ._parameters import Flags, MarginValues, Parameters
+from ._stages import Stages, Term
+
+_Y = TypeVar("_Y", bound=MarginLaw)
 
 
-class Link(ABC):
+class Link(ABC, Generic[_Y]):
     """`margin` is Y's. `hazard` is X's slowed one, -log F0(|tau| x), and v is log(gamma y)."""
 
-    has_theta: ClassVar[bool]
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
 
-    def __eq__(self, other: object) -> bool:
-        return type(self) is type(other)
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Its own. Every link has tau besides."""
+        return ()
 
-    def __hash__(self) -> int:
-        return hash(self.has_theta)
+    @property
+    def defaults(self) -> Mapping[str, float]:
+        """The values that need not be given. A fit holds them, unless it takes tau for a sign."""
+        return {}
+
+    @property
+    def strength(self) -> str:
+        """What a fit moves to either side of independence. If it is not tau, tau is a sign."""
+        return "tau"
+
+    @property
+    def general(self) -> "Link[_Y]":
+        """The one among those with the same law whose compiled programs serve them all."""
+        return self
+
+    @property
+    def starts(self) -> np.ndarray:
+        """Rows of its own parameters' coefficients, for optimiser runs that have no `strength`."""
+        return np.zeros((1, len(self.parameters)))
+
+    @abstractmethod
+    def allows_positive(self, margin: _Y) -> bool:
+        """Whether tau may be below 0."""
+
+    # The likelihood
 
     @abstractmethod
     def y_term(
         self,
         stages: Stages,
-        margin: Margin,
-        at: Inputs,
+        margin: _Y,
+        p: Parameters,
         log_y: Array,
         hazard: Term,
         log_ratio: Term,
@@ -37,45 +68,45 @@ class Link(ABC):
 
     @abstractmethod
     def y_interval_parts(
-        self, stages: Stages, margin: Margin, at: Inputs, y: CensoringInterval, x: Share
+        self, stages: Stages, margin: _Y, p: Parameters, y: CensoringInterval, x: Share
     ) -> tuple[Term, Term, Array]:
         """Where each member lies in an interval, and `x` is X's share under the slowed hazard.
 
         The log of the mixture's first part, its log tilt, and where X's interval is spent.
         """
 
-    @abstractmethod
-    def hazard_given_survival(
-        self, margin: Margin, p: Parameters, v: Array, hazard: Array
-    ) -> Array:
-        """-log P(Y > y | X > x)."""
+    # The law
 
     @abstractmethod
-    def hazard_given_value(self, margin: Margin, p: Parameters, v: Array, x: Exposure) -> Array:
-        """-log P(Y > y | X = x), to full relative precision in both tails."""
+    def given(
+        self, margin: _Y, p: Parameters, hazard: Array, log_ratio: Array | None = None
+    ) -> tuple[MarginLaw, MarginValues]:
+        """Y's law given that X survived to x; with `log_ratio`, that it failed there."""
 
     @abstractmethod
-    def cdf(self, margin: Margin, p: Parameters, v: Array, x: Exposure) -> Array:
+    def cdf(self, margin: _Y, p: Parameters, v: Array, x: Exposure) -> Array:
         """P(X <= x, Y <= y), without the cancellation in 1 - F0 - G1 + survival."""
 
     @abstractmethod
     def draw(
-        self, key: Array, margin: Margin, p: Parameters, x: Exposure, size: tuple[int, ...]
+        self, key: Array, margin: _Y, p: Parameters, x: Exposure, size: tuple[int, ...]
     ) -> Array:
         """Draws of log Y, given X."""
 
+    # Measures of dependence
+
     @abstractmethod
-    def log_mean_ratio(self, margin: Margin, p: Parameters, hazard: Array) -> Array:
+    def log_mean_ratio(self, margin: _Y, p: Parameters, hazard: Array) -> Array:
         """log(E[Y | X > x] / E[Y])."""
 
     @abstractmethod
-    def mean_growth(self, margin: Margin, p: Parameters) -> Array:
+    def mean_growth(self, margin: _Y, p: Parameters) -> Array:
         """The rate at which `log_mean_ratio` rises with a large hazard; 0 if it falls."""
 
     @abstractmethod
-    def kendall_reach(self, margin: Margin, p: Parameters) -> Array:
+    def kendall_reach(self, margin: _Y, p: Parameters) -> Array:
         """Kendall's tau at |tau| = 1, where X's margin plays no part."""
 
     @abstractmethod
-    def survival_excess(self, margin: Margin, p: Parameters, hazards: Array) -> Array:
+    def survival_excess(self, margin: _Y, p: Parameters, hazards: Array) -> Array:
         """E[P(Y > y | X > x) - G1(y)] over Y's margin, for each of `hazards`' first axis."""

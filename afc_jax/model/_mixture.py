@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from .._promotion import with_standard_promotion
-from ..margins import Margin
+from ..margins import Bundle, MarginLaw
 from ._parameters import Flags
 
 
@@ -52,7 +52,14 @@ class Part(NamedTuple):
     first: Array
     log_tilt: Array
 
-    def mixed(self, log_ratio: Array) -> Array:
+    @property
+    def second(self) -> Array:
+        return self.first + self.log_tilt
+
+    def mixed(self, log_ratio: Array | None) -> Array:
+        """Without a `log_ratio`, the first part."""
+        if log_ratio is None:
+            return self.first
         return self.first + log_mixture(log_ratio, self.log_tilt)
 
 
@@ -69,9 +76,9 @@ def observed_term(
     return term + jnp.where(x_censored, 0.0, log_mixture(log_ratio, log_tilt))
 
 
-def hazard_increment(margin: Margin, u: Array, step: Array, shape: Array) -> Array:
+def hazard_increment(margin: MarginLaw, u: Array, step: Array, shape: Bundle) -> Array:
     """The cumulative hazard at u + step less that at u; short steps integrate the hazard."""
-    u, step, shape = jnp.broadcast_arrays(u, step, shape)
+    u, step, _ = jnp.broadcast_arrays(u, step, margin.zeros(shape))
     nodes, weights = np.polynomial.legendre.leggauss(3)
     column = (-1,) + (1,) * u.ndim
     fractions = jnp.asarray([0, 1, *(nodes + 1) / 2], u.dtype).reshape(column)

@@ -4,10 +4,11 @@ P(X > x, Y > y) = F0(x) P(Y > y | X > x). X reaches Y only through its exposure,
 the link says how. The distributions, the fits and the study all reach these functions.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,53 +16,72 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import DTypeLike
 
-from ..margins import MARGINS, Exposure, ExposureFunction, Margin, margin_named
+from ..margins import (
+    MARGINS,
+    Bundle,
+    Definition,
+    Exposure,
+    ExposureFunction,
+    Margin,
+    MarginLaw,
+    NamedMargin,
+    Parameter,
+    TimeMargin,
+    bundled,
+    margin_of,
+)
+from ._copula_link import CopulaLink
 from ._interval_censoring import CensoringInterval, interval_mixture, share_of
 from ._link import Link
-from ._odds_link import OddsLink
-from ._parameters import PARAMETER_NAMES, Flags, Parameters, Values
+from ._member import Member, NamedMember, member_of, twin_of
+from ._parameters import Flags, Parameters, Values, stand_in_for_zero
+from ._registry import LINKS, link_of
 from ._stages import VALUES_ONLY, Stages, Term
-from ._time_link import TimeLink
 
-Family = str | Sequence[str]
-
-
-def least_theta(dtype: DTypeLike) -> float:
-    """It stands in for zero, being too small to show in any value."""
-    return float(jnp.finfo(dtype).eps) ** 1.5
-
-
-class Member(NamedTuple):
-    """X or Y: its column in the data, its margin, and the names of its parameters."""
-
-    column: int
-    margin: Margin
-    rate: str
-    shape: str
+Family = str | Margin | Sequence[str | Margin]
+_TAU = Parameter(
+    "tau", "dependence; its sign is the opposite of the correlation's", -1.0, 1.0, True, 0.0
+)
+#: These mean something else in a distribution, a fit's intervals or a posterior.
+_RESERVED = ("tau", "rho", "correlation", "kendall_tau", "spearman_rho", "link", "xy")
 
 
 @dataclass(frozen=True)
 class Model:
-    """Lifetimes come and go as logarithms."""
+    """A value: equal models share their compiled programs. Lifetimes come and go as logarithms."""
 
-    x: Margin
-    y: Margin
-    link: Link
+    x: MarginLaw
+    y: MarginLaw
+    link: Link[Any]
 
     @classmethod
-    def of(cls, family: Family, has_theta: bool = False) -> "Model":
-        """From "weibull", "loglogistic,weibull" or ("loglogistic", "weibull").
+    def of(cls, family: Any, link: Any = None) -> "Model":
+        """From "weibull", "loglogistic,weibull", ("loglogistic", "weibull") or a user's `Margin`s.
 
-        The link is the time link, unless the model `has_theta` or Y's margin has no time link.
+        By default the link is the time link, or the odds link if Y's margin has no time link.
         """
-        names = family.split(",") if isinstance(family, str) else family
-        if not isinstance(names, list | tuple) or len(names) not in (1, 2):
+        given = family.split(",") if isinstance(family, str) else family
+        if isinstance(family, Margin | MarginLaw | type):
+            given = [family]
+        if not isinstance(given, list | tuple) or len(given) not in (1, 2):
             raise ValueError(
                 f"A family is one name or a pair of names (X's, then Y's), not {family!r}. "
                 f"Choose from {', '.join(MARGINS)}."
             )
-        x, y = margin_named(names[0]), margin_named(names[-1])
-        return cls(x, y, TimeLink() if y.has_time_link and not has_theta else OddsLink())
+        x, y = margin_of(given[0]), margin_of(given[-1])
+        usual = "time" if isinstance(y, TimeMargin) else "odds"
+        model = cls(x, y, link_of(usual if link is None else link))
+        if model.link == LINKS["time"] and usual != "time":
+            raise ValueError(f"A {y.label} Y has no time link. Use link='odds' or link='frailty'.")
+        names = [each.name for each in model.link.parameters]
+        if taken := [name for name in names if name in _RESERVED or twin_of(name) != name]:
+            raise ValueError(
+                f"The name {taken[0]!r} is taken. Call {model.link.name}'s parameter something "
+                "else, such as theta."
+            )
+        return model
+
+    # What it is
 
     @property
     def name(self) -> str:
@@ -71,62 +91,132 @@ class Model:
     def label(self) -> str:
         return self.x.label if self.x == self.y else f"{self.x.label} X, {self.y.label} Y"
 
-    @cached_property
-    def members(self) -> tuple[Member, Member]:
-        return Member(0, self.x, "alpha", "lam"), Member(1, self.y, "gamma", "nu")
+    @property
+    def general(self) -> "Model":
+        """The same law, under the link whose compiled programs serve it."""
+        return replace(self, link=self.link.general)
 
     @cached_property
-    def parameter_names(self) -> tuple[str, ...]:
-        absent = [member.shape for member in self.members if not member.margin.has_shape]
-        if not self.link.has_theta:
-            absent.append("theta")
-        return tuple(name for name in PARAMETER_NAMES if name not in absent)
+    def members(self) -> tuple[Member, Member]:
+        return member_of(0, self.x), member_of(1, self.y)
+
+    @cached_property
+    def named_members(self) -> tuple[NamedMember, ...]:
+        return tuple(each for each in self.members if isinstance(each, NamedMember))
+
+    @cached_property
+    def definitions(self) -> dict[str, Definition]:
+        """Those of its "x", "y" and "link" that a user wrote."""
+        parts = {"x": self.x, "y": self.y, "link": getattr(self.link, "copula", None)}
+        return {k: each.definition for k, each in parts.items() if hasattr(each, "definition")}  # type: ignore[union-attr]
+
+    @cached_property
+    def declared(self) -> dict[str, Parameter]:
+        """Every parameter by its name: X's, Y's, tau, and the link's own."""
+        tau = _TAU if self.allows_positive else replace(_TAU, lower=0.0)
+        found = (
+            *self.members[0].parameters,
+            *self.members[1].parameters,
+            tau,
+            *self.link.parameters,
+        )
+        return {each.name: each for each in found}
+
+    @cached_property
+    def dependence_names(self) -> tuple[str, ...]:
+        return "tau", *(each.name for each in self.link.parameters)
 
     @property
     def allows_positive(self) -> bool:
-        return self.link.has_theta or self.y.allows_positive
+        return self.link.allows_positive(self.y)
 
     @property
-    def has_several_maxima(self) -> bool:
-        """Whether a margin's own likelihood can."""
-        return bool(self.x.other_starting_shapes or self.y.other_starting_shapes)
+    def has_closed_moments(self) -> bool:
+        """Whether Pearson's correlation can exist, and is cheap enough for thousands of models."""
+        closed = (isinstance(each, NamedMargin) and each.has_variance for each in (self.x, self.y))
+        return all(closed) and not self.definitions
 
     def has_moments(self, values: Values, order: int) -> bool:
         """Whether both margins have finite moments of this order."""
-        return all(m.margin.tail_index(getattr(values, m.shape)) > order for m in self.members)
+        return all(m.margin.tail_index(m.values(values).shape) > order for m in self.members)
+
+    def is_independent(self, values: Values) -> Any:
+        """For each of the values."""
+        known = [each for each in self.declared.values() if each.independence is not None]
+        return reduce(operator.or_, (values[each.name] == each.independence for each in known))
+
+    def fault(self, values: Values) -> str:
+        """Why a user's margin or copula is no law at these scalar values, if it is none."""
+        faults = [k.margin.fault(k.values(values).shape) for k in self.members if k.parameters]
+        if isinstance(self.link, CopulaLink):
+            faults.append(self.link.copula.fault([values[k] for k in self.dependence_names[1:]]))
+        return next(filter(None, faults), "")
 
     def refusal_of_positive(self, remedy: str) -> str:
-        takers = ", ".join(name for name, margin in MARGINS.items() if margin.allows_positive)
+        takers = [k for k, each in MARGINS.items() if getattr(each, "allows_positive", False)]
         return (
             f"Positive dependence (a negative tau) is impossible where Y's margin is "
             f"{self.y.label}, under the time link. {remedy}, or give Y one of these margins: "
-            f"{takers}."
+            f"{', '.join(takers)}."
         )
 
-    def parameters(self, values: Values, dtype: DTypeLike | None = None) -> Parameters:
-        given = [
-            getattr(values, name) if name in self.parameter_names else 1.0
-            for name in PARAMETER_NAMES
-        ]
-        dtype = dtype or jnp.result_type(float, *given)
-        alpha, lam, gamma, nu, tau, theta = (jnp.asarray(value, dtype) for value in given)
+    def refusal_of_slowing(self, remedy: str) -> str:
+        return (
+            f"With a tau between -1 and 1 there is no law unless t h(t), X's hazard times its age, "
+            f"never falls; but {self.x.label}'s does. {remedy}, or swap the columns."
+        )
+
+    # Its parameters
+
+    def arranged(
+        self, inner: Mapping[str, Any], positive: Any, constant: Callable[[float], Any]
+    ) -> Parameters:
+        """From the parameters by name, with the log of each rate and of |tau|."""
+        x, y = (member.arranged(inner, constant) for member in self.members)
+        theta = bundled([inner[each.name] for each in self.link.parameters])
+        return Parameters(x, y, inner["tau"], theta, positive)
+
+    def parameters(
+        self, values: Values, dtype: DTypeLike | None = None, shapes: Sequence[Bundle] = ()
+    ) -> Parameters:
+        """Margins that declare no parameters are given their `shapes`."""
+        dtype = dtype or jnp.result_type(float, *(values[name] for name in self.declared))
+        inner = {name: jnp.asarray(values[name], dtype) for name in self.declared}
+        for member in self.named_members:
+            inner[member.rate] = jnp.log(inner[member.rate])
+        for name in (each.name for each in self.link.parameters if each.independence == 0):
+            least = stand_in_for_zero(dtype)
+            inner[name] = jnp.where(inner[name] < least, inner[name] + least, inner[name])
+        tau = inner["tau"]
+        p = self.arranged(inner, tau < 0, lambda number: jnp.full((), number, dtype))
+        if shapes:
+            p = p._replace(x=p.x._replace(shape=shapes[0]), y=p.y._replace(shape=shapes[1]))
         # A tau too small to show in any value stands in for zero and keeps its one-sided slope.
         zero = tau == 0
         log_tau = jnp.log(jnp.where(zero, tau + jnp.finfo(dtype).tiny ** 0.45, jnp.abs(tau)))
-        index = lax.stop_gradient(jnp.minimum(self.x.lower_index(lam), 1))
-        log_tau = jnp.where(zero, log_tau / index, log_tau)
-        least = least_theta(dtype)
-        theta = jnp.where(theta < least, theta + least, theta)
-        return Parameters(jnp.log(alpha), lam, jnp.log(gamma), nu, log_tau, theta, tau < 0)
+        if not isinstance(self.x, NamedMargin):  # whose lower tail may be any power
+            return p._replace(log_tau=jnp.where(zero, 10 * log_tau, log_tau))
+        index = lax.stop_gradient(jnp.minimum(self.x.lower_index(p.x.shape), 1))
+        return p._replace(log_tau=jnp.where(zero, log_tau / index, log_tau))
+
+    # The law
 
     def exposure(
         self, p: Parameters, log_x: Array, using: ExposureFunction | None = None
     ) -> Exposure:
-        return (using or self.x.exposure)(log_x + p.log_alpha, p.log_tau, p.lam)
+        return (using or self.x.exposure)(log_x + p.x.log_rate, p.log_tau, p.x.shape)
 
     def exposure_on_range(self, p: Parameters, low: Array, high: Array) -> ExposureFunction:
         """A faster `using` for many log x in [low, high]; the parameters must be scalars."""
-        return self.x.exposure_on_range(low + p.log_alpha, high + p.log_alpha, p.log_tau, p.lam)
+        log_rate, shape = p.x
+        return self.x.exposure_on_range(low + log_rate, high + log_rate, p.log_tau, shape)
+
+    def y_hazard(
+        self, p: Parameters, log_y: Array, hazard: Array, log_ratio: Array | None = None
+    ) -> Array:
+        """Y's cumulative hazard, where X survived its slowed `hazard`; with `log_ratio`, failed."""
+        law, (log_rate, shape) = self.link.given(self.y, p, hazard, log_ratio)
+        return law.hazards(log_y + log_rate, shape).cumulative
 
     def log_likelihood(
         self,
@@ -142,13 +232,14 @@ class Model:
 
         A member that is `unknown` is censored at time zero, whatever its log time.
         """
-        at = stages.inputs(p, log_x, log_y)
+        p = stages.terms(p)
+        u = stages.constant(log_x) + p.x.log_rate
         term, hazard, log_ratio = stages.run(
-            _x_terms, self.x, log_x, censored, using, u=at.u, shape=at.lam, log_tau=at.log_tau
+            _x_terms, self.x, log_x, censored, using, u=u, shape=p.x.shape, log_tau=p.log_tau
         )
         if unknown is not None:
             term, hazard = (jnp.where(unknown[0], 0.0, each) for each in (term, hazard))
-        y_term = self.link.y_term(stages, self.y, at, log_y, hazard, log_ratio, censored)
+        y_term = self.link.y_term(stages, self.y, p, log_y, hazard, log_ratio, censored)
         return term + (y_term if unknown is None else jnp.where(unknown[1], 0.0, y_term))
 
     def interval_log_likelihood(
@@ -159,31 +250,34 @@ class Model:
         stages: Stages = VALUES_ONLY,
     ) -> Term:
         """The log-likelihood where each member is known to lie in an interval, or is seen."""
-        at = stages.inputs(p, x.log_time, y.log_time)
-        upright = np.broadcast_to(True, x.span.shape)
-        if stages.is_independent(at):
-            own = stages.run(share_of, self.x, x, upright, u=at.u, shape=at.lam)
-            other = stages.run(share_of, self.y, y, upright, u=at.v, shape=at.nu)
+        p, upright = stages.terms(p), np.broadcast_to(True, x.span.shape)
+        u, shape = stages.constant(x.log_time) + p.x.log_rate, p.x.shape
+        if stages.is_independent(p.log_tau):
+            v = stages.constant(y.log_time) + p.y.log_rate
+            own = stages.run(share_of, self.x, x, upright, u=u, shape=shape)
+            other = stages.run(share_of, self.y, y, upright, u=v, shape=p.y.shape)
             return own.log_probability + other.log_probability
-        if stages.is_unslowed(at):
-            own = slowed = stages.run(share_of, self.x, x, upright, u=at.u, shape=at.lam)
+        if stages.is_unslowed(p.log_tau):
+            own = slowed = stages.run(share_of, self.x, x, upright, u=u, shape=shape)
             log_ratio = stages.constant(np.zeros(upright.shape))
         else:
-            both = (at.u, at.u + at.log_tau)
-            own, slowed = stages.run_twice(share_of, self.x, x, upright, u=both, shape=at.lam)
+            both = (u, u + p.log_tau)
+            own, slowed = stages.run_twice(
+                share_of, self.x, x, upright, twice="u", u=both, shape=shape
+            )
             log_ratio = slowed.log_chance - own.log_chance
-        first, log_tilt, spent = self.link.y_interval_parts(stages, self.y, at, y, slowed)
+        first, log_tilt, spent = self.link.y_interval_parts(stages, self.y, p, y, slowed)
         mixture = stages.run(
             interval_mixture, None, x.censored | spent, log_ratio=log_ratio, log_tilt=log_tilt
         )
         return own.log_probability + (first + mixture)
 
     def log_survival(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
-        x, v = self.exposure(p, log_x), log_y + p.log_gamma
-        return -x.hazard - self.link.hazard_given_survival(self.y, p, v, x.slowed_hazard)
+        x = self.exposure(p, log_x)
+        return -x.hazard - self.y_hazard(p, log_y, x.slowed_hazard)
 
     def cdf(self, p: Parameters, log_x: Array, log_y: Array) -> Array:
-        total = self.link.cdf(self.y, p, log_y + p.log_gamma, self.exposure(p, log_x))
+        total = self.link.cdf(self.y, p, log_y + p.y.log_rate, self.exposure(p, log_x))
         return jnp.where(total < 0, 0.0, jnp.where(total > 1, 1.0, total))
 
     def draw(
@@ -195,17 +289,17 @@ class Model:
     ) -> tuple[Array, Array]:
         """Exact, independent draws of (log X, log Y)."""
         x_key, y_key = jax.random.split(key)
-        log_x = self.x.draw(x_key, p.lam, size) - p.log_alpha
+        log_x = self.x.draw(x_key, p.x.shape, size) - p.x.log_rate
         return log_x, self.link.draw(y_key, self.y, p, self.exposure(p, log_x, using), size)
 
 
 def _x_terms(
-    margin: Margin,
+    margin: MarginLaw,
     log_x: Array,
     censored: Flags,
     using: ExposureFunction | None,
     u: Array,
-    shape: Array,
+    shape: Bundle,
     log_tau: Array,
 ) -> tuple[Array, Array, Array]:
     """X's part of the log-likelihood, then the slowed hazard and log r, which Y's needs."""

@@ -1,35 +1,24 @@
 """The paper's link: given that X survives to x, Y's time runs at beta(x) = gamma F0(|tau| x)^-e."""
 
 import math
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ..kernels import Jet
-from ..margins import Exposure, Hazards, Margin, capped, open_uniform, softpluses
-from ._interval_censoring import SPENT, CensoringInterval, Share
+from ..margins import Exposure, MarginLaw, TimeMargin, probability_rule
+from ._interval_censoring import CensoringInterval, Share, across_interval, far
 from ._link import Link
-from ._mixture import Part, hazard_increment, log_mixture, observed_term
-from ._parameters import Flags, Parameters
-from ._quadrature import node_quantiles, probability_rule
-from ._stages import Inputs, Stages, Term
-from ._time_intervals import tilt_across, tilt_growth, time_interval_part
-
-
-def _log_survival_ratio(
-    margin: Margin, u: Array, hazards: Hazards, shape: Array, positive: Array
-) -> Array:
-    """log(second part's survival / G(t)) = log(1 + e t h(t)), which would cancel for e < 0."""
-    log_scale = jnp.log(margin.exponent(shape, jnp.array(False))) + margin.log_hazard_scale(shape)
-    ratio = softpluses(capped(log_scale + hazards.log_rate))[0]
-    if margin.allows_positive:
-        return jnp.where(positive, margin.positive_log_survival_ratio(u, shape), ratio)
-    return ratio
+from ._mixture import Part, hazard_increment, observed_term
+from ._parameters import Flags, MarginValues, Parameters
+from ._stages import Stages, Term
+from ._time_mixture import MixtureShape, TimeMixture, log_survival_ratio
 
 
 def _y_term(
-    margin: Margin,
+    margin: TimeMargin,
     log_y: Array,
     positive: Array,
     censored: Flags,
@@ -41,54 +30,45 @@ def _y_term(
 
     def survival() -> Part:
         hazards = margin.hazards(v, shape)
-        return Part(-hazards.cumulative, _log_survival_ratio(margin, v, hazards, shape, positive))
+        return Part(-hazards.cumulative, log_survival_ratio(margin, v, hazards, shape, positive))
 
     density = Part(margin.log_density(v, shape) - log_y, margin.log_tilt(v, shape, positive))
     return observed_term(density, survival, log_ratio, censored)
 
 
-def mixture_hazard(
-    margin: Margin, u: Array, shape: Array, positive: Array, log_ratio: Array
-) -> Array:
-    """The mixture's cumulative hazard, to full relative precision in both tails."""
-    hazards = margin.hazards(u, shape)
-    tilt = _log_survival_ratio(margin, u, hazards, shape, positive)
-    second = jnp.where(positive, hazards.cumulative - tilt, margin.second_hazard(u, shape))
-    cdf = jnp.expm1(log_ratio) * jnp.expm1(-hazards.cumulative)
-    cdf -= jnp.exp(log_ratio) * jnp.expm1(-second)
-    lower = cdf < 0.5
-    return jnp.where(
-        lower,
-        -jnp.log1p(-jnp.where(lower, cdf, 0.5)),
-        hazards.cumulative - log_mixture(log_ratio, tilt),
+def _interval_part(
+    margin: TimeMargin, interval: CensoringInterval, positive: Array, u: Array, shape: Array
+) -> Part:
+    """Y's interval, where its log time has become u = log(beta(x) y)."""
+    ends = interval.ends(u)
+    log_density = margin.log_density(ends, shape)
+    log_tilt = margin.log_tilt(ends, shape, positive)
+    first = interval.mass(margin.log_odds(ends, shape), log_density)
+    second = interval.mass(margin.second_log_odds(ends, shape, positive), log_density + log_tilt)
+    log_tilt = jnp.where(
+        first.narrow & second.narrow,
+        (log_tilt[0] + log_tilt[1]) / 2,
+        second.log_probability - first.log_probability,
+    )
+    # Further out, second derivatives overflow.
+    lost = first.log_probability < -(far(u) ** 1.8)
+    return Part(
+        jnp.where(lost, -(far(u) ** 3.7), first.log_probability), jnp.where(lost, 0.0, log_tilt)
     )
 
 
-def draw_mixture(
-    key: Array,
-    margin: Margin,
-    shape: Array,
-    positive: Array,
-    log_ratio: Array,
-    size: tuple[int, ...],
-) -> Array:
-    """Draws of log T, from the second part with probability r."""
-    first_key, choice_key = jax.random.split(key)
-    first = margin.draw(first_key, shape, size)
-    # Given U < r, U / r is a fresh uniform.
-    log_uniform = jnp.log(open_uniform(choice_key, size, shape)) - log_ratio
-    chosen = log_uniform < 0
-    second = margin.second_part(first, jnp.where(chosen, log_uniform, -1.0), shape, positive)
-    return jnp.where(chosen, second, first)
+def _tilt_growth(margin: TimeMargin, positive: Array, within: Array, shape: Array) -> Array:
+    """How far the log of a small tilt rises across X's interval."""
+    return margin.tilt_index(shape) * jnp.abs(margin.exponent(shape, positive)) * within
 
 
-def log_speedup(margin: Margin, p: Parameters, hazard: Array) -> Array:
+def _log_speedup(margin: TimeMargin, p: Parameters, hazard: Array) -> Array:
     """log(beta(x) / gamma)."""
-    return margin.exponent(p.nu, p.positive) * hazard
+    return margin.exponent(p.y.shape, p.positive) * hazard
 
 
-def _speedup_jet(margin: Margin, positive: Array, hazard: Array, nu: Array) -> Jet:
-    """`log_speedup`, whose exponent is a + b / nu."""
+def _speedup_jet(margin: TimeMargin, positive: Array, hazard: Array, nu: Array) -> Jet:
+    """`_log_speedup`, whose exponent is a + b / nu."""
     exponent = margin.exponent(nu, positive)
     slope = (margin.exponent(math.inf, positive) - exponent) / nu
     return Jet(
@@ -98,87 +78,85 @@ def _speedup_jet(margin: Margin, positive: Array, hazard: Array, nu: Array) -> J
     )
 
 
-def _speedup(stages: Stages, margin: Margin, at: Inputs, hazard: Term) -> Term:
-    return stages.run_by_hand(_speedup_jet, margin, at.positive, hazard=hazard, nu=at.nu)
+def _speedup(stages: Stages, margin: TimeMargin, p: Parameters, hazard: Term) -> Term:
+    return stages.run_by_hand(_speedup_jet, margin, p.positive, hazard=hazard, nu=p.y.shape)
 
 
-class TimeLink(Link):
-    has_theta = False
+@dataclass(frozen=True)
+class TimeLink(Link[TimeMargin]):
+    name = "time"
+
+    def allows_positive(self, margin: TimeMargin) -> bool:
+        return margin.allows_positive
 
     def y_term(
         self,
         stages: Stages,
-        margin: Margin,
-        at: Inputs,
+        margin: TimeMargin,
+        p: Parameters,
         log_y: Array,
         hazard: Term,
         log_ratio: Term,
         censored: Flags,
     ) -> Term:
-        v = at.v + _speedup(stages, margin, at, hazard)
+        v = stages.constant(log_y) + p.y.log_rate + _speedup(stages, margin, p, hazard)
         return stages.run(
-            _y_term, margin, log_y, at.positive, censored, v=v, shape=at.nu, log_ratio=log_ratio
+            _y_term, margin, log_y, p.positive, censored, v=v, shape=p.y.shape, log_ratio=log_ratio
         )
 
     def y_interval_parts(
-        self, stages: Stages, margin: Margin, at: Inputs, y: CensoringInterval, x: Share
+        self, stages: Stages, margin: TimeMargin, p: Parameters, y: CensoringInterval, x: Share
     ) -> tuple[Term, Term, Array]:
-        v = at.v + _speedup(stages, margin, at, x.before)
-        ends = (v, v + _speedup(stages, margin, at, x.within))
-        (first, first_tilt), (last, last_tilt) = stages.run_twice(
-            time_interval_part, margin, y, at.positive, u=ends, shape=at.nu
+        v = stages.constant(y.log_time) + p.y.log_rate + _speedup(stages, margin, p, x.before)
+        ends, shape = (v, v + _speedup(stages, margin, p, x.within)), p.y.shape
+        parts = stages.run_twice(
+            _interval_part, margin, y, p.positive, twice="u", u=ends, shape=shape
         )
-        rise = x.within + (first - last)
-        log_tilt = stages.run(
-            tilt_across,
-            None,
-            stages.value(last_tilt) - stages.value(first_tilt),
-            rise=rise,
-            within=x.within,
-            growth=stages.run(tilt_growth, margin, at.positive, within=x.within, shape=at.nu),
-            mean=(first_tilt + last_tilt) * 0.5,
+        growth = stages.run(_tilt_growth, margin, p.positive, within=x.within, shape=shape)
+        return across_interval(stages, *parts, x.within, growth)
+
+    def given(
+        self, margin: TimeMargin, p: Parameters, hazard: Array, log_ratio: Array | None = None
+    ) -> tuple[MarginLaw, MarginValues]:
+        log_rate = p.y.log_rate + _log_speedup(margin, p, hazard)
+        if log_ratio is None:
+            return margin, MarginValues(log_rate, p.y.shape)
+        shape = MixtureShape(p.y.shape, p.positive, log_ratio)
+        return TimeMixture(margin), MarginValues(log_rate, shape)
+
+    def cdf(self, margin: TimeMargin, p: Parameters, v: Array, x: Exposure) -> Array:
+        y_hazard, step = (
+            margin.hazards(v, p.y.shape).cumulative,
+            _log_speedup(margin, p, x.slowed_hazard),
         )
-        return first, log_tilt, (stages.value(rise) > SPENT) & (stages.value(x.within) > SPENT)
-
-    def hazard_given_survival(
-        self, margin: Margin, p: Parameters, v: Array, hazard: Array
-    ) -> Array:
-        return margin.hazards(v + log_speedup(margin, p, hazard), p.nu).cumulative
-
-    def hazard_given_value(self, margin: Margin, p: Parameters, v: Array, x: Exposure) -> Array:
-        v = v + log_speedup(margin, p, x.slowed_hazard)
-        return mixture_hazard(margin, v, p.nu, p.positive, x.log_ratio)
-
-    def cdf(self, margin: Margin, p: Parameters, v: Array, x: Exposure) -> Array:
-        y_hazard = margin.hazards(v, p.nu).cumulative
-        increment = hazard_increment(margin, v, log_speedup(margin, p, x.slowed_hazard), p.nu)
+        increment = hazard_increment(margin, v, step, p.y.shape)
         lower_hazard = y_hazard + jnp.where(increment < 0, increment, 0.0)
         change = jnp.expm1(-jnp.where(increment < 0, -increment, increment))
         correction = jnp.exp(-x.hazard - lower_hazard) * jnp.where(increment < 0, -1, 1) * change
         return jnp.expm1(-x.hazard) * jnp.expm1(-y_hazard) + correction
 
     def draw(
-        self, key: Array, margin: Margin, p: Parameters, x: Exposure, size: tuple[int, ...]
+        self, key: Array, margin: TimeMargin, p: Parameters, x: Exposure, size: tuple[int, ...]
     ) -> Array:
-        v = draw_mixture(key, margin, p.nu, p.positive, x.log_ratio, size)
-        return v - p.log_gamma - log_speedup(margin, p, x.slowed_hazard)
+        v = TimeMixture(margin).draw(key, MixtureShape(p.y.shape, p.positive, x.log_ratio), size)
+        return v - p.y.log_rate - _log_speedup(margin, p, x.slowed_hazard)
 
-    def log_mean_ratio(self, margin: Margin, p: Parameters, hazard: Array) -> Array:
-        return -log_speedup(margin, p, hazard)
+    def log_mean_ratio(self, margin: TimeMargin, p: Parameters, hazard: Array) -> Array:
+        return -_log_speedup(margin, p, hazard)
 
-    def mean_growth(self, margin: Margin, p: Parameters) -> Array:
-        return -jnp.minimum(margin.exponent(p.nu, p.positive), 0)
+    def mean_growth(self, margin: TimeMargin, p: Parameters) -> Array:
+        return -jnp.minimum(margin.exponent(p.y.shape, p.positive), 0)
 
-    def kendall_reach(self, margin: Margin, p: Parameters) -> Array:
-        return -2 * margin.exponent(p.nu, p.positive) * margin.mean_log_time_density(p.nu)
+    def kendall_reach(self, margin: TimeMargin, p: Parameters) -> Array:
+        return -2 * margin.exponent(p.y.shape, p.positive) * margin.mean_log_time_density(p.y.shape)
 
-    def survival_excess(self, margin: Margin, p: Parameters, hazards: Array) -> Array:
-        y_hazards, weights = probability_rule(p.nu.ndim, p.nu.dtype)
-        v = node_quantiles(margin, p.nu)
+    def survival_excess(self, margin: TimeMargin, p: Parameters, hazards: Array) -> Array:
+        nodes, weights = probability_rule(hazards.ndim - 1, hazards.dtype)
+        v = margin.log_quantile(nodes, p.y.shape)
 
         def excess(hazard: Array) -> Array:
-            survival = jnp.exp(-self.hazard_given_survival(margin, p, v, hazard))
-            return jnp.sum(weights * (survival - jnp.exp(-y_hazards)), axis=0)
+            given = margin.hazards(v + _log_speedup(margin, p, hazard), p.y.shape).cumulative
+            return jnp.sum(weights * (jnp.exp(-given) - jnp.exp(-nodes)), axis=0)
 
         # One X node at a time keeps a large batch from holding the whole square grid.
         return lax.map(jax.checkpoint(excess), hazards)

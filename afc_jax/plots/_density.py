@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from .._progress import progress
 from ..data import Sample, as_sample, with_failures_apart, with_fewer_survivors
-from ..distributions import AFCDistribution, distribution_of
+from ..distributions import AFCDistribution, distribution_of, model_of
 from ..fitting import Choices, FitResult, models_for, rank
 from ..kernels import in_float64
 from ..model import Model
@@ -124,7 +124,7 @@ def density(
     lines = ax.contour(xs, ys, grid, levels, colors=_axes.MODEL, linewidths=1.1, linestyles="-")
     names = {level: f"{_MASSES[k]:.0%}" for level, k in zip(levels, first, strict=True)}
     ax.clabel(lines, fmt=names, fontsize="x-small")
-    title = Model.of(d.family).label
+    title = model_of(d).label
     if sample:
         fit = _axes.require_fit(model)
         title, n = f"{fit.spec.label}, AIC {fit.aic:.1f}", fit.sample.size
@@ -172,7 +172,7 @@ def gallery(
     shown: Mapping[Model, FitResult | AFCDistribution | None]
     if xy is None:
         shown = {
-            model: distribution_of(model, {name: _PAPER[name] for name in model.parameter_names})
+            model: distribution_of(model, {name: _PAPER[name] for name in model.declared})
             for model in models
         }
     else:

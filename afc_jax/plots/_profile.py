@@ -16,7 +16,8 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
     """The log-likelihood at each tau, less its maximum, with the interval that this gives.
 
     A frailty fit is drawn against theta / (theta + 2) with the sign of the dependence, which is its
-    Kendall's tau, so that both signs show.
+    Kendall's tau, so that both signs show. One with a `Copula` of your own is drawn against that
+    copula's first parameter.
 
     Parameters
     ----------
@@ -41,31 +42,37 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
     """
     check_level(level)
     fit = _axes.require_fit(result)
-    if not fit.spec.sides:
+    if not (name := fit.spec.profiled):
         raise ValueError(
             "This fit holds tau fixed. Refit with dependence='any' and nothing fixed to profile it."
         )
-    region, best, name = Profile(fit, level), fit.strength, fit.spec.strength
-    (lower, upper), (lowest, highest) = region.strength_interval, fit.spec.strength_range
-    width = upper - lower
-    start, stop = max(lower - width, lowest), min(upper + width, highest)
-    strengths = np.unique([*np.linspace(start, stop, 41), best, np.clip(0, start, stop)])
-    drop, sign = region.cutoff - fit.loglik, 1 if name == "tau" else -1
-    ax = _axes.axes_or_new(ax)
-    ax.plot(sign * strengths, region.at_strength(strengths).loglik - fit.loglik, color=_axes.MODEL)
-    ax.plot(sign * best, 0, "o", color=_axes.MODEL, clip_on=False)
-    ax.axhline(drop, color="grey", linewidth=0.8, linestyle="--")
-    ends = (lower, upper) if name == "tau" else region.theta_interval
-    interval = f"{100 * level:g}% interval{' of theta' if name == 'theta' else ''}: "
-    interval += "{:.3g} to {:.3g}".format(*ends)
-    ax.axvspan(
-        sign * lower, sign * upper, color=_axes.DATA, alpha=0.15, linewidth=0, label=interval
+    region, ax = Profile(fit, level), _axes.axes_or_new(ax)
+    (lower, upper), best, width = (
+        region.strength_interval,
+        region.best_strength,
+        np.ptp(region.strength_interval),
     )
-    ax.set(xlim=sorted((sign * start, sign * stop)), ylim=(4 * drop, -0.3 * drop))
-    axis = "tau" if name == "tau" else "±theta / (theta + 2)"
-    if fit.spec.varies("theta"):
+    start, stop = (
+        max(lower - width, min(0, *region.sides)),
+        min(upper + width, max(0, *region.sides)),
+    )
+    strengths = np.unique([*np.linspace(start, stop, 41), best, np.clip(0, start, stop)])
+    logliks, drop = region.at_strength(strengths).loglik - fit.loglik, region.cutoff - fit.loglik
+    marks = np.array([best, lower, upper])
+    places, marks = ((-k if fit.spec.theta else region.value_at(k)) for k in (strengths, marks))
+    shown = places[np.isfinite(places)]
+    ax.plot(places, logliks, color=_axes.MODEL)
+    ax.plot(marks[0], 0, "o", color=_axes.MODEL, clip_on=False)
+    ax.axhline(drop, color="grey", linewidth=0.8, linestyle="--")
+    interval = f"{100 * level:g}% interval{f' of {name}' if fit.spec.theta else ''}: "
+    interval += "{:.3g} to {:.3g}".format(*region.value_interval)
+    ends = marks[1:].clip(shown.min(), shown.max())
+    ax.axvspan(*ends, color=_axes.DATA, alpha=0.15, linewidth=0, label=interval)
+    ax.set(xlim=(shown.min(), shown.max()), ylim=(4 * drop, -0.3 * drop))
+    axis = "±theta / (theta + 2)" if fit.spec.theta else name
+    if fit.spec.varies(name):
         axis += " at the mean covariates"
-    if name == "theta" and abs(float(fit.values.tau)) == 1:
+    if fit.spec.theta and abs(float(fit.values["tau"])) == 1:
         axis = f"Kendall's tau, {axis}"
     _axes.label(ax, axis, "profile log-likelihood")
     ax.legend(fontsize="small", loc="lower center")

@@ -3,15 +3,19 @@
 import hashlib
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..estimation import MOST_THETA, Specification
+from ..estimation import MOST_THETA, Specification, simulate, stream_key
+from ..kernels import in_float64
 from ..margins import PAPER_FAMILIES
-from ..model import PARAMETER_NAMES, Model, Values
+from ..model import Model, Values, link_of
+
+_OWN_FIELDS = ("alpha", "lam", "gamma", "nu", "tau", "theta")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +25,7 @@ class Design:
     Parameters
     ----------
     families
-        As in `fit`, with a mixed pair written "weibull,gamma".
+        As in `fit`, with a mixed pair written "weibull,gamma" or given as a tuple.
     sizes
         The numbers of pairs in a replicate.
     alpha, lam, gamma, nu, tau, theta
@@ -34,7 +38,10 @@ class Design:
         Of the random numbers.
     link
         Data are drawn and fitted under it, as in `fit`. "odds" estimates tau and holds `theta` at
-        its true value; "frailty" estimates `theta`, and needs a `tau` of -1 or 1.
+        its true value; "frailty" estimates `theta`, and needs a `tau` of -1 or 1. A `Copula` of
+        your own has its parameters estimated, and its data are drawn with a tau of -1.
+    parameters
+        The true values of your own margins' and copula's, such as {"x_scale": 2.0}.
 
     Examples
     --------
@@ -42,7 +49,7 @@ class Design:
     [('loglogistic,weibull', 200)]
     """
 
-    families: Sequence[str] = PAPER_FAMILIES
+    families: Sequence[Any] = PAPER_FAMILIES
     sizes: Sequence[int] = (1000, 5000, 10000)
     alpha: float = 1.0
     lam: float = 3.0
@@ -52,29 +59,48 @@ class Design:
     censoring: float = 0.0
     sampler: str = "exact"
     seed: int = 0
-    link: str | None = None
+    link: Any = None
     theta: float = 1.0
+    parameters: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        families = [self.families] if isinstance(self.families, str) else self.families
-        models = [Model.of(family) for family in families]
+        given = (
+            self.families
+            if isinstance(self.families, Iterable) and not isinstance(self.families, str)
+            else [self.families]
+        )
+        models = {Model.of(family, self.link): family for family in given}
         if not models or not len(self.sizes) or any(n != int(n) or n < 6 for n in self.sizes):
             raise ValueError("A study needs a family and whole sample sizes of at least 6.")
-        object.__setattr__(self, "families", tuple(dict.fromkeys(model.name for model in models)))
+        if len({model.name for model in models}) < len(models):
+            raise ValueError(
+                "Two families have one name. Give each of your margins its own `name`."
+            )
+        families = (
+            k if model.definitions.keys() - {"link"} else model.name for model, k in models.items()
+        )
+        object.__setattr__(self, "families", tuple(families))
+        object.__setattr__(self, "parameters", {k: float(v) for k, v in self.parameters.items()})
         object.__setattr__(self, "sizes", tuple(sorted({int(n) for n in self.sizes})))
         for name in ("alpha", "lam", "gamma", "nu"):
             if not 0 < getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be positive and finite, not {getattr(self, name)}.")
         if not -1 <= self.tau <= 1:
             raise ValueError(f"tau must lie in [-1, 1], not {self.tau}.")
-        if not (0 < self.theta <= MOST_THETA or (self.theta == 0 and self.link == "frailty")):
+        is_valid = 0 < self.theta <= MOST_THETA or (self.theta == 0 and self.link == "frailty")
+        if not is_valid and isinstance(self.link, str | None):
             raise ValueError(f"theta must be above 0 and at most {MOST_THETA:g}, not {self.theta}.")
         if self.link == "frailty" and abs(self.tau) != 1:
             raise ValueError(
                 f"The frailty link needs a tau of -1 (positive dependence) or 1, not {self.tau}."
             )
-        for model in (self._specification(family).model for family in self.families):
-            if self.tau < 0 and not model.allows_positive:
+        if unknown := self.parameters.keys() - {name for each in models for name in each.declared}:
+            raise ValueError(
+                f"No family has a parameter {min(unknown)!r}. Leave it out of parameters."
+            )
+        for model in (self._specification(family).model for family in self._models):
+            self._require_truth(model)
+            if self._truth(model)["tau"] < 0 and not model.allows_positive:
                 raise ValueError(model.refusal_of_positive("Choose the link 'odds' or 'frailty'"))
         if not 0 <= self.censoring < 1:
             raise ValueError(f"censoring is a share in [0, 1), not {self.censoring}.")
@@ -82,30 +108,76 @@ class Design:
             raise ValueError(f"Unknown sampler {self.sampler!r}. Choose 'exact' or 'paper'.")
         if self.sampler == "paper" and self.censoring:
             raise ValueError("The paper's samplers have no censoring. Use the exact sampler.")
+        if self.sampler == "paper" and any(model.definitions for model in models):
+            raise ValueError(
+                "The paper's samplers take only built-in models. Use the exact sampler."
+            )
         if self.seed < 0:
             raise ValueError(f"The seed must be at least 0, not {self.seed}.")
 
     @property
     def cells(self) -> list[tuple[str, int]]:
         """Every (family, n)."""
-        return [(family, n) for family in self.families for n in self.sizes]
+        return [(family, n) for family in self._models for n in self.sizes]
 
-    def _specification(self, family: str) -> Specification:
-        held = {"theta": self.theta} if self.theta != 1 and self.link != "frailty" else {}
-        spec = Specification.of(Model.of(family), fixed=held, link=self.link)
+    @cached_property
+    def _models(self) -> dict[str, Model]:
+        return {
+            model.name: model for each in self.families for model in [Model.of(each, self.link)]
+        }
+
+    def _specification(self, family: Any) -> Specification:
+        model = self._models.get(family) if isinstance(family, str) else None
+        model, held = model or Model.of(family, self.link), {}
+        if (theta := self.parameters.get("theta", self.theta)) != 1 and self.link in (
+            None,
+            "time",
+            "odds",
+        ):
+            held["theta"] = theta
+        spec = Specification.of(model, fixed=held)
         return spec.for_failure_shares(1 - self.censoring, 1 - self.censoring)
 
-    @property
-    def _truth(self) -> Values:
-        return Values._make(np.float64(getattr(self, name)) for name in PARAMETER_NAMES)
+    def _truth(self, model: Model) -> Values:
+        given = {name: getattr(self, name) for name in _OWN_FIELDS}
+        if "link" in model.definitions:
+            given |= model.link.defaults
+        return {
+            name: np.float64((given | dict(self.parameters)).get(name, np.nan))
+            for name in model.declared
+        }
+
+    def _require_truth(self, model: Model) -> None:
+        truth = self._truth(model)
+        if "link" in model.definitions and (truth["tau"] != -1 or self.tau not in (-1, Design.tau)):
+            raise ValueError(f"Under {model.link.name} a fit holds tau at -1. Leave tau out.")
+        for name, parameter in model.declared.items():
+            if name != "tau" and not parameter.holds(truth[name]):
+                raise ValueError(
+                    f"The {model.label} model needs a true {name} in {parameter.range}. Give it in "
+                    "parameters."
+                )
+        if model.definitions and (fault := model.fault(truth)):
+            raise ValueError(fault)
 
     def _record(self) -> dict[str, Any]:
-        numbers = {name: float(getattr(self, name)) for name in (*PARAMETER_NAMES, "censoring")}
-        lists = {"families": sorted(self.families), "sizes": list(self.sizes)}
-        record = asdict(self) | numbers | lists | {"seed": int(self.seed)}
-        if self.link in (None, "time") and self.theta == 1:  # as format version 1 has it
-            del record["link"], record["theta"]
+        record: dict[str, Any] = {"families": sorted(self._models), "sizes": list(self.sizes)}
+        record |= {name: float(getattr(self, name)) for name in (*_OWN_FIELDS[:-1], "censoring")}
+        record |= {"sampler": self.sampler, "seed": int(self.seed)}
+        if self.link not in (None, "time") or self.theta != 1:  # format version 1 lacks these
+            record |= {"link": self.link and link_of(self.link).name, "theta": float(self.theta)}
+        own = {name: self._fingerprint(k) for name, k in self._models.items() if k.definitions}
+        if own or self.parameters:  # and version 2 these
+            record |= {"parameters": dict(self.parameters), "definitions": own}
         return record
+
+    @in_float64
+    def _fingerprint(self, model: Model) -> list[str]:
+        """A few draws, which show whether a user's formulas have changed."""
+        rows = simulate(
+            model, self._truth(model), 3, stream_key(0, "fingerprint"), range(1)
+        ).unpack()
+        return [f"{each:.5g}" for each in np.ravel(rows[:2])]
 
     def _digest(self) -> str:
         return hashlib.sha256(json.dumps(self._record(), sort_keys=True).encode()).hexdigest()[:10]

@@ -14,7 +14,7 @@ from .._warning import warn_caller
 from ._design import Design
 from ._replicates import Columns, library_versions, run_chunk
 
-FORMAT, VERSION = "afc_jax.study", 2
+FORMAT, VERSION = "afc_jax.study", 3
 _OUTPUTS = ("summary.csv", "estimates.csv", "tables.md", "tables.tex", "figure.png", "study.json")
 
 
@@ -43,9 +43,10 @@ class StudyFolder:
         stored = self._read_record()
         if stored is None:
             record = design._record()
+            # The oldest version that holds it, so that older releases can go on with it.
             stored = {
                 "format": FORMAT,
-                "version": VERSION if "link" in record else 1,
+                "version": VERSION if "definitions" in record else 2 if "link" in record else 1,
                 "design": record,
             }
             stored["libraries"] = self._libraries_of_matching_chunks() or library_versions()

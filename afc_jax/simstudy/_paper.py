@@ -24,8 +24,8 @@ def _copula_sampler(model: Model, p: Parameters, latent: Array) -> Callable[[Arr
 
 
 @functools.cache
-def _latent(model: Model, *values: float) -> float:
-    latent = float(solve_latent(model, model.parameters(Values._make(values)), _DEGREES_OF_FREEDOM))
+def _latent(model: Model, **values: float) -> float:
+    latent = float(solve_latent(model, model.parameters(values), _DEGREES_OF_FREEDOM))
     if np.isnan(latent):
         raise ValueError(
             f"No t copula has this {model.label} model's correlation. Use --sampler exact."
@@ -48,7 +48,7 @@ def draw_as_the_paper(
     if model == Model.of("exponential"):
         return simulate(model, values, n, stream, indices, _lambert_sampler)
     if estimator == "mme":
-        latent = _latent(model, *map(float, values))
+        latent = _latent(model, **values)
         return simulate(model, values, n, stream, indices, _copula_sampler, latent)
     chains = [_chain(model, n, values, stream, index) for index in indices]
     return pack(jax.tree.map(lambda *parts: np.stack(parts), *chains))

@@ -39,22 +39,20 @@ def library_versions() -> dict[str, str]:
 
 
 def estimators(design: Design, model: Model) -> tuple[str, ...]:
-    """Moment estimates need uncensored data from a model with variances."""
-    has_moments = model.has_moments(design._truth, 2)
+    """Moment estimates need uncensored data from a built-in model with variances."""
+    has_moments = not model.definitions and model.has_moments(design._truth(model), 2)
     return ("mle", "mme") if has_moments and not design.censoring else ("mle",)
 
 
 def _draw(design: Design, model: Model, n: int, indices: range, estimator: str) -> Batch[Rows]:
-    stream = stream_key(design.seed, f"{model.name}/{n}")
+    stream, truth = stream_key(design.seed, f"{model.name}/{n}"), design._truth(model)
     if design.sampler == "paper":
         from ._paper import draw_as_the_paper
 
-        return draw_as_the_paper(model, design._truth, n, stream, indices, estimator)
+        return draw_as_the_paper(model, truth, n, stream, indices, estimator)
     if design.censoring:
-        return simulate(
-            model, design._truth, n, stream, indices, censored_sampler, design.censoring
-        )
-    return simulate(model, design._truth, n, stream, indices)
+        return simulate(model, truth, n, stream, indices, censored_sampler, design.censoring)
+    return simulate(model, truth, n, stream, indices)
 
 
 @progress("Drawing")
@@ -115,7 +113,7 @@ def _columns(
     }
     for name, column in reported_values(model, values).items():
         columns |= {name: column, f"se_{name}": errors[name]}
-    if model.x.has_variance and model.y.has_variance:
+    if model.has_closed_moments:
         rho = columns["rho"] = pearson_rhos(model, values)
         columns["se_rho"] = (
             pearson_errors(spec, estimates, rho) if estimator == "mle" else rho * np.nan

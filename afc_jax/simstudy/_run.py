@@ -100,7 +100,7 @@ def _on_cluster(design: Design, chunks: list[Chunk], client: Any) -> Results:
 
 def _write_estimates(folder: StudyFolder, design: Design, replicates: int) -> pd.DataFrame:
     """Write estimates.csv, holding one cell in memory at a time, and return the summary."""
-    firsts = [estimates_table(folder, family, design.sizes[0], 1) for family in design.families]
+    firsts = [estimates_table(folder, *cell, 1) for cell in design.cells[:: len(design.sizes)]]
     columns = pd.concat(firsts).columns
     summaries: list[pd.DataFrame] = []
     with writing(folder.path / "estimates.csv") as file:

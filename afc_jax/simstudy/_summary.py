@@ -25,8 +25,13 @@ def estimates_table(folder: StudyFolder, family: str, n: int, replicates: int) -
 @in_float64
 def _truths(design: Design, family: str) -> dict[str, float]:
     spec = design._specification(family)
-    truths = {name: float(getattr(design, name)) for name in spec.free}
-    rho = pearson_rhos(spec.model, select_rows(design._truth, None))[0]
+    truth = design._truth(spec.model)
+    truths = {name: float(truth[name]) for name in spec.free}
+    rho = (
+        pearson_rhos(spec.model, select_rows(truth, None))[0]
+        if spec.model.has_closed_moments
+        else np.nan
+    )
     return truths | ({} if np.isnan(rho) else {"rho": float(rho)})
 
 

@@ -11,7 +11,7 @@ from jax import Array
 from ..data import Sample, logs_of, rank_scores, thinned, turnbull
 from ..estimation import Rows, member_log_times
 from ..margins import Exposure
-from ..model import Model, Parameters, Values
+from ..model import LINKS, Model, Parameters, Values
 from ._scheme import observed_like
 
 #: Standard errors that make a finding: a false alarm in 2.3% of samples for each sign.
@@ -86,7 +86,7 @@ def _hazards_at_reach(model: Model, p: Parameters) -> Array:
     x_hazard = jax.random.exponential(x_key, (_SIMULATED_ROWS,))
     exposure = Exposure(x_hazard, x_hazard, p.log_tau)
     v = model.link.draw(y_key, model.y, p, exposure, (_SIMULATED_ROWS,))
-    return jnp.stack([x_hazard, model.y.hazards(v, p.nu).cumulative])
+    return jnp.stack([x_hazard, model.y.hazards(v, p.y.shape).cumulative])
 
 
 def _times_like(sample: Sample, model: Model, values: Values, hazards: np.ndarray) -> np.ndarray:
@@ -129,12 +129,15 @@ def _observed_like(sample: Sample, times: np.ndarray) -> Sample | None:
 
 def exceeded_reach(sample: Sample, seen: Association, model: Model, values: Values) -> float | None:
     """The model's strongest Kendall's tau, if the data clearly outdo data that have it."""
-    # Under the odds link Y's margin plays no part either, so one program serves them all.
-    simplest = Model.of("loglogistic", True) if model.link.has_theta else Model.of(model.y.name)
-    zero, one, sample = np.zeros(()), np.ones(()), sample.repeated(_MOST_ROWS)
-    nu = one if model.link.has_theta else values.nu
-    p = Parameters._make((zero, one, zero, nu, zero, values.theta, np.array(seen.sign > 0)))
-    kendall = float(simplest.link.kendall_reach(simplest.y, p))
+    # Under a copula Y's margin plays no part either, so one program serves them all.
+    margin = model.y if model.link == LINKS["time"] else "loglogistic"
+    simplest, sample = Model.of(margin, model.link.general), sample.repeated(_MOST_ROWS)
+    kept = model.dependence_names[1:] or model.members[1].names[1:]
+    inner = {k: np.asarray(values[k] if k in kept else 1.0) for k in simplest.declared}
+    inner |= {name: np.zeros(()) for name in ("tau", *(each.location for each in simplest.members))}
+    p = simplest.arranged(inner, np.array(seen.sign > 0), np.asarray)
+    if (kendall := float(simplest.link.kendall_reach(simplest.y, p))) * seen.sign < 0:
+        p, kendall = p._replace(positive=~p.positive), -kendall  # the copula's own sign is negative
     # A model's Spearman's rho exceeds its Kendall's tau in size, so this spares a simulation.
     if sample.is_complete and abs(seen.correlation) - _CLEAR * seen.error <= abs(kendall):
         return None

@@ -74,7 +74,7 @@ def bootstrap(
     n, stream = len(sample.times), stream_key(seed, "bootstrap")
 
     def draw(indices: range) -> Batch[Rows]:
-        if any(map(np.ndim, truth)) or sample.entry is not None:
+        if any(map(np.ndim, truth.values())) or sample.entry is not None:
             rows = simulate_pairs(spec.model, truth, sample, stream, indices)
         elif sample.is_complete:
             return simulate(spec.model, truth, n, stream, indices)

@@ -38,8 +38,8 @@ def double_failures(sample: Sample) -> int:
 def bootstrap_caveats(fit: FitRecord) -> list[str]:
     """For intervals."""
     caveats = if_censoring_is_informative(fit.sample, "bootstrap intervals")
-    if fit.spec.has_rare_failures and fit.spec.sides:
-        is_open = fit.spec.strength in fit.at_boundary
+    if fit.spec.has_rare_failures and fit.spec.profiled:
+        is_open = fit.spec.profiled in fit.at_boundary
         if is_open or double_failures(fit.sample) < _FEW_DOUBLE_FAILURES:
             caveats.append(
                 "So few pairs have two failures that the bootstrap understates how uncertain the "

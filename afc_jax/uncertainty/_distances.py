@@ -33,15 +33,15 @@ def _rosenblatt_kernel(
 ) -> list[Array]:
     def hazards(task: tuple[Any, Values]) -> list[Array]:
         block, p = task[0], model.parameters(task[1])
-        x, v = model.exposure(p, block.log_x), block.log_y + p.log_gamma
-        return [x.hazard, model.link.hazard_given_value(model.y, p, v, x)]
+        x = model.exposure(p, block.log_x)
+        return [x.hazard, model.y_hazard(p, block.log_y, x.slowed_hazard, x.log_ratio)]
 
     return map_blocks(hazards, blocks, count, width)
 
 
 def rosenblatt_hazards(model: Model, rows: Rows, values: Values) -> np.ndarray:
     """Shape (2, size, n): the cumulative hazards of X and of Y given X, unit exponentials."""
-    hazards: Any = by_rows(functools.partial(_rosenblatt_kernel, model), (rows, values))
+    hazards: Any = by_rows(functools.partial(_rosenblatt_kernel, model.general), (rows, values))
     return np.stack(hazards)
 
 
@@ -108,15 +108,15 @@ def _products_kernel(model: Model, width: int, blocks: Any, count: Array) -> lis
 
     def expected(block: tuple[Values, tuple[Array, Array], tuple[Array, Array]]) -> list[Array]:
         p, x_ends, y_ends = model.parameters(block[0]), jnp.stack(block[1]), jnp.stack(block[2])
-        hazards = model.x.hazards(x_ends + p.log_alpha, p.lam).cumulative
+        hazards = model.x.hazards(x_ends + p.x.log_rate, p.x.shape).cumulative
         low, high = jnp.where(x_ends < jnp.inf, hazards, jnp.inf)
         x_hazards, weights = _across(low, jnp.maximum(high, low), _X_NODES)
-        inside = model.x.log_quantile(x_hazards, p.lam) - p.log_alpha
+        inside = model.x.log_quantile(x_hazards, p.x.shape) - p.x.log_rate
         x = model.exposure(p, jnp.clip(inside, x_ends[0], x_ends[1]))
 
         # An interval that is just wide enough gives the density at a time that is seen.
-        y_ends = y_ends.at[0].min(y_ends[1] - 1e-6 * model.y.bulk(p.nu)[1])[:, None]
-        hazards = model.link.hazard_given_value(model.y, p, y_ends + p.log_gamma, x)
+        y_ends = y_ends.at[0].min(y_ends[1] - 1e-6 * model.y.bulk(p.y.shape)[1])[:, None]
+        hazards = model.y_hazard(p, y_ends, x.slowed_hazard, x.log_ratio)
         low, high = jnp.where(y_ends < jnp.inf, hazards, jnp.inf)
         within = jnp.maximum(high - low, jnp.finfo(low.dtype).tiny)
         shares = jax.nn.softmax(np.log(weights) + log1mexp(within) - low, axis=0)
@@ -130,7 +130,7 @@ def _products_kernel(model: Model, width: int, blocks: Any, count: Array) -> lis
 
 def _expected_products(model: Model, rows: Rows, values: Values) -> np.ndarray:
     inputs = (values, rows.ends(0), rows.ends(1))
-    products: Any = by_rows(functools.partial(_products_kernel, model), inputs)
+    products: Any = by_rows(functools.partial(_products_kernel, model.general), inputs)
     return np.stack(products)
 
 
@@ -139,7 +139,7 @@ def margin_distances(model: Model, rows: Rows, values: Values) -> np.ndarray:
     """Of shape (2, size). A value is one number to a data set, or one to each of its rows."""
     if rows.censored is None:
         return anderson_darling(rosenblatt_hazards(model, rows, values))
-    values = Values._make(each.reshape(len(each), -1) for each in values)
+    values = {name: each.reshape(len(each), -1) for name, each in values.items()}
     return np.stack([_excess_of_failures(model, rows, values, member) for member in model.members])
 
 

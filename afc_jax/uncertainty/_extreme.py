@@ -81,6 +81,8 @@ class _Round:
         rows = self.coordinates.coefficients(points, select_rows(self.frame, [0] * len(points)))[0]
         # A parameter is followed on its coefficient's scale, where it never overflows.
         index = self.objective.spec.index(name) if (name := self.target.parameter) else None
+        if name and index is not None and self.objective.spec.model.declared[name].falls:
+            rows = -rows
         values = self.sign * (self.target.values(rows) if index is None else rows[:, index])
         slope = (values[1:] - values[0]) / steps[self.free]
         return values[0], np.nan_to_num(slope, posinf=0, neginf=0) @ self.basis[self.free]

@@ -84,8 +84,10 @@ def _likelihood_ratios(
     best = highest(
         [k for each in searches for k in each.local_maxima(independent, drawn_at is not None)]
     )
-    ratios = np.where(estimates.converged, 2 * (best.loglik - independent.loglik), np.nan)
-    return ratios[:, None], estimates
+    ratios = 2 * (best.loglik - independent.loglik)
+    if search.spec.copula_parameters:  # a copula may come ever nearer to independence
+        ratios = ratios.clip(0)
+    return np.where(estimates.converged, ratios, np.nan)[:, None], estimates
 
 
 @in_float64
@@ -94,7 +96,7 @@ def independence_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisT
     spec = fit.spec.with_dependence("any") if fit.spec.is_independent else fit.spec
     sample = ready_to_redraw(fit).sample
     observed, estimates = select_rows(_likelihood_ratios(Search.of(spec, fit.sample)), 0)
-    null = spec.values(estimates.coefficients, sample.places)._replace(tau=np.zeros(()))
+    null = dict(spec.values(estimates.coefficients, sample.places)) | {"tau": np.zeros(())}
     names = ["{} and {} are independent".format(*sample.names)], "likelihood ratio"
     return _bootstrapped(
         spec,
@@ -123,9 +125,8 @@ def _tests_of_fit(
     def statistic(search: Search) -> np.ndarray:
         return measured(search.batch.unpack(), *refit(fit, search))
 
-    observed = measured(Rows.of(fit.sample), *select_rows((fit.estimates, fit.pair_values), None))[
-        0
-    ]
+    estimates, values = select_rows((fit.estimates, fit.pair_values), None)
+    observed = measured(Rows.of(fit.sample), estimates, values)[0]
     return _bootstrapped(fit.spec, null, fit.sample, observed, statistic, names, replicates, seed)
 
 

@@ -82,8 +82,10 @@ def _wald(fit: FitRecord, level: float, target: Target) -> _Ends:
         place = (estimate - middle) / half
         lower, upper = middle + half * np.tanh(np.arctanh(place) + reach / half / (1 - place**2))
     else:
+        parameter = fit.model.declared[target.parameter]
         with np.errstate(over="ignore"):
-            lower, upper = estimate * np.exp(reach / estimate)
+            shifts = reach / parameter.derivatives(estimate)[0]
+            lower, upper = parameter.value(parameter.coefficient(estimate) + shifts)
     return lower, upper, ""
 
 

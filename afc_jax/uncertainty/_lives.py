@@ -46,7 +46,7 @@ def _model_kernel(
         values, logs, speeds, seen = block
         p = model.parameters(values)
         # The model's own stand-in for independence would be felt in a heavy tail.
-        p = p._replace(log_tau=jnp.where(values.tau * values.theta == 0, _NEVER, p.log_tau))
+        p = p._replace(log_tau=jnp.where(model.is_independent(values), _NEVER, p.log_tau))
 
         def at(log_x: Array, log_y: Array) -> Array:
             if cdf:
@@ -105,7 +105,7 @@ class Life(NamedTuple):
         )
         seen = [np.array(self.partner_failed and k != self.of) for k in range(2)]
         terms: Any = by_rows(
-            functools.partial(_model_kernel, self.model, cdf, rates), (*flat, seen)
+            functools.partial(_model_kernel, self.model.general, cdf, rates), (*flat, seen)
         )
         return terms.reshape(shape)
 
@@ -167,8 +167,8 @@ class Life(NamedTuple):
         if isinstance(self.of, str) or np.any(self.ages):
             return None
         member = self.model.members[self.of]
-        rate, shape = getattr(self.values, member.rate), getattr(self.values, member.shape)
-        return margin_function(member.margin, method, *arguments, shape) - np.log(rate)
+        log_rate, shape = member.values(self.values)
+        return margin_function(member.margin, method, *arguments, shape) - log_rate
 
     def log_quantile(self, probability: np.ndarray) -> np.ndarray:
         hazards = -np.log1p(-probability)

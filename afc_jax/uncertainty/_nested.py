@@ -4,22 +4,23 @@ import numpy as np
 
 from ..estimation import TIE, FitRecord, Search, Specification
 from ..kernels import in_float64
-from ..model import Member
+from ..model import Member, NamedMember, twin_of
 from ._bootstrap import bootstrap, ready_to_redraw, searches_of
 from ._hypotheses import HypothesisTest
 
-#: The margins that a shape of 1, or an infinite one, makes exponential.
-_HOLD_THE_EXPONENTIAL = ("weibull", "gamma", "lomax", "gompertz")
 _LARGE = "larger model's "
 
 
 def _reachable(fit: FitRecord, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The logs of X's and Y's parameter, end to end: a fixed part, and directions that are free."""
+    """X's and Y's coefficient, end to end: a fixed part, and directions that are free."""
     spec, n = fit.spec, len(fit.sample.times)
     fixed, directions = np.zeros((2, n)), np.zeros((2, n, spec.dimension))
     for k, name in enumerate(names):
         if (index := spec.index(name)) is None:
-            fixed[k] = np.log(spec.constants[name])
+            if name in spec.constants:  # or else it is the shape of 1 that a margin lacks
+                with np.errstate(divide="ignore"):
+                    value = np.float64(spec.constants[name])
+                    fixed[k] = np.clip(spec.model.declared[name].coefficient(value), -1e3, 1e3)
             continue
         directions[k, :, index] = 1
         if spec.varies(name):
@@ -30,7 +31,7 @@ def _reachable(fit: FitRecord, names: tuple[str, ...]) -> tuple[np.ndarray, np.n
 def _counting(fit: FitRecord) -> np.ndarray:
     """The times that say something of the parameters, X's and Y's end to end."""
     counts, places = fit.sample.times.T > 0, fit.sample.places
-    for member in fit.model.members:
+    for member in fit.model.named_members:
         if member.rate in places:
             counts[member.column] &= places[member.rate].limit == 0
     return counts.ravel()
@@ -44,18 +45,22 @@ def _terms_lie_within(small: FitRecord, large: FitRecord, names: tuple[str, ...]
 
 
 def _margin_lies_within(small: Member, large: Member) -> bool:
-    is_special = small.margin.name == "exponential" and large.margin.name in _HOLD_THE_EXPONENTIAL
+    is_special = (
+        small.margin.name == "exponential"
+        and isinstance(large, NamedMember)
+        and large.margin.holds_the_exponential
+    )
     return small.margin == large.margin or is_special
 
 
-def _needs_a_limit(small: FitRecord, large: FitRecord) -> list[Member]:
-    members = zip(small.model.members, large.model.members, strict=True)
-    return [big for little, big in members if big.margin.limit == little.margin]
+def _needs_a_limit(small: FitRecord, large: FitRecord) -> list[NamedMember]:
+    margins = small.model.x, small.model.y
+    return [each for each in large.model.named_members if each.margin.limit == margins[each.column]]
 
 
 def _taus(spec: Specification) -> tuple[float, float]:
     """The least and the greatest. Where theta is estimated, none between them is possible."""
-    if spec.strength == "tau":
+    if not spec.theta:
         taus = [end for each in spec.rivals for end in each.strength_range]
         return min(taus), max(taus)
     size = abs(spec.constants.get("tau", 1.0))
@@ -64,38 +69,43 @@ def _taus(spec: Specification) -> tuple[float, float]:
 
 def _dependence_lies_within(small: FitRecord, large: FitRecord) -> bool:
     if small.spec.is_independent:
-        return large.spec.is_independent or bool(large.spec.sides)
+        return large.spec.is_independent or bool(large.spec.profiled)
     (low, high), (lowest, highest) = _taus(small.spec), _taus(large.spec)
-    if large.spec.strength == "theta" or large.spec.sign_chosen:
-        is_a_range = small.spec.strength == "tau" and bool(small.spec.sides)
+    if large.spec.theta or large.spec.sign_chosen:
+        is_a_range = not small.spec.theta and bool(small.spec.sides)
         within = not is_a_range and {low, high} <= {lowest, highest}
     else:
         within = lowest <= low <= high <= highest
-    same_link = small.model.link == large.model.link
-    return same_link and within and _terms_lie_within(small, large, ("theta", "theta"))
+    if not within or small.model.link.general != large.model.link.general:
+        return False
+    return all(_terms_lie_within(small, large, (k, k)) for k in large.model.dependence_names[1:])
 
 
 def _is_nested(small: FitRecord, large: FitRecord) -> bool:
-    x, y = large.model.members
+    # X's and Y's go together, as a model may share them.
+    x, y = (each.names for each in large.model.members)
+    twins = [(name, twin_of(name) if twin_of(name) in y else name) for name in x]
+    twins += [(name, name) for name in y if twin_of(name) not in x]
     return (
         all(map(_margin_lies_within, small.model.members, large.model.members))
         and not any(
             {m.rate, m.shape} & {*large.spec.constants} for m in _needs_a_limit(small, large)
         )
         and _dependence_lies_within(small, large)
-        and _terms_lie_within(small, large, (x.rate, y.rate))
-        and _terms_lie_within(small, large, (x.shape, y.shape))
+        and all(_terms_lie_within(small, large, names) for names in twins)
     )
 
 
 def _is_regular(small: FitRecord, large: FitRecord) -> bool:
     """Whether the smaller model lies inside the larger one's bounds, as chi-squared needs."""
     (low, high), whole = small.spec.strength_range, large.spec.strength_range
-    if large.spec.strength == "theta":
+    if large.spec.theta:
         same_signs = not small.spec.sides or small.spec.sides == large.spec.sides
         inside = small.strength != 0 and same_signs and not large.on_ridge
     else:
         inside = (low, high) == whole or (low == high and 0 < abs(low) < 1)
+    for each in (k for k in large.model.declared.values() if k.closed and k.independence is None):
+        inside &= small.params.get(each.name) not in each.bounds
     return inside and small.df < large.df and not _needs_a_limit(small, large)
 
 

@@ -9,8 +9,9 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimation import FitRecord, Places, Specification, shape_functions
+from ..estimation import FitRecord, Places, Specification, position, shape_functions
 from ..kernels import in_float64
+from ..model import NamedMember
 from ._caveats import bootstrap_caveats, doubt_of_the_sign
 from ._intervals import bootstrap_coefficients, check_level, chosen_method, percentile_limits
 from ._lives import Life, log_hazard
@@ -150,22 +151,26 @@ class Region:
         return doubt_of_the_sign(self._fit, self._level)
 
     def _strength_is_clear_of_its_bounds(self) -> bool:
-        fit, size, root = self._fit, abs(self._fit.strength), 1.0
-        if fit.spec.strength in fit.at_boundary:
+        fit, spec = self._fit, self._fit.spec
+        if spec.profiled in fit.at_boundary:
             return False
-        if fit.spec.strength == "tau":
-            root = shape_functions(fit.model.x, np.log([fit.values.lam]), None).inverse_power.value[
-                0
-            ]
-        index = fit.spec.index(fit.spec.strength)
-        reach = self._z * np.sqrt(fit.estimates.covariance[index, index])
+        index, x, root = spec.free.index(spec.profiled), fit.model.members[0], 1.0
+        size, reach = abs(fit.strength), self._z * np.sqrt(fit.estimates.covariance[index, index])
+        if not spec.sides:
+            if not (parameter := spec.copula_parameters[0]).bounds:
+                return True
+            size = float(position(parameter, fit.estimates.coefficients[index]))
+            reach *= size * (1 - size)
+        elif not spec.theta and isinstance(x, NamedMember):
+            log_shape = np.log([x.values(fit.values).shape])
+            root = shape_functions(x.margin, log_shape, None).inverse_power.value[0]
         return bool(reach / root < 0.3 * size and 1.5 * reach < 1 - size)
 
     @cached_property
     def _ellipsoids(self) -> list[Ellipsoid]:
         """Near a bound of the strength the likelihood is far from quadratic: follow it there."""
         fit = self._fit
-        if fit.method != "mle" or not fit.spec.sides or self._strength_is_clear_of_its_bounds():
+        if fit.method != "mle" or not fit.spec.profiled or self._strength_is_clear_of_its_bounds():
             return [Ellipsoid(fit, self._z)]
         return [
             Ellipsoid(fit._replace(estimates=each), radius)
@@ -197,10 +202,12 @@ class Region:
                 raise ValueError("This fit has no standard errors. Use method='bootstrap'.")
             if fit.on_ridge:
                 raise ValueError("Some of theta's terms have run off. Use method='bootstrap'.")
-            if infinite := [name for name in fit.at_boundary if name != spec.strength]:
+            if held := [name for name in fit.at_boundary if name != spec.profiled]:
+                is_infinite = np.isinf(fit.params.get(held[0], np.inf))
+                where = "infinite" if is_infinite else "on its boundary"
                 doubts.append(
-                    f"The intervals take {infinite[0]} to be infinite, so beyond the data they are "
-                    "too narrow. Use method='profile' there."
+                    f"The intervals take {held[0]} to be {where}, so beyond the data they are too "
+                    "narrow. Use method='profile' there."
                 )
             return self._by_wald
 

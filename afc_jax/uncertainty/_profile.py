@@ -14,7 +14,9 @@ from ..estimation import (
     Frame,
     Maxima,
     Search,
+    coefficient_at,
     highest,
+    position,
 )
 from ..kernels import concatenate, select_rows
 from ._extreme import extreme
@@ -25,7 +27,11 @@ _FAR_GRID = np.array([0.97, 0.995, 1.0])
 
 
 class Profile:
-    """One fit's likelihood region at a confidence level. Needs float64."""
+    """One fit's likelihood region at a confidence level. Needs float64.
+
+    It is sliced along the strength. Where a copula's parameter is estimated in its place, that
+    parameter's `position` serves as the strength.
+    """
 
     def __init__(self, fit: FitRecord, level: float = 0.95) -> None:
         if fit.method != "mle":
@@ -33,19 +39,32 @@ class Profile:
                 "A profile likelihood belongs to a maximum likelihood fit. Refit with "
                 "method='mle', or use Wald or bootstrap intervals."
             )
-        self._spec, self._search = fit.spec, Search.of(fit.spec, fit.sample)
+        self._spec = spec = fit.spec
+        self._search, self._index = Search.of(spec, fit.sample), spec.index(spec.profiled)
+        #: The copula's parameter that stands for the strength, if any.
+        self._parameter = None if spec.sides else next(iter(spec.copula_parameters), None)
+        self.sides = spec.sides
+        if self._parameter:
+            self.sides = (1,) if self._parameter.bounds else (1, -1)
         self._coordinates = self._search.coordinates
         independent = self._search.independent(np.arange(1))
         maxima = self._search.local_maxima(independent)
         self._best = highest(maxima)
-        self._maxima = concatenate(maxima if maxima[0] is independent else [independent, *maxima])
+        if maxima[0] is not independent and not spec.copula_parameters:
+            maxima.insert(0, independent)
+        self._maxima = concatenate(maxima)
         self.cutoff = self._best.loglik[0] - NormalDist().inv_cdf(0.5 + level / 2) ** 2 / 2
 
     def at_strength(self, strengths: np.ndarray, near: Maxima | None = None) -> Maxima:
         """The maximum over the other parameters, at each signed strength."""
-        frame = select_rows(self._best.frame, np.zeros(len(strengths), int)).holding(strengths)
+        frame = select_rows(self._best.frame, np.zeros(len(strengths), int))
         starts = [np.tile(point, (len(strengths), 1)) for point in (near or self._maxima).point]
-        if self._spec.varies("theta"):
+        if self._parameter:
+            for start in starts:
+                start[:, self._index] = coefficient_at(self._parameter, strengths)
+            return self._search.best_run(starts, frame, keeping=self._index)
+        frame = frame.holding(strengths)
+        if self._spec.varies(self._spec.theta):
             # Its slopes must move with it, or a start near a ridge would be far off.
             index, best = self._coordinates.strength, select_rows(self._best, 0)
             shifts = self._coordinates.of_strength(np.abs(strengths)) - best.point[index]
@@ -56,13 +75,41 @@ class Profile:
             ]
         return self._search.best_run(starts, frame._replace(stretch=np.ones(len(strengths))))
 
+    def _strengths_at(self, maxima: Maxima) -> np.ndarray:
+        own = self._coordinates.coefficients(maxima.point, maxima.frame)[0][:, self._index]
+        return position(self._parameter, own) if self._parameter else own
+
+    @property
+    def best_strength(self) -> float:
+        return float(self._strengths_at(self._best)[0])
+
+    def value_at(self, strengths: np.ndarray) -> np.ndarray:
+        """Of the parameter that is profiled; the ends of its range stand for themselves."""
+        spec, parameter = self._spec, self._parameter
+        if parameter:
+            coefficients, at_end = (
+                coefficient_at(parameter, strengths),
+                np.abs(strengths) > 1 - 3e-6,
+            )
+            if parameter.bounds:
+                at_end |= strengths < 2e-6
+            return parameter.value(
+                np.where(at_end, np.copysign(np.inf, coefficients), coefficients)
+            )
+        if spec.theta:
+            return np.where(
+                spec.theta_of(strengths) < spec.most_theta, spec.theta_of(strengths), np.inf
+            )
+        return strengths
+
     @cached_property
     def _likely_strengths(self) -> np.ndarray:
         """Sorted values of a free strength inside the region, both its ends among them."""
-        coefficients = self._coordinates.coefficients(self._maxima.point, self._maxima.frame)[0]
-        at_maxima = coefficients[:, self._coordinates.strength]
-        sides, grid = self._spec.sides, _GRID if self._spec.strength == "tau" else _GRID[:-1]
-        strengths = np.unique([*at_maxima, *np.outer(sides, grid).flat])
+        grid = _GRID if self._spec.profiled == "tau" else _GRID[:-1]
+        lowest = [0.0] if self._parameter and self._parameter.bounds else []
+        strengths = np.unique(
+            [*self._strengths_at(self._maxima), *lowest, *np.outer(self.sides, grid).flat]
+        )
         on_grid = self.at_strength(strengths)
         # Optimiser runs at a huge theta are long, so the grid goes there only if the region does.
         far = strengths[(on_grid.loglik >= self.cutoff) & (np.abs(strengths) >= grid[-1])]
@@ -85,7 +132,7 @@ class Profile:
 
             # Along a ridge theta at the mean covariates falls to zero and loses nothing.
             faint = np.sign(strengths[inner]) * min(abs(strengths[inner]), LEAST_STRENGTH)
-            if self._spec.varies("theta") and strengths[outer] == 0 and excess(faint) > 0:
+            if self._spec.varies(self._spec.theta) and strengths[outer] == 0 and excess(faint) > 0:
                 return faint
             rtol = 1e-7 * MOST_THETA / self._spec.most_theta  # a huge theta is in the last digits
             return optimize.brentq(
@@ -98,9 +145,11 @@ class Profile:
     @cached_property
     def _likely_models(self) -> Maxima:
         """The best model at each of `_likely_strengths`, with it free again unless it is minute."""
-        if not self._spec.sides:
+        if not self.sides:
             return self._best
         maxima = self.at_strength(self._likely_strengths)
+        if self._parameter:
+            return maxima
         coordinates, index = self._coordinates, self._coordinates.strength
         root = coordinates.inverse_power(maxima.point).value
         strength = np.abs(self._likely_strengths) ** (1 / root)
@@ -112,10 +161,9 @@ class Profile:
         """The region at several values of a free strength: the best fit at each, best first, and
         the radius that is left there for the other parameters, in their standard errors.
         """
-        coefficients = self._coordinates.coefficients(self._best.point, self._best.frame)[0]
-        root = self._coordinates.inverse_power(self._best.point).value
+        root = 1.0 if self._parameter else self._coordinates.inverse_power(self._best.point).value
         strengths = self._likely_strengths
-        marks = np.append(coefficients[:, self._coordinates.strength], strengths[[0, -1]])
+        marks = np.append(self.best_strength, strengths[[0, -1]])
         best, *ends = np.sign(marks) * np.abs(marks) ** (1 / root)
         # Evenly spaced round the ellipse that the region would be in its coordinate.
         between = (
@@ -144,16 +192,15 @@ class Profile:
         return self._likely_strengths[0], self._likely_strengths[-1]
 
     @property
-    def theta_interval(self) -> tuple[float, float]:
-        thetas = self._spec.theta_of(self._likely_strengths)
-        return thetas.min(), np.inf if thetas.max() == self._spec.most_theta else thetas.max()
+    def value_interval(self) -> tuple[float, float]:
+        """Of the parameter that is profiled."""
+        values = self.value_at(self._likely_strengths)
+        return values.min(), values.max()
 
     def interval(self, target: Target) -> tuple[float, float, bool]:
         """The lowest and highest value in the region, and whether both searches settled."""
-        if target.parameter == "tau":
-            return *self.strength_interval, True
-        if target.parameter == "theta":
-            return *self.theta_interval, True
+        if target.parameter == self._spec.profiled:
+            return *self.value_interval, True
         models = self._likely_models
         values = self._values(target, models.point, models.frame)
         ends, settled = [], True
@@ -161,7 +208,7 @@ class Profile:
             # The likelihood has a kink at independence, so each side is searched from its own best.
             scores = np.where(np.isnan(values), -np.inf, sign * values)
             found = [scores.max()]
-            for side in self._spec.sides or models.frame.side:
+            for side in self._spec.sides or models.frame.side[:1]:
                 on_side = np.flatnonzero((models.frame.side == side) & ~np.isnan(values))
                 if on_side.size:
                     start = select_rows(models, on_side[[np.argmax(scores[on_side])]])

@@ -3,7 +3,8 @@
 The ellipsoid is drawn in each margin's (location / width, 1 / width) of log lifetimes. There a
 censored likelihood is close to quadratic and an extrapolation is linear, so for a Weibull survival
 this is the delta method on log(-log S). The limits stay in the function's range, and follow any
-monotone change of it.
+monotone change of it. A user's margin has no known location or width, so its ellipsoid is drawn in
+the log cumulative hazards at a few times; for a Weibull margin that is the same one.
 """
 
 import math
@@ -12,11 +13,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..data import logs_of
-from ..estimation import FitRecord, shape_functions
-from ..model import Member
+from ..estimation import FitRecord, coefficient_at, position, shape_functions
+from ..margins import Parameter
+from ..model import NamedMember
+from ._hazard_coordinates import WIDEST, HazardCoordinates
 
-# With two or three failures the ellipsoid reaches an infinite width. Stop at this many times ours.
-_WIDEST = 50.0
 _LARGEST_LOG = 600.0
 _MAX_TURNS = 25
 _STEP, _SETTLED_TURN = 1e-5, 5e-3
@@ -46,12 +47,19 @@ class Ellipsoid:
         #: The members whose rate and shape both move, with the mean log time of their failures.
         self._event_centres = {
             member: np.average(logs[:, columns], weights=events[:, columns])
-            for member in spec.estimated_members
+            for member in spec.named_members
             if {member.rate, member.shape} <= {*spec.free} - {*fit.at_boundary}
             for columns in [spec.columns_of(member)]
         }
+        self._derived = [
+            HazardCoordinates(fit, member, logs[:, columns], events[:, columns])
+            for member in spec.estimated_members
+            if member not in spec.named_members
+            and {*member.names} & {*spec.free} - {*fit.at_boundary}
+            for columns in [spec.columns_of(member)]
+        ]
 
-    def _bend(self, member: Member, rows: np.ndarray) -> None:
+    def _bend(self, member: NamedMember, rows: np.ndarray) -> None:
         """Move a member's coefficients from straight lines onto lines in (location, 1) / width."""
         rate, shape = self._spec.free.index(member.rate), self._spec.free.index(member.shape)
         power = member.margin.narrowing(math.exp(self._centre[shape]))
@@ -60,14 +68,14 @@ class Ellipsoid:
         narrower = 1 + power * shifts[:, shape]
         scaled_location = (centre.value - self._centre[rate] - origin) * narrower
         scaled_location += centre.slopes["shape"] * shifts[:, shape] - shifts[:, rate]
-        narrower = np.maximum(narrower, 1 / _WIDEST)
+        narrower = np.maximum(narrower, 1 / WIDEST)
         rows[:, shape] = self._centre[shape] + np.log(narrower) / power
         centre = shape_functions(member.margin, rows[:, shape], None).centre
         rows[:, rate] = centre.value - origin - scaled_location / narrower
         slopes = self._spec.slope_indices(member.rate)
         rows[:, slopes] = self._centre[slopes] + shifts[:, slopes] / narrower[:, None]
 
-    def _bend_towards_limit(self, member: Member, rows: np.ndarray) -> None:
+    def _bend_towards_limit(self, member: NamedMember, rows: np.ndarray) -> None:
         """For a margin with a limit: onto lines in the optimiser's coordinates, which reach it."""
         rate, shape = self._spec.free.index(member.rate), self._spec.free.index(member.shape)
         margin, shifts = member.margin, rows - self._centre
@@ -81,10 +89,22 @@ class Ellipsoid:
         rows[:, shape] = np.log(there.shape.value)
         rows[:, rate] += there.anchor.value - here.anchor.value - here.anchor.slopes["start"] * step
 
+    def _bend_in_range(self, parameter: Parameter, rows: np.ndarray) -> None:
+        """A copula's parameter: onto lines in its `position`, as the strength is."""
+        index = self._spec.free.index(parameter.name)
+        here = position(parameter, centre := self._centre[index])
+        rows[:, index] = coefficient_at(
+            parameter, here + here * (1 - here) * (rows[:, index] - centre)
+        )
+
     def models(self, points: np.ndarray) -> np.ndarray:
         rows = self._centre + points @ self._axes
         for member in self._event_centres:
             (self._bend_towards_limit if member.margin.limit else self._bend)(member, rows)
+        for each in self._derived:
+            each.bend(rows)
+        for parameter in (each for each in self._spec.copula_parameters if each.bounds):
+            self._bend_in_range(parameter, rows)
         if (index := self._spec.index(self._spec.strength)) is not None:
             rows[:, index] = np.clip(rows[:, index], *self._spec.strength_range)
         return np.clip(rows, -_LARGEST_LOG, _LARGEST_LOG)

@@ -11,7 +11,7 @@ from numpyro import handlers
 from numpyro.infer.util import initialize_model
 from schemes import entering, mixed
 from scipy import stats
-from scipy_likelihood import window_loglik
+from scipy_likelihood import interval_loglik
 from tiers import sweep
 
 from afc_jax import AFCExponential, Censored, afc_model, fit_bayes, init_to_data
@@ -32,7 +32,7 @@ def test_afc_model_counts_each_rows_window():
     model = handlers.seed(handlers.substitute(afc_model, params), 0)
     site = handlers.trace(model).get_trace(pairs, "exponential")["xy"]
     total = site["fn"].log_prob(site["value"]).sum()
-    assert total == pytest.approx(window_loglik("exponential", pairs, **params), abs=1e-4)
+    assert total == pytest.approx(interval_loglik("exponential", pairs, **params), abs=1e-4)
 
 
 def by_importance_sampling(pairs, mle, size=2000):
@@ -49,7 +49,7 @@ def by_importance_sampling(pairs, mle, size=2000):
     taus = -np.ones(size) if mle.link == "frailty" else random.random(size)
     logs = np.array(
         [
-            window_loglik(mle.family, pairs, tau=tau, **{k: v[row] for k, v in draws.items()})
+            interval_loglik(mle.family, pairs, tau=tau, **{k: v[row] for k, v in draws.items()})
             for row, tau in enumerate(taus)
         ]
     )

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from fit_warnings import BEYOND_REACH, NO_MAXIMUM, SHORT_CHAINS, STRICT, WRONG_SIGN, allowing
 from jax.experimental import topologies
+from own_laws import AliMikhailHaq, Frechet
 
 import afc_jax
 from afc_jax import AFCGamma, Censored, Pairs, fit, fit_bayes
@@ -27,7 +28,7 @@ from afc_jax.estimation.search import _moments
 from afc_jax.fitting import record_of
 from afc_jax.kernels import _batch, select_rows
 from afc_jax.kernels._kernel import Kernel
-from afc_jax.model import Model, Parameters, Values
+from afc_jax.model import Model
 from afc_jax.simstudy import Design, replicate_data
 from afc_jax.uncertainty import _distances
 
@@ -45,7 +46,7 @@ gpu_device_info {
 }
 """
 JITTED = (Kernel, type(jax.jit(abs)))
-TRUTH = Values(*np.array([1.0, 3.0, 2.0, 4.0, 0.9, 1.0]))
+TRUTH = dict(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.9)
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +84,7 @@ def programs():
 
 
 def use_everything():
-    xy = np.asarray(AFCGamma(*TRUTH[:5]).sample(jax.random.key(0), (200,)))
+    xy = np.asarray(AFCGamma(**TRUTH).sample(jax.random.key(0), (200,)))
     family = "exponential,loglogistic"
     fit(xy, family, method="mme").test_joint(replicates=19)
     steps = {"num_warmup": 5, "num_samples": 5, "num_chains": 1, "progress_bar": False}
@@ -97,6 +98,7 @@ def use_everything():
     # The windows' stages are slow, so the two JAX generations share the links.
     link = "frailty" if jax.__version_info__ < (0, 12) else "time"
     fit(Pairs(xy, resolution=0.5), "exponential", link=link)
+    fit(xy, (Frechet(), "exponential"), link=AliMikhailHaq())
     adjusted_sample(record_of(regression)), regression.interval("rho", method="wald")
     regression.predict("hazard", 1.0, of="parallel", level=None)
     replicate_data(Design(censoring=0.3), "lomax", 100, 0)
@@ -158,7 +160,7 @@ def test_likelihoods_and_draws_compile(compile_for_gpu, family, x64):
         return slopes, make(values).sample(key, (len(xy),))
 
     with jax.enable_x64(x64):
-        values = {name: jax.numpy.ones(()) for name in model.parameter_names}
+        values = {name: jax.numpy.ones(()) for name in model.declared}
         compiled = compile_for_gpu(program, values, jax.numpy.ones((1000, 2)), jax.random.key(0))
     assert compiled.out_info[1].shape == (1000, 2)
 
@@ -187,29 +189,26 @@ def test_batches_fit_the_memory_that_they_were_sized_for(
         np.broadcast_to(kind(1), (sizing.capacity, _batch.BLOCK)) for kind in (float, bool)
     )
     batch = _batch.Batch(Rows(times, times, (flags, flags)), 1000, 1)
-    one, stream = np.ones(1), _simulate.stream_key(0, "")
+    one, stream, names = np.ones(1), _simulate.stream_key(0, ""), list(model.declared)
+    truth = {name: np.float64(TRUTH.get(name, 1.0)) for name in names}
+
+    def parameters(values):
+        return model.arranged(dict.fromkeys(names, values), values < 0, lambda _: values)
+
+    task = _derivatives.Task(parameters(one), np.zeros(1, int), np.ones((1, 2)))
     uses = [
         lambda: _simulate.simulate(
-            model, TRUTH, 1000, stream, range(1), _simulate.censored_sampler, 0.3
+            model, truth, 1000, stream, range(1), _simulate.censored_sampler, 0.3
         ),
         lambda: _statistics.describe(batch),
-        lambda: _derivatives.likelihood_derivatives(
-            model,
-            batch,
-            _derivatives.Task(Parameters(*[one] * 6, one < 0), np.zeros(1, int), np.ones((1, 2))),
-        ),
-        lambda: _derivatives.row_derivatives(
-            model,
-            Rows(times, times, (flags, flags)),
-            Parameters(*[times] * 6, flags),
-            one_off=False,
-        ),
-        lambda: _distances.rosenblatt_hazards(model, Rows(times, times), select_rows(TRUTH, None)),
+        lambda: _derivatives.summed_derivatives(model, names, batch, task),
+        lambda: _derivatives.row_derivatives(model, names, batch.rows, parameters(times), False),
+        lambda: _distances.rosenblatt_hazards(model, Rows(times, times), select_rows(truth, None)),
     ]
     if model.y.has_variance:
         uses += [
             lambda: _moments._match_moments(Specification(model), _moments._Moments(*[one] * 5)),
-            lambda: _measures.pearson_rhos(model, select_rows(TRUTH, None)),
+            lambda: _measures.pearson_rhos(model, select_rows(truth, None)),
         ]
     for use in uses:
         with pytest.raises(Called) as called:

@@ -24,6 +24,7 @@ from numpyro import handlers
 from numpyro.contrib.control_flow import scan
 from numpyro.distributions.batch_util import promote_batch_shape, vmap_over
 from numpyro.infer.util import log_density
+from own_laws import AliMikhailHaq, OwnWeibull
 from tiers import slow, sweep
 
 import afc_jax
@@ -32,6 +33,7 @@ from afc_jax import (
     AFCGamma,
     AFCGompertz,
     AFCHalfCauchy,
+    AFCJoint,
     AFCLogLogistic,
     AFCLogNormal,
     AFCLomax,
@@ -50,6 +52,19 @@ def linked(rate, **options):
 
 def exponential(rate, **options):
     return AFCExponential(rate, rate, 0.5, **options)
+
+
+def own(rate, **options):
+    values = {"alpha": rate, "y_scale": 1 / rate, "y_shape": 1.5, "theta": 0.5}
+    return AFCMixed("exponential", OwnWeibull(), link=AliMikhailHaq(), **values, **options)
+
+
+def joined(rate, **options):
+    margins = (
+        dist.Weibull(1 / rate, 1.5, validate_args=False),
+        dist.Exponential(rate, validate_args=False),
+    )
+    return AFCJoint(*margins, theta=2 * jnp.sign(rate), **options)
 
 
 def ages(rate, x, y):
@@ -74,6 +89,8 @@ SLOW_CASES = {
     "mixed": lambda r, **k: AFCMixed("lomax", "exponential", r, 3.0, r, tau=0.5, **k),
     "given survival": lambda r, **k: exponential(r, **k).given_survival(0.5 / r),
     "theta": linked,
+    "a user's own": own,
+    "numpyro's margins": joined,
     "windows": lambda r, **k: Censored(
         exponential(r, **k), upper=ages(r, 3.5, np.inf), entry=ages(r, 0.05, 0.0)
     ),
@@ -192,14 +209,14 @@ def test_validation_switches(make):
     for d in (make(1.0), make(1.0, validate_args=True)):
         with pytest.warns(UserWarning, match="Out-of-support"):
             assert d.log_prob(outside) == -np.inf or isinstance(d, Censored)
-    with pytest.raises(ValueError, match="invalid alpha"):
+    with pytest.raises(ValueError, match="invalid (alpha|theta)"):
         make(-1.0)
     with warnings.catch_warnings(action="error"):
         make(1.0, validate_args=False).log_prob(outside)
         with numpyro.validation_enabled(False):
             make(1.0).log_prob(outside)
             assert not np.isfinite(make(-1.0).log_prob(-outside))
-            with pytest.raises(ValueError, match="invalid alpha"):
+            with pytest.raises(ValueError, match="invalid (alpha|theta)"):
                 make(-1.0, validate_args=True)
 
 

@@ -41,9 +41,9 @@ KEY = jax.random.key(0)
 
 
 def model_of(family, tau=0.8, theta=None):
-    model = Model.of(family, theta is not None)
+    model = Model.of(family, None if theta is None else "odds")
     values = {"alpha": 1.0, "lam": 5.0, "gamma": 2.0, "nu": 6.0, "tau": tau, "theta": theta}
-    return distribution_of(model, {name: values[name] for name in model.parameter_names})
+    return distribution_of(model, {name: values[name] for name in model.declared})
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def cell_probabilities(d, edges):
 )
 @pytest.mark.usefixtures("unoptimised")
 def test_draws_follow_the_law(family, theta, float64):
-    for tau in (0.8, -0.8)[: 1 + Model.of(family, bool(theta)).allows_positive]:
+    for tau in (0.8, -0.8)[: 1 + Model.of(family, "odds" if theta else None).allows_positive]:
         d = model_of(family, tau, theta)
         xy = np.asarray(d.sample(KEY, (300_000,)))
         points = np.quantile(xy, [0.05, 0.3, 0.6, 0.85], axis=0)

@@ -11,10 +11,16 @@ from tiers import sweep
 from afc_jax import Pairs
 from afc_jax.data import sample_of
 from afc_jax.estimation import Rows
-from afc_jax.estimation.optimiser._derivatives import Task, likelihood_derivatives, row_derivatives
-from afc_jax.kernels import Batch, _elementary, pack
+from afc_jax.estimation.optimiser._derivatives import (
+    Evaluation,
+    Task,
+    row_derivatives,
+    summed_derivatives,
+    up_to_second,
+)
+from afc_jax.kernels import _elementary, pack
 from afc_jax.margins._special import stirling_remainder
-from afc_jax.model import Model, Parameters, Values
+from afc_jax.model import Model
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -29,28 +35,43 @@ pytestmark = pytest.mark.usefixtures("float64")
         sweep("lognormal,gompertz", True, False),
     ],
 )
-def test_both_kernels_agree_with_jax_hessian(family, positive, censor):
+def test_every_kernel_agrees_with_jax_hessian(family, positive, censor):
     model, generator = Model.of(family), np.random.default_rng(0)
     logs = generator.normal(size=(2, 300))
     flags = tuple(generator.random((2, 300)) < 0.3) if censor else None
-    used = np.array([True, model.x.has_shape, True, model.y.has_shape, True, model.link.has_theta])
-    point = np.where(used, [0.2, 1.7, -0.4, 0.8, -0.5, 1.6], 1.0)
+    names = list(model.declared)
+    inner = dict(alpha=0.2, lam=1.7, gamma=-0.4, nu=0.8, tau=-0.5, theta=1.6)
+    point = np.array([inner[name] for name in names])
+
+    def arranged(values, positive, constant):
+        return model.arranged(dict(zip(names, values, strict=True)), positive, constant)
 
     def loglik(values):
-        return model.log_likelihood(Parameters(*values, jnp.array(positive)), *logs, flags).sum()
+        p = arranged(values, jnp.array(positive), jnp.array)
+        return model.log_likelihood(p, *logs, flags).sum()
 
     value, gradient, hessian = jax.jit(
         lambda v: (loglik(v), jax.grad(loglik)(v), jax.hessian(loglik)(v))
     )(point)
     rows = jax.tree.map(lambda a: a[None], Rows(*logs, flags))
-    task = Task(
-        Parameters(*point[:, None], np.array([positive])), np.zeros(1, int), np.array([[-4.0, 4]])
-    )
-    for batch in (pack(rows), Batch(rows, 300, 1, one_off=True)):
-        found = likelihood_derivatives(model, batch, task)
+    p = arranged(point[:, None], np.array([positive]), np.atleast_1d)
+    task = Task(p, np.zeros(1, int), np.array([[-4.0, 4]]))
+    sums = [np.sum(row_derivatives(model, names, rows, p, each), axis=-1).T for each in (0, 1)]
+    for each in (summed_derivatives(model, names, pack(rows), task), *sums):
+        found = Evaluation.of(each, len(names))
         np.testing.assert_allclose(found.value[0], value, rtol=1e-13)
-        np.testing.assert_allclose(found.gradient[0], gradient[used], rtol=1e-11)
-        np.testing.assert_allclose(found.hessian[0], hessian[np.ix_(used, used)], rtol=1e-11)
+        np.testing.assert_allclose(found.gradient[0], gradient, rtol=1e-11)
+        np.testing.assert_allclose(found.hessian[0], hessian, rtol=1e-11)
+
+
+def by_stages(row, rows):
+    """The log-likelihood and its derivatives, at a reference row's model."""
+    model = Model.of(
+        (row["x_family"], row["y_family"]), "odds" if "theta" in row["params"] else None
+    )
+    p = jax.tree.map(np.atleast_1d, model.parameters({"theta": 1.0} | row["params"]))
+    found = row_derivatives(model, list(model.declared), rows, p, one_off=True)
+    return dict(zip(up_to_second(list(model.declared)), found, strict=True))
 
 
 @pytest.mark.slow
@@ -64,27 +85,21 @@ def test_every_reference_point_by_stages():
         for k in ("points", "link_points")
         for each in json.loads((folder / f"{k}.json").read_text())
     ):
-        model = Model.of((row["x_family"], row["y_family"]), "theta" in row["params"])
-        values = Values(*(np.array([row["params"].get(name, 1.0)]) for name in Values._fields))
         rows = Rows(*np.log(row["xy"])[:, None, None].repeat(4, axis=2), tuple(flags))
-        p = jax.tree.map(np.atleast_1d, model.parameters(values))
-        found = row_derivatives(model, rows, p, one_off=True)
+        found = by_stages(row, rows)
         assert found[()][0] == pytest.approx([row[k] for k in names], rel=1e-9, abs=1e-9), row
         for name, slope in row.get("grad_log_prob", {}).items():
-            in_logs = found.get((name,), found.get((f"log_{name}",)))[0, 0]
-            assert in_logs / row["params"][name] == pytest.approx(slope, rel=1e-6, abs=1e-6), row
+            unit = row["params"][name] if name in ("alpha", "gamma", "tau") else 1  # taken in logs
+            assert found[(name,)][0, 0] / unit == pytest.approx(slope, rel=1e-6, abs=1e-6), row
 
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("unoptimised")
 def test_every_window_point_by_stages():
     for row in json.loads((Path(__file__).parents[1] / "reference/window_points.json").read_text()):
-        model = Model.of((row["x_family"], row["y_family"]), "theta" in row["params"])
-        values = Values(*(np.array([row["params"].get(name, 1.0)]) for name in Values._fields))
         upper = [[end or np.inf for end in row["upper"]], [2, 2]]  # a window, whatever the row is
         pairs = Pairs([row["lower"], [1, 1]], upper=upper, entry=[row["entry"], [0, 0]])
-        p = jax.tree.map(np.atleast_1d, model.parameters(values))
-        found = row_derivatives(model, Rows.of(sample_of(pairs)), p, one_off=True)
+        found = by_stages(row, Rows.of(sample_of(pairs)))
         assert found[()][0, 0] == pytest.approx(row["log_prob"], abs=1e-8), row
         assert np.isfinite([each[0, 0] for each in found.values()]).all(), row
 

@@ -54,17 +54,15 @@ def test_refits_from_one_start_find_the_highest_maximum(link, float64):
     record = record_of(fit(XY, family, observed=SEEN, link=link))
 
     def from_the_fit(search):
-        everything = np.arange(search.batch.size)
-        return (
-            search.thorough(everything).loglik - search.quick(record.estimates.coefficients).loglik
-        )
+        shortcut = search.one_run(record.estimates.coefficients)
+        return search.maximum().loglik - search.maximum(shortcut).loglik
 
     def from_independence(search):
         independent = search.independent(np.arange(search.batch.size))
         whole, short = (highest(search.local_maxima(independent, each)) for each in (False, True))
         return whole.loglik - short.loglik
 
-    null = record.values._replace(tau=np.zeros(()))
+    null = record.values | {"tau": np.zeros(())}
     for loss, truth in ((from_the_fit, record.values), (from_independence, null)):
         assert np.abs(bootstrap(loss, record.spec, truth, record.sample, 120, 0)).max() < 1e-5
 

@@ -13,7 +13,7 @@ from scipy import optimize
 from tiers import slow
 
 from afc_jax import AFCExponential, AFCLogLogistic, FitWarning, fit, load_fit
-from afc_jax.estimation.search import _search
+from afc_jax.estimation.search import _runs
 
 pytestmark = STRICT
 MAXIMA = json.loads((Path(__file__).parents[1] / "reference" / "fits.json").read_text())
@@ -150,8 +150,8 @@ def test_positive_correlation_warns_where_it_cannot_be_expressed():
 
 
 def test_an_unfinished_search_says_so(monkeypatch):
-    ascend = _search.ascend
-    monkeypatch.setattr(_search, "ascend", lambda *args: ascend(*args[:3], 1))
+    ascend = _runs.ascend
+    monkeypatch.setattr(_runs, "ascend", lambda *args: ascend(*args[:3], 1))
     with pytest.warns(FitWarning, match="did not converge"):
         assert not fit(public_data("mtcars")[0], "weibull").converged
 

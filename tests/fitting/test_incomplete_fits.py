@@ -6,8 +6,8 @@ import pytest
 from fit_warnings import NO_MAXIMUM, STRICT, allowing
 from schemes import entering, mixed, visited
 from scipy import optimize
-from scipy_likelihood import window_loglik
-from tiers import slow, sweep
+from scipy_likelihood import interval_loglik
+from tiers import sweep
 
 from afc_jax import AFCMixed, AFCWeibull, Pairs, compare, fit, load_fit
 
@@ -35,64 +35,6 @@ def study(family="weibull", tau=0.8, theta=None, n=300, seed=0, counts=True):
     return mixed(xy[kept], random, entry, weights=weights, covariates={"load": load[kept]})
 
 
-def peer(result, pairs):
-    """SciPy's negative log-likelihood in the coefficients and any free tau, and our estimates."""
-    table, load = result.coefficients, pairs.covariates[0].load.to_numpy()
-    free = result.link != "frailty" and "tau" not in result.at_boundary
-
-    def loss(z):
-        logs = dict.fromkeys(table.index.get_level_values(0), 0.0)
-        for (name, term), value in zip(table.index, z, strict=False):
-            logs[name] = logs[name] + value * (load if term == "load" else 1)
-        params = {"theta": 1.0} if result.link == "odds" else {}
-        params |= {name: np.exp(each) for name, each in logs.items()}
-        tau = z[-1] if free else result.params["tau"]
-        return -window_loglik(result.family, pairs, tau=tau, **params)
-
-    tau = [(result.params["tau"], result.se["tau"])] * free
-    return loss, *np.transpose([*zip(table.estimate, table.se, strict=True), *tau])
-
-
-@pytest.mark.parametrize(
-    ("family", "link", "tau", "theta", "n"),
-    [
-        ("weibull", "frailty", -1.0, 2.0, 300),
-        ("weibull", "frailty", 1.0, 1.0, 700),
-        ("weibull", "odds", -0.7, 1.0, 300),
-        slow("weibull", "time", 0.8, None, 300),
-        sweep("gamma,loglogistic", "time", -0.6, None, 600),
-        sweep("lomax,gamma", "time", 0.7, None, 600),
-        sweep("exponential,halfcauchy", "time", 0.6, None, 600),
-        sweep("loglogistic,lomax", "time", -0.7, None, 600),
-        sweep("gompertz,lognormal", "frailty", -1.0, 8.0, 600),
-        sweep("lognormal,gompertz", "odds", 0.8, 1.0, 600),
-    ],
-)
-def test_the_maximum_and_its_errors_are_scipys(family, link, tau, theta, n):
-    pairs = study(family, tau, theta, n)
-    result = fit(pairs, family, link=link, formula={"alpha": "load"})
-    loss, estimates, errors = peer(result, pairs)
-    assert result.converged and np.sign(result.params["tau"]) == np.sign(tau)
-    assert -loss(estimates) == pytest.approx(result.loglik, abs=2e-4)
-    steps = 0.05 * np.diag(errors)
-    rises = np.array(
-        [
-            [
-                loss(estimates + a + b)
-                - loss(estimates + a - b)
-                - loss(estimates - a + b)
-                + loss(estimates - a - b)
-                for a in steps
-            ]
-            for b in steps
-        ]
-    )
-    covariance = np.linalg.inv(rises / 4 / 0.05**2)
-    slopes = np.array([loss(estimates + a) - loss(estimates - a) for a in steps]) / 0.1
-    np.testing.assert_allclose(np.diag(covariance), 1, atol=0.03)
-    assert np.abs(covariance @ slopes).max() < 0.03
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, *map(sweep, range(2, 30))])
 @allowing(NO_MAXIMUM)
@@ -116,7 +58,7 @@ def test_no_scipy_search_does_better_on_awkward_schemes(seed):
     result, names = fit(pairs, "weibull", link="frailty"), ("alpha", "lam", "gamma", "nu", "theta")
 
     def loss(z):
-        return -window_loglik(
+        return -interval_loglik(
             "weibull", pairs, tau=truth["tau"], **dict(zip(names, np.exp(z), strict=True))
         )
 
@@ -171,7 +113,7 @@ def test_a_wholly_fixed_model_has_its_likelihood():
         {"alpha": 1e-3, "lam": 1.5, "gamma": 2.0, "nu": 1.5, "tau": 0.5, "theta": 2.0},
     )
     result = fit(pairs, "weibull", link="frailty", fixed=known)
-    assert result.loglik == pytest.approx(window_loglik("weibull", pairs, **known), abs=2e-4)
+    assert result.loglik == pytest.approx(interval_loglik("weibull", pairs, **known), abs=2e-4)
 
 
 def test_a_billion_pairs_in_a_few_rows():

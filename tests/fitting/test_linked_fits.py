@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from fit_warnings import STRICT
 from scipy import optimize, stats
-from scipy_likelihood import PEERS, SHAPELESS, linked_loglik
-from tiers import in_turn, slow
+from scipy_likelihood import SHAPELESS, linked_loglik
 
 from afc_jax import AFCMixed, FitWarning, Pairs, compare, fit, load_fit, plots
 
@@ -42,23 +41,6 @@ def scipy_best(family, xy, censored, start, free):
         return -linked_loglik(family, xy, censored, **start | moved)
 
     return -optimize.minimize(loss, np.zeros(len(free))).fun
-
-
-PAIRS = [",".join(pair) for pair in in_turn(list(PEERS))]
-
-
-@pytest.mark.parametrize("family", ["weibull", *map(slow, PAIRS)])
-def test_the_maximum_is_scipys_for_either_link_and_sign(family):
-    for link, tau, theta in (("frailty", -1, 3.0), ("frailty", 1, 0.8), ("odds", -0.9, 1.0)):
-        xy, censored = drawn(family, tau, theta)
-        result = fit(xy, family, censored=censored, link=link)
-        assert result.converged and np.sign(result.params["tau"]) == np.sign(tau)
-        assert result.link == link and result.df == len(result.params) - 1
-        start = {k: {0: 1e-6, np.inf: 1e4}.get(each, each) for k, each in result.params.items()}
-        if np.isfinite(list(result.params.values())).all():
-            assert linked_loglik(family, xy, censored, **start) == pytest.approx(result.loglik)
-        free = [name for name in start if name != {"odds": "theta", "frailty": "tau"}[link]]
-        assert result.loglik > scipy_best(family, xy, censored, start, free) - 1e-4
 
 
 def test_a_frailty_fit_is_claytons_symmetric_model(result):

@@ -9,7 +9,6 @@ from scipy import stats
 
 from afc_jax import AFCLogLogistic, AFCWeibull, FitWarning, fit
 from afc_jax.data import as_sample
-from afc_jax.model import Values
 from afc_jax.uncertainty import association, exceeded_reach
 
 pytestmark = STRICT
@@ -48,7 +47,7 @@ def test_independent_data_are_rarely_called_dependent(follow_up):
 @pytest.mark.slow
 def test_data_at_the_models_reach_are_rarely_called_beyond_it(follow_up, tau, float64):
     truth, alarms = AFCLogLogistic(1.0, 3.0, 1.0, 4.0, tau), []
-    values = Values(*map(np.array, (1.0, 3.0, 1.0, 4.0, tau, 1.0)))
+    values = {name: np.array(value) for name, value in truth._values().items()}
     for sample in samples(truth, follow_up, 150):
         seen = association(sample)
         alarms.append(seen.sign != 0 and bool(exceeded_reach(sample, seen, truth._model, values)))

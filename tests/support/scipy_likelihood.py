@@ -139,6 +139,14 @@ PEERS = {
     "gamma": (stats.gamma, lambda k: (k,)),
     "lognormal": (stats.lognorm, lambda k: (1 / k,)),
     "gompertz": (stats.gompertz, lambda k: (k,)),
+    "frechet": (stats.invweibull, lambda k: (k,)),
+}
+#: C(u, p) / u.
+COPULAS = {
+    "clayton": lambda u, p, theta: np.exp(
+        -np.log1p(np.expm1(-theta * np.log(p)) * u**theta) / theta
+    ),
+    "amh": lambda u, p, theta: p / (1 - theta * (1 - u) * (1 - p)),
 }
 
 
@@ -167,8 +175,10 @@ def linked_loglik(family, xy, censored, alpha, gamma, tau, theta, lam=1.0, nu=1.
 
 
 @np.errstate(all="ignore")
-def window_loglik(family, pairs, alpha, gamma, tau, lam=1.0, nu=1.0, theta=None):
-    """The plain signed sum over each row's corners. A time that is seen is a narrow window."""
+def interval_loglik(
+    family, pairs, alpha, gamma, tau, lam=1.0, nu=1.0, theta=None, copula="clayton"
+):
+    """The plain signed sum over each row's corners. A time that is seen is a narrow interval."""
     first, second = (family.split(",")[k] for k in (0, -1))
 
     def margin(name, times, shape):
@@ -181,13 +191,29 @@ def window_loglik(family, pairs, alpha, gamma, tau, lam=1.0, nu=1.0, theta=None)
             e = MARGINS[second].exponents(nu)[int(tau < 0)]
             return np.where(own > 0, own * margin(second, gamma * y * slowed**-e, nu), 0)
         p = margin(second, gamma * y, nu)
-        p = p if tau < 0 else 1 - p
-        q = (1 + (p**-theta - 1) * slowed**theta) ** (-1 / theta)
+        q = COPULAS[copula](slowed, p if tau < 0 else 1 - p, theta)
         return np.where(own > 0, own * (q if tau < 0 else 1 - q), 0)
 
-    reach = np.where(pairs.xy == pairs.upper, 2e-4 * pairs.xy, 0)
-    (a, c), (b, d) = (pairs.xy - reach).T, (pairs.upper + reach).T
-    mass = survival(a, c) - survival(b, c) - survival(a, d) + survival(b, d)
-    mass /= np.where(reach > 0, 2 * reach, 1).prod(axis=1) * survival(*pairs.entry.T)
-    total = pairs.weights @ np.log(mass)
+    lower, upper = pairs.xy, pairs.xy if pairs.upper is None else pairs.upper
+    upper = upper if pairs.censored is None else np.where(pairs.censored, np.inf, upper)
+    entry = np.zeros_like(lower) if pairs.entry is None else pairs.entry
+    # Two widths, for Richardson's extrapolation.
+    reach = np.where(lower == upper, lower, 0) * np.array([2e-3, 4e-3])[:, None, None]
+    ends = np.moveaxis([lower - reach, upper + reach], -1, 0)
+    corners = survival(ends[0][:, None], ends[1])
+    masses = np.diff(np.diff(corners, axis=0), axis=1)[0, 0] / np.where(
+        reach > 0, 2 * reach, 1
+    ).prod(-1)
+    logs = np.log((4 * masses[0] - masses[1]) / 3 / survival(*entry.T))
+    total = logs.sum() if pairs.weights is None else pairs.weights @ logs
     return total if np.isfinite(total) else -1e300
+
+
+def hessian(function, point, steps):
+    found, shifts = np.empty((len(point), len(point))), np.diag(steps)
+    for i, j in zip(*np.triu_indices(len(point)), strict=True):
+        a, b = shifts[i], shifts[j]
+        rise = function(point + a + b) - function(point + a - b)
+        rise -= function(point - a + b) - function(point - a - b)
+        found[i, j] = found[j, i] = rise / (4 * steps[i] * steps[j])
+    return found

@@ -11,7 +11,7 @@ from tiers import slow
 from afc_jax import AFCLogLogistic, AFCWeibull, Pairs, fit
 from afc_jax.data import sample_of
 from afc_jax.estimation import Rows
-from afc_jax.model import Model, Values
+from afc_jax.model import Model
 from afc_jax.uncertainty import _distances
 
 pytestmark = [STRICT, pytest.mark.usefixtures("float64")]
@@ -37,8 +37,8 @@ def p_values(result, seed=0, replicates=39):
 
 @pytest.mark.slow
 def test_each_rows_term_has_mean_zero_and_for_seen_times_is_the_released_one():
-    model, random = Model.of("weibull", True), np.random.default_rng(0)
-    values = Values(*np.array([[1.0, 1.5, 1.0, 2.0, -1.0, 2.0]]).T)
+    model, random = Model.of("weibull", "odds"), np.random.default_rng(0)
+    values = dict(zip(model.declared, np.array([[1.0, 1.5, 1.0, 2.0, -1.0, 2.0]]).T, strict=True))
     xy = draw(FRAILTY, 60_000)
     kept, entry = entering(xy, random, 20_000)
     rows = Rows.of(sample_of(mixed(xy[kept], random, entry)))

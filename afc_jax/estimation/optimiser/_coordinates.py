@@ -1,12 +1,13 @@
 """The optimiser's coordinates: one for each of a specification's coefficients.
 
-A rate's coordinate is a location: the model's typical log lifetime, measured from the data's in
-units of the data's spread. It has no units and is nearly independent of the shape. A shape's is its
-logarithm, unless the margin has a limit that the optimiser must be able to reach. That of the
-signed strength s is |s|^p. For tau, X's margin chooses p so that independence is no false
-stationary point; for theta it is 1. A theta with slopes is taken by its logarithm instead, in which
-the ridge towards one independent group is straight; and so is one that rare failures can take over
-many decades. A rate's slopes are in the location's unit, and the others are taken as they are.
+A named margin's rate has a location as its coordinate: the model's typical log lifetime, measured
+from the data's in units of the data's spread. It has no units and is nearly independent of the
+shape. A shape's is its logarithm, unless the margin has a limit that the optimiser must be able to
+reach. That of the signed strength s is |s|^p. For tau, X's margin chooses p so that independence is
+no false stationary point; for theta it is 1. A theta with slopes is taken by its logarithm instead,
+in which the ridge towards one independent group is straight; and so is one that rare failures can
+take over many decades. A rate's slopes are in the location's unit, and all other coefficients are
+taken as they are.
 """
 
 import math
@@ -16,11 +17,11 @@ import numpy as np
 
 from ...data import LOG_ZERO
 from ...kernels import Jet, chain_rule
-from ...model import Member, least_theta
+from ...model import NamedMember, stand_in_for_zero
 from .._statistics import Statistics
-from ..specification._estimates import LIMIT_SHAPE
+from ..specification._estimates import LIMIT_SHAPE, has_edges
 from ..specification._specification import Specification
-from ..specification._strength import MOST_THETA
+from ..specification._strength import EDGE, MOST_THETA
 from ._derivatives import Evaluation
 from ._shapes import ShapeFunctions, shape_functions
 
@@ -61,34 +62,43 @@ class Coordinates:
         #: The place of the strength's coordinate, if it has one.
         self.strength = spec.index(spec.strength)
         self.is_strength = np.arange(self.dimension) == self.strength
-        self._theta_in_logs = spec.strength == "theta" and (
-            spec.varies("theta") or spec.most_theta > MOST_THETA
+        self._theta_in_logs = bool(spec.theta) and (
+            spec.varies(spec.theta) or spec.most_theta > MOST_THETA
         )
         #: The coordinates that may approach zero only by stages, lest a step leap over a maximum.
         self.cautious = self.is_strength & (not self._theta_in_logs)
+        special = {spec.strength, *(name for each in spec.named_members for name in each.names)}
+        #: By their place, the parameters whose coordinate is their own coefficient.
+        self.plain = {
+            k: spec.model.declared[name] for k, name in enumerate(spec.free) if name not in special
+        }
         bounds = [self._bounds(name) for name in spec.free]
         bounds += [(-np.inf, np.inf)] * (self.dimension - len(bounds))
         self.lower, self.upper = np.reshape(bounds, (-1, 2)).T
         self._fixed_shapes = {
-            member: shape_functions(member.margin, np.log([spec.constants[member.shape]]), None)
-            for member in spec.estimated_members
-            if member.shape in spec.constants
+            member: shape_functions(member.margin, np.log([shape]), None)
+            for member in spec.named_members
+            if (shape := spec.held_shape(member))
         }
 
-    def has_limit(self, member: Member) -> bool:
+    def has_limit(self, member: NamedMember) -> bool:
         """Whether the lower bound of the shape's coordinate stands for an infinite shape."""
         return member.margin.limit is not None and {member.rate, member.shape} <= {*self.spec.free}
 
     def _bounds(self, name: str) -> tuple[float, float]:
-        for member in self.spec.estimated_members:
+        for member in self.spec.named_members:
             if name == member.shape:
                 free_rate = member.rate in self.spec.free
                 return member.margin.coordinate_bounds if free_rate else _UNIT_BEARING_BOUNDS
-        if name == "theta" and self._theta_in_logs:
+        if name == self.spec.theta and self._theta_in_logs:
             return _LEAST_LOG_THETA, math.log(self.spec.most_theta)
         if name == self.spec.strength:
             return LEAST_STRENGTH, self.spec.most_strength
-        return -np.inf, np.inf
+        return (
+            (-EDGE, EDGE)
+            if has_edges(self.spec.model, self.spec.model.declared[name])
+            else (-np.inf, np.inf)
+        )
 
     def of_strength(self, strength: np.ndarray | float) -> np.ndarray:
         """The coordinate at which |s|^p is this."""
@@ -100,7 +110,7 @@ class Coordinates:
         """One for each data set, at independence."""
         margins = statistics.pooled() if self.spec.shared else statistics
         size, unit = len(margins.log_centre), margins.log_spread.copy()
-        for member in self.spec.estimated_members:
+        for member in self.spec.named_members:
             # On data narrower than the model can be, their spread would make every step minute.
             least = member.margin.least_spread
             if member.margin.has_shape and member in self._fixed_shapes:
@@ -113,14 +123,13 @@ class Coordinates:
     def slope_units(self, frame: Frame) -> np.ndarray:
         """For each point and coordinate, the slope that 1 stands for; 0 if it is no slope."""
         units = np.zeros((len(frame.unit), self.dimension))
-        for member in self.spec.estimated_members:
+        units[:, len(self.spec.free) :] = 1
+        for member in self.spec.named_members:
             units[:, self.spec.slope_indices(member.rate)] = frame.unit[:, [member.column]]
-            units[:, self.spec.slope_indices(member.shape)] = 1
-        units[:, self.spec.slope_indices("theta")] = 1
         return units
 
-    def shape_functions(self, member: Member, points: np.ndarray) -> ShapeFunctions:
-        """For one of the `estimated_members`."""
+    def shape_functions(self, member: NamedMember, points: np.ndarray) -> ShapeFunctions:
+        """For one of the `named_members`."""
         if member in self._fixed_shapes:
             return self._fixed_shapes[member]
         coordinates = points[:, self.spec.free.index(member.shape)]
@@ -129,13 +138,13 @@ class Coordinates:
         scale = self.spec.hazard_scales[member.column]
         return shape_functions(member.margin, coordinates, member.shape, True, scale)
 
-    def of_shape(self, member: Member, shape: np.ndarray) -> np.ndarray:
+    def of_shape(self, member: NamedMember, shape: np.ndarray) -> np.ndarray:
         """The coordinate at which the shape is this."""
         if not self.has_limit(member):
             return np.log(shape)
         return member.margin.coordinate_of(shape / self.spec.hazard_scales[member.column])
 
-    def _log_rate(self, member: Member, anchor: Jet, points: np.ndarray, frame: Frame) -> Jet:
+    def _log_rate(self, member: NamedMember, anchor: Jet, points: np.ndarray, frame: Frame) -> Jet:
         if (index := self.spec.index(member.rate)) is None:
             return Jet.constant(math.log(self.spec.constants[member.rate]))
         centre, unit = frame.centre[:, member.column], frame.unit[:, member.column]
@@ -143,9 +152,10 @@ class Coordinates:
 
     def inverse_power(self, points: np.ndarray) -> Jet:
         """1 / p."""
-        if self.spec.strength == "theta":
+        x = self.spec.model.members[0]
+        if self.spec.theta or not isinstance(x, NamedMember):
             return Jet.constant(np.ones(len(points)))
-        return self.shape_functions(self.spec.model.members[0], points).inverse_power
+        return self.shape_functions(x, points).inverse_power
 
     def _log_size(self, inverse_power: Jet, points: np.ndarray, frame: Frame) -> Jet:
         """log |s|, which is log(coordinate) * stretch / p unless it is held."""
@@ -169,33 +179,36 @@ class Coordinates:
         )
         return chain_rule(product, {"log": log_strength, "root": inverse_power})
 
-    def _dependence_jets(
-        self, x: ShapeFunctions, points: np.ndarray, frame: Frame
-    ) -> dict[str, Jet]:
-        constants, least = self.spec.constants, least_theta(float)
-        if self.spec.strength == "tau":
-            theta = Jet.constant(max(constants["theta"], least))
-            return {"log_tau": self._log_size(x.inverse_power, points, frame), "theta": theta}
-        log_size = self._log_size(self.inverse_power(points), points, frame)
+    def _theta(self, log_size: Jet) -> Jet:
         value = self.spec.theta_of(np.exp(log_size.value))
-        slope = value * (1 + value / 2)
-        outer = Jet(np.maximum(value, least), {"log": slope}, {("log", "log"): slope * (1 + value)})
-        log_tau = np.where(frame.side == 0, LOG_ZERO, math.log(abs(constants.get("tau", 1))))
-        return {"log_tau": Jet.constant(log_tau), "theta": chain_rule(outer, {"log": log_size})}
+        slope, value_used = value * (1 + value / 2), np.maximum(value, stand_in_for_zero(float))
+        outer = Jet(value_used, {"log": slope}, {("log", "log"): slope * (1 + value)})
+        return chain_rule(outer, {"log": log_size})
 
     @np.errstate(all="ignore")
     def parameter_jets(self, points: np.ndarray, frame: Frame) -> dict[str, Jet]:
-        """The fields of `Parameters`, with their derivatives in the coordinates."""
-        jets = {}
-        for member in self.spec.estimated_members:
+        """Every parameter, with its derivatives in the coordinates. Rates and |tau| are in logs."""
+        spec, jets, inverse_power = self.spec, {}, Jet.constant(np.ones(len(points)))
+        for name, value in spec.constants.items():
+            is_zero = value == spec.model.declared[name].independence == 0
+            jets[name] = Jet.constant(stand_in_for_zero(float) if is_zero else value)
+        for index, parameter in self.plain.items():
+            name, value = parameter.name, parameter.value(points[:, index])
+            slope, curvature = parameter.derivatives(value)
+            jets[name] = Jet(value, {name: slope}, {(name, name): curvature})
+        for member in spec.named_members:
             functions = self.shape_functions(member, points)
-            jets[f"log_{member.rate}"] = self._log_rate(member, functions.anchor, points, frame)
+            jets[member.rate] = self._log_rate(member, functions.anchor, points, frame)
             jets[member.shape] = functions.shape
-            if member.column == 0:
-                jets |= self._dependence_jets(functions, points, frame)
-        if self.spec.shared:
-            jets["log_gamma"], jets["nu"] = jets["log_alpha"], jets["lam"]
-        return jets
+            if member.column == 0 and not spec.theta:
+                inverse_power = functions.inverse_power
+        jets[spec.strength] = self._log_size(inverse_power, points, frame)
+        if spec.theta:
+            log_tau = np.where(
+                frame.side == 0, LOG_ZERO, math.log(abs(spec.constants.get("tau", 1)))
+            )
+            jets |= {"tau": Jet.constant(log_tau), spec.theta: self._theta(jets[spec.theta])}
+        return {name: jets[spec.source(name)] for name in spec.model.declared}
 
     def stacked(self, jets: list[Jet], size: int) -> Evaluation:
         """Jets as dense arrays, with axes for the point, the jet and the `free` coordinates."""
@@ -215,16 +228,15 @@ class Coordinates:
     def coefficients(self, points: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         """The specification's coefficients at these points, and their Jacobian."""
         jets, coefficients = self.parameter_jets(points, frame), []
-        for name in self.spec.free:
+        rates = [member.rate for member in self.spec.named_members]
+        for index, name in enumerate(self.spec.free):
+            inner = Jet.variable(name, points[:, index]) if index in self.plain else jets[name]
+            value, slope = inner.value, 1.0
             if name == self.spec.strength:
                 inner = self._log_size(self.inverse_power(points), points, frame)
                 value = slope = frame.side * np.exp(inner.value)
-            elif name in jets:  # a shape
-                inner = jets[name]
+            elif index not in self.plain and name not in rates:  # a shape
                 value, slope = np.log(inner.value), 1 / inner.value
-            else:
-                inner = jets[f"log_{name}"]
-                value, slope = inner.value, 1.0
             coefficients.append(
                 Jet(value, {key: slope * each for key, each in inner.slopes.items()}, {})
             )
@@ -238,7 +250,8 @@ class Coordinates:
         spec, units, coefficients = self.spec, self.slope_units(frame), np.atleast_2d(coefficients)
         models = slice(len(coefficients))
         points = np.divide(coefficients, units, out=np.zeros_like(units), where=units > 0)
-        for member in spec.estimated_members:
+        points[:, list(self.plain)] = coefficients[:, list(self.plain)]
+        for member in spec.named_members:
             if (index := spec.index(member.shape)) is not None:
                 points[:, index] = self.of_shape(member, np.exp(coefficients[:, index]))
             if (index := spec.index(member.rate)) is not None:
@@ -257,18 +270,20 @@ class Coordinates:
     def at_limits(self, points: np.ndarray) -> np.ndarray:
         """With each shape that sits on the bound standing for infinity moved all the way there."""
         points = points.copy()
-        for member in filter(self.has_limit, self.spec.estimated_members):
+        for member in filter(self.has_limit, self.spec.named_members):
             index = self.spec.free.index(member.shape)
             on_bound = points[:, index] <= self.lower[index] * (1 + 1e-3)
             points[on_bound, index] = self.of_shape(member, np.array(LIMIT_SHAPE))
         return points
 
     def has_run_away(self, points: np.ndarray) -> np.ndarray:
-        """Only a margin's limit is a maximum; other bounds on a shape or theta stop a runaway."""
+        """A margin's limit or a finite end of a range is a maximum; other bounds stop a runaway."""
         runaway = np.zeros(len(points), bool)
-        if self.spec.strength == "theta":
+        for place in (k for k, each in self.plain.items() if len(each.bounds) == 1):
+            runaway |= points[:, place] >= self.upper[place]
+        if self.spec.theta:
             runaway |= (points >= self.upper)[:, self.strength]
-        for member in self.spec.estimated_members:
+        for member in self.spec.named_members:
             if (index := self.spec.index(member.shape)) is not None:
                 runaway |= points[:, index] >= self.upper[index]
                 runaway |= (points[:, index] <= self.lower[index]) & (not self.has_limit(member))

@@ -1,4 +1,6 @@
-"""Each data set's log-likelihood, gradient and Hessian in the model's `Parameters`."""
+"""The log-likelihood with its gradient and Hessian in the model's parameters: each row's, or each
+data set's. Those of a rate and of tau are in their logs.
+"""
 
 import functools
 import itertools
@@ -21,16 +23,22 @@ from ...kernels import (
     kernel,
     map_blocks,
     map_lanes,
-    select_rows,
 )
 from ...margins import met_the_ceiling
 from ...model import Model, Parameters
 from .._rows import Rows
-from ._jet_stages import JetStages, row_jets
+from ._jet_stages import JetStages
 from ._one_off import by_stages
 
-#: Derivatives, each named by the none, one or two fields of `Parameters` that it is taken in.
+#: Derivatives, each named by the none, one or two parameters that it is taken in.
 Wanted = tuple[tuple[str, ...], ...]
+
+
+def up_to_second(names: Sequence[str]) -> Wanted:
+    """The value, the gradient and the Hessian's upper triangle."""
+    return tuple(
+        k for order in range(3) for k in itertools.combinations_with_replacement(names, order)
+    )
 
 
 class Evaluation(NamedTuple):
@@ -39,6 +47,17 @@ class Evaluation(NamedTuple):
     value: np.ndarray
     gradient: np.ndarray
     hessian: np.ndarray
+
+    @classmethod
+    def of(cls, sums: np.ndarray, dimension: int) -> "Evaluation":
+        """From rows of the derivatives `up_to_second`."""
+        value, gradient, triangle = np.split(sums, [1, 1 + dimension], axis=1)
+        hessian, (row, column) = (
+            np.zeros((len(sums), dimension, dimension)),
+            np.triu_indices(dimension),
+        )
+        hessian[:, row, column] = hessian[:, column, row] = triangle
+        return cls(value[:, 0], gradient, hessian)
 
 
 class Task(NamedTuple):
@@ -60,16 +79,17 @@ def likelihood_kernel(
     count: Array,
 ) -> Array:
     """For each task, the sums over its data set of the `wanted` derivatives."""
+    stages = JetStages(model, wanted)
 
     def totals(task: Task) -> Array:
         p = task.parameters
         exposure = model.exposure_on_range(p, *task.x_range)
 
         def add_block(sums: list[Array], block: Rows, is_data: Array) -> list[Array]:
-            jet = row_jets(model, block, p, JetStages(in_logs=False), exposure)
+            jet = stages.of_rows(block, p, exposure)
             return [
-                total + jet.derivative(names) * is_data
-                for names, total in zip(wanted, sums, strict=True)
+                total + jet.derivative(each) * is_data
+                for each, total in zip(wanted, sums, strict=True)
             ]
 
         # A total for each place in the block, added up once at the end, keeps the loop elementwise.
@@ -81,71 +101,53 @@ def likelihood_kernel(
     return map_lanes(totals, tasks.tree, count, width)
 
 
-@kernel(static_argnums=(0, 1))
+@kernel(static_argnums=(0, 1, 2))
 def row_kernel(
-    model: Model, width: int, blocks: tuple[Rows, Parameters], count: Array
+    model: Model, wanted: Wanted, width: int, blocks: tuple[Rows, Parameters], count: Array
 ) -> list[Array]:
     def derivatives(block: tuple[Rows, Parameters]) -> list[Array]:
-        rows, p = block
-        jet = row_jets(model, rows, p, JetStages(in_logs=True))
-        return [jet.derivative(names) for names in wanted_for(model)]
+        jet = JetStages(model, wanted).of_rows(*block)
+        return [jet.derivative(each) for each in wanted]
 
     return map_blocks(derivatives, blocks, count, width)
 
 
+def _compiled_for(model: Model, names: Sequence[str]) -> tuple[Model, Wanted, list[int]]:
+    """The kernel that serves these derivatives, and their places among its results.
+
+    A built-in model has one for all, so that fixing or sharing a parameter compiles nothing.
+    """
+    compiled = up_to_second(names if model.definitions else list(model.declared))
+    return model.general, compiled, list(map(compiled.index, up_to_second(names)))
+
+
+def summed_derivatives(
+    model: Model, names: Sequence[str], batch: Batch[Rows], tasks: Task
+) -> np.ndarray:
+    """Of shape (tasks, derivatives), for plain rows that are not `one_off`."""
+    model, compiled, places = _compiled_for(model, names)
+    run = functools.partial(likelihood_kernel, model, compiled, device_sizing().width)
+    return in_lanes(functools.partial(run, batch.rows, batch.n), Packed.of(tasks))[:, places]
+
+
 def row_derivatives(
-    model: Model, rows: Rows, p: Parameters, one_off: bool, fields: Sequence[str] | None = None
-) -> dict[tuple[str, ...], np.ndarray]:
-    """In each row, in these `fields` at least; those of the shapes and theta in their logs.
+    model: Model, names: Sequence[str], rows: Rows, p: Parameters, one_off: bool
+) -> Sequence[np.ndarray]:
+    """Each of those `up_to_second`, in every row.
 
     The rows and the results have shape (tasks, n); a parameter has that, or one value to a task.
     """
-    wanted = _up_to_second(fields) if one_off and fields is not None else wanted_for(model)
 
     def terms_of(rows: Rows) -> Any:
         if one_off:
-            return by_stages(model, wanted, rows, p, in_logs=True)
-        return by_rows(functools.partial(row_kernel, model), (rows, p))
+            return by_stages(model, up_to_second(names), rows, p)
+        general, compiled, places = _compiled_for(model, names)
+        found: Any = by_rows(functools.partial(row_kernel, general, compiled), (rows, p))
+        return [found[k] for k in places]
 
     terms = terms_of(rows._replace(entry=None, weights=None))
     if rows.entry is not None:
         # Two hazards at their ceiling would cancel.
         terms = [np.where(met_the_ceiling(terms[0]), -np.inf, terms[0]), *terms[1:]]
         terms = list(map(np.subtract, terms, terms_of(rows.at_entry())))
-    if rows.weights is not None:
-        terms = [each * rows.weights for each in terms]
-    return dict(zip(wanted, terms, strict=True))
-
-
-def differentiable_fields(model: Model) -> tuple[str, ...]:
-    """The fields of `Parameters` that this model's likelihood is differentiated in, in order."""
-    return tuple(k for k in Parameters._fields if k.removeprefix("log_") in model.parameter_names)
-
-
-def _up_to_second(fields: Sequence[str]) -> Wanted:
-    return tuple(
-        names for k in range(3) for names in itertools.combinations_with_replacement(fields, k)
-    )
-
-
-def wanted_for(model: Model) -> Wanted:
-    """The value, the gradient and the Hessian's upper triangle."""
-    return _up_to_second(differentiable_fields(model))
-
-
-def likelihood_derivatives(model: Model, batch: Batch[Rows], tasks: Task) -> Evaluation:
-    """One evaluation per task, with derivatives in `differentiable_fields`."""
-    wanted, dimension = wanted_for(model), len(differentiable_fields(model))
-    if batch.one_off:
-        rows = select_rows(batch.rows, tasks.dataset) if batch.size > 1 else batch.rows
-        sums = by_stages(model, wanted, rows, tasks.parameters, False).sum(axis=-1).T
-    else:
-        width = device_sizing().width
-        sums = in_lanes(
-            functools.partial(likelihood_kernel, model, wanted, width, batch.rows, batch.n),
-            Packed.of(tasks),
-        )
-    value, gradient, triangle = np.split(sums, [1, 1 + dimension], axis=1)
-    hessian, (row, column) = np.zeros((len(sums), dimension, dimension)), np.triu_indices(dimension)
-    hessian[:, row, column] = hessian[:, column, row] = triangle
-    return Evaluation(value[:, 0], gradient, hessian)
+    return terms if rows.weights is None else [each * rows.weights for each in terms]

@@ -4,75 +4,75 @@ JAX differentiates each stage in its own inputs, and the chain rule joins them.
 """
 
 import functools
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...kernels import AnyArray, Jet, chain_rule, differentiate
-from ...margins import ExposureFunction, Margin
-from ...model import VALUES_ONLY, CensoringInterval, Inputs, Model, Parameters, Stage, Stages
+from ...kernels import Jet, chain_rule, differentiate
+from ...margins import ExposureFunction, NamedMargin
+from ...model import VALUES_ONLY, CensoringInterval, Model, Parameters, Stage, Stages
 from .._rows import Rows
 
 
-def stage_jets(
-    stage: Stage, margin: Margin | None, context: tuple[Any, ...], inputs: dict[str, Array]
-) -> Any:
-    """A stage's outputs, with their derivatives in its inputs."""
-    moving = sorted(inputs)
-    if margin and not margin.has_shape:
-        moving.remove("shape")
-        inputs = inputs | {"shape": jnp.ones(())}
-    function = functools.partial(VALUES_ONLY.run, stage, margin, *context)
-    return differentiate(function, inputs, moving[::-1])
+def _is_jet(node: object) -> bool:
+    return isinstance(node, Jet)
 
 
-def _values(inputs: dict[str, Jet]) -> dict[str, Array]:
-    return {name: jet.value for name, jet in inputs.items()}
+def _numbered(leaves: list[Any]) -> dict[str, Any]:
+    return {f"{k:02}": each for k, each in enumerate(leaves)}
 
 
-@dataclass(frozen=True)
+def stage_jets(stage: Stage, owner: Any, context: tuple[Any, ...], inputs: dict[str, Any]) -> Any:
+    """A stage's outputs, with their derivatives in each array of its inputs, by its number."""
+    leaves, structure = jax.tree.flatten(inputs)
+    arrays = _numbered(leaves)
+    moving = list(arrays)
+    if isinstance(owner, NamedMargin) and not owner.has_shape:
+        arrays[moving.pop(sorted(inputs).index("shape"))] = jnp.ones(())
+
+    def function(**numbered: Array) -> Any:
+        arranged = jax.tree.unflatten(structure, [numbered[k] for k in arrays])
+        return VALUES_ONLY.run(stage, owner, *context, **arranged)
+
+    return differentiate(function, arrays, moving[::-1])
+
+
 class JetStages(Stages):
-    """With derivatives in the `moving` fields of `Parameters`.
+    """With the `wanted` derivatives. Those in a rate or in |tau| are in its log."""
 
-    `in_logs` takes those of the shapes and of theta in their logarithms.
-    """
-
-    in_logs: bool
-    moving: Collection[str] = Parameters._fields
+    def __init__(self, model: Model, wanted: Iterable[tuple[str, ...]]) -> None:
+        self.model, moving = model, {name for names in wanted for name in names}
+        names = {name: name if name in moving else "" for name in model.declared}
+        self._names = model.arranged(names, "", lambda _: "")
 
     jets_of = staticmethod(stage_jets)
 
-    def inputs(self, p: Parameters, log_x: Array, log_y: Array) -> Inputs:
-        def jet(field: str, value: AnyArray) -> Jet:
-            if field not in self.moving:
-                return Jet.constant(value)
-            if self.in_logs and not field.startswith("log_"):
-                return Jet(value, {field: value}, {(field, field): value})
-            return Jet.variable(field, value)
+    def terms(self, p: Parameters) -> Parameters:
+        def jet(name: str, value: Array) -> Jet:
+            return Jet.variable(name, value) if name else Jet.constant(value)
 
-        # The inputs stand in the order of the parameters that move them.
-        *values, positive = super().inputs(p, log_x, log_y)
-        return Inputs._make([*map(jet, Parameters._fields, values), positive])
+        return jax.tree.map(jet, self._names, p)._replace(positive=p.positive)
 
-    def run(self, stage: Stage, margin: Margin | None, *context: Any, **inputs: Jet) -> Any:
-        return jax.tree.map(
-            lambda jet: chain_rule(jet, inputs),
-            self.jets_of(stage, margin, context, _values(inputs)),
-            is_leaf=lambda each: isinstance(each, Jet),
-        )
+    def run(self, stage: Stage, owner: Any, *context: Any, **inputs: Any) -> Any:
+        jets, structure = jax.tree.flatten(inputs, is_leaf=_is_jet)
+        values = jax.tree.unflatten(structure, [jet.value for jet in jets])
+        outputs = self.jets_of(stage, owner, context, values)
+        chained = functools.partial(chain_rule, inputs=_numbered(jets))
+        return jax.tree.map(chained, outputs, is_leaf=_is_jet)
 
     def run_twice(
-        self, stage: Stage, margin: Margin, *context: Any, u: tuple[Jet, Jet], shape: Jet
+        self, stage: Stage, owner: Any, *context: Any, twice: str, **inputs: Any
     ) -> tuple[Any, Any]:
-        first, second = (self.run(stage, margin, *context, u=each, shape=shape) for each in u)
+        first, second = (
+            self.run(stage, owner, *context, **inputs | {twice: k}) for k in inputs[twice]
+        )
         return first, second
 
     def run_by_hand(self, stage: Callable[..., Jet], *context: Any, **inputs: Jet) -> Jet:
-        return chain_rule(stage(*context, **_values(inputs)), inputs)
+        return chain_rule(stage(*context, **{k: jet.value for k, jet in inputs.items()}), inputs)
 
     def value(self, term: Jet) -> Array:
         return term.value
@@ -80,18 +80,11 @@ class JetStages(Stages):
     def constant(self, value: Any) -> Jet:
         return Jet.constant(value)
 
-
-def row_jets(
-    model: Model,
-    rows: Rows,
-    p: Parameters,
-    stages: JetStages,
-    exposure: ExposureFunction | None = None,
-) -> Jet:
-    """Each row's log-likelihood, with its derivatives."""
-    observed: Any = rows[:3]  # of either library
-    log_x, log_y, censored = observed
-    if rows.spans is None:
-        return model.log_likelihood(p, log_x, log_y, censored, exposure, stages=stages)
-    x, y = map(CensoringInterval._make, zip((log_x, log_y), censored, rows.spans, strict=True))
-    return model.interval_log_likelihood(p, x, y, stages)
+    def of_rows(self, rows: Rows, p: Parameters, exposure: ExposureFunction | None = None) -> Jet:
+        """Each row's log-likelihood, with its derivatives."""
+        observed: Any = rows[:3]  # of either library
+        log_x, log_y, censored = observed
+        if rows.spans is None:
+            return self.model.log_likelihood(p, log_x, log_y, censored, exposure, stages=self)
+        x, y = map(CensoringInterval._make, zip((log_x, log_y), censored, rows.spans, strict=True))
+        return self.model.interval_log_likelihood(p, x, y, self)

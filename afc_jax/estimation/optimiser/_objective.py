@@ -1,54 +1,73 @@
 """The log-likelihood with its gradient and Hessian, in the optimiser's coordinates."""
 
-from typing import Any
-
 import numpy as np
 
-from ...kernels import Batch, Jet
+from ...kernels import Batch, Jet, chain_rule
 from ...margins import met_the_ceiling
-from ...model import Parameters
 from .._rows import Rows
-from .._statistics import Statistics, describe
-from ..specification._specification import Specification
+from ..specification._specification import Places, Specification
 from ._coordinates import Coordinates, Frame
-from ._derivatives import Evaluation, Task, differentiable_fields, likelihood_derivatives
-
-
-def parameters_of(jets: dict[str, Jet], frame: Frame) -> Parameters:
-    """One value to a point."""
-    size = len(frame.side)
-    values: dict[str, Any] = {name: np.broadcast_to(jet.value, size) for name, jet in jets.items()}
-    values["positive"] = frame.side < 0
-    return Parameters(**values)
+from ._derivatives import Evaluation, Task, summed_derivatives
+from ._row_sums import RowSums
 
 
 class Objective:
     """For one specification and each data set of a batch. Needs float64."""
 
-    def __init__(self, spec: Specification, batch: Batch[Rows]) -> None:
+    def __init__(self, spec: Specification, batch: Batch[Rows], places: Places) -> None:
         self.spec, self.batch, self.coordinates = spec, batch, Coordinates(spec)
+        by_rows = batch.one_off or spec.slopes or not batch.rows.is_plain
+        #: None where a kernel can sum the rows itself.
+        self.row_sums = RowSums(spec, batch, places) if by_rows else None
+        weights = self.row_sums.rows.weights if self.row_sums else None
         #: The pairs in each data set, counts included.
-        self.n = batch.n
+        self.n = batch.n if weights is None else int(weights[0].sum())
 
-    def rough_fit(self) -> tuple[Statistics, np.ndarray]:
-        """Each data set's statistics, and coefficients that are zero but for any slopes."""
-        return describe(self.batch), np.zeros((self.batch.size, self.spec.dimension))
+    def _as_summed(self, name: str, jet: Jet) -> Jet:
+        """Slopes add to a parameter's coefficient, which a log rate is already."""
+        if not self.spec.varies(name) or any(name == each.rate for each in self.spec.model.members):
+            return jet
+        slope, curvature = self.spec.model.declared[name].derivatives(jet.value)
+        outer = Jet(0.0, {name: 1 / slope}, {(name, name): -curvature / slope / slope**2})
+        return chain_rule(outer, {name: jet})
 
     @np.errstate(all="ignore")
     def __call__(self, points: np.ndarray, frame: Frame) -> Evaluation:
-        model, size = self.spec.model, len(points)
-        jets = self.coordinates.parameter_jets(points, frame)
-        tasks = Task(parameters_of(jets, frame), frame.dataset, frame.x_range)
-        loglik, gradient, hessian = likelihood_derivatives(model, self.batch, tasks)
-        # A capped hazard has no slope, so a run would mistake it for a maximum.
-        loglik = np.where(met_the_ceiling(loglik), -np.inf, loglik)
-        # The chain rule, from the parameters to the coordinates. A constant parameter is left
-        # out, since its own derivatives may overflow where the others' do not.
-        fields = differentiable_fields(model)
-        moving = [place for place, name in enumerate(fields) if jets[name].slopes]
-        gradient, hessian = gradient[:, moving], hessian[:, moving][:, :, moving]
-        _, slopes, curvatures = self.coordinates.stacked([jets[fields[k]] for k in moving], size)
-        hessian = slopes.mT @ hessian @ slopes + (gradient[..., None, None] * curvatures).sum(
-            axis=1
+        spec, size, free = self.spec, len(points), len(self.spec.free)
+        jets, units = (
+            self.coordinates.parameter_jets(points, frame),
+            self.coordinates.slope_units(frame),
         )
-        return Evaluation(loglik, (gradient[..., None] * slopes).sum(axis=1), hessian)
+        # A constant is left out, since its own derivatives may overflow where the others' do not.
+        # Where all are constant, the value still comes with one.
+        names = [name for name, jet in jets.items() if jet.slopes] or [next(iter(jets))]
+        inner, positive = (
+            {k: np.broadcast_to(jet.value, size) for k, jet in jets.items()},
+            frame.side < 0,
+        )
+        if self.row_sums:
+            sums = self.row_sums(names, inner, positive, units * points, frame.dataset)
+        else:
+            p = spec.model.arranged(inner, positive, lambda number: np.full(size, number))
+            found = summed_derivatives(
+                spec.model, names, self.batch, Task(p, frame.dataset, frame.x_range)
+            )
+            sums = Evaluation.of(found, len(names))
+
+        # The chain rule, from what was summed to the coordinates.
+        _, jacobian, curvatures = self.coordinates.stacked(
+            [self._as_summed(k, jets[k]) for k in names], size
+        )
+        at_mean = np.arange(len(names))
+        if spec.slopes:
+            scaled, parts = units[..., None] * np.eye(spec.dimension), []
+            padded = np.pad(jacobian, ((0, 0), (0, 0), (0, spec.dimension - free)))
+            for k, name in enumerate(names):
+                parts += [padded[:, [k]], scaled[:, spec.slope_indices(name)]]
+            jacobian = np.concatenate(parts, axis=1)
+            at_mean = np.cumsum([0] + [part.shape[1] for part in parts])[:-1:2]
+        hessian = jacobian.mT @ sums.hessian @ jacobian
+        hessian[:, :free, :free] += (sums.gradient[:, at_mean, None, None] * curvatures).sum(axis=1)
+        # A capped hazard has no slope, so a run would mistake it for a maximum.
+        loglik = np.where(met_the_ceiling(sums.value), -np.inf, sums.value)
+        return Evaluation(loglik, (sums.gradient[..., None] * jacobian).sum(axis=1), hessian)

@@ -1,7 +1,7 @@
 """Each row's derivatives where compiling costs more than running.
 
-Each stage is compiled alone and the chain rule runs in NumPy. A stage depends on one margin, so
-all the pairs of families share a few small programs.
+Each stage is compiled alone and the chain rule runs in NumPy. A stage depends on one margin or
+copula, so all models share a few small programs.
 """
 
 import functools
@@ -15,6 +15,7 @@ from jax import Array
 from ...data import LOG_ZERO
 from ...kernels import (
     BLOCK,
+    Jet,
     Packed,
     device_sizing,
     in_lanes,
@@ -24,22 +25,22 @@ from ...kernels import (
     row_count,
     select_rows,
 )
-from ...margins import Margin
-from ...model import Inputs, Model, Parameters, Stage
+from ...margins import MarginLaw
+from ...model import Model, Parameters, Stage
 from .._rows import Rows
-from ._jet_stages import JetStages, row_jets, stage_jets
+from ._jet_stages import JetStages, stage_jets
 
 _BLOCKS_PER_CALL, _BLOCKS_AT_ONCE = 8, 32
 
 
 @kernel(static_argnums=(0, 1, 2), hurried=True)
 def stage_kernel(
-    stage: Stage, margin: Margin | None, width: int, blocks: Packed[Any], count: Array
+    stage: Stage, owner: Any, width: int, blocks: Packed[Any], count: Array
 ) -> Packed[Any]:
     # Scheduling repays its compilation only where there is a margin's slow arithmetic.
-    each = map_blocks if margin else map_lanes
+    each = map_blocks if isinstance(owner, MarginLaw) else map_lanes
     return Packed.of(
-        each(lambda block: stage_jets(stage, margin, *block), blocks.tree, count, width)
+        each(lambda block: stage_jets(stage, owner, *block), blocks.tree, count, width)
     )
 
 
@@ -48,25 +49,25 @@ class _CompiledStages(JetStages):
 
     @staticmethod
     def jets_of(
-        stage: Stage, margin: Margin | None, context: tuple[Any, ...], inputs: dict[str, Array]
+        stage: Stage, owner: Any, context: tuple[Any, ...], inputs: dict[str, Array]
     ) -> Any:
         width = min(device_sizing().width, _BLOCKS_PER_CALL)
-        run = functools.partial(stage_kernel, stage, margin and margin.general, width)
+        run = functools.partial(stage_kernel, stage, owner and owner.general, width)
         return in_lanes(run, Packed.of((context, inputs)), _BLOCKS_PER_CALL).tree
 
-    def is_independent(self, at: Inputs) -> bool:
-        return (at.log_tau.value <= LOG_ZERO).all()
+    def is_independent(self, log_tau: Jet) -> bool:
+        return (log_tau.value <= LOG_ZERO).all()
 
-    def is_unslowed(self, at: Inputs) -> bool:
-        return not (at.log_tau.slopes or at.log_tau.value.any())
+    def is_unslowed(self, log_tau: Jet) -> bool:
+        return not (log_tau.slopes or log_tau.value.any())
 
 
 @np.errstate(all="ignore")
 def by_stages(
-    model: Model, wanted: Sequence[tuple[str, ...]], rows: Rows, p: Parameters, in_logs: bool
+    model: Model, wanted: Sequence[tuple[str, ...]], rows: Rows, p: Parameters
 ) -> np.ndarray:
     """Of shape (wanted, tasks, n)."""
-    stages = _CompiledStages(in_logs, moving={name for names in wanted for name in names})
+    stages = _CompiledStages(model, wanted)
     tasks, n = row_count(p), rows.log_x.shape[-1]
     size = -(-tasks * n // BLOCK)
 
@@ -81,7 +82,7 @@ def by_stages(
     for start in range(0, size, _BLOCKS_AT_ONCE):
         piece = slice(start, start + _BLOCKS_AT_ONCE)
         some_rows, some_p = select_rows(inputs, piece)
-        jet = row_jets(model, some_rows, some_p, stages)
+        jet = stages.of_rows(some_rows, some_p)
         for own, names in zip(terms, wanted, strict=True):
             own[piece] = jet.derivative(names)
     return terms.reshape(len(wanted), -1)[:, : tasks * n].reshape(-1, tasks, n)

@@ -1,6 +1,6 @@
 """What the optimiser's coordinates need to know of a margin's shape."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from ...kernels import Jet, differentiate, in_lanes
-from ...margins import Margin
+from ...margins import NamedMargin
 
 # A band round a curve asks for thousands at once.
 _MANY = 4096
@@ -18,14 +18,14 @@ class ShapeFunctions(NamedTuple):
     """Each has its derivatives in the shape's coordinate."""
 
     shape: Jet
-    anchor: Jet  # `Margin.log_anchor`
-    centre: Jet  # `Margin.log_centre`
+    anchor: Jet  # `NamedMargin.log_anchor`
+    centre: Jet  # `NamedMargin.log_centre`
     width: Jet  # roughly, of the log lifetime
-    inverse_power: Jet  # 1 / `Margin.dependence_power`
+    inverse_power: Jet  # 1 / `NamedMargin.dependence_power`
 
 
 @jax.jit(static_argnums=(0, 1))
-def _shape_kernel(margin: Margin, towards_limit: bool, coordinates: Array) -> Array:
+def _shape_kernel(margin: NamedMargin, towards_limit: bool, coordinates: Array) -> Array:
     def functions(coordinate: Array) -> tuple[Array]:
         shape = margin.shape_at(coordinate) if towards_limit else jnp.exp(coordinate)
         anchor, centre = margin.log_anchor(shape), margin.log_centre(shape)
@@ -37,7 +37,7 @@ def _shape_kernel(margin: Margin, towards_limit: bool, coordinates: Array) -> Ar
 
 
 def shape_functions(
-    margin: Margin,
+    margin: NamedMargin,
     coordinates: np.ndarray,
     name: str | None,
     towards_limit: bool = False,
@@ -49,8 +49,11 @@ def shape_functions(
     limit multiplies its hazard. So where failures are rare, its coordinate is that of the shape
     over their `hazard_scale`, at which the margin would describe the failures alone.
     """
-    margin, lanes = margin.general, _MANY if len(coordinates) > _MANY // 4 else None
-    found = in_lanes(lambda some, _: _shape_kernel(margin, towards_limit, some), coordinates, lanes)
+    general: Any = margin.general
+    lanes = _MANY if len(coordinates) > _MANY // 4 else None
+    found = in_lanes(
+        lambda some, _: _shape_kernel(general, towards_limit, some), coordinates, lanes
+    )
     found[:, 0] *= hazard_scale
     return ShapeFunctions._make(
         Jet(value, {name: slope}, {(name, name): curvature}) if name else Jet.constant(value)

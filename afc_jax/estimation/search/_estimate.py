@@ -11,7 +11,7 @@ from ..specification._record import FitRecord
 from ..specification._specification import Specification
 from ._information import require_a_maximum, require_enough_rows, require_information
 from ._moments import fit_by_moments
-from ._pilot import maximum
+from ._pilot import led_by_a_pilot
 from ._search import Search
 
 
@@ -41,7 +41,10 @@ def estimate_together(
         search.margins_alone = np.zeros((len(samples), spec.dimension))
         for member, own in zip(spec.estimated_members, zip(*alone, strict=True), strict=False):
             search.margins_alone[:, spec.indices_of(member)] = own
-    estimates = search.estimates(maximum(search, counted[0]))
+    shortcut = (
+        search.one_run(exact=True) if search.trusts_one_run else led_by_a_pilot(search, counted[0])
+    )
+    estimates = search.estimates(search.maximum(shortcut))
     return [
         FitRecord(spec, each, select_rows(estimates, k), "mle") for k, each in enumerate(samples)
     ]
@@ -54,12 +57,18 @@ def estimate(
     """By maximum likelihood ("mle") or by the method of moments ("mme")."""
     if method not in ("mle", "mme"):
         raise ValueError(f"Unknown method {method!r}. Choose 'mle' or 'mme'.")
-    if "theta" in dict(spec.fixed) and len(signs := spec.signs_to_choose) > 1:
+    if not spec.theta and len(signs := spec.signs_to_choose) > 1:
         return best_estimate(signs, sample, method)
     if method == "mle":
         return estimate_together(spec, [sample], [alone])[0]
     _require_data(spec, sample)
     return FitRecord(spec, sample, select_rows(fit_by_moments(spec, sample), 0), method)
+
+
+@in_float64
+def log_likelihood_of(fit: FitRecord) -> float:
+    """Computed anew, at its estimates."""
+    return float(Search.of(fit.spec, fit.sample).log_likelihoods(fit.estimates.coefficients)[0])
 
 
 def best_estimate(specs: list[Specification], sample: Sample, method: str = "mle") -> FitRecord:

@@ -55,7 +55,7 @@ def _require_spread(spec: Specification, sample: Sample, member: Member) -> None
     remedy = (
         "Fix its shape, use a margin without one, such as the exponential, or collect more events."
     )
-    can_narrow = not member.margin.least_spread and outlived.max() <= upper.min()
+    can_narrow = not getattr(member.margin, "least_spread", 0) and outlived.max() <= upper.min()
     if (lower == upper)[failed].all():
         if can_narrow:
             raise ValueError(
@@ -76,7 +76,7 @@ def _require_survivors(spec: Specification, sample: Sample, member: Member) -> N
     """The mirror image of a group without failures."""
     members = [spec.model.members[column] for column in spec.columns_of(member)]
     coordinates, limit = map(
-        np.concatenate, zip(*(sample.places[m.rate] for m in members), strict=True)
+        np.concatenate, zip(*(sample.places[m.location] for m in members), strict=True)
     )
     times, lower, entry = (
         each[:, spec.columns_of(member)].T.ravel()
@@ -88,7 +88,7 @@ def _require_survivors(spec: Specification, sample: Sample, member: Member) -> N
         raise ValueError(
             f"Every member had failed by its first inspection in "
             f"{sample.naming(found.reshape(len(members), -1).any(axis=0))}, and the formula for "
-            f"{member.rate} sets them apart. So their rate has no finite estimate. Merge that "
+            f"{member.location} sets them apart. So their rate has no finite estimate. Merge that "
             "level with another."
         )
 
@@ -96,11 +96,11 @@ def _require_survivors(spec: Specification, sample: Sample, member: Member) -> N
 def require_a_maximum(spec: Specification, sample: Sample) -> None:
     """What `require_information` leaves to each model."""
     for member in spec.estimated_members:
-        if {member.rate, member.shape} <= {*spec.free}:
+        if len({*member.names} & {*spec.free}) > 1:
             _require_spread(spec, sample, member)
-        if sample.lower is not None and spec.varies(member.rate):
+        if sample.lower is not None and spec.varies(member.location):
             _require_survivors(spec, sample, member)
-    if spec.sides and not (sample.times > 0).all(axis=1).any():
+    if spec.profiled and not (sample.times > 0).all(axis=1).any():
         raise ValueError(
             f"One member is unknown in every pair, {_every_row(sample)}. "
             "So nothing shows their dependence. Use dependence='none'."

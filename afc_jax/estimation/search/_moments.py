@@ -46,31 +46,36 @@ def moments_kernel(
     """The coefficients, by name."""
 
     def solve(moments: _Moments) -> dict[str, Array]:
-        lam = model.x.shape_from_squared_cv(jnp.asarray(moments.squared_cv_x))
-        nu = model.y.shape_from_squared_cv(jnp.asarray(moments.squared_cv_y))
-        target = jnp.asarray(moments.relative_covariance)
+        found: dict[str, Array] = {}
+        inner = {name: jnp.ones(()) * theta for name in model.dependence_names}
+        for member in model.named_members:
+            log_mean, squared_cv = moments[member.column], moments[2 + member.column]
+            shape = member.margin.shape_from_squared_cv(jnp.asarray(squared_cv))
+            found |= {
+                member.rate: member.margin.log_mean(shape) - log_mean,
+                member.shape: jnp.log(shape),
+            }
+            inner |= {member.rate: 0 * shape, member.shape: shape}
+        p, target = (
+            model.arranged(inner, None, jnp.asarray),
+            jnp.asarray(moments.relative_covariance),
+        )
         if strength == "tau":
-            signed = tau_for_relative_covariance(model, lam, nu, theta, target)
-        else:
-            found = theta_for_relative_covariance(model, lam, nu, target, MOST_THETA)
-            signed = -jnp.sign(target) * found / (found + 2)
-        return {
-            "alpha": model.x.log_mean(lam) - moments.log_mean_x,
-            "lam": jnp.log(lam),
-            "gamma": model.y.log_mean(nu) - moments.log_mean_y,
-            "nu": jnp.log(nu),
-            strength: signed,
-        }
+            return found | {strength: tau_for_relative_covariance(model, p, target)}
+        matched = theta_for_relative_covariance(model, p, target, MOST_THETA)
+        return found | {strength: -jnp.sign(target) * matched / (matched + 2)}
 
     return map_blocks(solve, tasks, count, width)
 
 
 def _match_moments(spec: Specification, moments: _Moments) -> np.ndarray:
     low, high = (-np.inf if 1 in spec.sides else 0.0), (np.inf if -1 in spec.sides else 0.0)
-    theta = np.float64(spec.constants.get("theta") or 1)
+    theta = np.float64(spec.constants.get(spec.model.dependence_names[-1]) or 1)
     tasks = moments._replace(relative_covariance=np.clip(moments.relative_covariance, low, high))
     solved = in_lanes(
-        functools.partial(moments_kernel, spec.model, spec.strength, device_sizing().width, theta),
+        functools.partial(
+            moments_kernel, spec.model.general, spec.strength, device_sizing().width, theta
+        ),
         tasks,
     )
     return np.column_stack([solved[name] for name in spec.free]) + 0.0
@@ -80,7 +85,7 @@ def moment_estimates(spec: Specification, statistics: Statistics) -> Estimates:
     """Match means, variances and the covariance; `converged` is false where nothing does."""
     coefficients = _match_moments(spec, _Moments.of(statistics))
     size, dimension = coefficients.shape
-    sizes, most = np.abs(coefficients), 1 if spec.strength == "tau" else spec.most_strength - 1e-9
+    sizes, most = np.abs(coefficients), spec.most_strength - 1e-9 if spec.theta else 1
     at_boundary = ((sizes == 0) | (sizes >= most)) & [name == spec.strength for name in spec.free]
     covariance, loglik = np.full((size, dimension, dimension), np.nan), np.full(size, np.nan)
     return Estimates(
@@ -124,12 +129,18 @@ def _require_moments(spec: Specification, sample: Sample) -> None:
         raise ValueError(
             "Censored or truncated data have no sample moments to match. Use method='mle'."
         )
+    if spec.model.definitions:
+        raise ValueError(
+            "Moment estimates take only the built-in margins and links. Use method='mle'."
+        )
     if spec.slopes:
         raise ValueError("Moment estimates take no covariates. Use method='mle'.")
-    held = [pair for pair in spec.fixed if spec.frailty or pair[0] != "theta"]
+    held = [
+        pair for pair in spec.fixed if spec.tau_is_a_sign or pair[0] not in spec.model.link.defaults
+    ]
     if spec.shared or any(pair != ("tau", 0) for pair in held):
         raise ValueError("Moment estimates cannot fix or share parameters. Use method='mle'.")
-    for member in spec.model.members:
+    for member in spec.model.named_members:
         if not member.margin.has_variance:
             raise ValueError(
                 f"No moment estimate exists: the {member.margin.label} margin has no mean or "
@@ -143,8 +154,8 @@ def fit_by_moments(spec: Specification, sample: Sample) -> Estimates:
     model, statistics = spec.model, describe(batch_of(sample, one_off=sample.weights is not None))
     estimates = moment_estimates(spec, statistics)
     values = spec.values(estimates.coefficients[0])
-    for member in model.members:
-        if np.isnan(getattr(values, member.shape)) or not 0 < getattr(values, member.rate) < np.inf:
+    for member in model.named_members:
+        if not all(each.holds(values[each.name]) for each in member.parameters):
             raise ValueError(
                 "No moment estimate exists: the variance of column "
                 f"{sample.names[member.column]!r} is {statistics.squared_cv[0, member.column]:.3g} "

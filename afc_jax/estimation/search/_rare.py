@@ -6,7 +6,7 @@ The failures' own do. They lie far down the lower tail, where the hazard is abou
 import numpy as np
 
 from ...kernels import Batch
-from ...margins import Margin
+from ...margins import MarginLaw
 from .._residuals import margin_function
 from .._rows import Rows
 from .._statistics import Statistics
@@ -39,7 +39,7 @@ def centred_on_rare_failures(
     return statistics._replace(log_centre=centres, log_spread=spreads)
 
 
-def failures_in_the_tail(margin: Margin, share: np.ndarray, shape: np.ndarray) -> np.ndarray:
+def failures_in_the_tail(margin: MarginLaw, share: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """The u of the first failures' mean, and that of the last of them.
 
     Under a power law the mean lies at a hazard of share / e, and the distance between the two is
@@ -48,7 +48,7 @@ def failures_in_the_tail(margin: Margin, share: np.ndarray, shape: np.ndarray) -
     return margin_function(margin, "log_quantile", np.multiply.outer([np.exp(-1), 1], share), shape)
 
 
-def shape_from_the_tail(margin: Margin, share: np.ndarray, spread: np.ndarray) -> np.ndarray:
+def shape_from_the_tail(margin: MarginLaw, share: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """The one whose first failures have this spread of log times."""
     shapes = np.exp(_LOG_SHAPES)
     centres, ends = failures_in_the_tail(margin, share[:, None], shapes)

@@ -2,66 +2,41 @@
 
 import copy
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...data import Sample, with_survivors_counted
 from ...kernels import Batch, concatenate, select_rows, with_rows
+from ...model import NamedMember
 from .._rows import Rows, batch_of
 from ..optimiser._coordinates import LEAST_STRENGTH, Frame
-from ..optimiser._newton import CONVERGED, MAX_ITERATIONS, Problem, ascend
 from ..optimiser._objective import Objective
-from ..optimiser._row_objective import RowObjective
-from ..specification._estimates import RIDGE_ERROR, Estimates
+from ..specification._estimates import Estimates
 from ..specification._specification import Places, Specification
-from ._rare import centred_on_rare_failures
+from ._runs import TOLERANCE, Maxima, Runs, highest, in_parts
 from ._starts import Starts
 
-# Tolerances on the last Newton step, in standard errors; what is left is about its square.
-_TOLERANCE = 1e-4
+# Like `TOLERANCE`.
 _DIRECT_TOLERANCE = 0.1  # at 1000 rows; what is left also falls as 1 / sqrt(n)
 _SHORT_RUN_TOLERANCE, _SHORT_RUN_STEPS = 0.3, 12
 # One run is trusted only in a sample this large whose dependence is this many errors from none,
 # or gains this much log-likelihood over none.
 _DIRECT_ROWS = 500
 _DIRECT_SCORE, _DIRECT_GAIN = 2.5, 2.0
-_STARTING_STRENGTHS = {"tau": (0.03, 0.15, 0.55, 1.0), "theta": (0.03, 0.3, 0.7)}
+_STARTING_TAUS, _STARTING_THETAS = (0.03, 0.15, 0.55, 1.0), (0.03, 0.3, 0.7)  # as strengths
 _ROUGH_TOLERANCE, _TRIAL_STRENGTH = 3.0, 0.4
 # Shares of a fixed tau's strength, by which it is approached where one leap fails.
 _STAGES = (1e-8, 1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
-# Maxima closer than this in log-likelihood are one maximum.
-TIE = 1e-6
 
 
-class Maxima(NamedTuple):
-    """Where runs ended, in the optimiser's coordinates."""
-
-    point: np.ndarray
-    frame: Frame
-    loglik: np.ndarray
-    covariance: np.ndarray
-    converged: np.ndarray
-
-
-class Search:
-    """The likelihood of one specification for each data set of a batch. Needs float64."""
+class Search(Runs):
+    """The whole search tries several starts on each side of independence. Shortcuts spare it."""
 
     def __init__(
         self, spec: Specification, batch: Batch[Rows], places: Places | None = None
     ) -> None:
-        self.spec, self.batch, self.places = spec, batch, places or {}
-        by_rows = spec.slopes or not batch.rows.is_plain
-        self.objective = (
-            RowObjective(spec, batch, self.places) if by_rows else Objective(spec, batch)
-        )
-        self.coordinates = self.objective.coordinates
-        statistics, slopes = self.objective.rough_fit()
-        self.statistics = centred_on_rare_failures(statistics, spec, batch)
-        # The pairs, less the survivors that add next to nothing to the log-likelihood.
-        self._telling = self.objective.n * max(spec.hazard_scales)
-        self._frames = self.coordinates.frames(self.statistics)
-        self._starts = Starts(self.coordinates, self.statistics, self._frames, slopes)
+        super().__init__(spec, batch, places or {})
+        self._starts = Starts(self.coordinates, self.statistics, self._frames, self._rough_slopes)
         #: Coefficients at which the margins are known to fit best alone, for all or each set.
         self.margins_alone: np.ndarray | None = None
 
@@ -75,67 +50,10 @@ class Search:
         """The search of some of a regression's rows, in the coordinates of the whole."""
         search = copy.copy(self)
         search.batch, search.places = batch_of(part), part.places
-        search.objective = RowObjective(self.spec, search.batch, search.places)
+        search.objective = Objective(self.spec, search.batch, search.places)
         return search
 
-    def _run_optimiser(
-        self,
-        starts: np.ndarray,
-        frame: Frame,
-        tolerance: float = _TOLERANCE,
-        max_iterations: int = MAX_ITERATIONS,
-    ) -> Maxima:
-        """Ascend from each start, in its frame."""
-        coordinates, size = self.coordinates, len(starts)
-        lower, upper = np.tile(coordinates.lower, (size, 1)), np.tile(coordinates.upper, (size, 1))
-        cautious = np.tile(coordinates.cautious, (size, 1))
-        held = coordinates.is_strength & ~np.isnan(frame.held_log_size)[:, None]
-        lower[held] = upper[held] = 0.5
-        idle = frame.side == 0, self.spec.slope_indices("theta")
-        lower[idle] = upper[idle] = 0.0
-        ascent = ascend(
-            lambda points, which: self.objective(points, select_rows(frame, which)),
-            starts,
-            Problem(
-                lower,
-                upper,
-                cautious,
-                np.full(size, tolerance),
-                self._rounding_error(frame),
-            ),
-            max_iterations,
-        )
-        gradient = ascent.at_point.gradient
-        with np.errstate(all="ignore"):
-            level = np.einsum("pi,pij,pj->p", gradient, ascent.covariance, gradient) < _TOLERANCE**2
-        converged = (ascent.status == CONVERGED) | (level & self._on_ridge(ascent.covariance))
-        converged &= np.isfinite(ascent.at_point.value) & ~coordinates.has_run_away(ascent.point)
-        return Maxima(ascent.point, frame, ascent.at_point.value, ascent.covariance, converged)
-
-    @np.errstate(divide="ignore")
-    def _rounding_error(self, frame: Frame) -> np.ndarray:
-        """Roughly, of the log-likelihood: narrow data lose digits to their centre."""
-        return 1e-13 * self._telling * ((3 + np.abs(frame.centre)) / frame.unit + 9).sum(-1)
-
-    def _on_ridge(self, covariance: np.ndarray) -> np.ndarray:
-        """Whether theta's slopes run off, as they do where one group of pairs is independent; or
-        the strength itself is left open, as it is by rare failures of which no two are a pair's.
-        """
-        may_run = self.coordinates.is_strength & self.spec.has_rare_failures
-        may_run[self.spec.slope_indices("theta")] = True
-        variances = np.diagonal(covariance, axis1=1, axis2=2)[:, may_run]
-        return variances.max(axis=1, initial=0) > RIDGE_ERROR**2
-
-    def best_run(
-        self, starts: list[np.ndarray], frame: Frame, tolerance: float = _TOLERANCE
-    ) -> Maxima:
-        """For each row of `frame`, the best of the runs from several starts."""
-        maxima = self._run_optimiser(
-            np.concatenate(starts), concatenate([frame] * len(starts)), tolerance
-        )
-        return highest(_in_parts(maxima, len(starts)))
-
-    def independent(self, which: np.ndarray, tolerance: float = _TOLERANCE) -> Maxima:
+    def independent(self, which: np.ndarray, tolerance: float = TOLERANCE) -> Maxima:
         """The maximum under independence for the data sets `which`."""
         if self.margins_alone is None:
             starts = [self._starts.usual(), *self._starts.others()]
@@ -155,27 +73,28 @@ class Search:
         self._weaken(starts[0], frame, independent.loglik)
         others = [start[frame.dataset] for start in self._starts.others()]
         maxima = self.best_run(others + starts, frame)
-        if self.spec.model.x.heavy_tailed and self.spec.strength == "tau":
-            maxima = self._with_minute_taus(maxima, independent)
-        return _in_parts(maxima, len(sides))
+        x = self.spec.model.members[0]
+        if isinstance(x, NamedMember) and x.margin.heavy_tailed and not self.spec.theta:
+            maxima = self._with_minute_taus(x, maxima, independent)
+        return in_parts(maxima, len(sides))
 
     def _weaken(self, starts: np.ndarray, frame: Frame, reference: np.ndarray) -> None:
         """An outlier can make even weak dependence hopeless: bring one start within reach."""
-        which, strength = np.arange(len(starts)), _STARTING_STRENGTHS[self.spec.strength][0]
+        which, strength = np.arange(len(starts)), _STARTING_TAUS[0]
         while which.size and strength > 10 * LEAST_STRENGTH:
             value = self.objective(starts[which], select_rows(frame, which)).value
             which, strength = which[~(value > reference[which] - self._telling)], strength / 10
             starts[which, self.coordinates.strength] = self.coordinates.of_strength(strength)
 
-    def _with_minute_taus(self, maxima: Maxima, independent: Maxima) -> Maxima:
+    def _with_minute_taus(self, member: NamedMember, maxima: Maxima, independent: Maxima) -> Maxima:
         """An x far beyond even a heavy tail makes maxima at a tau that no other row feels."""
-        x = self.coordinates.shape_functions(self.spec.model.members[0], independent.point)
-        log_alpha = self.coordinates.parameter_jets(independent.point, independent.frame)[
-            "log_alpha"
+        x = self.coordinates.shape_functions(member, independent.point)
+        log_rate = self.coordinates.parameter_jets(independent.point, independent.frame)[
+            member.rate
         ]
         # -log strength at the tau that brings the largest x back to X's centre.
         depth = (
-            maxima.frame.x_range[:, 1] + log_alpha.value - x.centre.value
+            maxima.frame.x_range[:, 1] + log_rate.value - x.centre.value
         ) / x.inverse_power.value
         far = np.flatnonzero(depth > np.log(100 * self.objective.n))
         if not far.size:
@@ -193,7 +112,7 @@ class Search:
         """From the independent model, by stages where the data make one leap overflow."""
         frame = independent.frame.holding(tau)
         others = [start[frame.dataset] for start in self._starts.others()]
-        maxima = self.best_run([independent.point, *others], frame)
+        maxima = self.best_run([*self._starts.for_the_copula(independent.point), *others], frame)
         if (failed := np.flatnonzero(~maxima.converged)).size:
             staged = select_rows(independent, failed)
             for share in _STAGES:
@@ -210,14 +129,10 @@ class Search:
         if not self.spec.sides:
             tau = self.spec.constants["tau"]
             return [self._at_fixed_tau(independent, tau) if tau else independent]
-        strengths = _STARTING_STRENGTHS[self.spec.strength]
-        if drawn_so and self.spec.strength == "theta" and not self.spec.varies("theta"):
+        strengths: Sequence[float] = _STARTING_THETAS if self.spec.theta else _STARTING_TAUS
+        if drawn_so and self.spec.theta and not self.spec.varies(self.spec.theta):
             strengths = strengths[:1]
         return [independent, *self._on_sides(independent, strengths)]
-
-    def thorough(self, which: np.ndarray) -> Maxima:
-        """The maximum for the data sets `which`."""
-        return highest(self.local_maxima(self.independent(which)))
 
     def _suggested(self) -> tuple[np.ndarray, Frame]:
         """A start for each data set, on the side that it suggests."""
@@ -244,7 +159,7 @@ class Search:
         # The error of a logarithm is relative already.
         size = strength if self.coordinates.cautious[index] else 1.0
         clear = (strength == 1) | ((variance > 0) & (size**2 > _DIRECT_SCORE**2 * variance))
-        converged = maxima.converged & ~self._on_ridge(maxima.covariance)
+        converged = maxima.converged & ~self._ridges(maxima.covariance).any(axis=1)
         # The likelihood can be flat towards a strong dependence, yet fall steeply towards none.
         if (unsure := np.flatnonzero(converged & ~clear & (variance > 0))).size:
             some = select_rows(maxima, unsure)
@@ -278,28 +193,28 @@ class Search:
         """Theta's likelihood seldom has two maxima. Rare failures suggest no side to start on."""
         if self.spec.has_rare_failures:
             return np.inf
-        return _DIRECT_ROWS / 5 if self.spec.strength == "theta" else _DIRECT_ROWS
+        return _DIRECT_ROWS / 5 if self.spec.theta else _DIRECT_ROWS
 
     @property
     def trusts_one_run(self) -> bool:
         """For a user's own data: under theta, or where each run costs much more."""
-        model, rows, is_tau = self.spec.model, self.batch.rows, self.spec.strength == "tau"
-        # Rare failures may leave the dependence open. These margins' maxima differ with it, or lie
-        # at a tau that one row alone feels.
-        if (
-            self.spec.has_rare_failures
-            or model.has_several_maxima
-            or (is_tau and model.x.heavy_tailed)
-        ):
+        spec, rows = self.spec, self.batch.rows
+        # Rare failures may leave the dependence open. Some margins' maxima differ with it, or lie
+        # at a tau that one row alone feels. Of a user's formulas nothing is known.
+        if spec.has_rare_failures or self._starts.are_several or spec.model.definitions:
             return False
-        return rows.spans is not None or rows.entry is not None or not (is_tau or self.spec.slopes)
+        if spec.model.x.heavy_tailed and not spec.theta:
+            return False
+        return (
+            rows.spans is not None or rows.entry is not None or bool(spec.theta and not spec.slopes)
+        )
 
-    def quick(self, near: np.ndarray | None = None, exact: bool = False) -> Maxima:
-        """What `thorough` finds, many times faster: one run where the data leave no doubt.
+    def one_run(self, near: np.ndarray | None = None, exact: bool = False) -> Maxima | None:
+        """A shortcut, unless the samples are too small for it.
 
         It starts `near` the coefficients that the data were drawn at, if those are given.
         """
-        spec, everything = self.spec, np.arange(self.batch.size)
+        spec = self.spec
         if near is not None and not spec.sides:
             frame = self._frames.holding(spec.constants["tau"])
             starts = self.coordinates.points(near, frame)
@@ -309,50 +224,30 @@ class Search:
         elif spec.sides and self.objective.n >= self._least_for_one_run:
             starts, frame = self._suggested()
         else:
-            return self.thorough(everything)
+            return None
         rough = _DIRECT_TOLERANCE * min((self.objective.n / 1000) ** 0.25, 2.0)
         # A small sample's maximum is far from quadratic, and its run is cheap.
         exact |= self.objective.n < _DIRECT_ROWS and self.batch.rows.spans is None
         exact |= spec.has_rare_failures
-        maxima = self._direct(starts, frame, _TOLERANCE if exact else rough)
-        if (doubtful := np.flatnonzero(~maxima.converged)).size:
-            maxima = with_rows(maxima, doubtful, self.thorough(doubtful))
-        return maxima
+        return self._direct(starts, frame, TOLERANCE if exact else rough)
+
+    def maximum(self, shortcut: Maxima | None = None) -> Maxima:
+        """The highest of the `local_maxima`, wherever a `shortcut` has left any doubt."""
+        doubtful = (
+            np.arange(self.batch.size) if shortcut is None else np.flatnonzero(~shortcut.converged)
+        )
+        if shortcut is not None and not doubtful.size:
+            return shortcut
+        found = highest(self.local_maxima(self.independent(doubtful)))
+        return found if shortcut is None else with_rows(shortcut, doubtful, found)
+
+    def log_likelihoods(self, coefficients: np.ndarray) -> np.ndarray:
+        """Of each data set, under one model."""
+        index = self.coordinates.strength
+        frame = self._frames.holding(
+            self.spec.constants["tau"] if index is None else coefficients[index]
+        )
+        return self.objective(self.coordinates.points(coefficients, frame), frame).value
 
     def maximise(self, near: np.ndarray | None = None) -> Estimates:
-        return self.estimates(self.quick(near))
-
-    def estimates(self, maxima: Maxima) -> Estimates:
-        """Maxima as coefficients, with the boundaries that they sit on."""
-        points, loglik = self.coordinates.at_limits(maxima.point), maxima.loglik.copy()
-        at_boundary = np.abs(points - maxima.point) > 0
-        if (moved := np.flatnonzero(at_boundary.any(axis=1))).size:
-            loglik[moved] = self.objective(points[moved], select_rows(maxima.frame, moved)).value
-        if (index := self.coordinates.strength) is not None:
-            strongest = points[:, index] >= self.coordinates.upper[index]
-            at_boundary[:, index] = (maxima.frame.side == 0) | strongest
-            at_boundary[:, index] |= self._on_ridge(maxima.covariance)
-        coefficients, jacobian = self.coordinates.coefficients(points, maxima.frame)
-        with np.errstate(all="ignore"):
-            covariance = jacobian @ maxima.covariance @ jacobian.mT
-        events = self.statistics.events[maxima.frame.dataset]
-        has_events = [
-            events[:, columns].any(axis=1) for columns in self.spec.columns_with_estimates
-        ]
-        # A rate that no float can hold is a runaway too.
-        representable = (np.abs(coefficients) < np.log(np.finfo(float).max) - 1).all(axis=1)
-        converged = np.all([maxima.converged, representable, *has_events], axis=0)
-        return Estimates(coefficients, covariance, at_boundary, loglik, converged)
-
-
-def _in_parts(maxima: Maxima, count: int) -> list[Maxima]:
-    size = len(maxima.loglik) // count
-    return [select_rows(maxima, slice(k * size, (k + 1) * size)) for k in range(count)]
-
-
-def highest(candidates: list[Maxima]) -> Maxima:
-    """Row by row the highest maximum; ties go to a converged one, then to the earliest."""
-    logliks = np.nan_to_num([maxima.loglik for maxima in candidates], nan=-np.inf, neginf=-np.inf)
-    tied = logliks >= logliks.max(axis=0) - TIE
-    choice = np.argmax(tied * (1 + np.array([maxima.converged for maxima in candidates])), axis=0)
-    return select_rows(concatenate(candidates), choice * len(choice) + np.arange(len(choice)))
+        return self.estimates(self.maximum(self.one_run(near)))

@@ -1,18 +1,63 @@
 """Where optimiser runs start."""
 
+import functools
 import itertools
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
 
+import jax
 import numpy as np
+from jax import Array
 
-from ...model import Member
-from .._statistics import Statistics
+from ...data import LOG_ZERO
+from ...kernels import device_sizing, in_lanes, map_lanes
+from ...margins import DerivedMargin, NamedMargin, TimeMargin
+from ...model import Member, NamedMember
+from .._rows import as_batch
+from .._statistics import Statistics, describe
 from ..optimiser._coordinates import Coordinates, Frame
+from ..optimiser._objective import Objective
 from ._rare import failures_in_the_tail, shape_from_the_tail
 
 
+def rough_fit(objective: Objective) -> tuple[Statistics, np.ndarray]:
+    """Each data set's statistics, and coefficients that are zero but for the rates' slopes.
+
+    Those come by least squares on the log times, and the statistics are of what is left.
+    """
+    spec, batch, sums = objective.spec, objective.batch, objective.row_sums
+    coefficients = np.zeros((batch.size, spec.dimension))
+    if sums is None:
+        return describe(batch), coefficients
+    typical = sums.rows.typical()
+    logs = [np.asarray(typical.log_x), np.asarray(typical.log_y)]
+    for member in spec.named_members:
+        # Where failures are rare, the times show only how long each pair was watched.
+        if not spec.varies(member.rate) or spec.fails_rarely(member):
+            continue
+        gram, products = 0.0, 0.0
+        designs = {k: sums.design(spec.model.members[k].location) for k in spec.columns_of(member)}
+        for column, design in designs.items():
+            design = design * (logs[column][0] > LOG_ZERO)
+            counted = design if typical.weights is None else design * typical.weights[0]
+            gram, products = gram + counted @ design.T, products + counted @ logs[column].T
+        slopes = -np.linalg.lstsq(gram, products)[0][1:].T
+        coefficients[:, spec.slope_indices(member.rate)] = slopes
+        for column, design in designs.items():
+            logs[column] = logs[column] + (logs[column] > LOG_ZERO) * (slopes @ design[1:])
+    rest = typical._replace(log_x=logs[0], log_y=logs[1])
+    return describe(as_batch(rest, batch.one_off or not sums.rows.is_plain)), coefficients
+
+
+@jax.jit(static_argnums=(0, 1))
+def _start_kernel(
+    margin: DerivedMargin, width: int, held: Array, tasks: Any, count: Array
+) -> Array:
+    return map_lanes(lambda task: margin.starts(*task, held), tasks, count, width)
+
+
 class _Guess(NamedTuple):
-    """For one member: a shape, and the log time at which to centre the margin or rare failures."""
+    """For a named margin: a shape, and the log time at which to centre it or rare failures."""
 
     shape: np.ndarray
     log_time: np.ndarray
@@ -30,35 +75,69 @@ class Starts:
         self._coordinates, self._frames, self._spec = coordinates, frames, coordinates.spec
         self._statistics = statistics
         self._margins = statistics.pooled() if self._spec.shared else statistics
-        self._usual = [self._usual_guess(member) for member in self._spec.estimated_members]
+        spec = self._spec
+        #: Whether a margin's own likelihood can have several local maxima.
+        self.are_several = any(each.margin.other_starting_shapes for each in spec.named_members)
+        for parameter, start in zip(
+            spec.model.link.parameters, spec.model.link.starts[0], strict=True
+        ):
+            if parameter in spec.copula_parameters:
+                self._blank[:, spec.index(parameter.name)] = start
+        #: For each member, its usual guess and then any others.
+        self._guesses: list[list[Any]] = [
+            self._named_guesses(each)
+            if isinstance(each, NamedMember)
+            else self._derived_guesses(each)
+            for each in spec.estimated_members
+        ]
+
+    def _later_centre(self, member: Member) -> np.ndarray:
+        """Censored lives go on: as for a Weibull margin, whose 1 / shape is 0.78 of the spread."""
+        margins, column = self._margins, member.column
+        per_event = margins.timed[:, column] / np.maximum(margins.events[:, column], 1)
+        return margins.log_centre[:, column] + 0.78 * margins.log_spread[:, column] * np.log(
+            per_event
+        )
 
     @np.errstate(all="ignore")
-    def _usual_guess(self, member: Member) -> _Guess:
-        margins, column = self._margins, member.column
+    def _derived_guesses(self, member: Member) -> list[np.ndarray]:
+        """The coefficients of a user's margin."""
+        seen, spread = (each[:, member.column] for each in self._margins[:2])
+        centre, constants = self._later_centre(member), self._spec.constants
+        if self._spec.fails_rarely(member):  # as in `failures_in_the_tail`, for a Weibull margin
+            centre, spread = seen - (np.log(self._share(member)) - 0.42) * spread, spread / 0.78
+        held = [
+            each.coefficient(np.float64(constants.get(each.name, np.nan)))
+            for each in member.parameters
+        ]
+        run = functools.partial(_start_kernel, member.margin, device_sizing().width, np.array(held))
+        return list(in_lanes(run, (centre, spread, seen)).swapaxes(0, 1))
+
+    @np.errstate(all="ignore")
+    def _named_guesses(self, member: NamedMember) -> list[_Guess]:
+        margins, column, margin = self._margins, member.column, member.margin
         centre, spread = margins.log_centre[:, column], margins.log_spread[:, column]
-        is_rare = self._spec.fails_rarely(member)
-        # Censored lives go on: as for a Weibull margin, whose 1 / shape is 0.78 times the spread.
         # Where a margin has several local maxima, a later start can miss the highest.
-        if not (self._spec.model.has_several_maxima or is_rare):
-            per_event = margins.timed[:, column] / np.maximum(margins.events[:, column], 1)
-            centre = centre + 0.78 * spread * np.log(per_event)
-        if member.shape in self._spec.constants:
-            return _Guess(np.full_like(centre, self._spec.constants[member.shape]), centre)
-        if is_rare:
-            return _Guess(shape_from_the_tail(member.margin, self._share(member), spread), centre)
-        return _Guess(
-            member.margin.starting_shape(spread**2, margins.log_mean_ratio[:, column]), centre
-        )
+        if not ((is_rare := self._spec.fails_rarely(member)) or self.are_several):
+            centre = self._later_centre(member)
+        if held := self._spec.held_shape(member):
+            shape = np.full_like(centre, held)
+        elif is_rare:
+            shape = shape_from_the_tail(margin, self._share(member), spread)
+        else:
+            shape = margin.starting_shape(spread**2, margins.log_mean_ratio[:, column])
+        usual = _Guess(shape, centre)
+        return [usual, *self._other_guesses(member, usual)]
 
     def _share(self, member: Member) -> np.ndarray:
         """That has failed."""
         return (self._margins.events.clip(1) / self._margins.timed)[:, member.column]
 
-    def _other_guesses(self, member: Member, usual: _Guess) -> list[_Guess]:
+    def _other_guesses(self, member: NamedMember, usual: _Guess) -> list[_Guess]:
         """Where there can be several maxima, or a fixed value can overflow the usual guess."""
         constants, margin = self._spec.constants, member.margin
         latest = self._margins.log_high[:, member.column]
-        if member.shape in constants:
+        if self._spec.held_shape(member):
             return [usual._replace(log_time=latest)] if margin.has_shape else []
         scale = self._spec.hazard_scales[member.column]
         shapes = [np.full_like(latest, scale * shape) for shape in margin.other_starting_shapes]
@@ -68,10 +147,14 @@ class Starts:
         return [*guesses, usual._replace(log_time=latest)] if margin.steep_tailed else guesses
 
     @np.errstate(all="ignore")
-    def _points(self, guesses: list[_Guess] | tuple[_Guess, ...]) -> np.ndarray:
+    def _points(self, guesses: Sequence[Any]) -> np.ndarray:
         coordinates, frames = self._coordinates, self._frames
         points = self._blank.copy()
         for member, guess in zip(self._spec.estimated_members, guesses, strict=True):
+            if not isinstance(member, NamedMember):
+                free = [k for k, name in enumerate(member.names) if name in self._spec.free]
+                points[:, self._spec.indices_of(member)[: len(free)]] = guess[:, free]
+                continue
             if (index := self._spec.index(member.shape)) is not None:
                 bounds = coordinates.lower[index], coordinates.upper[index]
                 points[:, index] = np.clip(coordinates.of_shape(member, guess.shape), *bounds)
@@ -88,15 +171,22 @@ class Starts:
 
     def usual(self) -> np.ndarray:
         """From the moments of the log times."""
-        return self._points(self._usual)
+        return self._points([each[0] for each in self._guesses])
 
     def others(self) -> list[np.ndarray]:
-        members = zip(self._spec.estimated_members, self._usual, strict=True)
-        guesses = [self._other_guesses(member, usual) for member, usual in members]
-        if not any(guesses):
+        if not any(each[1:] for each in self._guesses):
             return []
-        choices = [others or [usual] for others, usual in zip(guesses, self._usual, strict=True)]
+        choices = [each[1:] or each for each in self._guesses]
         return [self._points(combination) for combination in itertools.product(*choices)]
+
+    def for_the_copula(self, point: np.ndarray) -> list[np.ndarray]:
+        """`point`, and like ones at the other starts of the copula's parameters that are free."""
+        spec, link, points = self._spec, self._spec.model.link, [point]
+        free = [k for k, each in enumerate(link.parameters) if each in spec.copula_parameters]
+        for start in link.starts[1:] if free else ():
+            points.append(point.copy())
+            points[-1][:, [spec.free.index(link.parameters[k].name) for k in free]] = start[free]
+        return points
 
     @np.errstate(all="ignore")
     def dependent(self) -> tuple[np.ndarray, np.ndarray]:
@@ -104,18 +194,19 @@ class Starts:
         model, sides, statistics = self._spec.model, self._spec.sides, self._statistics
         side = np.where(statistics.upper_shift < 0, 1, -1)
         side = np.where(np.isin(side, sides), side, sides[0])
-        if model.link.has_theta:
+        if model.link.parameters:
             # As for normal logs, where the shift is 0.8 times the correlation and the spread.
             correlation = -side * statistics.upper_shift / statistics.log_spread[:, 1] / 0.8
             share = 2 * correlation
         else:
             # Given X > x, log Y shifts by e log F0(|tau| x).
-            exponent = model.y.exponent(self._usual[-1].shape, side < 0)
+            exponent = cast(TimeMargin, model.y).exponent(self._guesses[-1][0].shape, side < 0)
             share = statistics.upper_shift / exponent / np.log(statistics.upper_share)
-        if self._spec.strength == "theta":
+        strength = np.clip(share, 0.02, 0.97)
+        if self._spec.theta:
             strength = np.arcsin(np.clip(correlation, 0.03, 0.97)) * 2 / np.pi
-        else:
-            strength = model.x.starting_strength(np.clip(share, 0.02, 0.97), self._usual[0].shape)
+        elif isinstance(model.x, NamedMargin):
+            strength = model.x.starting_strength(strength, self._guesses[0][0].shape)
         points = self.usual()
         points[:, self._coordinates.strength] = self._coordinates.of_strength(strength)
         return points, side

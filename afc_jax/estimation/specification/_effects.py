@@ -17,32 +17,37 @@ from ...data import (
     rows_without_failures,
     sample_of,
 )
-from ._specification import Places
+from ...model import Model, twin_of
+from ._specification import Places, Specification, require_parameter
 
 if TYPE_CHECKING:
     from ...data import Covariates, Formula
 
 Formulas = str | Mapping[str, str] | None
-#: X's parameters that covariates can move, with Y's. A rate comes before its shape.
-_TWINS = {"alpha": "gamma", "lam": "nu"}
 
 
-def as_formulas(formula: Formulas, shared: bool) -> dict[str, str]:
+def as_formulas(formula: Formulas, model: Model, shared: bool) -> dict[str, str]:
     """By parameter. Where X and Y share their margin, by X's names."""
-    given = {"alpha": formula, "gamma": formula} if isinstance(formula, str) else formula or {}
+    given = formula or {}
+    if isinstance(formula, str):
+        given = {member.location: formula for member in model.members}
     if not isinstance(given, Mapping) or not all(isinstance(text, str) for text in given.values()):
         raise ValueError(
             "formula takes a string, such as 'age + C(sex)', or a dict of them by parameter, such "
             f"as {{'alpha': 'age', 'nu': 'C(sex)'}}, not {formula!r}."
         )
-    formulas, sources = dict[str, str](), {y: x for x, y in _TWINS.items()}
+    formulas, takers = dict[str, str](), [name for name in model.declared if name != "tau"]
     for name, text in given.items():
-        if name not in (*_TWINS, *sources, "theta"):
+        if name not in takers and any(name == each.shape for each in model.named_members):
             raise ValueError(
-                f"{name!r} takes no formula. Choose from the rates, alpha and gamma, the shapes, "
-                "lam and nu, and under link='frailty' theta."
+                f"The {model.label} model cannot take a formula for {name}, as it has no such "
+                "shape. Give formula as a dict of the other parameters."
             )
-        if formulas.setdefault(sources.get(name, name) if shared else name, text) != text:
+        if name not in takers and name != "theta":
+            raise ValueError(f"{name!r} takes no formula. Choose from {', '.join(takers)}.")
+        require_parameter(model, name, "to take a formula")
+        source = twin_of(name) if shared and name in model.members[1].names else name
+        if formulas.setdefault(source, text) != text:
             raise ValueError(f"With shared=True, {name} and its twin take one formula. Give one.")
     return formulas
 
@@ -58,9 +63,9 @@ def weighted_basis(sample: Sample, matrix: np.ndarray, used: np.ndarray) -> Basi
 class _Learner:
     """Learns each parameter's effect. A formula on the same table is evaluated once."""
 
-    def __init__(self, sample: Sample, covariates: "Covariates") -> None:
+    def __init__(self, sample: Sample, covariates: "Covariates", model: Model) -> None:
         self._covariates, self._names = covariates, sample.names
-        self._sample = sample
+        self._sample, self._model = sample, model
         self._known, self._failed = sample.times.T > 0, ~sample.flags.T
         #: For each member, the rows whose rate has run to zero.
         self._silent = np.zeros_like(self._known)
@@ -96,11 +101,11 @@ class _Learner:
             self._learned[key] = formula, matrix, basis, basis.place(matrix).coordinates
         return self._learned[key]
 
-    def _require_agreement(self, formula: "Formula", matrix: np.ndarray) -> None:
+    def _require_agreement(self, name: str, formula: "Formula", matrix: np.ndarray) -> None:
         x, y, _ = self._covariates
         if x is not y and (differing := (formula.matrix([y]) != matrix).any(axis=1)).any():
             raise ValueError(
-                f"theta belongs to a pair, but the terms of {formula.text!r} differ between the "
+                f"{name} belongs to a pair, but the terms of {formula.text!r} differ between the "
                 f"members of {listed(x.index[differing])}. Use columns that both members share."
             )
 
@@ -109,15 +114,15 @@ class _Learner:
         formula, matrix, basis, coordinates = self._on_all_rows(name, text, columns)
         if not basis.size:
             return []
-        known, is_rate = self._known[columns].ravel(), name in ("alpha", "gamma")
+        known, is_rate = self._known[columns].ravel(), name == self._model.members[columns[0]].rate
         if is_rate:
             silent, failed = np.zeros_like(known), self._failed[columns].ravel()
             rows = slice(None) if known.all() else known
             silent[rows] = rows_without_failures(coordinates[rows], failed[rows])
             self._silent[columns] = silent.reshape(len(columns), -1)
         placement = Placement(coordinates, np.zeros(len(matrix)))
-        if name == "theta":
-            self._require_agreement(formula, matrix)
+        if name in self._model.dependence_names:
+            self._require_agreement(name, formula, matrix)
         elif (silent := self._silent[columns].ravel()).any():
             basis = weighted_basis(self._sample, matrix, known & ~silent)
             if is_rate:
@@ -131,7 +136,7 @@ class _Learner:
         ]
 
 
-def with_effects(sample: Sample, formulas: Mapping[str, str], shared: bool) -> Sample:
+def with_effects(sample: Sample, formulas: Mapping[str, str], spec: Specification) -> Sample:
     """A rate that the likelihood would drive to zero is taken there beforehand."""
     if not formulas:
         return sample
@@ -140,16 +145,24 @@ def with_effects(sample: Sample, formulas: Mapping[str, str], shared: bool) -> S
             "A formula needs covariates. Pass Pairs(xy, covariates=table), Pairs.from_wide(...) or "
             "Pairs.from_long(...) in place of xy."
         )
-    learner, effects = _Learner(sample, sample.covariates), dict[str, Effect]()
-    for names in _TWINS.items():
-        for columns in [[0, 1]] if shared else [[0], [1]]:
-            if (name := names[columns[0]]) in formulas:
-                found = learner.effects(name, formulas[name], columns)
-                effects |= {names[effect.column]: effect for effect in found}
-    if "theta" in formulas:
-        for effect in learner.effects("theta", formulas["theta"], [0]):
-            effects["theta"] = effect
+    learner, effects = _Learner(sample, sample.covariates, spec.model), dict[str, Effect]()
+    # A rate comes before its shape, which must know the rows that it silences.
+    owners = [
+        (name, spec.columns_of(each)) for each in spec.estimated_members for name in each.names
+    ]
+    for name, columns in owners + [(name, [0]) for name in spec.model.dependence_names]:
+        if name in formulas:
+            found = learner.effects(name, formulas[name], columns)
+            effects |= zip((name, twin_of(name)), found, strict=False)
     return sample._replace(effects=effects)
+
+
+def specified(
+    spec: Specification, sample: Sample, formula: Formulas
+) -> tuple[Specification, Sample]:
+    """Both, with a user's formulas."""
+    sample = with_effects(sample, as_formulas(formula, spec.model, spec.shared), spec)
+    return spec.with_effects(sample.effects), sample
 
 
 def covariates_of(sample: Sample, newdata: Any) -> "Covariates":

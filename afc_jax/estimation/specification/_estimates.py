@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model import Member, Model, Values
+from ...margins import Parameter
+from ...model import Model, NamedMember, Values
 from ._specification import Specification
-from ._strength import theta_slope
+from ._strength import EDGE, theta_slope
 
 #: The shape that stands for infinity, so that every estimate stays a computable model.
 LIMIT_SHAPE = 1e30
@@ -25,21 +26,36 @@ class Estimates(NamedTuple):
     converged: np.ndarray
 
 
-def at_limit(member: Member, values: Values) -> np.ndarray:
+def at_limit(member: NamedMember, values: Values) -> np.ndarray:
     """Whether a member's shape is infinite."""
-    return (getattr(values, member.shape) > LIMIT_SHAPE / 2) & (member.margin.limit is not None)
+    shape = member.values(values).shape
+    return (shape > LIMIT_SHAPE / 2) & (member.margin.limit is not None)
 
 
+def has_edges(model: Model, parameter: Parameter) -> bool:
+    """Whether a fit stops its coefficient at `EDGE`. A margin's may need more, to bear a unit."""
+    if parameter.independence is not None:  # it is a strength, which reaches its bounds
+        return False
+    return len(parameter.bounds) > (parameter not in model.link.parameters)
+
+
+@np.errstate(all="ignore")
 def reported_values(model: Model, values: Values) -> dict[str, np.ndarray]:
-    """The model's parameters by name; an infinite shape has a rate of zero."""
-    reported = values._asdict()
-    for member in model.members:
+    """With the limits that some values stand for. An infinite shape has a rate of zero."""
+    reported = {name: values[name] for name in model.declared}
+    for member in (each for each in model.named_members if each.margin.limit):
         limit = at_limit(member, values)
         reported[member.rate] = np.where(limit, 0.0, reported[member.rate])
         reported[member.shape] = np.where(limit, np.inf, reported[member.shape])
-    return {name: reported[name] for name in model.parameter_names}
+    for name, parameter in model.declared.items():
+        if has_edges(model, parameter):
+            coefficient = parameter.coefficient(values[name])
+            on_edge = np.abs(np.abs(coefficient) - EDGE) < 1e-6
+            reported[name] = np.where(on_edge, parameter.value(coefficient * np.inf), values[name])
+    return reported
 
 
+@np.errstate(invalid="ignore")
 def standard_errors(spec: Specification, estimates: Estimates) -> dict[str, np.ndarray]:
     """Wald standard errors of `reported_values`; NaN for a constant and where none is valid."""
     reported, errors = reported_values(spec.model, spec.values(estimates.coefficients)), {}
@@ -47,8 +63,9 @@ def standard_errors(spec: Specification, estimates: Estimates) -> dict[str, np.n
         if (index := spec.index(name)) is None:
             errors[name] = np.full_like(value, np.nan)
             continue
-        variance, slope = estimates.covariance[..., index, index], 1.0 if name == "tau" else value
-        if name == "theta":
+        variance = estimates.covariance[..., index, index]
+        slope = 1.0 if name == "tau" else np.abs(spec.model.declared[name].derivatives(value)[0])
+        if name == spec.theta:
             slope = theta_slope(value) * (value > 0)
         valid = (
             (variance > 0) & (slope > 0) & ~estimates.at_boundary[..., index] & estimates.converged
@@ -59,8 +76,8 @@ def standard_errors(spec: Specification, estimates: Estimates) -> dict[str, np.n
 
 def starting_model(model: Model, values: Values) -> dict[str, float]:
     """The parameters by name, with a finite shape that a sampler can leave for an infinite one."""
-    start = {name: float(getattr(values, name)) for name in model.parameter_names}
-    for member in model.members:
+    start = {name: float(values[name]) for name in model.declared}
+    for member in model.named_members:
         if at_limit(member, values):
             start[member.rate] *= start[member.shape] / _SHAPE_NEAR_LIMIT
             start[member.shape] = _SHAPE_NEAR_LIMIT

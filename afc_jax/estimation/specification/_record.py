@@ -52,19 +52,22 @@ class FitRecord(NamedTuple):
         on = {
             name for name, on in zip(self.spec.free, self.estimates.at_boundary, strict=False) if on
         }
-        return tuple(name for name in self.model.parameter_names if self.spec.source(name) in on)
+        return tuple(name for name in self.model.declared if self.spec.source(name) in on)
 
     @property
     def strength(self) -> float:
         """The signed strength of dependence."""
         index = self.spec.index(self.spec.strength)
-        return float(self.values.tau if index is None else self.estimates.coefficients[index])
+        return float(self.values["tau"] if index is None else self.estimates.coefficients[index])
 
     @property
     def on_ridge(self) -> bool:
         """Whether theta's slopes have run off, as they do where it is zero for some pairs only."""
-        inside = 0 < abs(self.strength) < self.spec.most_strength
-        return inside and self.spec.varies("theta") and "theta" in self.at_boundary
+        spec = self.spec
+        names = [each.name for each in spec.copula_parameters]
+        if 0 < abs(self.strength) < spec.most_strength:
+            names.append(spec.theta)
+        return any(spec.varies(name) and name in self.at_boundary for name in names)
 
     @property
     def converged(self) -> bool:

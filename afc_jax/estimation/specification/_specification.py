@@ -1,7 +1,7 @@
 """Which parameters a model has, and how each is determined."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ...data import Effect, Placement, Sample, as_numbers
-from ...model import PARAMETER_NAMES, Member, Model, Values
+from ...margins import Parameter
+from ...model import Member, Model, NamedMember, Values, twin_of
 from ._strength import MOST_THETA, strength_of, theta_of
 
 #: By a `dependence=` choice, the signs that tau may take besides zero.
 _SIDES = {"any": (1, -1), "negative": (1,), "positive": (-1,), "none": ()}
-LINKS = ("time", "odds", "frailty")
 # A rate this far out stands for zero or infinity, and keeps every model computable.
 _LOG_LIMIT = 700.0
 _RARE_SHARE = 0.01
@@ -29,11 +29,6 @@ def check_dependence(dependence: str) -> None:
         raise ValueError(f"Unknown dependence {dependence!r}. Choose from {', '.join(_SIDES)}.")
 
 
-def check_link(link: str | None) -> None:
-    if link is not None and (not isinstance(link, str) or link not in LINKS):
-        raise ValueError(f"Unknown link {link!r}. Choose from {', '.join(LINKS)}.")
-
-
 def as_switch(shared: Any) -> bool:
     if not isinstance(shared, bool | np.bool_):
         raise ValueError(f"shared must be True or False, not {shared!r}.")
@@ -44,29 +39,33 @@ def fixed_values(fixed: Mapping[str, Any] | None) -> dict[str, float]:
     """A user's `fixed=`, checked as far as it can be without a family."""
     if not isinstance(fixed, Mapping | None):
         raise ValueError(f"fixed takes a dict, such as {{'lam': 2.0}}, not {fixed!r}.")
-    values = {}
-    for name, given in (fixed or {}).items():
-        if name not in PARAMETER_NAMES:
-            raise ValueError(
-                f"There is no parameter {name!r} to fix. Choose from {', '.join(PARAMETER_NAMES)}."
-            )
-        value = as_numbers(given, f"The fixed {name}")
-        if value.ndim or not (abs(value) <= 1 if name == "tau" else 0 < value < math.inf):
-            rule = "in [-1, 1]" if name == "tau" else "that is positive and finite"
-            raise ValueError(f"The fixed {name} must be one number {rule}, not {given!r}.")
-        values[name] = float(value) + 0.0
-    return values
+    values = {name: as_numbers(given, f"The fixed {name}") for name, given in (fixed or {}).items()}
+    if several := [name for name, value in values.items() if value.ndim]:
+        raise ValueError(f"The fixed {several[0]} must be one number, not {values[several[0]]}.")
+    return {name: float(value) + 0.0 for name, value in values.items()}
+
+
+def require_parameter(model: Model, name: str, use: str) -> Parameter:
+    """Its declaration. `use` ends the sentence "It has no such parameter ..."."""
+    if name in model.declared:
+        return model.declared[name]
+    if name == "theta" and not model.link.parameters:
+        raise ValueError("The time link has no theta. Use link='frailty' or link='odds'.")
+    raise ValueError(
+        f"The {model.label} model has no parameter {name!r} {use}. Choose from "
+        f"{', '.join(model.declared)}."
+    )
 
 
 @dataclass(frozen=True)
 class Specification:
     """A model in which each parameter is free, fixed, or (for Y's, if `shared`) the same as X's.
 
-    The `free` ones make the vector of coefficients that everything else works with: the logarithms
-    of rates and shapes, and the signed strength of dependence (see `_strength.py`). Where
-    covariates move a parameter, that is its value at their mean. The `slopes`, which are counted
-    here by parameter, follow in the vector. A `frailty` model estimates theta in place of tau.
-    If `sign_chosen`, theta is fixed and the data decided the `dependence`.
+    The `free` ones make the vector of coefficients that everything else works with: each
+    parameter's own `coefficient`, but the signed strength for the one that sets the dependence (see
+    `_strength.py`). Where covariates move a parameter, that is its value at their mean. The
+    `slopes`, which are counted here by parameter, follow in the vector. If `sign_chosen`, theta is
+    fixed and the data decided the `dependence`.
 
     `hazard_scales` are 1, or for a member whose failures are rare, about their share. They change
     no model, only where the search looks for it.
@@ -77,7 +76,6 @@ class Specification:
     fixed: tuple[tuple[str, float], ...] = ()
     shared: bool = False
     slopes: tuple[tuple[str, int], ...] = ()
-    frailty: bool = False
     hazard_scales: tuple[float, float] = (1.0, 1.0)
     sign_chosen: bool = False
 
@@ -88,20 +86,14 @@ class Specification:
         dependence: str = "any",
         fixed: Mapping[str, Any] | None = None,
         shared: bool = False,
-        link: str | None = None,
     ) -> "Specification":
-        """From a user's arguments. Without a `link` the model keeps its own."""
-        check_link(link)
-        if link == "time" and not model.y.has_time_link:
-            raise ValueError(
-                f"A {model.y.label} Y has no time link. Use link='odds' or link='frailty'."
-            )
-        model = Model.of(model.name, link != "time") if link else model
-        known = tuple(sorted(fixed_values(fixed).items()))
-        return cls(model, dependence, known, as_switch(shared), frailty=link == "frailty")
+        """From a user's arguments."""
+        return cls(model, dependence, tuple(sorted(fixed_values(fixed).items())), as_switch(shared))
 
     def with_effects(self, effects: Mapping[str, Effect]) -> "Specification":
-        own = [name for name in PARAMETER_NAMES if name in effects and self.source(name) == name]
+        own = [
+            name for name in self.model.declared if name in effects and self.source(name) == name
+        ]
         return replace(self, slopes=tuple((name, effects[name].basis.size) for name in own))
 
     def for_failure_shares(self, x_share: float, y_share: float) -> "Specification":
@@ -119,44 +111,58 @@ class Specification:
         return self.for_failure_shares(*shares)
 
     def __post_init__(self) -> None:
-        model, tau = self.model, dict(self.fixed).get("tau", 0.0)
+        model = self.model
         check_dependence(self.dependence)
-        if (self.dependence == "positive" or tau < 0) and not model.allows_positive:
-            raise ValueError(model.refusal_of_positive("Use link='frailty' or link='odds'"))
-        wants_theta = "theta" in dict(self.slopes) or "theta" in dict(self.fixed)
-        if wants_theta and not model.link.has_theta:
-            raise ValueError("The time link has no theta. Use link='frailty' or link='odds'.")
-        if "theta" in dict(self.slopes) and not self.frailty:
-            raise ValueError("The odds link holds theta fixed. For its formula use link='frailty'.")
-        if tau and math.copysign(1, tau) not in _SIDES[self.dependence]:
-            raise ValueError(
-                f"tau is fixed at {tau:g}, which dependence={self.dependence!r} rules out (a tau "
-                "above 0 means negative dependence). Leave dependence out."
-            )
         if self.shared and model.x != model.y:
             raise ValueError(f"shared=True needs one family for both margins, not {model.label}.")
+        self._check_sign()
         for name, value in self.fixed:
-            if name not in model.parameter_names:
-                raise ValueError(
-                    f"The {model.label} model has no parameter {name!r} to fix. Choose from "
-                    f"{', '.join(model.parameter_names)}."
-                )
+            parameter = require_parameter(model, name, "to fix")
+            if not parameter.holds(value) or (value == parameter.independence and name != "tau"):
+                rule = "in [-1, 1]" if name == "tau" else f"in {parameter.range}"
+                if (parameter.lower, parameter.upper) == (0, math.inf):
+                    rule = "that is positive and finite"
+                raise ValueError(f"The fixed {name} must be one number {rule}, not {value:g}.")
             if self.constants[name] != value:
                 raise ValueError(
                     f"With shared=True, {name} cannot be fixed at another value than its twin's, "
                     f"{self.constants[name]:g}. Fix one of them."
                 )
-        for name, _ in self.slopes:
-            if name not in self.free:
-                reason = "it is fixed" if name in model.parameter_names else "it has no such shape"
+        for name in (name for name, _ in self.slopes if name not in self.free):
+            if name in model.link.defaults and name not in dict(self.fixed):
                 raise ValueError(
-                    f"The {model.label} model cannot take a formula for {name}, as {reason}. Give "
-                    "formula as a dict of the other parameters."
+                    f"The {self.link} link holds {name} fixed. For its formula use link='frailty'."
                 )
+            raise ValueError(
+                f"The {model.label} model cannot take a formula for {name}, as it is fixed. Give "
+                "formula as a dict of the other parameters."
+            )
+        if not model.x.can_be_slowed and ("tau" in self.free or self.constants.get("tau", 0) % 1):
+            raise ValueError(model.refusal_of_slowing("Use link='frailty'"))
+
+    def _check_sign(self) -> None:
+        model, tau = self.model, dict(self.fixed).get("tau", 0.0)
+        if (self.dependence == "positive" or tau < 0) and not model.allows_positive:
+            raise ValueError(model.refusal_of_positive("Use link='frailty' or link='odds'"))
+        if self.dependence in ("positive", "negative") and "link" in model.definitions:
+            raise ValueError(
+                f"Under {self.link} its own parameters decide the sign. Leave dependence out, and "
+                "narrow their constraints. A tau that is fixed at 1 mirrors the copula."
+            )
+        if abs(tau) > 0 and math.copysign(1, tau) not in _SIDES[self.dependence]:
+            raise ValueError(
+                f"tau is fixed at {tau:g}, which dependence={self.dependence!r} rules out (a tau "
+                "above 0 means negative dependence). Leave dependence out."
+            )
 
     @property
     def link(self) -> str:
-        return "frailty" if self.frailty else "odds" if self.model.link.has_theta else "time"
+        return self.model.link.name
+
+    @property
+    def tau_is_a_sign(self) -> bool:
+        """Whether the link has a strength of its own, as frailty has."""
+        return self.model.link.strength != "tau"
 
     @property
     def label(self) -> str:
@@ -169,6 +175,11 @@ class Specification:
         """Those with parameters of their own."""
         return self.model.members[:1] if self.shared else self.model.members
 
+    @cached_property
+    def named_members(self) -> tuple[NamedMember, ...]:
+        """Of the `estimated_members`."""
+        return tuple(each for each in self.estimated_members if isinstance(each, NamedMember))
+
     def columns_of(self, member: Member) -> list[int]:
         """The columns of the data that an estimated member's parameters describe."""
         return [0, 1] if self.shared else [member.column]
@@ -176,40 +187,58 @@ class Specification:
     @property
     def columns_with_estimates(self) -> list[list[int]]:
         """`columns_of` each member that has something to estimate, and so needs a failure."""
-        members, free = self.estimated_members, set(self.free)
-        return [self.columns_of(each) for each in members if free & {each.rate, each.shape}]
+        return [self.columns_of(k) for k in self.estimated_members if {*self.free} & {*k.names}]
 
     def source(self, name: str) -> str:
         """The parameter that decides this one: itself, or X's where Y shares it."""
-        x, y = self.model.members
-        return {y.rate: x.rate, y.shape: x.shape}.get(name, name) if self.shared else name
+        return twin_of(name) if self.shared and name in self.model.members[1].names else name
 
     @cached_property
     def constants(self) -> dict[str, float]:
-        """Every value that is not estimated. A shape or theta that the model lacks is 1."""
-        given = {member.shape: 1.0 for member in self.model.members if not member.margin.has_shape}
-        independent = self.dependence == "none" or ("tau", 0) in self.fixed
-        given |= {"tau": 0.0} if independent else {}
-        if not self.frailty or independent:
-            given["theta"] = 0.0 if self.frailty else 1.0
-        elif "theta" in dict(self.fixed):
+        """Every value that is not estimated."""
+        link = self.model.link
+        given = {} if self.tau_is_a_sign else dict(link.defaults)
+        if self.dependence == "none" or ("tau", 0) in self.fixed:
+            for each, start in zip(link.parameters, link.starts[0], strict=True):
+                idle = each.value(start) if each.independence is None else each.independence
+                given.setdefault(each.name, float(idle))
+            given["tau"] = 0.0
+        elif self.tau_is_a_sign and link.strength in dict(self.fixed):
             given["tau"] = float(min(_SIDES[self.dependence]))
         given |= {self.source(name): value for name, value in self.fixed}
-        return {
-            name: given[self.source(name)] for name in PARAMETER_NAMES if self.source(name) in given
-        }
+        return {k: given[self.source(k)] for k in self.model.declared if self.source(k) in given}
+
+    def held_shape(self, member: NamedMember) -> float | None:
+        """None if it is estimated."""
+        return self.constants.get(member.shape) if member.margin.has_shape else 1.0
 
     @cached_property
     def free(self) -> tuple[str, ...]:
         """The names of the coefficients before the slopes, in their order."""
-        own = [name for name in self.model.parameter_names if self.source(name) == name]
-        settled = {*self.constants, "tau"} if self.frailty else self.constants
+        own = [name for name in self.model.declared if self.source(name) == name]
+        settled = {*self.constants, "tau"} if self.tau_is_a_sign else self.constants
         return tuple(name for name in own if name not in settled)
 
-    @property
+    @cached_property
     def strength(self) -> str:
-        """The parameter that sets the strength of dependence."""
-        return "tau" if "theta" in self.constants else "theta"
+        """The parameter whose coefficient is the signed strength, unless it is a constant."""
+        return "tau" if self.model.link.strength in self.constants else self.model.link.strength
+
+    @property
+    def theta(self) -> str:
+        """The `strength` if that is the link's own parameter, and otherwise empty."""
+        return "" if self.strength == "tau" else self.strength
+
+    @cached_property
+    def copula_parameters(self) -> tuple[Parameter, ...]:
+        """The link's own that are estimated, but not as the strength."""
+        own = self.model.link.parameters
+        return tuple(each for each in own if each.name in self.free and each.name != self.strength)
+
+    @property
+    def profiled(self) -> str:
+        """The first parameter of the dependence that is estimated; empty if none is."""
+        return self.strength if self.sides else next((k.name for k in self.copula_parameters), "")
 
     def index(self, name: str) -> int | None:
         """A parameter's coefficient; None for a constant, and for a tau that is only a sign."""
@@ -234,7 +263,10 @@ class Specification:
 
     def indices_of(self, member: Member) -> list[int]:
         """A member's coefficients, in an order that is the same for X and Y."""
-        names = member.rate, member.shape
+        return self.indices_for(member.names)
+
+    def indices_for(self, names: Sequence[str]) -> list[int]:
+        """These parameters' coefficients, and then their slopes."""
         own = [index for index in map(self.index, names) if index is not None]
         return own + [k for name in names for k in range(self.dimension)[self.slope_indices(name)]]
 
@@ -268,7 +300,7 @@ class Specification:
 
     @property
     def most_strength(self) -> float:
-        return float(strength_of(self.most_theta)) if self.strength == "theta" else 1.0
+        return float(strength_of(self.most_theta)) if self.theta else 1.0
 
     def theta_of(self, strength: np.ndarray) -> np.ndarray:
         return theta_of(strength, self.most_theta)
@@ -280,8 +312,8 @@ class Specification:
     @property
     def signs_to_choose(self) -> list["Specification"]:
         """A frailty model that leaves tau open, once for each sign; or else this one alone."""
-        if self.frailty and self.dependence == "any" and "tau" not in dict(self.fixed):
-            signs, is_fixed = ("positive", "negative"), "theta" in dict(self.fixed)
+        if self.tau_is_a_sign and self.dependence == "any" and "tau" not in dict(self.fixed):
+            signs, is_fixed = ("positive", "negative"), not self.theta
             return [replace(self, dependence=sign, sign_chosen=is_fixed) for sign in signs]
         return [self]
 
@@ -292,21 +324,22 @@ class Specification:
 
     def with_dependence(self, dependence: str) -> "Specification":
         """The same margins and link, with nothing else known of the dependence."""
-        fixed = tuple(pair for pair in self.fixed if pair[0] not in ("tau", "theta"))
-        slopes = tuple(pair for pair in self.slopes if pair[0] != "theta")
+        names = self.model.dependence_names
+        fixed = tuple(pair for pair in self.fixed if pair[0] not in names)
+        slopes = tuple(pair for pair in self.slopes if pair[0] not in names)
         return replace(self, dependence=dependence, fixed=fixed, slopes=slopes, sign_chosen=False)
 
-    def with_theta_free(self) -> "Specification":
-        """For a frailty model. One without dependence takes either sign."""
+    def with_free(self, name: str) -> "Specification":
+        """With one of the link's parameters estimated. One without dependence takes either sign."""
         if self.is_independent:
             return self.with_dependence("any")
-        fixed = tuple(pair for pair in self.fixed if pair[0] != "theta")
+        fixed = tuple(pair for pair in self.fixed if pair[0] != name)
         return replace(self, fixed=fixed, sign_chosen=False)
 
     def offsets(self, name: str, coefficients: np.ndarray, places: Places) -> np.ndarray:
-        """What each pair's covariates add to a parameter's logarithm, along a new last axis."""
+        """What each pair's covariates add to a parameter's coefficient, along a new last axis."""
         coordinates, limit = places[name]
-        for member in self.model.members:
+        for member in self.model.named_members:
             if name == member.shape and member.rate in places:
                 limit = np.where(places[member.rate].limit == 0, limit, 0)  # no rate, so no matter
         slopes = coefficients[..., self.slope_indices(name), None]
@@ -319,31 +352,34 @@ class Specification:
         With `places`, those that vary get a further axis for its pairs.
         """
         values = {k: np.full(coefficients.shape[:-1], each) for k, each in self.constants.items()}
-        for name in PARAMETER_NAMES:
+        for name, parameter in self.model.declared.items():
             if (index := self.index(name)) is None:
                 continue
             own = coefficients[..., index]
-            if name == "theta" and "tau" not in values:
+            if name == self.theta and "tau" not in values:
                 values["tau"] = np.where(own == 0, min(self.sides), np.sign(own)) + 0.0
             if places and self.varies(name):
-                own = np.log(self.theta_of(own)) if name == "theta" else own
-                logs = own[..., None] + self.offsets(name, coefficients, places)
-                bounded = np.exp(np.clip(logs, -_LOG_LIMIT, _LOG_LIMIT))
+                own = np.log(self.theta_of(own)) if name == self.theta else own
+                moved = own[..., None] + self.offsets(name, coefficients, places)
+                bounded = parameter.value(np.clip(moved, -_LOG_LIMIT, _LOG_LIMIT))
                 values[name] = np.where(own[..., None] == -np.inf, 0.0, bounded)
-            elif name == "theta":
+            elif name == self.theta:
                 values[name] = self.theta_of(own)
             else:
-                values[name] = np.asarray(own if name == "tau" else np.exp(own))
-        return Values(**values)
+                values[name] = np.asarray(own if name == "tau" else parameter.value(own))
+        return {name: values[name] for name in self.model.declared}
 
     @np.errstate(divide="ignore")
-    def free_coefficients(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+    def free_coefficients(self, values: Values) -> np.ndarray:
         """The inverse of `values` for the `free` ones, along a new last axis."""
 
         def coefficient(name: str) -> np.ndarray:
-            if name == "theta":
-                sign = np.sign(values.get("tau", self.sides[0]))
-                return sign * strength_of(values["theta"])
-            return values["tau"] if name == "tau" else np.log(values[name])
+            if name == self.theta:
+                return np.sign(values.get("tau", self.sides[0])) * strength_of(values[name])
+            return (
+                values[name]
+                if name == "tau"
+                else self.model.declared[name].coefficient(values[name])
+            )
 
         return np.stack([coefficient(name) for name in self.free], axis=-1)

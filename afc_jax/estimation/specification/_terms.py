@@ -34,7 +34,7 @@ class Terms:
                 limits.append(0.0)
         self.matrix = np.reshape(blocks, (len(blocks), spec.dimension))
         self.limits = np.array(limits, float)
-        self._of_theta = np.array([name == "theta" for name, _ in self.names], bool)
+        self._of_theta = np.array([name == spec.theta for name, _ in self.names], bool)
 
     @property
     def labels(self) -> list[str]:
@@ -43,14 +43,14 @@ class Terms:
     def values(self, coefficients: np.ndarray) -> np.ndarray:
         """For coefficients along the last axis."""
         spec, logs, independent = self._spec, coefficients.copy(), np.array(False)
-        if (index := spec.index("theta")) is not None:
+        if (index := spec.index(spec.theta)) is not None:
             independent = coefficients[..., index] == 0
             logs[..., index] = np.log(spec.theta_of(coefficients[..., index]) + independent)
         values = logs @ self.matrix.T + self.limits
         # A theta of zero leaves its slopes undetermined.
         at_zero = [-np.inf if term == "Intercept" else np.nan for _, term in self.names]
         values = np.where(independent[..., None] & self._of_theta, at_zero, values)
-        for member in spec.estimated_members:
+        for member in spec.named_members:
             infinite = at_limit(member, spec.values(coefficients))[..., None]
             for name, limit in ((member.rate, -np.inf), (member.shape, np.inf)):
                 if (index := spec.index(name)) is not None:
@@ -60,12 +60,13 @@ class Terms:
     def errors(self, estimates: Estimates) -> np.ndarray:
         """For one fit. NaN where there is none, as for a term of theta that has run off."""
         jacobian = self.matrix.copy()
-        if (index := self._spec.index("theta")) is not None:
+        if (index := self._spec.index(self._spec.theta)) is not None:
             strength = estimates.coefficients[index]
             theta = self._spec.theta_of(strength)
             jacobian[:, index] *= np.sign(strength) * theta_slope(theta) / theta if strength else 0
         variances = np.einsum("ti,ij,tj->t", jacobian, estimates.covariance, jacobian)
-        if index is not None and estimates.at_boundary[index]:
-            most = RIDGE_ERROR**2 * (self.matrix**2).sum(axis=1)
-            variances[self._of_theta & (variances > most)] = 0
+        on_bound = [estimates.at_boundary[self._spec.free.index(name)] for name, _ in self.names]
+        variances[
+            np.array(on_bound, bool) & (variances > RIDGE_ERROR**2 * (self.matrix**2).sum(axis=1))
+        ] = 0
         return np.sqrt(np.where(variances > 0, variances, np.nan))

@@ -7,8 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..margins import Margin
-
 
 def _columns(nodes: np.ndarray, weights: np.ndarray, ndim: int, dtype: Any) -> tuple[Array, Array]:
     shape = (-1,) + (1,) * ndim
@@ -29,11 +27,6 @@ def probability_rule(ndim: int, dtype: Any) -> tuple[Array, Array]:
     logit = math.pi * np.sinh(t)
     weights = step * math.pi * np.cosh(t) / (2 + 2 * np.cosh(logit))
     return _columns(np.logaddexp(0, logit), weights, ndim, dtype)
-
-
-def node_quantiles(margin: Margin, shape: Array) -> Array:
-    """The logs of the quantiles that `probability_rule` calls for."""
-    return margin.log_quantile(probability_rule(shape.ndim, shape.dtype)[0], shape)
 
 
 def exponential_rule(step: float, heavy_tailed: bool, ndim: int, dtype: Any) -> tuple[Array, Array]:

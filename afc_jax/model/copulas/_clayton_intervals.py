@@ -1,8 +1,8 @@
-"""Censoring intervals under the odds link, in closed form.
+"""Censoring intervals under Clayton's copula, in closed form.
 
-F0(|tau| x) Q is (p^-theta + F0(|tau| x)^-theta - 1)^(-1 / theta), whose second difference is a sum
-of two positive terms. Every factor is taken relative to the hazards within the two intervals, so
-that a time that is seen is the case in which its hazard is zero.
+The second difference of C is a sum of two positive terms. Every factor is taken relative to the
+hazards within the two intervals, so that a time that is seen is the case in which its hazard is
+zero.
 """
 
 import math
@@ -10,10 +10,9 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from ..kernels import horner
-from ..margins import softpluses
-from ._interval_censoring import log_mean_decay
-from ._odds import Odds
+from ...kernels import horner
+from ...margins import softpluses
+from .._interval_censoring import log_mean_decay
 
 # Of log(log(1 + x) / x), divided by x.
 _LOG_RATIO_SERIES = [-1 / 2, 5 / 24, -1 / 8, 251 / 2880, -19 / 288, 19087 / 362880, -751 / 17280]
@@ -47,15 +46,6 @@ def _log_overlap(a: Array, b: Array) -> Array:
         -product * horner(_LOG_RATIO_SERIES, -product),
         jnp.log(c / jnp.where(small, 1.0, product)),
     )
-
-
-def odds_weights(
-    positive: Array, log_odds: Array, hazard: Array, theta: Array
-) -> tuple[Array, Array, Array]:
-    """log(Q / p), and the log factors on Y's hazard and on X's, where both intervals start."""
-    odds = Odds(theta, hazard, positive)
-    moved = odds.moved(log_odds)
-    return moved.log_gain, moved.log_slope - moved.log_gain, -odds.times_theta(moved.hazard)
 
 
 def moved_interval(log_weight: Array, within: Array, theta: Array) -> tuple[Array, Array]:

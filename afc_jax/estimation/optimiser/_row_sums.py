@@ -1,0 +1,112 @@
+"""Derivatives that are summed on the host: for small samples, covariates and incomplete data.
+
+Each row has its gradient g and Hessian h in its own few parameters. With Z a parameter's
+coordinates after a column of ones, the coefficients' are Z'g and Z' diag(h) Z, block by block.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...data import LOG_ZERO
+from ...kernels import Batch, Jet, chain_rule, rows_per_call, select_rows
+from .._rows import Rows
+from ..specification._specification import Places, Specification
+from ._derivatives import Evaluation, row_derivatives, up_to_second
+
+
+def _pieces(tasks: int, n: int) -> Iterator[tuple[slice, slice]]:
+    """Some of the tasks and some of their rows, which together fill a call."""
+    most = rows_per_call()
+    group = max(most // n, 1)
+    for task, row in itertools.product(range(0, tasks, group), range(0, n, most)):
+        yield slice(task, task + group), slice(row, row + most)
+
+
+class RowSums:
+    """The data sets of the batch have the same covariates."""
+
+    def __init__(self, spec: Specification, batch: Batch[Rows], places: Places) -> None:
+        self._spec, self._batch, self._places, self.rows = spec, batch, places, batch.unpack()
+        self._rates = [member.rate or "" for member in spec.model.members]
+        rates = [places.get(name) for name in self._rates]
+        if any(each and each.limit.any() for each in rates):
+            # A member whose rate has run to zero says no more than one censored at time zero.
+            def silenced(both: Any) -> Any:
+                return both and tuple(
+                    np.where(each.limit == 0, logs, LOG_ZERO) if each else logs
+                    for each, logs in zip(rates, both, strict=True)
+                )
+
+            (log_x, log_y), entry = silenced(self.rows[:2]), silenced(self.rows.entry)
+            self.rows = self.rows._replace(log_x=log_x, log_y=log_y, entry=entry)
+
+    def design(self, name: str, rows: slice = slice(None)) -> np.ndarray:
+        """Z', for some rows."""
+        ones = np.ones((1, len(range(self._batch.n)[rows])))
+        if not self._spec.varies(name):
+            return ones
+        return np.concatenate([ones, self._places[name].coordinates[rows].T])
+
+    def _of_piece(
+        self,
+        names: list[str],
+        inner: dict[str, np.ndarray],
+        positive: np.ndarray,
+        slopes: np.ndarray,
+        dataset: np.ndarray,
+        rows: slice,
+    ) -> Evaluation:
+        spec, inner, curved = self._spec, dict(inner), {}
+        designs = [self.design(name, rows) for name in names] if spec.slopes else []
+        for name, design in zip(names, designs, strict=False):
+            if not spec.varies(name):
+                continue
+            offsets, parameter = (
+                slopes[:, spec.slope_indices(name)] @ design[1:],
+                spec.model.declared[name],
+            )
+            if name in self._rates:
+                inner[name] = inner[name][:, None] + offsets
+                continue
+            inner[name] = parameter.value(parameter.coefficient(inner[name])[:, None] + offsets)
+            slope, curvature = parameter.derivatives(inner[name])
+            curved[name] = Jet(inner[name], {name: slope}, {(name, name): curvature})
+        p = spec.model.arranged(inner, positive, lambda number: np.full(len(positive), number))
+        some = select_rows(self.rows, (dataset, rows))
+        terms = row_derivatives(spec.model, names, some, p, self._batch.one_off)
+        if not spec.slopes:
+            return Evaluation.of(np.stack([each.sum(axis=1) for each in terms], axis=1), len(names))
+        pairs = [tuple(sorted(pair)) for pair in up_to_second(names)[1 + len(names) :]]
+        curvatures = dict(zip(pairs, terms[1 + len(names) :], strict=True))
+        jet = Jet(terms[0], dict(zip(names, terms[1:], strict=False)), curvatures)
+        if curved:
+            jet = chain_rule(jet, {name: Jet.variable(name, 0.0) for name in names} | curved)
+        blocks, order = dict[tuple[int, int], np.ndarray](), range(len(names))
+        for i, j in itertools.combinations_with_replacement(order, 2):
+            narrow, wide = sorted((i, j), key=lambda k: len(designs[k]))
+            weighted = jet.derivative((names[i], names[j]))[:, None] * designs[narrow]
+            blocks[narrow, wide] = weighted @ designs[wide].T
+            blocks[wide, narrow] = blocks[narrow, wide].mT
+        return Evaluation(
+            jet.value.sum(axis=1),
+            np.hstack([jet.slopes[names[k]] @ designs[k].T for k in order]),
+            np.block([[blocks[i, j] for j in order] for i in order]),
+        )
+
+    def __call__(self, names: list[str], *tasks: Any) -> Evaluation:
+        """In each of these parameters; or if it has slopes, in its coefficient and then in those.
+
+        The `tasks` are the parameters at the mean covariates, with rates and |tau| in logs; whether
+        tau is below 0; the coefficients, for their slopes; and the data set.
+        """
+        size = len(tasks[-1])
+        count = sum(len(self.design(name, slice(0))) for name in names)
+        sums = Evaluation(np.zeros(size), np.zeros((size, count)), np.zeros((size, count, count)))
+        for some, rows in _pieces(size, self._batch.n):
+            found = self._of_piece(names, *select_rows(tasks, some), rows)  # type: ignore[call-arg]
+            for total, part in zip(sums, found, strict=True):
+                total[some] += part
+        return sums

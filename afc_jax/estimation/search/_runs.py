@@ -1,0 +1,157 @@
+"""Optimiser runs on a batch of data sets, and what their ends say."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels import Batch, concatenate, select_rows
+from .._rows import Rows
+from ..optimiser._coordinates import Frame
+from ..optimiser._newton import CONVERGED, MAX_ITERATIONS, Problem, ascend
+from ..optimiser._objective import Objective
+from ..specification._estimates import RIDGE_ERROR, Estimates
+from ..specification._specification import Places, Specification
+from ._rare import centred_on_rare_failures
+from ._starts import rough_fit
+
+#: On the last Newton step, in standard errors; what is left is about its square.
+TOLERANCE = 1e-4
+# Maxima closer than this in log-likelihood are one maximum.
+TIE = 1e-6
+
+
+class Maxima(NamedTuple):
+    """Where runs ended, in the optimiser's coordinates."""
+
+    point: np.ndarray
+    frame: Frame
+    loglik: np.ndarray
+    covariance: np.ndarray
+    converged: np.ndarray
+
+
+class Runs:
+    """The likelihood of one specification for each data set of a batch. Needs float64."""
+
+    def __init__(self, spec: Specification, batch: Batch[Rows], places: Places) -> None:
+        self.spec, self.batch, self.places = spec, batch, places
+        self.objective = Objective(spec, batch, self.places)
+        self.coordinates = self.objective.coordinates
+        statistics, self._rough_slopes = rough_fit(self.objective)
+        self.statistics = centred_on_rare_failures(statistics, spec, batch)
+        # The pairs, less the survivors that add next to nothing to the log-likelihood.
+        self._telling = self.objective.n * max(spec.hazard_scales)
+        self._frames = self.coordinates.frames(self.statistics)
+        self._of_link = np.isin(
+            range(spec.dimension), spec.indices_for(spec.model.dependence_names)
+        )
+
+    def _run_optimiser(
+        self,
+        starts: np.ndarray,
+        frame: Frame,
+        tolerance: float = TOLERANCE,
+        max_iterations: int = MAX_ITERATIONS,
+        keeping: int | None = None,
+    ) -> Maxima:
+        """Ascend from each start, in its frame. The coordinate `keeping` stays at its start."""
+        coordinates, size = self.coordinates, len(starts)
+        lower, upper = np.tile(coordinates.lower, (size, 1)), np.tile(coordinates.upper, (size, 1))
+        cautious = np.tile(coordinates.cautious, (size, 1))
+        held = coordinates.is_strength & ~np.isnan(frame.held_log_size)[:, None]
+        lower[held] = upper[held] = 0.5
+        idle = (frame.side == 0)[:, None] & self._of_link & ~coordinates.is_strength
+        starts = np.where(idle & (np.arange(self.spec.dimension) >= len(self.spec.free)), 0, starts)
+        idle |= np.arange(self.spec.dimension) == keeping
+        lower[idle] = upper[idle] = starts[idle]
+        ascent = ascend(
+            lambda points, which: self.objective(points, select_rows(frame, which)),
+            starts,
+            Problem(
+                lower,
+                upper,
+                cautious,
+                np.full(size, tolerance),
+                self._rounding_error(frame),
+            ),
+            max_iterations,
+        )
+        gradient = ascent.at_point.gradient
+        with np.errstate(all="ignore"):
+            level = np.einsum("pi,pij,pj->p", gradient, ascent.covariance, gradient) < TOLERANCE**2
+        converged = (ascent.status == CONVERGED) | (
+            level & self._ridges(ascent.covariance).any(axis=1)
+        )
+        converged &= np.isfinite(ascent.at_point.value) & ~coordinates.has_run_away(ascent.point)
+        return Maxima(ascent.point, frame, ascent.at_point.value, ascent.covariance, converged)
+
+    @np.errstate(divide="ignore")
+    def _rounding_error(self, frame: Frame) -> np.ndarray:
+        """Roughly, of the log-likelihood: narrow data lose digits to their centre."""
+        return 1e-13 * self._telling * ((3 + np.abs(frame.centre)) / frame.unit + 9).sum(-1)
+
+    def _ridges(self, covariance: np.ndarray) -> np.ndarray:
+        """The coordinates along which the likelihood is level, and yet at a maximum.
+
+        A link's slopes run off where one group of pairs is independent. Rare failures of which no
+        two are a pair's leave the strength open. A margin's parameter may fall to a closed bound.
+        """
+        spec = self.spec
+        may_run = self._of_link & (np.arange(spec.dimension) >= len(spec.free))
+        may_run |= self.coordinates.is_strength & spec.has_rare_failures
+        may_run[[k for k, each in self.coordinates.plain.items() if each.closed]] = True
+        return may_run & (np.diagonal(covariance, axis1=1, axis2=2) > RIDGE_ERROR**2)
+
+    def best_run(
+        self,
+        starts: list[np.ndarray],
+        frame: Frame,
+        tolerance: float = TOLERANCE,
+        keeping: int | None = None,
+    ) -> Maxima:
+        """For each row of `frame`, the best of the runs from several starts."""
+        maxima = self._run_optimiser(
+            np.concatenate(starts), concatenate([frame] * len(starts)), tolerance, keeping=keeping
+        )
+        return highest(in_parts(maxima, len(starts)))
+
+    def estimates(self, maxima: Maxima) -> Estimates:
+        """Maxima as coefficients, with the boundaries that they sit on."""
+        points, loglik = self.coordinates.at_limits(maxima.point), maxima.loglik.copy()
+        at_boundary = np.abs(points - maxima.point) > 0
+        if (moved := np.flatnonzero(at_boundary.any(axis=1))).size:
+            loglik[moved] = self.objective(points[moved], select_rows(maxima.frame, moved)).value
+        if (index := self.coordinates.strength) is not None:
+            strongest = points[:, index] >= self.coordinates.upper[index]
+            at_boundary[:, index] = (maxima.frame.side == 0) | strongest
+        for index in self.coordinates.plain:
+            at_boundary[:, index] = np.abs(points[:, index]) >= self.coordinates.upper[index]
+        ridges = self._ridges(maxima.covariance)
+        for index, name in enumerate(self.spec.free):
+            at_boundary[:, index] |= ridges[:, self.spec.indices_for([name])].any(axis=1)
+        coefficients, jacobian = self.coordinates.coefficients(points, maxima.frame)
+        for index in self.coordinates.plain:  # on a bound, a parameter counts as known
+            jacobian[ridges[:, index], index] = 0
+        with np.errstate(all="ignore"):
+            covariance = jacobian @ maxima.covariance @ jacobian.mT
+        events = self.statistics.events[maxima.frame.dataset]
+        has_events = [
+            events[:, columns].any(axis=1) for columns in self.spec.columns_with_estimates
+        ]
+        # A rate that no float can hold is a runaway too.
+        representable = (np.abs(coefficients) < np.log(np.finfo(float).max) - 1).all(axis=1)
+        converged = np.all([maxima.converged, representable, *has_events], axis=0)
+        return Estimates(coefficients, covariance, at_boundary, loglik, converged)
+
+
+def in_parts(maxima: Maxima, count: int) -> list[Maxima]:
+    size = len(maxima.loglik) // count
+    return [select_rows(maxima, slice(k * size, (k + 1) * size)) for k in range(count)]
+
+
+def highest(candidates: list[Maxima]) -> Maxima:
+    """Row by row the highest maximum; ties go to a converged one, then to the earliest."""
+    logliks = np.nan_to_num([maxima.loglik for maxima in candidates], nan=-np.inf, neginf=-np.inf)
+    tied = logliks >= logliks.max(axis=0) - TIE
+    choice = np.argmax(tied * (1 + np.array([maxima.converged for maxima in candidates])), axis=0)
+    return select_rows(concatenate(candidates), choice * len(choice) + np.arange(len(choice)))

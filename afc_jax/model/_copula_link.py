@@ -1,0 +1,225 @@
+"""Every copula is a link. It takes any margins and either sign.
+
+The copula joins u = F0(|tau| x) to p: Y's survival if tau is below 0, and otherwise its
+distribution function. Given X, p has the mixture of the copula's two `Conditional` laws.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..margins import (
+    Bundle,
+    Exposure,
+    Hazards,
+    MarginLaw,
+    Parameter,
+    exponential_rule,
+    log1mexp,
+    open_uniform,
+    probability_rule,
+    softpluses,
+)
+from ._interval_censoring import CensoringInterval, Share, share_of
+from ._link import Link
+from ._mixture import Part, observed_term
+from ._parameters import Flags, MarginValues, Parameters
+from ._stages import Stages, Term
+from .copulas._law import CopulaLaw, mirrored
+
+
+def _margin_terms(
+    margin: MarginLaw, log_y: Array, censored: Flags, v: Array, shape: Bundle
+) -> tuple[Array, Array]:
+    """What the likelihood needs of Y's margin: its log density if Y is seen, and its log odds."""
+    term = margin.log_density(v, shape) - log_y
+    if censored is not None:
+        term = jnp.where(censored[1], 0.0, term)
+    return term, margin.log_odds(v, shape)
+
+
+def _copula_term(
+    copula: CopulaLaw,
+    positive: Array,
+    censored: Flags,
+    log_odds: Array,
+    hazard: Array,
+    log_ratio: Array,
+    theta: Bundle,
+) -> Array:
+    """Y's part of the log-likelihood, less its own log density where it is seen."""
+    law = copula.conditional(hazard, mirrored(positive, log_odds), theta)
+
+    def survival() -> Part:
+        return Part._make(jnp.where(positive, *pair) for pair in zip(*law[:2], strict=True))
+
+    return observed_term(law.density, survival, log_ratio, censored)
+
+
+class _Condition(NamedTuple):
+    """Y's own shape, and what is known of X."""
+
+    own: Bundle
+    theta: Bundle
+    positive: Array
+    hazard: Array
+    log_ratio: Array | None
+
+
+class _Given(MarginLaw):
+    """Y's margin under a `_Condition`, which stands for its shape."""
+
+    def __init__(self, own: MarginLaw, copula: CopulaLaw) -> None:
+        self._own, self._copula = self.identity = own, copula
+
+    def zeros(self, shape: _Condition) -> Array:
+        return self._own.zeros(shape.own) + super().zeros((shape.theta, shape.hazard))
+
+    def _odds_and_density(self, u: Array, at: _Condition) -> tuple[Array, Array]:
+        log_odds = mirrored(at.positive, self._own.log_odds(u, at.own))
+        law = self._copula.conditional(at.hazard, log_odds, at.theta)
+        log_density = self._own.log_density(u, at.own) + law.density.mixed(at.log_ratio)
+        return mirrored(at.positive, law.log_odds(at.log_ratio)), log_density
+
+    def log_density(self, u: Array, shape: _Condition) -> Array:
+        return self._odds_and_density(u, shape)[1]
+
+    def hazards(self, u: Array, shape: _Condition) -> Hazards:
+        log_odds, log_density = self._odds_and_density(u, shape)
+        cumulative = softpluses(log_odds)[0]
+        return Hazards(cumulative, log_density + cumulative)
+
+    def log_time_at_odds(self, log_odds: Array, shape: _Condition) -> Array:
+        own, theta, positive, hazard, log_ratio = shape
+        found = self._copula.inverse(hazard, mirrored(positive, log_odds), theta, log_ratio)
+        return self._own.log_time_at_odds(mirrored(positive, found), own)
+
+    def log_quantile(self, hazard: Array, shape: _Condition) -> Array:
+        return self.log_time_at_odds(hazard + log1mexp(hazard), shape)
+
+    def tail_index(self, shape: _Condition) -> Array:
+        index = self._own.tail_index(shape.own) + self.zeros(shape)
+        if shape.log_ratio is None:
+            return index
+        # At tau = -1 only the second part is left, and its tail may be lighter.
+        alone = shape.positive & (shape.log_ratio >= 0)
+        return jnp.where(alone, index * self._copula.second_power(shape.theta), index)
+
+    def bulk(self, shape: _Condition) -> tuple[Array, Array]:
+        return self._own.bulk(shape.own)
+
+    def log_centre(self, shape: _Condition) -> Array:
+        return self._own.log_centre(shape.own)
+
+
+@dataclass(frozen=True)
+class CopulaLink(Link[MarginLaw]):
+    """A copula, with what a fit `estimates` as its strength and what it keeps `held`."""
+
+    copula: CopulaLaw
+    title: str
+    estimates: str = "tau"
+    held: tuple[tuple[str, float], ...] = (("tau", -1.0),)
+
+    @property
+    def name(self) -> str:
+        return self.title
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.copula.parameters
+
+    @property
+    def defaults(self) -> Mapping[str, float]:
+        return dict(self.held)
+
+    @property
+    def strength(self) -> str:
+        return self.estimates
+
+    @property
+    def general(self) -> "CopulaLink":
+        return CopulaLink(self.copula, self.copula.name)
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self.copula.starts
+
+    def allows_positive(self, margin: MarginLaw) -> bool:
+        return True
+
+    def y_term(
+        self,
+        stages: Stages,
+        margin: MarginLaw,
+        p: Parameters,
+        log_y: Array,
+        hazard: Term,
+        log_ratio: Term,
+        censored: Flags,
+    ) -> Term:
+        v = stages.constant(log_y) + p.y.log_rate
+        term, log_odds = stages.run(_margin_terms, margin, log_y, censored, v=v, shape=p.y.shape)
+        inputs = {"log_odds": log_odds, "hazard": hazard, "log_ratio": log_ratio, "theta": p.theta}
+        return term + stages.run(_copula_term, self.copula, p.positive, censored, **inputs)
+
+    def y_interval_parts(
+        self, stages: Stages, margin: MarginLaw, p: Parameters, y: CensoringInterval, x: Share
+    ) -> tuple[Term, Term, Array]:
+        v = stages.constant(y.log_time) + p.y.log_rate
+        own = stages.run(share_of, margin, y, p.positive, u=v, shape=p.y.shape)
+        gain, log_tilt, spent = self.copula.interval_parts(stages, p.theta, p.positive, x, own)
+        return own.log_probability + gain, log_tilt, spent
+
+    def given(
+        self, margin: MarginLaw, p: Parameters, hazard: Array, log_ratio: Array | None = None
+    ) -> tuple[MarginLaw, MarginValues]:
+        condition = _Condition(p.y.shape, p.theta, p.positive, hazard, log_ratio)
+        return _Given(margin, self.copula), MarginValues(p.y.log_rate, condition)
+
+    def cdf(self, margin: MarginLaw, p: Parameters, v: Array, x: Exposure) -> Array:
+        return self.copula.both_failed(x, margin.log_odds(v, p.y.shape), p.theta, p.positive)
+
+    def draw(
+        self, key: Array, margin: MarginLaw, p: Parameters, x: Exposure, size: tuple[int, ...]
+    ) -> Array:
+        log_q, log_choice = jnp.log(open_uniform(key, (2, *size), p.log_tau))
+        found = self.copula.part_inverse(x.slowed_hazard, -log_q, p.theta, log_choice < x.log_ratio)
+        return margin.log_time_at_odds(mirrored(p.positive, found), p.y.shape) - p.y.log_rate
+
+    def log_mean_ratio(self, margin: MarginLaw, p: Parameters, hazard: Array) -> Array:
+        # The mean is taken over Y's conditional quantiles, which have no kink at a large theta.
+        # Taking Y's own mean by the same rule cancels its error where the dependence is weak.
+        law, (_, shape) = self.given(margin, p, jnp.concatenate([0 * hazard[:1], hazard]))
+        centre = lax.stop_gradient(margin.log_centre(p.y.shape))
+
+        def add_node(total: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
+            u = law.log_time_at_odds(node[0], shape)
+            return jnp.logaddexp(total, node[1] + (u - centre)), None
+
+        nothing = law.zeros(shape) - jnp.finfo(hazard.dtype).max / 8
+        rule = exponential_rule(1 / 8, margin.heavy_tailed, 0, hazard.dtype)
+        log_means = lax.scan(jax.checkpoint(add_node), nothing, rule)[0]
+        return log_means[1:] - log_means[0]
+
+    def mean_growth(self, margin: MarginLaw, p: Parameters) -> Array:
+        growth = self.copula.quantile_power(p.theta) / margin.tail_index(p.y.shape)
+        return jnp.where(p.positive, growth, 0.0)
+
+    def kendall_reach(self, margin: MarginLaw, p: Parameters) -> Array:
+        return (2 * p.positive - 1) * self.copula.kendall_tau(p.theta)
+
+    def survival_excess(self, margin: MarginLaw, p: Parameters, hazards: Array) -> Array:
+        nodes, weights = probability_rule(hazards.ndim - 1, hazards.dtype)
+
+        def excess(hazard: Array) -> Array:
+            """The area between C / u and p, taken along the first."""
+            own = softpluses(self.copula.inverse(hazard, nodes + log1mexp(nodes), p.theta))[0]
+            return jnp.sum(weights * (jnp.exp(-nodes) - jnp.exp(-own)), axis=0)
+
+        return jnp.where(p.positive, 1, -1) * lax.map(jax.checkpoint(excess), hazards)

@@ -1,0 +1,91 @@
+"""X or Y in a model: its margin, and what that margin's parameters are called there."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..margins import MarginLaw, NamedMargin, Parameter, bundled
+from ._parameters import MarginValues, Values
+
+#: The paper's names for a named margin's rate and shape, in X and in Y.
+_PAPER_NAMES = ({"rate": "alpha", "shape": "lam"}, {"rate": "gamma", "shape": "nu"})
+#: A formula that names no parameter acts on one of these, or else on the first.
+_LOCATIONS = ("rate", "scale")
+
+
+@dataclass(frozen=True)
+class Member:
+    """`column` is its place in the data."""
+
+    column: int
+    margin: MarginLaw
+
+    def _name(self, own: str) -> str:
+        return f"{'xy'[self.column]}_{own}"
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(replace(each, name=self._name(each.name)) for each in self.margin.parameters)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.parameters)
+
+    @property
+    def rate(self) -> str | None:
+        """The parameter that is known to multiply its time, if any."""
+        return None
+
+    @property
+    def location(self) -> str:
+        """The parameter that covariates usually move."""
+        own = [each.name for each in self.margin.parameters]
+        return self._name(next((name for name in own if name in _LOCATIONS), own[0]))
+
+    def arranged(self, inner: Mapping[str, Any], constant: Callable[[float], Any]) -> MarginValues:
+        """From its parameters by name, with the log of any rate."""
+        others = [inner[name] for name in self.names if name != self.rate]
+        log_rate = inner[self.rate] if self.rate else constant(0.0)
+        return MarginValues(log_rate, bundled(others or [constant(1.0)]))
+
+    @np.errstate(divide="ignore")
+    def values(self, values: Values) -> MarginValues:
+        """In NumPy."""
+        inner = {k: np.log(values[k]) if k == self.rate else values[k] for k in self.names}
+        return self.arranged(
+            inner, lambda number: np.full_like(inner[self.location], number, float)
+        )
+
+
+@dataclass(frozen=True)
+class NamedMember(Member):
+    margin: NamedMargin
+
+    def _name(self, own: str) -> str:
+        return _PAPER_NAMES[self.column][own]
+
+    @property
+    def rate(self) -> str:
+        return self._name("rate")
+
+    @property
+    def shape(self) -> str:
+        """A margin without one has no such parameter."""
+        return self._name("shape")
+
+
+def twin_of(name: str) -> str:
+    """What a margin's parameter is called in the other member; any other keeps its name."""
+    x, y = (list(each.values()) for each in _PAPER_NAMES)
+    if name in x + y:
+        return dict(zip(x + y, y + x, strict=True))[name]
+    return {"x_": "y_", "y_": "x_"}.get(name[:2], name[:2]) + name[2:]
+
+
+def member_of(column: int, margin: MarginLaw) -> Member:
+    return (
+        NamedMember(column, margin) if isinstance(margin, NamedMargin) else Member(column, margin)
+    )

@@ -1,0 +1,1 @@
+"""The copulas: each joins the slowed survival of X to that of Y."""

@@ -1,0 +1,143 @@
+"""A copula that is known by its distribution function, from which all the rest is derived."""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...margins import (
+    Bundle,
+    Definition,
+    Parameter,
+    log1mexp,
+    softpluses,
+    twice_differentiable,
+    where_finite,
+)
+from .._interval_censoring import far
+from .._mixture import Part
+from ._law import Conditional, CopulaLaw
+from ._user import Copula
+
+_HAZARD = Parameter("hazard", "-log u")
+#: Where a formula is checked. The ends stand for 0 and 1.
+_GRID = np.array([1e-4, *np.linspace(0.02, 0.98, 25), 1 - 1e-6])
+#: Below this a formula that fails is taken to have overflowed.
+_TAIL = 0.01
+
+
+def _trial_coefficients(parameter: Parameter) -> tuple[float, ...]:
+    return (0.5, -0.5, 2, -2, 5, -5) if len(parameter.bounds) == 2 else (0.5, -0.5, 1.5, -2)
+
+
+class DerivedCopula(CopulaLaw):
+    """From a user's `Copula`."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition, self.name, self.parameters = (
+            definition,
+            definition.name,
+            definition.parameters,
+        )
+        with definition.trying("u, v"):
+            self._logs = twice_differentiable(
+                self._differentiated, (_HAZARD, _HAZARD, *self.parameters)
+            )
+            trials = definition.trials(_trial_coefficients)
+            tables = [np.asarray(self._on_grid(values)) for values in trials]
+            own = [float(each) for each in definition.start() or ()]
+        for values, table in zip(trials, tables, strict=True):
+            if fault := self._fault(values, table):
+                raise ValueError(fault)
+        definition.require_effects(trials, np.array(tables))
+        if not np.isfinite(own).all():
+            raise ValueError(f"{self.name}.start must give values strictly inside their ranges.")
+        self._own_starts = np.reshape(own, (-1, len(self.parameters)))
+
+    @property
+    def starts(self) -> np.ndarray:
+        return np.vstack([self._own_starts, super().starts])
+
+    def __reduce__(self) -> object:  # type: ignore[override]
+        return derived_copula, (self.definition.source,)
+
+    def _differentiated(self, a: Array, b: Array, *theta: Array) -> tuple[Array, ...]:
+        """log C at u = e^-a and p = e^-b; then u C_u, p C_p and u p c, each over C."""
+
+        def log_cdf(a: Array, b: Array) -> Array:
+            return jnp.log(self.definition(jnp.exp(-a), jnp.exp(-b), *theta))
+
+        def in_a(b: Array) -> tuple[Array, Array]:
+            return jax.jvp(lambda at: log_cdf(at, b), (a,), (jnp.ones_like(a),))
+
+        (value, by_a), (by_b, by_both) = jax.jvp(in_a, (b,), (jnp.ones_like(b),))
+        return value, -by_a, -by_b, by_a * by_b + by_both
+
+    def conditional(self, hazard: Array, log_odds: Array, theta: Bundle) -> Conditional:
+        limits = jnp.finfo(log_odds.dtype)
+        least, most, tiny = 4 * limits.eps, -0.2 * math.log(limits.tiny), limits.tiny**0.45
+        own, own_rest = softpluses(log_odds)
+        # Further out than any formula can be trusted, the copula's density is held.
+        a, b = (jnp.where(k < least, least, jnp.where(k > most, most, k)) for k in (hazard, own))
+        sound, (log_cdf, *slopes) = where_finite(self._logs, a, b, *jax.tree.leaves(theta))
+        by_u, by_p, by_both = (jnp.log(jnp.where(sound & (k > tiny), k, tiny)) for k in slopes)
+        first = jnp.where(sound, log_cdf, 0.0) + a
+        lost = jnp.where(jnp.maximum(a, b) > -math.log(_TAIL), -far(a), jnp.nan)
+
+        def part(below: Array, density: Array) -> tuple[Array, Array, Array]:
+            below = jnp.where(sound, below, jnp.where(a > b, 0 * lost, lost)) - (own - b)
+            density = jnp.where(sound, density, lost)
+            # Close to 1 the distance from it is known only by the density.
+            resolution = limits.eps ** (2 / 3)
+            cancels = below > -resolution
+            near = jnp.minimum(density - own_rest, math.log(resolution))
+            above = jnp.where(cancels, near, log1mexp(-jnp.where(cancels, -1.0, below)))
+            return jnp.where(cancels, -jnp.exp(near), below), above, density
+
+        firsts, seconds = part(first, first + b + by_p), part(first + by_u, first + b + by_both)
+        return Conditional._make(Part(k, j - k) for k, j in zip(firsts, seconds, strict=True))
+
+    # Whether it is a copula
+
+    @jax.jit(static_argnums=0)
+    def _on_grid(self, values: Array) -> Array:
+        return self.definition(*jnp.broadcast_arrays(_GRID[:, None], _GRID, *values))
+
+    def _fault(self, values: np.ndarray, table: np.ndarray) -> str:
+        def where(wrong: np.ndarray, grid: np.ndarray = _GRID) -> str:
+            return "u = {:.3g}, v = {:.3g}".format(*grid[np.argwhere(wrong)[0]])
+
+        masses = np.diff(np.diff(table, axis=0), axis=1)
+        misses = np.abs(np.stack([table[:, -1], table[-1]]) - _GRID)
+        if (unknown := ~np.isfinite(table[1:, 1:])).any():
+            cause = f"cdf is not finite at {where(unknown, _GRID[1:])}"
+        elif (misses > 1e-4).any():
+            side, k = np.unravel_index(np.nanargmax(misses), misses.shape)
+            place, found = ("1, {:.3g}", table[-1, k]) if side else ("{:.3g}, 1", table[k, -1])
+            cause = f"cdf({place.format(_GRID[k])}) is {found:.4g}, so its margins are not uniform"
+        elif (negative := masses < -1e-9).any():
+            cause = f"its density is negative near {where(negative)}"
+        elif (np.abs([table[0], table[:, 0]]) > 2e-4).any():
+            cause = "cdf does not fall to 0 as u or v does"
+        else:
+            return ""
+        return (
+            f"{self.name} is no copula {self.definition.at(tuple(values))}: {cause}. Correct the "
+            "formula, or narrow the parameters' constraints."
+        )
+
+    def fault(self, theta: Bundle) -> str:
+        values = np.array(jax.tree.leaves(theta), float)
+        with self.definition.trying("u, v"):
+            return self._fault(values, np.asarray(self._on_grid(values)))
+
+
+_checked = functools.cache(DerivedCopula)
+
+
+def derived_copula(copula: Copula) -> DerivedCopula:
+    """Raises unless it is a copula. Each is checked once."""
+    return _checked(Definition(copula, "cdf"))

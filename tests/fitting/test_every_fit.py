@@ -1,0 +1,180 @@
+"""One table of cases, in which every two features meet. A new margin or link needs only a line."""
+
+import numpy as np
+import pytest
+from fit_warnings import STRICT
+from own_laws import AliMikhailHaq, Frechet
+from pairwise import covering
+from schemes import entering, mixed
+from scipy import optimize, stats
+from scipy_likelihood import MARGINS, PEERS, SHAPELESS, hessian, interval_loglik
+from tiers import slow
+
+from afc_jax import Pairs, fit, load_fit
+from afc_jax.margins import MARGINS as BUILT_IN
+from afc_jax.model import LINKS
+
+pytestmark = STRICT
+N = 300
+OWN = {"frechet": Frechet(), "amh": AliMikhailHaq()}
+SHAPES = {"gompertz": 0.1, "lomax": 1.3}
+FEATURES = {
+    "x": [*BUILT_IN, "frechet"],
+    "y": [*BUILT_IN, "frechet"],
+    "link": [*LINKS, "amh"],
+    "sign": [1, -1],
+    "rows": ["exact", "censored", "inspected", "late", "counted"],
+    "formula": [None, "location", "shape", "theta"],
+    "known": [None, "margin", "dependence", "shared"],
+}
+
+
+def is_possible(x, y, link, sign, rows, formula, known):
+    has_time_link = y in MARGINS and len(MARGINS[y].exponents(1.0)) > (sign > 0)
+    return (
+        (link != "time" or has_time_link)
+        and (known != "shared" or x == y)
+        and (formula != "shape" or x not in SHAPELESS)
+        and (formula != "theta" or (link in ("frailty", "amh") and known != "dependence"))
+    )
+
+
+def names_of(margin, column):
+    """Its rate or scale, and its shape."""
+    if margin in OWN:
+        return [f"{'xy'[column]}_{name}" for name in ("scale", "shape")]
+    return [["alpha", "lam"], ["gamma", "nu"]][column][: 1 + (margin not in SHAPELESS)]
+
+
+class Case:
+    """SciPy draws its pairs, with a Gaussian copula, so no link is quite right for them."""
+
+    def __init__(self, x, y, link, sign, rows, formula, known):
+        self.margins, self.link, self.shared = (x, y), link, known == "shared"
+        self.names = names_of(x, 0), names_of(y, 1)
+        self.rates = (1e-3, 1e-3 if self.shared else 20.0)
+        self.truth = {"theta": 0.5 * sign if link == "amh" else 0.5, "tau": -0.5 * sign}
+        for margin, names, rate in zip(self.margins, self.names, self.rates, strict=True):
+            values = (1 / rate if margin in OWN else rate, SHAPES.get(margin, 1.6))
+            self.truth |= zip(names, values, strict=False)
+        self.pairs = self._observed(sign, rows, 0.3 * (formula == "location"))
+        moved = {"location": self.names[0][0], "shape": self.names[0][-1], "theta": "theta"}
+        held = {
+            "margin": self.names[1][-1],
+            "dependence": "theta" if link in ("frailty", "amh") else "tau",
+        }
+        self.fixed = {held[known]: self.truth[held[known]]} if known in held else {}
+        self.family = [OWN.get(each, each) for each in self.margins]
+        self.options = {"link": OWN.get(link, link), "fixed": self.fixed, "shared": self.shared}
+        self.options["formula"] = formula and {moved[formula]: "load"}
+
+    def _observed(self, sign, rows, effect):
+        random = np.random.default_rng(0)
+        scores = random.multivariate_normal([0, 0], [[1, 0.3 * sign], [0.3 * sign, 1]], 5 * N)
+        load, columns = random.uniform(-1, 1, 5 * N), []
+        for k, (margin, rate) in enumerate(zip(self.margins, self.rates, strict=True)):
+            law, arguments = PEERS[margin]
+            times = law.ppf(stats.norm.cdf(scores[:, k]), *arguments(SHAPES.get(margin, 1.6)))
+            columns.append(times / rate / np.exp(effect * load * (k == 0 or self.shared)))
+        xy, kept, entry = np.column_stack(columns), np.arange(N), None
+        if rows == "late":
+            kept, entry = entering(xy, random, N)
+        xy, known = xy[kept], {"covariates": {"load": load[kept]}}
+        if rows == "inspected":
+            return mixed(xy, random, **known)
+        ends = np.quantile(xy, random.uniform(0.6, 1, N), axis=0) if rows != "exact" else np.inf
+        weights = random.integers(1, 4, N) if rows == "counted" else None
+        return Pairs(
+            np.minimum(xy, ends), censored=xy > ends, entry=entry, weights=weights, **known
+        )
+
+    def to_scale(self, name, value):
+        return 2 * np.arctanh(value) if (name, self.link) == ("theta", "amh") else np.log(value)
+
+    def loglik(self, result, terms, point):
+        """SciPy's, where these terms of the fit, and perhaps tau, have other values."""
+        load, values, sums = self.pairs.covariates[0].load.to_numpy(), dict(result.params), {}
+        for (name, term), value in zip(terms, point, strict=True):
+            sums[name] = sums.get(name, 0) + value * (load if term == "load" else 1)
+        for name, total in sums.items():
+            is_logit = (name, self.link) == ("theta", "amh")
+            values[name] = (
+                total if name == "tau" else np.tanh(total / 2) if is_logit else np.exp(total)
+            )
+        margins = []
+        for margin, names in zip(
+            self.margins, self.names[:1] * 2 if self.shared else self.names, strict=True
+        ):
+            first, shape, *_ = (*(values[name] for name in names), 1.0)
+            margins += [1 / first if margin in OWN else first, shape]
+        alpha, lam, gamma, nu = margins
+        dependence = {
+            "theta": values.get("theta"),
+            "copula": self.link if self.link in OWN else "clayton",
+        }
+        family = ",".join(self.margins)
+        return interval_loglik(
+            family, self.pairs, alpha, gamma, values["tau"], lam, nu, **dependence
+        )
+
+
+def tier(case):
+    is_quick = {case["x"], case["y"]} <= {"exponential", "weibull"} and case["link"] not in OWN
+    return (pytest.param if is_quick else slow)(case, id="-".join(map(str, case.values())))
+
+
+@pytest.fixture(scope="module", params=[tier(case) for case in covering(FEATURES, is_possible)])
+def fitted(request):
+    case = Case(**request.param)
+    return case, fit(case.pairs, case.family, **case.options)
+
+
+def test_the_maximum_and_its_errors_are_scipys(fitted):
+    case, result = fitted
+    table = result.coefficients[["estimate", "se"]].copy()
+    table = table[
+        [name not in result.at_boundary or name not in result.params for name, _ in table.index]
+    ]
+    if np.isfinite(result.se["tau"]):
+        table.loc[("tau", "Intercept"), :] = result.params["tau"], result.se["tau"]
+    estimates, errors = table.estimate.to_numpy(), table.se.to_numpy()
+
+    def loglik(shifts):
+        """In standard errors from the estimates."""
+        return case.loglik(result, table.index, estimates + errors * shifts)
+
+    zero, steps = np.zeros(len(table)), np.full(len(table), 0.01)
+    assert result.converged and loglik(zero) == pytest.approx(result.loglik, abs=1e-5)
+    covariance = np.linalg.inv(-hessian(loglik, zero, steps))
+    slopes = np.array([loglik(each) - loglik(-each) for each in np.diag(steps)]) / (2 * steps)
+    np.testing.assert_allclose(np.diag(covariance), 1, atol=0.01)
+    assert np.abs(covariance @ slopes).max() < 0.01
+    # From the truth SciPy finds nothing higher.
+    start, bounds = zero.copy(), [(None, None)] * len(table)
+    for k, (name, term) in enumerate(table.index):
+        if name == "tau":
+            bounds[k] = sorted(
+                (np.sign(estimates[k]) * np.array([1e-3, 1]) - estimates[k]) / errors[k]
+            )
+        elif term == "Intercept":
+            start[k] = (case.to_scale(name, case.truth[name]) - estimates[k]) / errors[k]
+    best = optimize.minimize(lambda at: -loglik(at), start, bounds=bounds, options={"eps": 1e-4})
+    assert result.loglik > -best.fun - 1e-4
+
+
+def test_what_is_known_stays_and_is_not_counted(fitted):
+    case, result = fitted
+    estimated = len(case.names[0]) + len(case.names[1]) * (not case.shared) + 1
+    assert result.df == estimated + bool(case.options["formula"]) - len(case.fixed)
+    assert result.aic == pytest.approx(2 * result.df - 2 * result.loglik)
+    for name, value in case.fixed.items():
+        assert result.params[name] == value and np.isnan(result.se[name])
+    for own, twin in zip(*case.names, strict=False):
+        assert not case.shared or result.params.get(own) == result.params.get(twin)
+
+
+def test_it_opens_as_it_was_saved(fitted, tmp_path):
+    case, result = fitted
+    result.save(tmp_path / "fit.json")
+    opened = load_fit(tmp_path / "fit.json", case.family, case.options["link"])
+    assert opened.to_dict() == result.to_dict()
