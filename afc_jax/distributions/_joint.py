@@ -471,6 +471,7 @@ class AFCDistribution(LifetimeDistribution):
         """beta(x): Y's rate given that X has survived to x.
 
         With `theta` no one rate describes that law, and this is the rate that gives its median.
+        A margin of your own counts as having a rate of 1.
 
         Parameters
         ----------

@@ -65,9 +65,9 @@ class DerivedMargin(NumericalMargin):
         with definition.trying("t"):
             self._hazard = twice_differentiable(self._differentiated, (_LOG_TIME, *self.parameters))
             trials = definition.trials(lambda _: (0.1, -0.9, 1.1))
-            cumulative, rates = map(np.asarray, self._on_grid(trials))
-        for values, hazards in zip(trials, cumulative, strict=True):
-            if fault := self._fault(values, hazards):
+            cumulative, rates, jumps = map(np.asarray, self._on_grid(trials))
+        for found in zip(trials, cumulative, jumps, strict=True):
+            if fault := self._fault(*found):
                 raise ValueError(fault)
         definition.require_effects(trials, cumulative)
         in_body = (cumulative > 1e-6) & (cumulative < 15)
@@ -96,10 +96,24 @@ class DerivedMargin(NumericalMargin):
     # Whether it is a law
 
     @jax.jit(static_argnums=0)
-    def _on_grid(self, rows: Array) -> tuple[Array, Array]:
-        return self._differentiated(*jnp.broadcast_arrays(_GRID, *rows.T[..., None]))
+    def _on_grid(self, rows: Array) -> tuple[Array, Array, Array]:
+        """The cumulative hazards and their slopes; and where the survival jumps, or else NaN."""
+        u, *values = jnp.broadcast_arrays(_GRID, *rows.T[..., None])
 
-    def _fault(self, values: np.ndarray, hazards: np.ndarray) -> str:
+        def survival(at: Array) -> Array:
+            return jnp.exp(self.definition(jnp.exp(at), *(each[:, 1:] for each in values)))
+
+        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            """Keep the half in which it falls further."""
+            (low, high), middle = ends, (ends[0] + ends[1]) / 2
+            is_early = survival(low) + survival(high) > 2 * survival(middle)
+            return jnp.where(is_early, low, middle), jnp.where(is_early, middle, high)
+
+        low, high = lax.fori_loop(0, 30, halve, (u[:, :-1], u[:, 1:]))
+        jumps = jnp.where(survival(low) - survival(high) > 1e-3, jnp.exp(low), jnp.nan)
+        return *self._differentiated(u, *values), jnp.nanmin(jumps, axis=1)
+
+    def _fault(self, values: np.ndarray, hazards: np.ndarray, jump: np.ndarray) -> str:
         known = np.flatnonzero(~np.isnan(hazards))
         times, found = np.exp(_GRID[known]), hazards[known]
         rises = np.flatnonzero(np.diff(np.exp(-found.clip(0))) > 1e-9)
@@ -113,6 +127,8 @@ class DerivedMargin(NumericalMargin):
             )
         elif rises.size:
             cause = f"its survival rises at t = {times[rises[0]]:.3g}, and must only fall"
+        elif not np.isnan(jump):
+            cause = f"its survival jumps at t = {jump:.3g}, where it has no density"
         elif found[0] > 1e-3:
             cause = f"its survival starts from {np.exp(-found[0]):.3g} at t = {times[0]:.3g}, not 1"
         elif found[-1] < 5:
@@ -127,7 +143,8 @@ class DerivedMargin(NumericalMargin):
     def fault(self, shape: Bundle) -> str:
         values = np.array(jax.tree.leaves(shape), float)
         with self.definition.trying("t"):
-            return self._fault(values, np.asarray(self._on_grid(values[None])[0])[0])
+            hazards, _, jumps = map(np.asarray, self._on_grid(values[None]))
+        return self._fault(values, hazards[0], jumps[0])
 
     # Starting values
 

@@ -70,7 +70,9 @@ class Case:
 
     def _observed(self, sign, rows, effect):
         random = np.random.default_rng(0)
-        scores = random.multivariate_normal([0, 0], [[1, 0.3 * sign], [0.3 * sign, 1]], 5 * N)
+        # Ali, Mikhail and Haq's copula reaches a Kendall's tau of only -0.18.
+        rho = -0.1 if (self.link, sign) == ("amh", -1) else 0.3 * sign
+        scores = random.multivariate_normal([0, 0], [[1, rho], [rho, 1]], 5 * N)
         load, columns = random.uniform(-1, 1, 5 * N), []
         for k, (margin, rate) in enumerate(zip(self.margins, self.rates, strict=True)):
             law, arguments = PEERS[margin]
@@ -143,12 +145,15 @@ def test_the_maximum_and_its_errors_are_scipys(fitted):
         """In standard errors from the estimates."""
         return case.loglik(result, table.index, estimates + errors * shifts)
 
-    zero, steps = np.zeros(len(table)), np.full(len(table), 0.01)
+    zero = np.zeros(len(table))
     assert result.converged and loglik(zero) == pytest.approx(result.loglik, abs=1e-5)
-    covariance = np.linalg.inv(-hessian(loglik, zero, steps))
-    slopes = np.array([loglik(each) - loglik(-each) for each in np.diag(steps)]) / (2 * steps)
-    np.testing.assert_allclose(np.diag(covariance), 1, atol=0.01)
-    assert np.abs(covariance @ slopes).max() < 0.01
+    # Along rough principal axes one step suits every direction, however correlated they are.
+    curvatures, vectors = np.linalg.eigh(-hessian(loglik, zero, 0.03))
+    axes = vectors / np.sqrt(curvatures)
+    information = -hessian(lambda at: loglik(axes @ at), zero, 0.03)
+    slopes = np.array([loglik(0.01 * each) - loglik(-0.01 * each) for each in axes.T]) / 0.02
+    np.testing.assert_allclose(np.diag(axes @ np.linalg.inv(information) @ axes.T), 1, atol=0.01)
+    assert np.abs(slopes).max() < 0.01
     # From the truth SciPy finds nothing higher.
     start, bounds = zero.copy(), [(None, None)] * len(table)
     for k, (name, term) in enumerate(table.index):

@@ -209,11 +209,11 @@ def interval_loglik(
     return total if np.isfinite(total) else -1e300
 
 
-def hessian(function, point, steps):
-    found, shifts = np.empty((len(point), len(point))), np.diag(steps)
+def hessian(function, point, step):
+    found, shifts = np.empty((len(point), len(point))), step * np.eye(len(point))
     for i, j in zip(*np.triu_indices(len(point)), strict=True):
         a, b = shifts[i], shifts[j]
         rise = function(point + a + b) - function(point + a - b)
         rise -= function(point - a + b) - function(point - a - b)
-        found[i, j] = found[j, i] = rise / (4 * steps[i] * steps[j])
+        found[i, j] = found[j, i] = rise / (4 * step**2)
     return found

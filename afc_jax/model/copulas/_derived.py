@@ -25,6 +25,8 @@ from ._user import Copula
 _HAZARD = Parameter("hazard", "-log u")
 #: Where a formula is checked. The ends stand for 0 and 1.
 _GRID = np.array([1e-4, *np.linspace(0.02, 0.98, 25), 1 - 1e-6])
+#: The midpoint rule in v, whose nodes come as -log v.
+_NODES, _WEIGHTS = -np.log((np.arange(2000) + 0.5) / 2000), 1 / 2000
 #: Below this a formula that fails is taken to have overflowed.
 _TAIL = 0.01
 
@@ -52,7 +54,7 @@ class DerivedCopula(CopulaLaw):
         for values, table in zip(trials, tables, strict=True):
             if fault := self._fault(values, table):
                 raise ValueError(fault)
-        definition.require_effects(trials, np.array(tables))
+        definition.require_effects(trials, np.array(tables)[..., :-1])
         if not np.isfinite(own).all():
             raise ValueError(f"{self.name}.start must give values strictly inside their ranges.")
         self._own_starts = np.reshape(own, (-1, len(self.parameters)))
@@ -104,9 +106,16 @@ class DerivedCopula(CopulaLaw):
 
     @jax.jit(static_argnums=0)
     def _on_grid(self, values: Array) -> Array:
-        return self.definition(*jnp.broadcast_arrays(_GRID[:, None], _GRID, *values))
+        """C, and the mass that its density gives to each row of the grid."""
+        table = self.definition(*jnp.broadcast_arrays(_GRID[:, None], _GRID, *values))
+        inputs = jnp.broadcast_arrays(-np.log(_GRID[:, None]), _NODES, *values)
+        log_cdf, *_, by_both = self._differentiated(*inputs)
+        masses = jnp.nansum(jnp.exp(log_cdf + inputs[0] + _NODES) * by_both * _WEIGHTS, axis=1)
+        return jnp.column_stack([table, masses])
 
-    def _fault(self, values: np.ndarray, table: np.ndarray) -> str:
+    def _fault(self, values: np.ndarray, found: np.ndarray) -> str:
+        table, with_density = found[:, :-1], np.median(found[:, -1])
+
         def where(wrong: np.ndarray, grid: np.ndarray = _GRID) -> str:
             return "u = {:.3g}, v = {:.3g}".format(*grid[np.argwhere(wrong)[0]])
 
@@ -122,6 +131,10 @@ class DerivedCopula(CopulaLaw):
             cause = f"its density is negative near {where(negative)}"
         elif (np.abs([table[0], table[:, 0]]) > 2e-4).any():
             cause = "cdf does not fall to 0 as u or v does"
+        elif with_density < 0.97:
+            cause = (
+                f"it puts {1 - with_density:.0%} of its mass on a curve, where it has no density"
+            )
         else:
             return ""
         return (
