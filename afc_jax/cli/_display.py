@@ -69,7 +69,7 @@ def effects(findings: Findings) -> Table:
                     printable(term),
                     wording_of(findings.result).meaning(name),
                     with_interval(list(factor), lambda value: number(value, 3)),
-                    life if name in ("alpha", "gamma") else "",
+                    life if name in findings.fit.model.rates else "",
                     clear,
                 ]
             )

@@ -20,7 +20,7 @@ class Placement(NamedTuple):
     """Rows of covariates in a basis.
 
     `limit` is 0 for an ordinary row. It is -inf or inf where the row's parameter has run to that
-    limit on the log scale, and NaN where the data do not decide it.
+    limit on its coefficient's scale, and NaN where the data do not decide it.
     """
 
     coordinates: np.ndarray
@@ -37,7 +37,7 @@ class Basis(NamedTuple):
     centre: np.ndarray  # the terms' means
     whitening: np.ndarray  # from centred terms to coordinates
     undecided: np.ndarray  # a column for each combination of coefficients that the data leave open
-    vanishing: np.ndarray  # in those combinations, the rows whose rate runs to zero
+    vanishing: np.ndarray  # in those combinations, the rows whose coefficient runs to -inf
 
     @property
     def size(self) -> int:

@@ -1,5 +1,6 @@
 """Estimates as a numpyro distribution."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
 
 _BEYOND_ANY_FIT = 1e20  # a shape that stands for infinity, whatever covariates do to it
 _RATE_FOR_ZERO = 1e-36  # float32 can hold it
+_COEFFICIENT_AT_LIMIT = 650.0  # as for a group without failures
 
 
 def distribution_at(model: Model, values: Values) -> "AFCDistribution":
@@ -27,6 +29,13 @@ def distribution_at(model: Model, values: Values) -> "AFCDistribution":
             params[member.rate] = params[member.rate] * params.pop(member.shape)
         if (rate := params[member.rate]).ndim:
             params[member.rate] = np.where(rate < 1e-250, _RATE_FOR_ZERO, rate)
+    for name in (each.location for each in model.members if not each.rate):
+        with np.errstate(divide="ignore"):
+            coefficients = model.declared[name].coefficient(params[name])
+        at_limit = model.declared[name].value(np.sign(coefficients) * math.log(1 / _RATE_FOR_ZERO))
+        params[name] = np.where(
+            np.abs(coefficients) > _COEFFICIENT_AT_LIMIT, at_limit, params[name]
+        )
     model = Model(margins[0], margins[1], model.link)
     if not model.allows_positive:
         params["tau"] = params["tau"].clip(0)  # the limit of a negative tau is independence

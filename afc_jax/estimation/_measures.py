@@ -32,7 +32,7 @@ def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -
     """The delta-method standard errors of `pearson_rhos`."""
     # Rho ignores the rates. Differences reuse the kernel, which is cheaper than compiling its
     # gradient, and good to five digits.
-    rates, valid = [member.rate for member in spec.model.members], estimates.converged
+    rates, valid = spec.model.rates, estimates.converged
     moving = [index for index, name in enumerate(spec.free) if name not in rates]
     slopes = np.zeros((len(rho), len(moving)))
     for column, index in enumerate(moving):

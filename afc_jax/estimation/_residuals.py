@@ -95,7 +95,7 @@ def adjusted_sample(fit: FitRecord) -> Sample:
             times = np.where(hazards > 0, np.exp(member_log_times(at_mean, member, hazards)), 0.0)
         elif member.rate:
             times = times * (own[member.rate] / at_mean[member.rate])
-        if member.rate in fit.sample.effects:
+        if member.location in fit.sample.effects:
             return np.where(fit.sample.places[member.location].limit == 0, times, 0.0)
         return times
 

@@ -126,7 +126,7 @@ def _rows(labels: Any, ages: list[np.ndarray], free: bool) -> pd.Index:
 
 def _at_limits(spec: Specification, question: Question) -> np.ndarray:
     """The pairs whose answer rests on a rate that has run to zero or infinity."""
-    names = [k.rate for k in spec.model.named_members if question.of in (k.column, *SYSTEMS)]
+    names = [k.location for k in spec.model.members if question.of in (k.column, *SYSTEMS)]
     limits = [question.places[name].limit != 0 for name in names if name in question.places]
     return np.any([np.zeros(len(question.ages), bool), *limits], axis=0)
 

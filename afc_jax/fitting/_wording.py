@@ -102,12 +102,12 @@ class Wording:
     def _infinite_terms(self) -> list[str]:
         fit, messages = self._fit, []
         terms = Terms(fit.spec, fit.sample.effects)
-        for member in fit.spec.named_members:
+        for member in fit.spec.estimated_members:
             found = [
                 f"{name}:{term} is "
                 + ("undetermined" if math.isnan(limit) else f"infinite ({limit:+})")
                 for (name, term), limit in zip(terms.names, terms.limits, strict=True)
-                if limit != 0 and name in (member.rate, member.shape)
+                if limit != 0 and name in member.names
             ]
             if found:
                 columns = " or ".join(fit.sample.names[k] for k in fit.spec.columns_of(member))

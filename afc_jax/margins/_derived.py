@@ -61,11 +61,13 @@ class DerivedMargin(NumericalMargin):
     def __init__(self, definition: Definition) -> None:
         self.identity = self.definition = definition
         self.name = self.label = definition.name
-        self.parameters = definition.parameters
+        self.parameters, names = definition.parameters, [k.name for k in definition.parameters]
+        self.location = next((name for name in names if name in ("rate", "scale")), names[0])
         with definition.trying("t"):
             self._hazard = twice_differentiable(self._differentiated, (_LOG_TIME, *self.parameters))
             trials = definition.trials(lambda _: (0.1, -0.9, 1.1))
             cumulative, rates, jumps = map(np.asarray, self._on_grid(trials))
+            self.direction = self._direction(trials, names.index(self.location))
         for found in zip(trials, cumulative, jumps, strict=True):
             if fault := self._fault(*found):
                 raise ValueError(fault)
@@ -92,6 +94,14 @@ class DerivedMargin(NumericalMargin):
             jnp.where(cumulative > huge, huge, cumulative),
             jnp.where(resolved, jnp.log(jnp.where(resolved, rate, 1.0)), -huge),
         )
+
+    def _direction(self, trials: np.ndarray, place: int) -> int:
+        for direction in (1, -1):
+            far = trials.copy()
+            far[:, place] = self.parameters[place].value(-80.0 * direction)
+            if (np.asarray(self._on_grid(far)[0])[:, len(_GRID) // 2] < 1e-6).all():
+                return direction
+        return 0
 
     # Whether it is a law
 

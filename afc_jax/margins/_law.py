@@ -48,6 +48,10 @@ class MarginLaw(ABC):
     heavy_tailed = True
     #: Whether t h(t) never falls, as X's must not where |tau| is below 1.
     can_be_slowed = True
+    #: The parameter that covariates usually move.
+    location = ""
+    #: 1 if the hazard vanishes as that one's coefficient falls, -1 if as it rises, and else 0.
+    direction = 0
     #: What sets it apart from others of its class.
     identity: Hashable = None
 

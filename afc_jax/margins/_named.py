@@ -23,6 +23,7 @@ class NamedMargin(MarginLaw):
     """It adds what makes a fit fast and sure: coordinates, starts and the limits of its shape."""
 
     parameters: tuple[Parameter, ...] = (RATE, SHAPE)
+    location, direction = "rate", 1
     heavy_tailed = False
     has_variance = True
     #: The margin that an infinite shape gives, at rate `rate * shape`; None if there is none.

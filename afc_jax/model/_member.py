@@ -12,8 +12,6 @@ from ._parameters import MarginValues, Values
 
 #: The paper's names for a named margin's rate and shape, in X and in Y.
 _PAPER_NAMES = ({"rate": "alpha", "shape": "lam"}, {"rate": "gamma", "shape": "nu"})
-#: A formula that names no parameter acts on one of these, or else on the first.
-_LOCATIONS = ("rate", "scale")
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,7 @@ class Member:
     @property
     def location(self) -> str:
         """The parameter that covariates usually move."""
-        own = [each.name for each in self.margin.parameters]
-        return self._name(next((name for name in own if name in _LOCATIONS), own[0]))
+        return self._name(self.margin.location)
 
     def arranged(self, inner: Mapping[str, Any], constant: Callable[[float], Any]) -> MarginValues:
         """From its parameters by name, with the log of any rate."""

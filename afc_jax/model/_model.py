@@ -43,7 +43,7 @@ _TAU = Parameter(
     "tau", "dependence; its sign is the opposite of the correlation's", -1.0, 1.0, True, 0.0
 )
 #: These mean something else in a distribution, a fit's intervals or a posterior.
-_RESERVED = ("tau", "rho", "correlation", "kendall_tau", "spearman_rho", "link", "xy")
+_RESERVED = ("tau", "kendall_tau", "spearman_rho", "link", "validate_args", "xy")
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,10 @@ class Model:
     @cached_property
     def named_members(self) -> tuple[NamedMember, ...]:
         return tuple(each for each in self.members if isinstance(each, NamedMember))
+
+    @cached_property
+    def rates(self) -> tuple[str, ...]:
+        return tuple(each.rate for each in self.named_members)
 
     @cached_property
     def definitions(self) -> dict[str, Definition]:
@@ -182,8 +186,7 @@ class Model:
         """Margins that declare no parameters are given their `shapes`."""
         dtype = dtype or jnp.result_type(float, *(values[name] for name in self.declared))
         inner = {name: jnp.asarray(values[name], dtype) for name in self.declared}
-        for member in self.named_members:
-            inner[member.rate] = jnp.log(inner[member.rate])
+        inner |= {name: jnp.log(inner[name]) for name in self.rates}
         for name in (each.name for each in self.link.parameters if each.independence == 0):
             least = stand_in_for_zero(dtype)
             inner[name] = jnp.where(inner[name] < least, inner[name] + least, inner[name])

@@ -186,7 +186,7 @@ def coefficients(
     ax.set_yticks(places, names, parse_math=False)
     ax.set_ylim(len(terms) - 0.5, -0.5)
     meaning = f"factor on the {meanings[0]}" if alone else "factor"
-    if dict(fit.spec.slopes).keys() <= {member.rate for member in fit.model.members}:
+    if dict(fit.spec.slopes).keys() <= set(fit.model.rates):
         meaning += " (above 1, life is shorter)"
     _axes.label(ax, meaning, "", f"{100 * level:g}% intervals")
     return ax

@@ -8,14 +8,31 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ..estimation import MOST_THETA, Specification, simulate, stream_key
+from ..estimation import MOST_THETA, Specification
 from ..kernels import in_float64
 from ..margins import PAPER_FAMILIES
-from ..model import Model, Values, link_of
+from ..model import Model, Parameters, Values, link_of
 
 _OWN_FIELDS = ("alpha", "lam", "gamma", "nu", "tau", "theta")
+
+
+@in_float64
+def _fingerprint(model: Model, truth: Values) -> list[str]:
+    """A few quantiles and joint survivals, which show whether a user's formula has changed."""
+
+    def values(p: Parameters) -> Array:
+        log_x, log_y = (
+            margin.log_quantile(jnp.array([0.3, 1.5]), own.shape) - own.log_rate
+            for margin, own in ((model.x, p.x), (model.y, p.y))
+        )
+        return jnp.exp(jnp.concatenate([log_x, log_y, model.log_survival(p, log_x, log_y)]))
+
+    return [f"{each:.7g}" for each in np.asarray(jax.jit(values)(model.parameters(truth)))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,24 +81,24 @@ class Design:
     parameters: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        given = (
-            self.families
-            if isinstance(self.families, Iterable) and not isinstance(self.families, str)
-            else [self.families]
-        )
-        models = {Model.of(family, self.link): family for family in given}
-        if not models or not len(self.sizes) or any(n != int(n) or n < 6 for n in self.sizes):
+        is_one = isinstance(self.families, str) or not isinstance(self.families, Iterable)
+        given = {Model.of(k, self.link): k for k in ([self.families] if is_one else self.families)}
+        if not given or not len(self.sizes) or any(n != int(n) or n < 6 for n in self.sizes):
             raise ValueError("A study needs a family and whole sample sizes of at least 6.")
-        if len({model.name for model in models}) < len(models):
-            raise ValueError(
-                "Two families have one name. Give each of your margins its own `name`."
-            )
-        families = (
-            k if model.definitions.keys() - {"link"} else model.name for model, k in models.items()
-        )
+        if len({model.name for model in given}) < len(given):
+            raise ValueError("Two families have one name. Give each margin its own `name`.")
+        # A user's margin cannot be found again by its name.
+        families = [model.name if len(model.rates) == 2 else k for model, k in given.items()]
         object.__setattr__(self, "families", tuple(families))
         object.__setattr__(self, "parameters", {k: float(v) for k, v in self.parameters.items()})
         object.__setattr__(self, "sizes", tuple(sorted({int(n) for n in self.sizes})))
+        self._require_fields()
+        if unknown := self.parameters.keys() - {name for each in given for name in each.declared}:
+            raise ValueError(f"No family has a {min(unknown)!r}. Leave it out of parameters.")
+        for name in self._models:
+            self._require_truth(self._specification(name).model)
+
+    def _require_fields(self) -> None:
         for name in ("alpha", "lam", "gamma", "nu"):
             if not 0 < getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be positive and finite, not {getattr(self, name)}.")
@@ -94,24 +111,12 @@ class Design:
             raise ValueError(
                 f"The frailty link needs a tau of -1 (positive dependence) or 1, not {self.tau}."
             )
-        if unknown := self.parameters.keys() - {name for each in models for name in each.declared}:
-            raise ValueError(
-                f"No family has a parameter {min(unknown)!r}. Leave it out of parameters."
-            )
-        for model in (self._specification(family).model for family in self._models):
-            self._require_truth(model)
-            if self._truth(model)["tau"] < 0 and not model.allows_positive:
-                raise ValueError(model.refusal_of_positive("Choose the link 'odds' or 'frailty'"))
         if not 0 <= self.censoring < 1:
             raise ValueError(f"censoring is a share in [0, 1), not {self.censoring}.")
         if self.sampler not in ("exact", "paper"):
             raise ValueError(f"Unknown sampler {self.sampler!r}. Choose 'exact' or 'paper'.")
         if self.sampler == "paper" and self.censoring:
             raise ValueError("The paper's samplers have no censoring. Use the exact sampler.")
-        if self.sampler == "paper" and any(model.definitions for model in models):
-            raise ValueError(
-                "The paper's samplers take only built-in models. Use the exact sampler."
-            )
         if self.seed < 0:
             raise ValueError(f"The seed must be at least 0, not {self.seed}.")
 
@@ -128,13 +133,9 @@ class Design:
 
     def _specification(self, family: Any) -> Specification:
         model = self._models.get(family) if isinstance(family, str) else None
-        model, held = model or Model.of(family, self.link), {}
-        if (theta := self.parameters.get("theta", self.theta)) != 1 and self.link in (
-            None,
-            "time",
-            "odds",
-        ):
-            held["theta"] = theta
+        model = model or Model.of(family, self.link)
+        theta = self.parameters.get("theta", self.theta)
+        held = {"theta": theta} if theta != 1 and self.link in (None, "time", "odds") else {}
         spec = Specification.of(model, fixed=held)
         return spec.for_failure_shares(1 - self.censoring, 1 - self.censoring)
 
@@ -157,6 +158,10 @@ class Design:
                     f"The {model.label} model needs a true {name} in {parameter.range}. Give it in "
                     "parameters."
                 )
+        if truth["tau"] < 0 and not model.allows_positive:
+            raise ValueError(model.refusal_of_positive("Choose the link 'odds' or 'frailty'"))
+        if model.definitions and self.sampler == "paper":
+            raise ValueError("The paper's samplers take only built-in models. Use the exact one.")
         if model.definitions and (fault := model.fault(truth)):
             raise ValueError(fault)
 
@@ -166,18 +171,14 @@ class Design:
         record |= {"sampler": self.sampler, "seed": int(self.seed)}
         if self.link not in (None, "time") or self.theta != 1:  # format version 1 lacks these
             record |= {"link": self.link and link_of(self.link).name, "theta": float(self.theta)}
-        own = {name: self._fingerprint(k) for name, k in self._models.items() if k.definitions}
-        if own or self.parameters:  # and version 2 these
-            record |= {"parameters": dict(self.parameters), "definitions": own}
+        if self._fingerprints or self.parameters:  # and version 2 these
+            record |= {"parameters": dict(self.parameters), "definitions": self._fingerprints}
         return record
 
-    @in_float64
-    def _fingerprint(self, model: Model) -> list[str]:
-        """A few draws, which show whether a user's formulas have changed."""
-        rows = simulate(
-            model, self._truth(model), 3, stream_key(0, "fingerprint"), range(1)
-        ).unpack()
-        return [f"{each:.5g}" for each in np.ravel(rows[:2])]
+    @cached_property
+    def _fingerprints(self) -> dict[str, list[str]]:
+        own = {name: model for name, model in self._models.items() if model.definitions}
+        return {name: _fingerprint(model, self._truth(model)) for name, model in own.items()}
 
     def _digest(self) -> str:
         return hashlib.sha256(json.dumps(self._record(), sort_keys=True).encode()).hexdigest()[:10]

@@ -31,9 +31,9 @@ def _reachable(fit: FitRecord, names: tuple[str, ...]) -> tuple[np.ndarray, np.n
 def _counting(fit: FitRecord) -> np.ndarray:
     """The times that say something of the parameters, X's and Y's end to end."""
     counts, places = fit.sample.times.T > 0, fit.sample.places
-    for member in fit.model.named_members:
-        if member.rate in places:
-            counts[member.column] &= places[member.rate].limit == 0
+    for member in fit.model.members:
+        if member.location in places:
+            counts[member.column] &= places[member.location].limit == 0
     return counts.ravel()
 
 

@@ -1,4 +1,4 @@
-"""Windows, late entry and counts in numpyro."""
+"""Intervals, late entry and counts in numpyro."""
 
 import arviz as az
 import jax
@@ -27,7 +27,7 @@ def study(d, n=200):
 
 
 @pytest.mark.usefixtures("unoptimised")
-def test_afc_model_counts_each_rows_window():
+def test_afc_model_counts_each_rows_interval():
     pairs, params = study(AFCExponential(1.0, 2.0, 0.6)), {"alpha": 1.1, "gamma": 1.9, "tau": 0.5}
     model = handlers.seed(handlers.substitute(afc_model, params), 0)
     site = handlers.trace(model).get_trace(pairs, "exponential")["xy"]
@@ -88,7 +88,7 @@ def test_the_posterior_is_scipys_and_its_checks_are_calibrated(tau, theta, optio
 
 
 @pytest.mark.slow
-def test_a_model_of_ones_own_starts_at_its_windows():
+def test_a_model_of_ones_own_starts_at_its_intervals():
     pairs = study(AFCExponential(1e-3, 2e-3, 0.7))
 
     def model():
@@ -105,7 +105,7 @@ def test_a_model_of_ones_own_starts_at_its_windows():
 
 @pytest.mark.sweep
 @allowing(SHORT_CHAINS)
-def test_covariates_move_the_windows_too():
+def test_covariates_move_the_intervals_too():
     pairs = study(AFCExponential(1.0, 2.0, 0.0))
     steps = {"num_warmup": 200, "num_samples": 500, "num_chains": 1, "progress_bar": False}
     result = fit_bayes(pairs, "exponential", formula="z", dependence="none", **steps)

@@ -49,7 +49,7 @@ def test_reference_studies_run_from_their_files(afc, name, request):
     assert terms == pytest.approx({k: v[0] for k, v in study["coefficients"].items()}, abs=2e-3)
 
 
-def test_windows_entry_and_counts_give_the_librarys_fit(afc):
+def test_intervals_entry_and_counts_give_the_librarys_fit(afc):
     table = PUMPS.assign(n=np.arange(24) % 3, since=PUMPS[["pump", "seal"]].min(axis=1) / 3)
     table["top"] = np.where(table.pump_failed, 2 * table.pump, np.inf)
     table.to_csv("pumps.csv", index=False)

@@ -1,4 +1,4 @@
-"""Windows, late entry, counts and rounding, as `Pairs` takes them."""
+"""Intervals, late entry, counts and rounding, as `Pairs` takes them."""
 
 import numpy as np
 import pandas as pd
@@ -95,7 +95,7 @@ def test_everything_is_matched_by_label_or_refused():
         Pairs(xy.to_numpy(), entry=xy / 2, weights=TABLE["count"][::-1])
 
 
-def test_rounded_times_become_windows_within_the_follow_up():
+def test_rounded_times_become_intervals_within_the_follow_up():
     xy, censored = [(0, 2), (3, 4), (5, 6), (5, 8)], [(0, 0), (0, 1), (0, 0), (1, 0)]
     pairs = Pairs(xy, censored=censored, resolution=(1, 2))
     assert pairs.xy.tolist() == [[0, 1], [2.5, 4], [4.5, 5], [5, 7]]

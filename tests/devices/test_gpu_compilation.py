@@ -95,7 +95,7 @@ def use_everything():
         pairs, family, formula={"alpha": "z", "nu": "z"}, link="odds", fixed={"tau": -1}
     )
     regression.test_margins(replicates=19), regression.test_joint(replicates=19)
-    # The windows' stages are slow, so the two JAX generations share the links.
+    # The intervals' stages are slow, so the two JAX generations share the links.
     link = "frailty" if jax.__version_info__ < (0, 12) else "time"
     fit(Pairs(xy, resolution=0.5), "exponential", link=link)
     fit(xy, (Frechet(), "exponential"), link=AliMikhailHaq())

@@ -91,7 +91,7 @@ SLOW_CASES = {
     "theta": linked,
     "a user's own": own,
     "numpyro's margins": joined,
-    "windows": lambda r, **k: Censored(
+    "intervals": lambda r, **k: Censored(
         exponential(r, **k), upper=ages(r, 3.5, np.inf), entry=ages(r, 0.05, 0.0)
     ),
     "lognormal": lambda r, **k: AFCLogNormal(r, 1.5, r, 2.0, -0.5, **k),
@@ -102,7 +102,7 @@ SLOW_CASES = {
 }
 SWEPT = (
     *("lomax", "loglogistic", "halfcauchy", "gamma", "mixed", "lognormal", "gompertz"),
-    *("windows", "given survival", "given value, theta", "remaining life, theta"),
+    *("intervals", "given survival", "given value, theta", "remaining life, theta"),
 )
 KEY, RATES = jax.random.key(0), np.array([0.5, 1.0, 3.0], np.float32)
 

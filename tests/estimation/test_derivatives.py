@@ -95,9 +95,14 @@ def test_every_reference_point_by_stages():
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("unoptimised")
-def test_every_window_point_by_stages():
-    for row in json.loads((Path(__file__).parents[1] / "reference/window_points.json").read_text()):
-        upper = [[end or np.inf for end in row["upper"]], [2, 2]]  # a window, whatever the row is
+def test_every_interval_point_by_stages():
+    for row in json.loads(
+        (Path(__file__).parents[1] / "reference/interval_points.json").read_text()
+    ):
+        upper = [
+            [end or np.inf for end in row["upper"]],
+            [2, 2],
+        ]  # an interval in any case
         pairs = Pairs([row["lower"], [1, 1]], upper=upper, entry=[row["entry"], [0, 0]])
         found = by_stages(row, Rows.of(sample_of(pairs)))
         assert found[()][0, 0] == pytest.approx(row["log_prob"], abs=1e-8), row

@@ -37,7 +37,7 @@ def schemes(seed, n):
     visits = np.c_[np.zeros(n), random.uniform(5, 25, (n, 30)).cumsum(axis=1)]
     ages, months = random.uniform(500, 900, (n, 2)), np.ceil(xy / 5)
 
-    def windows(ends, visits):
+    def intervals(ends, visits):
         lower, upper = inspected(xy, ends, visits)
         return Pairs(lower, upper=upper)
 
@@ -62,7 +62,10 @@ def schemes(seed, n):
         "death, nudged": (watched(xy, np.c_[death - 0.001, end]), (1,)),
         "death, other ages": (watched(xy + ages, np.c_[death, end] + ages, entry=ages), (1,)),
         "death, visits": (relapse_inspected(death), (1,)),
-        "first failure, visits": (windows(np.minimum(15 * np.ceil(first / 15), end), grid), (0, 1)),
+        "first failure, visits": (
+            intervals(np.minimum(15 * np.ceil(first / 15), end), grid),
+            (0, 1),
+        ),
         "half are stopped": (watched(xy, np.where(np.arange(n)[:, None] % 2, first, end)), (0, 1)),
         "one end": (watched(xy, end), ()),
         "fixed end": (watched(xy, 90.0), ()),
@@ -72,11 +75,11 @@ def schemes(seed, n):
         "months": (watched(months, np.ceil(end / 5)), ()),
         "years": (watched(np.ceil(xy / 40), np.ceil(end / 40)), ()),
         "three years": (watched(np.ceil(xy / 40), 3.0), ()),
-        "grid": (windows(end, grid), ()),
-        "two inspections": (windows(100.0, grid * 3), ()),
-        "visits": (windows(end, visits), ()),
-        "few visits": (windows(end, 4 * visits), ()),
-        "one inspection": (windows(end, np.c_[np.zeros(n), end]), ()),
+        "grid": (intervals(end, grid), ()),
+        "two inspections": (intervals(100.0, grid * 3), ()),
+        "visits": (intervals(end, visits), ()),
+        "few visits": (intervals(end, 4 * visits), ()),
+        "one inspection": (intervals(end, np.c_[np.zeros(n), end]), ()),
         "relapse inspected": (relapse_inspected(end), ()),
         "other ages": (watched(xy + ages, end + ages, entry=ages), ()),
         "years, a short watch of X": (watched(np.ceil(xy / 40), [[2.0, 9.0]]), ()),

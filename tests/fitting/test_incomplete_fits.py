@@ -1,4 +1,4 @@
-"""Fits of windows, late entry and counts."""
+"""Fits of intervals, late entry and counts."""
 
 import jax
 import numpy as np
@@ -39,7 +39,7 @@ def study(family="weibull", tau=0.8, theta=None, n=300, seed=0, counts=True):
 @pytest.mark.parametrize("seed", [0, 1, *map(sweep, range(2, 30))])
 @allowing(NO_MAXIMUM)
 def test_no_scipy_search_does_better_on_awkward_schemes(seed):
-    """Few or many rows, deep truncation, rare failures, coarse windows, any unit."""
+    """Few or many rows, deep truncation, rare failures, coarse intervals, any unit."""
     random = np.random.default_rng(seed)
     truth = {"alpha": 10 ** random.uniform(-6, 6), "gamma": 1.0, "tau": random.choice([-1.0, 1.0])}
     truth |= {k: 10 ** random.uniform(-0.3, 1) for k in ("lam", "nu", "theta")}
@@ -161,7 +161,7 @@ def test_residuals_have_mean_zero_where_the_margins_are_fitted_alone():
 
 
 @pytest.mark.slow
-def test_the_notes_see_dependence_through_windows_and_entry():
+def test_the_notes_see_dependence_through_intervals_and_entry():
     xy, random = draw(AFCWeibull(1.0, 2.0, 1.0, 2.0, -1.0, 6.0), 400), np.random.default_rng(0)
     for pairs in (visited(xy, random), study(tau=-1.0, theta=6.0)):
         assert "stronger than" in fit(pairs, "weibull", link="odds").notes[0]

@@ -121,6 +121,26 @@ def test_the_search_finds_its_own_start_in_any_unit(mine, name):
         assert found.se["theta"] == pytest.approx(expected.se["theta"], rel=1e-3)
 
 
+@pytest.mark.parametrize(("mine", "limit"), [(OwnWeibull(), np.inf), (HazardWeibull(), -np.inf)])
+def test_a_group_without_failures_has_an_infinite_coefficient(mine, limit, tmp_path):
+    xy, group = draw(AFCWeibull(1e-3, 1.7, 2e-3, 2.5, -1.0, 2.0), 150), np.arange(150) % 3
+    censored = np.column_stack([group == 2, group < 0])
+    pairs = Pairs(np.where(censored, 100, xy), censored=censored, covariates={"group": group})
+    with pytest.warns(FitWarning, match="A group has no events of x"):
+        found, expected = (
+            fit(pairs, k, link="frailty", formula="C(group)") for k in (mine, "weibull")
+        )
+    assert found.converged and found.loglik == pytest.approx(expected.loglik, abs=1e-6)
+    assert found.coefficients.estimate.iloc[2] == limit and found.df == expected.df
+    found.save(tmp_path / "fit.json")
+    with pytest.warns(FitWarning, match="where no failure was seen"):
+        found, expected = (
+            each.predict("survival", [900], {"group": [0, 2]}, of="x").iloc[:, 2:]
+            for each in (load_fit(tmp_path / "fit.json", mine), expected)
+        )
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
 def test_rare_failures():
     xy = draw(AFCWeibull(1e-5, 2.0, 1e-5, 1.5, -1.0, 30.0), 300_000)
     pairs = Pairs(np.minimum(xy, 1500), censored=xy > 1500)

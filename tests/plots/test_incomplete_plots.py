@@ -40,7 +40,7 @@ def test_kaplan_meier_allows_for_entry_and_the_fit_follows_it(late):
 
 
 @pytest.mark.slow
-def test_every_plot_takes_windows_entry_and_counts(late):
+def test_every_plot_takes_intervals_entry_and_counts(late):
     (xy, entry), random = late, np.random.default_rng(0)
     covariates = {"z": random.normal(size=len(xy))}
     pairs = mixed(xy, random, entry, weights=random.integers(0, 3, len(xy)), covariates=covariates)

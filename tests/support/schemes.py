@@ -5,7 +5,7 @@ import numpy as np
 from afc_jax import Pairs
 
 
-def windows_between(xy, visits):
+def intervals_between(xy, visits):
     """The lower and upper ends, from each pair's visits along the last axis."""
     visits = np.broadcast_to(visits, (len(xy), np.shape(visits)[-1]))[:, None]
     before = visits < xy[..., None]
@@ -16,7 +16,7 @@ def visited(xy, random, **options):
     """Both members are seen at the same two to six irregular visits."""
     gaps = np.median(xy) * random.uniform(0.15, 0.7, (len(xy), 6))
     visits = np.cumsum(gaps * (np.arange(6) < random.integers(2, 7, (len(xy), 1))), axis=1)
-    lower, upper = windows_between(xy, visits)
+    lower, upper = intervals_between(xy, visits)
     return Pairs(lower, upper=upper, **options)
 
 

@@ -107,15 +107,15 @@ def test_flags_that_were_not_used_draw_a_warning():
     assert "'p', 'q'" in unnamed.remarks[0] and not unnamed.warnings
 
 
-WINDOWS = "a,b,top\n1,5,2\n,6,3\n4,7,Inf\n2,8,2\n3,9,"
+INTERVALS = "a,b,top\n1,5,2\n,6,3\n4,7,Inf\n2,8,2\n3,9,"
 
 
 def test_a_missing_upper_end_is_asked_about():
     members = Coordinate("a", upper="top", scale=2), "b"
     with pytest.raises(ValueError, match="Line 6.*--blank-upper"):
-        read(WINDOWS, *members)
+        read(INTERVALS, *members)
     for meaning, last in (("censored", np.inf), ("failed", 6)):
-        pairs = read(WINDOWS, *members, blank_upper=meaning).pairs
+        pairs = read(INTERVALS, *members, blank_upper=meaning).pairs
         assert pairs.xy[:, 0].tolist() == [2, 0, 8, 4, 6]
         assert pairs.upper[:, 0].tolist() == [4, 6, np.inf, 4, last]
 

@@ -56,7 +56,7 @@ def test_each_rows_term_has_mean_zero_and_for_seen_times_is_the_released_one():
 
 
 @pytest.mark.slow
-def test_a_wrong_margin_is_rejected_through_windows_and_a_right_one_is_not():
+def test_a_wrong_margin_is_rejected_through_intervals_and_a_right_one_is_not():
     xy = draw(FRAILTY, 600)
     xy = np.column_stack([xy[:, 0], np.expm1(xy[:, 1] ** 2) ** 0.25])  # log-logistic
     x, y, joint = p_values(fit(visited(xy, np.random.default_rng(0)), "weibull", link="frailty"))
@@ -76,7 +76,7 @@ def test_rounding_rejects_a_right_model_unless_it_is_declared():
 
 
 @pytest.mark.slow
-def test_a_bootstrap_of_counts_windows_and_entry_spreads_as_the_errors_say():
+def test_a_bootstrap_of_counts_intervals_and_entry_spreads_as_the_errors_say():
     random, xy = np.random.default_rng(0), draw(FRAILTY, 1200)
     kept, entry = entering(xy, random, 200)
     result = fit(mixed(xy[kept], random, entry, weights=[1, 2] * 100), "weibull", link="frailty")

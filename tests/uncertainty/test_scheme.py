@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from schemes import entering, mixed, visited, windows_between
+from schemes import entering, intervals_between, mixed, visited
 
 from afc_jax import Pairs
 from afc_jax.data import sample_of
@@ -17,7 +17,7 @@ def until(xy, end, **options):
 
 
 def inspected(xy, visits):
-    lower, upper = windows_between(xy, visits)
+    lower, upper = intervals_between(xy, visits)
     return Pairs(lower, upper=upper)
 
 
@@ -55,7 +55,7 @@ def drawn_again(pairs, random):
     lower, upper = np.exp([rows.ends(0), rows.ends(1)])[:, :, 0].transpose(1, 2, 0)
     assert ((lower <= xy * (1 + 1e-12)) & (xy <= upper * (1 + 1e-12))).all()
     assert (lower >= pairs.entry * (1 - 1e-12)).all()
-    # A window must not favour any of its times: their mean is the one that the law gives there.
+    # An interval must not favour any of its times: their mean is the one that the law gives there.
     with np.errstate(all="ignore"):
         width = upper - lower
         excess = xy - lower - np.where(width > 0, 1 - np.nan_to_num(width / np.expm1(width)), 0)
@@ -71,16 +71,16 @@ def drawn_again(pairs, random):
 
 
 def features(lower, upper):
-    censored, windows = upper == np.inf, (lower < upper) & (upper < np.inf)
+    censored, intervals = upper == np.inf, (lower < upper) & (upper < np.inf)
     return [
         *(kind.mean() for kind in (censored, censored.all(axis=1), lower == upper, lower == 0)),
-        np.where(windows, upper - lower, 0).mean(),
+        np.where(intervals, upper - lower, 0).mean(),
         np.where(censored, lower, 0).mean(),
     ]
 
 
 @pytest.mark.parametrize("name", SCHEMES)
-def test_the_kinds_of_rows_and_the_widths_of_windows_recur(name):
+def test_the_kinds_of_rows_and_the_widths_of_intervals_recur(name):
     random = np.random.default_rng(0)
     pairs = SCHEMES[name](random.exponential(size=(N, 2)), random)
     found = features(*drawn_again(pairs, random))

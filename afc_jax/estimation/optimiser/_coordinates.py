@@ -228,14 +228,13 @@ class Coordinates:
     def coefficients(self, points: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         """The specification's coefficients at these points, and their Jacobian."""
         jets, coefficients = self.parameter_jets(points, frame), []
-        rates = [member.rate for member in self.spec.named_members]
         for index, name in enumerate(self.spec.free):
             inner = Jet.variable(name, points[:, index]) if index in self.plain else jets[name]
             value, slope = inner.value, 1.0
             if name == self.spec.strength:
                 inner = self._log_size(self.inverse_power(points), points, frame)
                 value = slope = frame.side * np.exp(inner.value)
-            elif index not in self.plain and name not in rates:  # a shape
+            elif index not in self.plain and name not in self.spec.model.rates:  # a shape
                 value, slope = np.log(inner.value), 1 / inner.value
             coefficients.append(
                 Jet(value, {key: slope * each for key, each in inner.slopes.items()}, {})

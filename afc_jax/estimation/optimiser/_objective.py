@@ -8,7 +8,7 @@ from .._rows import Rows
 from ..specification._specification import Places, Specification
 from ._coordinates import Coordinates, Frame
 from ._derivatives import Evaluation, Task, summed_derivatives
-from ._row_sums import RowSums
+from ._row_sums import Models, RowSums
 
 
 class Objective:
@@ -25,39 +25,39 @@ class Objective:
 
     def _as_summed(self, name: str, jet: Jet) -> Jet:
         """Slopes add to a parameter's coefficient, which a log rate is already."""
-        if not self.spec.varies(name) or any(name == each.rate for each in self.spec.model.members):
+        if not self.spec.varies(name) or name in self.spec.model.rates:
             return jet
         slope, curvature = self.spec.model.declared[name].derivatives(jet.value)
         outer = Jet(0.0, {name: 1 / slope}, {(name, name): -curvature / slope / slope**2})
         return chain_rule(outer, {name: jet})
 
+    def _sums(self, names: list[str], models: Models, frame: Frame) -> Evaluation:
+        if self.row_sums:
+            return self.row_sums(names, models)
+        tasks = Task(models.parameters(self.spec.model), frame.dataset, frame.x_range)
+        found = summed_derivatives(self.spec.model, names, self.batch, tasks)
+        return Evaluation.of(found, len(names))
+
     @np.errstate(all="ignore")
     def __call__(self, points: np.ndarray, frame: Frame) -> Evaluation:
-        spec, size, free = self.spec, len(points), len(self.spec.free)
-        jets, units = (
-            self.coordinates.parameter_jets(points, frame),
-            self.coordinates.slope_units(frame),
+        spec, coordinates, size, free = (
+            self.spec,
+            self.coordinates,
+            len(points),
+            len(self.spec.free),
         )
+        jets, units = coordinates.parameter_jets(points, frame), coordinates.slope_units(frame)
         # A constant is left out, since its own derivatives may overflow where the others' do not.
         # Where all are constant, the value still comes with one.
         names = [name for name, jet in jets.items() if jet.slopes] or [next(iter(jets))]
-        inner, positive = (
-            {k: np.broadcast_to(jet.value, size) for k, jet in jets.items()},
-            frame.side < 0,
+        inner = {name: np.broadcast_to(jet.value, size) for name, jet in jets.items()}
+        sums = self._sums(
+            names, Models(inner, frame.side < 0, units * points, frame.dataset), frame
         )
-        if self.row_sums:
-            sums = self.row_sums(names, inner, positive, units * points, frame.dataset)
-        else:
-            p = spec.model.arranged(inner, positive, lambda number: np.full(size, number))
-            found = summed_derivatives(
-                spec.model, names, self.batch, Task(p, frame.dataset, frame.x_range)
-            )
-            sums = Evaluation.of(found, len(names))
 
         # The chain rule, from what was summed to the coordinates.
-        _, jacobian, curvatures = self.coordinates.stacked(
-            [self._as_summed(k, jets[k]) for k in names], size
-        )
+        summed = [self._as_summed(name, jets[name]) for name in names]
+        _, jacobian, curvatures = coordinates.stacked(summed, size)
         at_mean = np.arange(len(names))
         if spec.slopes:
             scaled, parts = units[..., None] * np.eye(spec.dimension), []

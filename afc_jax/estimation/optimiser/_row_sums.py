@@ -6,15 +6,28 @@ coordinates after a column of ones, the coefficients' are Z'g and Z' diag(h) Z, 
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...data import LOG_ZERO
 from ...kernels import Batch, Jet, chain_rule, rows_per_call, select_rows
+from ...model import Model, Parameters
 from .._rows import Rows
 from ..specification._specification import Places, Specification
 from ._derivatives import Evaluation, row_derivatives, up_to_second
+
+
+class Models(NamedTuple):
+    """One for each evaluation."""
+
+    inner: dict[str, np.ndarray]  # the parameters at the mean covariates; rates and |tau| in logs
+    positive: np.ndarray
+    coefficients: np.ndarray  # of which only the slopes are read
+    dataset: np.ndarray
+
+    def parameters(self, model: Model) -> Parameters:
+        return model.arranged(self.inner, self.positive, lambda k: np.full(len(self.dataset), k))
 
 
 def _pieces(tasks: int, n: int) -> Iterator[tuple[slice, slice]]:
@@ -30,8 +43,7 @@ class RowSums:
 
     def __init__(self, spec: Specification, batch: Batch[Rows], places: Places) -> None:
         self._spec, self._batch, self._places, self.rows = spec, batch, places, batch.unpack()
-        self._rates = [member.rate or "" for member in spec.model.members]
-        rates = [places.get(name) for name in self._rates]
+        rates = [places.get(member.location) for member in spec.model.members]
         if any(each and each.limit.any() for each in rates):
             # A member whose rate has run to zero says no more than one censored at time zero.
             def silenced(both: Any) -> Any:
@@ -50,35 +62,23 @@ class RowSums:
             return ones
         return np.concatenate([ones, self._places[name].coordinates[rows].T])
 
-    def _of_piece(
-        self,
-        names: list[str],
-        inner: dict[str, np.ndarray],
-        positive: np.ndarray,
-        slopes: np.ndarray,
-        dataset: np.ndarray,
-        rows: slice,
-    ) -> Evaluation:
-        spec, inner, curved = self._spec, dict(inner), {}
+    def _of_piece(self, names: list[str], models: Models, rows: slice) -> Evaluation:
+        spec, inner, curved = self._spec, dict(models.inner), {}
         designs = [self.design(name, rows) for name in names] if spec.slopes else []
-        for name, design in zip(names, designs, strict=False):
-            if not spec.varies(name):
-                continue
-            offsets, parameter = (
-                slopes[:, spec.slope_indices(name)] @ design[1:],
-                spec.model.declared[name],
-            )
-            if name in self._rates:
+        for name in filter(spec.varies, names):
+            slopes = models.coefficients[:, spec.slope_indices(name)]
+            offsets, parameter = slopes @ designs[names.index(name)][1:], spec.model.declared[name]
+            if name in spec.model.rates:
                 inner[name] = inner[name][:, None] + offsets
                 continue
             inner[name] = parameter.value(parameter.coefficient(inner[name])[:, None] + offsets)
             slope, curvature = parameter.derivatives(inner[name])
             curved[name] = Jet(inner[name], {name: slope}, {(name, name): curvature})
-        p = spec.model.arranged(inner, positive, lambda number: np.full(len(positive), number))
-        some = select_rows(self.rows, (dataset, rows))
+        p = models._replace(inner=inner).parameters(spec.model)
+        some = select_rows(self.rows, (models.dataset, rows))
         terms = row_derivatives(spec.model, names, some, p, self._batch.one_off)
         if not spec.slopes:
-            return Evaluation.of(np.stack([each.sum(axis=1) for each in terms], axis=1), len(names))
+            return Evaluation.of(np.sum(terms, axis=-1).T, len(names))
         pairs = [tuple(sorted(pair)) for pair in up_to_second(names)[1 + len(names) :]]
         curvatures = dict(zip(pairs, terms[1 + len(names) :], strict=True))
         jet = Jet(terms[0], dict(zip(names, terms[1:], strict=False)), curvatures)
@@ -96,17 +96,15 @@ class RowSums:
             np.block([[blocks[i, j] for j in order] for i in order]),
         )
 
-    def __call__(self, names: list[str], *tasks: Any) -> Evaluation:
-        """In each of these parameters; or if it has slopes, in its coefficient and then in those.
-
-        The `tasks` are the parameters at the mean covariates, with rates and |tau| in logs; whether
-        tau is below 0; the coefficients, for their slopes; and the data set.
-        """
-        size = len(tasks[-1])
+    def __call__(self, names: list[str], models: Models) -> Evaluation:
+        """In each of these parameters; or if it has slopes, in its coefficient and then those."""
+        size = len(models.dataset)
+        if len(pieces := list(_pieces(size, self._batch.n))) == 1:
+            return self._of_piece(names, models, slice(None))
         count = sum(len(self.design(name, slice(0))) for name in names)
         sums = Evaluation(np.zeros(size), np.zeros((size, count)), np.zeros((size, count, count)))
-        for some, rows in _pieces(size, self._batch.n):
-            found = self._of_piece(names, *select_rows(tasks, some), rows)  # type: ignore[call-arg]
+        for some, rows in pieces:
+            found = self._of_piece(names, select_rows(models, some), rows)
             for total, part in zip(sums, found, strict=True):
                 total[some] += part
         return sums

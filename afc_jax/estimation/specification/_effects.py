@@ -114,8 +114,9 @@ class _Learner:
         formula, matrix, basis, coordinates = self._on_all_rows(name, text, columns)
         if not basis.size:
             return []
-        known, is_rate = self._known[columns].ravel(), name == self._model.members[columns[0]].rate
-        if is_rate:
+        known, member = self._known[columns].ravel(), self._model.members[columns[0]]
+        direction = member.margin.direction if name == member.location else 0
+        if direction:
             silent, failed = np.zeros_like(known), self._failed[columns].ravel()
             rows = slice(None) if known.all() else known
             silent[rows] = rows_without_failures(coordinates[rows], failed[rows])
@@ -125,8 +126,8 @@ class _Learner:
             self._require_agreement(name, formula, matrix)
         elif (silent := self._silent[columns].ravel()).any():
             basis = weighted_basis(self._sample, matrix, known & ~silent)
-            if is_rate:
-                vanishing = np.unique(basis.along_undecided(matrix[silent]), axis=0)
+            if direction:
+                vanishing = direction * np.unique(basis.along_undecided(matrix[silent]), axis=0)
                 basis = basis._replace(vanishing=vanishing)
             placement = basis.place(matrix)
         n = len(matrix) // len(columns)
@@ -146,9 +147,11 @@ def with_effects(sample: Sample, formulas: Mapping[str, str], spec: Specificatio
             "Pairs.from_long(...) in place of xy."
         )
     learner, effects = _Learner(sample, sample.covariates, spec.model), dict[str, Effect]()
-    # A rate comes before its shape, which must know the rows that it silences.
+    # A rate comes before the other parameters, which must know the rows that it silences.
     owners = [
-        (name, spec.columns_of(each)) for each in spec.estimated_members for name in each.names
+        (name, spec.columns_of(each))
+        for each in spec.estimated_members
+        for name in sorted(each.names, key=each.location.__ne__)
     ]
     for name, columns in owners + [(name, [0]) for name in spec.model.dependence_names]:
         if name in formulas:

@@ -32,7 +32,7 @@ def joint_survival(families, x, y, alpha, gamma, tau, lam=1, nu=1, theta=None):
 
 
 def log_likelihood(families, params, lower, upper, entry=(0, 0), digits=150):
-    """A time that is seen is a window 1e-20 wide. NaN if the digits are too few for the result."""
+    """A time that is seen is an interval 1e-20 wide. NaN if the digits are too few."""
     with mp.workdps(digits):
         params, ends, scale = {k: mp.mpf(v) for k, v in params.items()}, [], 1
         for low, high in zip(map(mp.mpf, lower), map(mp.mpf, upper), strict=True):

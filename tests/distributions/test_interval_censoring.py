@@ -6,7 +6,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from exact_windows import log_likelihood
+from exact_intervals import log_likelihood
 from scipy import stats
 from scipy_likelihood import PEERS
 from tiers import slow, sweep
@@ -14,7 +14,7 @@ from tiers import slow, sweep
 from afc_jax import AFCExponential, AFCMixed, AFCWeibull, Censored
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
-POINTS = json.loads((Path(__file__).parents[1] / "reference" / "window_points.json").read_text())
+POINTS = json.loads((Path(__file__).parents[1] / "reference" / "interval_points.json").read_text())
 # tests/estimation/test_derivatives.py takes every point through the same likelihood, by stages.
 SLOW = [("exponential", "weibull", False), ("loglogistic", "weibull", True)]
 SWEPT = [
@@ -27,7 +27,7 @@ INF = np.inf
 
 
 def awkward_rows(families, names, count):
-    """Windows of every kind and width, as far as 1e-12 into either tail, at any dependence."""
+    """Intervals of every kind and width, as far as 1e-12 into either tail, at any dependence."""
     random = np.random.default_rng(0)
     for _ in range(count):
         params, ends = {k: 10 ** random.uniform(-0.4, 1) for k in names}, []
@@ -48,7 +48,7 @@ def awkward_rows(families, names, count):
     ("x", "y", "has_theta"),
     [*(slow(*key) for key in SLOW), *(sweep(*key) for key in SWEPT)],
 )
-def test_reference_points_and_awkward_windows(x, y, has_theta, float64):
+def test_reference_points_and_awkward_intervals(x, y, has_theta, float64):
     own = [
         k
         for k in POINTS
