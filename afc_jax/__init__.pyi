@@ -30,6 +30,7 @@ from .fitting import fit_bayes as fit_bayes
 from .fitting import load_fit as load_fit
 from .margins import Margin as Margin
 from .model import Copula as Copula
+from .model import TailDependence as TailDependence
 from .uncertainty import HypothesisTest as HypothesisTest
 from .uncertainty import Interval as Interval
 

@@ -109,7 +109,7 @@ class _Groups:
         self._add_draws("posterior", self.posterior)
         self._add("sample_stats", fields | {"tree_depth": depth}, *_DRAWS)
         self._add("observed_data", {"xy": sample.lower_ends}, "row", "lifetime")
-        if fixed := {name: self.spec.constants[name] for name, _ in self.spec.fixed}:
+        if fixed := dict(self.spec.fixed):
             self._add("constant_data", fixed)
         for name, known in Data.of(sample).observation().items():
             self._add("constant_data", {name: known}, *("row", "lifetime")[: known.ndim])

@@ -17,7 +17,7 @@ from ..distributions import AFCDistribution, AFCJoint, Censored, as_pairs, model
 from ..estimation import Specification, estimate, starting_model
 from ..kernels import AnyArray, in_float64
 from ..margins import NamedMargin
-from ..model import LINKS, MarginValues, Model, Parameters
+from ..model import MarginValues, Model, Parameters
 from ._model import OBSERVATION
 
 #: From a site's distribution to its distance from the fit.
@@ -122,8 +122,7 @@ class _Fit:
         self._model = model = model_of(d)
         # numpyro's margins declare no parameters to fit, so they aim at a Weibull's quantiles.
         margins = [each.margin if each.parameters else "weibull" for each in model.members]
-        is_claytons = model.link.general == LINKS["frailty"].general
-        spec = Specification(Model.of(margins, "frailty" if is_claytons else model.link))
+        spec = Specification(Model.of(margins, model.link))
         try:
             fitted = estimate(spec, some)
         except ValueError:

@@ -98,6 +98,8 @@ def check_priors(spec: Specification, priors: Priors) -> None:
             if own
             else (-np.inf, np.inf)
         )
+        if own and own == spec.model.theta and own.is_signed and spec.dependence != "any":
+            valid = (0.0, own.upper) if max(spec.edges(own)) else (own.lower, 0.0)
         support = prior.support
         while hasattr(support, "base_constraint"):  # as ImproperUniform wraps its own
             support = support.base_constraint
@@ -132,8 +134,8 @@ def centre_and_unit(spec: Specification, data: Data, member: Member) -> tuple[Ar
 
 
 def needs_a_sign(spec: Specification, priors: Priors) -> bool:
-    """Only theta's default prior joins the two signs of a frailty model."""
-    return len(spec.signs_to_choose) > 1 and spec.model.link.strength in {*priors, *spec.constants}
+    """Only theta's default prior joins the two signs of a copula that tau mirrors."""
+    return len(spec.signs_to_choose) > 1 and "theta" in {*priors, *spec.constants}
 
 
 def _default_prior(parameter: Parameter, centre: Any, sd: Any) -> dist.Distribution:
@@ -149,8 +151,14 @@ def _dependence(spec: Specification, priors: Priors) -> dict[str, Any]:
     """Whichever of tau and the link's own parameters are not constant."""
     params: dict[str, Any] = {}
     for each in spec.copula_parameters:
-        default = _default_prior(each, 0.0, _COPULA_SDS[bool(each.bounds)])
-        params[each.name] = numpyro.sample(each.name, priors.get(each.name, default))
+        if each == spec.model.theta and each.name not in priors:
+            signs = np.sign(spec.edges(each)) if each.is_signed else np.array([0, 1])
+            most = spec.most_theta / (spec.most_theta + 2)
+            kendall = jnp.asarray(numpyro.sample("copula_kendall", dist.Uniform(*most * signs)))
+            params[each.name] = numpyro.deterministic(each.name, spec.model.link.theta_at(kendall))
+        else:
+            default = _default_prior(each, 0.0, _COPULA_SDS[bool(each.bounds)])
+            params[each.name] = numpyro.sample(each.name, priors.get(each.name, default))
     if spec.sides and not spec.theta:
         params["tau"] = numpyro.sample("tau", priors.get("tau", dist.Uniform(*spec.strength_range)))
     if not (name := spec.theta):
@@ -160,7 +168,7 @@ def _dependence(spec: Specification, priors: Priors) -> dict[str, Any]:
     else:
         ends = (spec.most_strength * end for end in spec.strength_range)
         strength = jnp.asarray(numpyro.sample("strength", dist.Uniform(*ends)))
-        params[name] = numpyro.deterministic(name, 2 * jnp.abs(strength) / (1 - jnp.abs(strength)))
+        params[name] = numpyro.deterministic(name, spec.model.link.theta_at(jnp.abs(strength)))
     if "tau" not in spec.constants:
         params["tau"] = numpyro.deterministic("tau", jnp.where(strength > 0, 1.0, -1.0))
     return params
@@ -238,8 +246,9 @@ def afc_model(
     """The numpyro model that `fit_bayes` samples.
 
     A rate's typical log lifetime is the site `alpha_location` or `gamma_location`; the other sites
-    are the parameters that are not `fixed`, and "xy". Under link="frailty" the site "strength" is
-    uniform: minus Kendall's tau, giving theta and tau.
+    are the parameters that are not `fixed`, and "xy". Under Clayton's and Gumbel's copulas the site
+    "strength" is uniform: minus Kendall's tau, giving theta and tau. Under Frank's, the Gaussian
+    and any slowed one it is "copula_kendall", the Kendall's tau of the plain copula, giving theta.
 
     Parameters
     ----------

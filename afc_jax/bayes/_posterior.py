@@ -11,7 +11,7 @@ from numpyro import handlers
 from numpyro.distributions.transforms import biject_to
 
 from ..data import Sample, with_survivors_counted
-from ..estimation import FitRecord, Specification, best_estimate, starting_model
+from ..estimation import FitRecord, Specification, best_estimate, kendall_of, starting_model
 from ..kernels import in_float64, select_rows
 from ._arviz import InferenceData, arviz
 from ._chains import HANDLER_STACK, BayesModel, Draws, Run, run_chains
@@ -48,7 +48,13 @@ def _starting_values(bayes_model: BayesModel, sample: Sample, mle: FitRecord) ->
     spec, n = bayes_model.spec, sample.size
     values: dict[str, Any] = starting_model(mle.model, mle.values)
     values["tau"] = values["strength"] = mle.strength * (1 - 1 / n) or sum(spec.sides) / n
-    for each in (each for each in spec.copula_parameters if each.bounds):
+    if spec.is_slowed:
+        values["theta"] = spec.theta_scale.parameter.value(
+            mle.estimates.coefficients[spec.free.index("theta")]
+        )
+    for each in (
+        each for each in spec.copula_parameters if each.bounds and each != spec.model.theta
+    ):
         values[each.name] = each.value(np.clip(each.coefficient(values[each.name]), -_FAR, _FAR))
     for name, _ in spec.slopes:
         sharing = [each for each in sample.effects if spec.source(each) == name]
@@ -71,6 +77,8 @@ def _starting_values(bayes_model: BayesModel, sample: Sample, mle: FitRecord) ->
                 unit = float(centre_and_unit(spec, Data.of(sample), member)[1])
         scaled, own = np.split(slopes, [len(slopes) - len(labels)])
         values |= {f"{name}_scaled_slopes": scaled / unit, **dict(zip(labels, own, strict=True))}
+    if spec.model.theta in spec.copula_parameters:
+        values["copula_kendall"] = kendall_of(spec.model, values | {"tau": -1.0}) * (1 - 1 / n)
     for member in mle.model.named_members:
         centre = float(member.margin.log_centre(jnp.array(values.get(member.shape, 1.0))))
         values[f"{member.rate}_location"] = centre - math.log(values[member.rate])
@@ -89,7 +97,9 @@ def _starts(bayes_model: BayesModel, sample: Sample, mle: FitRecord, run: Run) -
         free = biject_to(support).inv(wanted[name])
         # A prior may rule the MLE out.
         free = np.where(support(wanted[name]) & jnp.isfinite(free), free, 0.0)
-        spread = 0.3 if name in ("tau", "strength") else 1 / math.sqrt(sample.size)
+        spread = (
+            0.3 if name in ("tau", "strength", "copula_kendall") else 1 / math.sqrt(sample.size)
+        )
         spread *= min(abs(wanted[name]), 1) if ":" in name else 1  # a term's units are its own
         starts[name] = free + spread * generator.uniform(-1, 1, (run.num_chains, *free.shape))
         return biject_to(support)(free)

@@ -79,9 +79,7 @@ def compare(
     both_orders: Annotated[
         bool, option("Also try X and Y swapped.", None, "--both-orders")
     ] = False,
-    link: Annotated[
-        list[str] | None, option(f"Repeatable. {LINK_HELP}", "time|odds|frailty")
-    ] = None,
+    link: Annotated[list[str] | None, option(f"Repeatable. {LINK_HELP}", "LINK")] = None,
     restrictions: Restrictions,
     enquiry: Enquiry,
     source: Input,
@@ -131,18 +129,19 @@ def sample(
     gamma: Annotated[float | None, typer.Option(help="Y's rate.")] = None,
     nu: Annotated[float | None, typer.Option(help="Y's shape.")] = None,
     tau: Annotated[float | None, typer.Option(help="Dependence; above 0 is negative.")] = None,
-    theta: Annotated[float | None, typer.Option(help="Power of the link on Y's odds.")] = None,
+    theta: Annotated[float | None, typer.Option(help="The copula's; by default Clayton's.")] = None,
     n: Annotated[int, typer.Option("--n", "-n", min=1, help="Rows.")] = 1000,
     seed: Seed = 0,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Its suffix names the format.")
     ] = None,
     as_json: AsJson = False,
+    link: Annotated[str | None, option(LINK_HELP, "LINK")] = None,
 ) -> None:
     """Draw pairs from a saved fit or from a family and its parameters."""
     given = {"alpha": alpha, "lam": lam, "gamma": gamma, "nu": nu, "tau": tau, "theta": theta}
     params = {name: value for name, value in given.items() if value is not None}
-    if bool(saved) == bool(family or params) or not (saved or family):
+    if bool(saved) == bool(family or params or link) or not (saved or family):
         raise ValueError("Give either --fit FILE, or --family with its parameters.")
     require_writable([out], [saved])
     if as_json:
@@ -150,7 +149,7 @@ def sample(
     require_table_format(out, n)
     from ._sample import run_sample
 
-    run_sample(saved or (family or "", params), n, seed, out, as_json or is_json(out))
+    run_sample(saved or (family or "", link, params), n, seed, out, as_json or is_json(out))
 
 
 @app.command(

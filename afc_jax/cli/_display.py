@@ -46,7 +46,10 @@ def estimates(findings: Findings) -> Table:
     def meaning(label: str) -> str:
         name, _, term = label.partition(":")
         words = _MEANINGS.get(name) or wording_of(findings.result).meaning(name)
-        return f"term of the log {words}" if term else words
+        if not term:
+            return words
+        scale = findings.fit.model.declared[name].scale
+        return f"term of the log {words}" if scale == f"log {name}" else f"term of {scale}: {words}"
 
     rows = [
         [printable(label), with_interval(limits, lambda value: number(value, 5)), meaning(label)]
@@ -64,11 +67,22 @@ def effects(findings: Findings) -> Table:
             factor = np.exp(limits)
             life = with_interval(list(1 / factor[[0, 2, 1]]), lambda value: number(value, 3))
             clear = "-" if math.isnan(limits[1]) else "yes" if limits[1] * limits[2] > 0 else "no"
+            parameter, acts_on = (
+                findings.fit.model.declared[name],
+                wording_of(findings.result).meaning(name),
+            )
+            effect = with_interval(list(factor), lambda value: number(value, 3))
+            if parameter.is_signed:
+                effect = f"adds {with_interval(limits, lambda value: number(value, 3))}"
+            if parameter.scale != f"log {name}":
+                acts_on += (
+                    f", as {parameter.scale if parameter.is_signed else parameter.scale[4:-1]}"
+                )
             rows.append(
                 [
                     printable(term),
-                    wording_of(findings.result).meaning(name),
-                    with_interval(list(factor), lambda value: number(value, 3)),
+                    acts_on,
+                    effect,
                     life if name in findings.fit.model.rates else "",
                     clear,
                 ]

@@ -110,9 +110,9 @@ def _other_pictures(findings: Findings) -> list[Picture]:
             else "survival beside the estimate without a model"
         )
         found.append(_picture(f"{name} on its own: the fitted {what}.", plots.marginal, result, k))
-    if result.method == "mle" and findings.fit.spec.sides and findings.can_afford_a_profile:
+    if result.method == "mle" and findings.fit.spec.profiled and findings.can_afford_a_profile:
         caption = "How well each strength of dependence fits."
-        if not findings.fit.spec.theta:
+        if findings.fit.spec.profiled == "tau" and not findings.fit.model.link.is_signed:
             caption += " A tau below 0 is positive dependence."
         found.append(_picture(caption, plots.profile, result, level=findings.enquiry.level))
     return found

@@ -5,11 +5,11 @@ import re
 _NAMED = {
     r"\bmethod=\s*'(profile|wald|bootstrap)'": r"--intervals \1",
     r"\bthe (profile|bootstrap) method\b": r"--intervals \1",
-    r"\b(link|dependence|method)='(\w+)'": r"--\1 \2",
+    r"\b(link|dependence|method)='([\w-]+)'": r"--\1 \2",
     r"\bshared=True": "--shared",
     r"\bfit_bayes\b": "--method nuts",
     r"\bLeave dependence out": "Leave out --dependence",
-    r"\bLeave (tau|theta) free": r"Leave \1 out of --fixed",
+    r"\bLeave (tau|theta|kendall_tau) free": r"Leave \1 out of --fixed",
     r"\bFix its shape,": "Fix its shape with --fixed,",
     r"\bGive formula as a dict of the other parameters": (
         "Name the others, as in --formula 'alpha ~ age'"

@@ -15,7 +15,10 @@ Level = Annotated[float, option("Of the intervals.", min=0.01, max=0.9999)]
 FAMILIES = (
     "exponential, lomax, weibull, loglogistic, halfcauchy, gamma, lognormal, gompertz, or X,Y"
 )
-LINK_HELP = "How X acts on Y. frailty reaches any strength of either sign."
+LINK_HELP = (
+    "How X acts on Y: time, odds, or a copula, which reaches any strength of either sign: frailty, "
+    "gumbel, clayton180, gumbel180, frank or gaussian, each also after slowed-."
+)
 
 
 @dataclasses.dataclass
@@ -87,7 +90,7 @@ class Fitting:
         str | None,
         option(f"{FAMILIES}; or auto. Default: the best of the first six.", "F"),
     ] = None
-    link: Annotated[Literal["time", "odds", "frailty"] | None, option(LINK_HELP)] = None
+    link: Annotated[str | None, option(LINK_HELP, "LINK")] = None
     method: Annotated[
         Literal["mle", "mme", "moments", "nuts"], option("The estimator.", case_sensitive=False)
     ] = "mle"
@@ -112,7 +115,11 @@ class Fitting:
 class Prediction:
     what: Annotated[
         list[str] | None,
-        option("survival, failure, hazard, series, parallel, quantile, B10, median or mean.", "W"),
+        option(
+            "survival, failure, hazard, series, parallel, cross_ratio, quantile, B10, median or "
+            "mean.",
+            "W",
+        ),
     ] = None
     at: Annotated[list[str] | None, option("Times, or a quantile's shares, as 1,2,5.", "LIST")] = (
         None

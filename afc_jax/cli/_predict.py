@@ -114,6 +114,7 @@ def _predictions(
         )
         is_system = what in ("series", "parallel")
         of = part.pop("member") if "member" in part else what if is_system else asked.of
+        of = "both" if what == "cross_ratio" else of
         parts.append(part.assign(what="survival" if is_system else what, of=of))
         parts[-1]["at"] = np.nan if is_timeless else part["at"]
     table = pd.concat(parts, ignore_index=True)

@@ -26,14 +26,15 @@ from ._terminal import show, tell
 _ROWS_AT_ONCE = 2**14
 
 
-def _from_parameters(family: str, params: dict[str, float]) -> AFCDistribution:
-    model = Model.of(family, "odds" if "theta" in params else None)
-    needed = [name for name in model.declared if name != "theta"]
-    if set(params) - {"theta"} != set(needed):
+def _from_parameters(family: str, link: str | None, params: dict[str, float]) -> AFCDistribution:
+    model = Model.of(family, link or ("odds" if "theta" in params else None))
+    optional = [*model.link.defaults] if link else ["theta"]
+    needed = [name for name in model.declared if name not in optional]
+    if set(params) - set(optional) != set(needed):
         options = " ".join(f"--{name}" for name in needed)
         raise ValueError(
-            f"The {model.label} model takes exactly these parameters: {options}. "
-            "--theta is optional."
+            f"The {model.label} model takes exactly these parameters: {options}."
+            + "".join(f" --{name} is optional." for name in optional)
         )
     return distribution_of(model, params)
 
@@ -59,7 +60,11 @@ def _print_csv(parts: Iterable[Iterable[list[Any]]]) -> None:
 
 @in_float64
 def run_sample(
-    model: Path | tuple[str, dict[str, float]], n: int, seed: int, out: Path | None, as_json: bool
+    model: Path | tuple[str, str | None, dict[str, float]],
+    n: int,
+    seed: int,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     enable_compilation_cache()
     if isinstance(model, Path):

@@ -1,12 +1,16 @@
 """The findings in plain words."""
 
+import math
+
 from ..fitting import wording_of
-from ..uncertainty import HypothesisTest, sample_kendall, stopped_follow_up
+from ..uncertainty import HypothesisTest, coincidences, sample_kendall, stopped_follow_up
 from ._findings import SIZE, Findings
 from ._option_words import in_options
 
 TRY_AUTO = "Try --family auto, which also searches other margins and stronger links."
 _FEW_ROWS, _CLEAR_AIC = 50, 2.0
+#: The share of failures that are early, or late; and the ratio of their log odds ratios that tells.
+_TAIL, _CLEAR_RATIO = 0.1, 1.15
 
 
 def p_text(test: HypothesisTest, equals: str = "") -> str:
@@ -78,6 +82,30 @@ def verdict(findings: Findings) -> list[str]:
     return lines
 
 
+def _on_the_shape(findings: Findings) -> str:
+    """For a fit with some dependence."""
+    fit, result = findings.fit, findings.result
+    if result.kendall_tau < 0:
+        return "The members do not tend to fail together: if one fails early, the other fails late."
+    early, late = coincidences(fit.model, fit.values, _TAIL)
+    # The log odds ratio of the two members' being in that tail.
+    first, last = (math.log(k * (1 / _TAIL - 2 + k) / max(1 - k, 1e-9) ** 2) for k in (early, late))
+    when = (
+        "early"
+        if first > _CLEAR_RATIO * last
+        else "late"
+        if last > _CLEAR_RATIO * first
+        else "throughout"
+    )
+    (x, y), tails = result.names, result.tail_dependence
+    return (
+        f"In this model the members tend to fail together {when}: if {x} is among the first "
+        f"{_TAIL:.0%} to fail, so is {y} in {early:.0%} of pairs, and if among the last "
+        f"{_TAIL:.0%}, in {late:.0%}. Its tail dependence is {tails.early:.2f} early and "
+        f"{tails.late:.2f} late."
+    )
+
+
 def dependence_remarks(findings: Findings) -> list[str]:
     """How the parameter, the rank correlations and the order of the columns go together."""
     fit, result = findings.fit, findings.result
@@ -89,10 +117,13 @@ def dependence_remarks(findings: Findings) -> list[str]:
         lines.append(f"That of the data is {seen:+.2f}.")
     if not kendall:
         return lines
-    lines.append(
-        f"The parameter tau, here {tau:+.2f}, is no correlation, and its sign is the opposite: "
-        "below 0 the lives rise together, and above 0 one rises as the other falls."
-    )
+    if result.kendall_tau:
+        lines.append(_on_the_shape(findings))
+    if not fit.model.link.is_signed:
+        lines.append(
+            f"The parameter tau, here {tau:+.2f}, is no correlation, and its sign is the opposite: "
+            "below 0 the lives rise together, and above 0 one rises as the other falls."
+        )
     if findings.other_order and abs(gain := _gain_from_swapping(findings)) <= _CLEAR_AIC:
         lines.append(
             f"Swapping the columns changes the AIC by only {abs(gain):.1f}, so their order "

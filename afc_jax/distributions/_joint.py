@@ -21,20 +21,30 @@ from ..margins import (
     underflow_to_zero,
 )
 from ..model import (
+    GivenY,
     Model,
     Parameters,
+    TailDependence,
     Values,
+    YState,
     correlation,
     covariance,
     kendall_tau,
     spearman_rho,
+    tail_dependence,
     tau_for_relative_covariance,
 )
 from ._common import LifetimeDistribution, extended_log, public, safe_log
 from ._inputs import as_real, is_concrete
 from ._remaining import Aged, Remaining
 from ._univariate import Lifetime
-from ._validation import constraints_of, require_a_law, require_in_range, require_parameters
+from ._validation import (
+    constraints_of,
+    is_slowed,
+    require_a_law,
+    require_in_range,
+    require_parameters,
+)
 
 # Below this many points, setting up a margin's fast path costs more than it saves.
 _MANY_POINTS = 128
@@ -55,12 +65,13 @@ class AFCDistribution(LifetimeDistribution):
         In (0, 1] for negative dependence and 0 for independence. In [-1, 0) for positive
         dependence, where Y's margin is Lomax, log-logistic or half-Cauchy, or there is a `theta`.
     theta
-        At least 0. With it, X's survival acts on Y's odds instead of its time, and at tau = -1 or 1
-        Kendall's tau is theta / (theta + 2) in size. tau = -1 is Clayton's shared frailty model,
-        and theta = 0 is independence.
+        The copula's parameter: at least 0 under Clayton's, at least 1 under Gumbel's, any number
+        under Frank's, and between -1 and 1 under the Gaussian. The least, or 0, is independence.
     link
-        "time", "odds", "frailty", or a `Copula` of your own. By default it follows from `theta`.
-        Under "frailty" or a `Copula`, tau is -1 unless it is given.
+        "time"; "odds"; a copula, "frailty" (or "clayton"), "gumbel", "clayton180", "gumbel180",
+        "frank" or "gaussian", perhaps after "slowed-"; or a `Copula` of your own. By default it is
+        "time", or with a `theta` Clayton's copula. Under a named copula tau is -1 unless it is
+        given: a smaller size slows the copula, and a positive sign mirrors it.
     validate_args
         Whether to check the parameters and the values, as in numpyro.
     **parameters
@@ -346,7 +357,15 @@ class AFCDistribution(LifetimeDistribution):
     @public
     def kendall_tau(self) -> Array:
         """Kendall's rank correlation. Its sign is opposite to the parameter tau's."""
-        return self._measure(kendall_tau(self._model, self._parameters()))
+        may_be_slowed = not is_concrete(self.tau) or is_slowed(self.tau)
+        return self._measure(kendall_tau(self._model, self._parameters(), may_be_slowed))
+
+    @property
+    @public
+    def tail_dependence(self) -> TailDependence:
+        """How often the `early` failures coincide, and how often the `late` ones."""
+        found = tail_dependence(self._model, self._parameters())
+        return TailDependence(*map(self._measure, found))
 
     @property
     @public
@@ -466,6 +485,24 @@ class AFCDistribution(LifetimeDistribution):
         )
         return Lifetime(law, *values)
 
+    def _given_y(self, y: Array, failed: bool) -> Lifetime:
+        p = self._parameters(y)
+        is_valid = ((y > 0) | ((y == 0) & (not failed))) & (y < jnp.inf)
+        log_rate = self._checked(jnp.where(is_valid, p.x.log_rate, jnp.nan))
+        standard = p._replace(x=p.x._replace(log_rate=0 * p.x.log_rate))
+        state = YState(standard, self._log_time(p, 1, y), y == 0)
+        return Lifetime(GivenY(self._model, failed), log_rate, state)
+
+    def _given_either(self, x: Any, y: Any, failed: bool) -> Lifetime:
+        if (x is None) == (y is None):
+            raise ValueError("Give X's age as x for the law of Y, or Y's as y= for the law of X.")
+        if y is None:
+            return self._derived(self._given(self._age(x, "x"), failed), x=x)
+        age = self._age(y, "y")
+        if failed and self._validate_args and is_concrete(age) and not np.all(age):
+            raise ValueError("y must be above 0: a lifetime is positive.")
+        return self._derived(self._given_y(age, failed), y=y)
+
     @public
     def acceleration(self, x: Any) -> Array:
         """beta(x): Y's rate given that X has survived to x.
@@ -496,13 +533,13 @@ class AFCDistribution(LifetimeDistribution):
         return jnp.exp(own._log_rate) * own.icdf(0.5) / given.icdf(0.5)
 
     @public
-    def given_survival(self, x: Any) -> Lifetime:
-        """The law of Y given that X still works at x.
+    def given_survival(self, x: Any = None, *, y: Any = None) -> Lifetime:
+        """The law of Y given that X still works at x, or of X given that Y still works at y.
 
         Parameters
         ----------
-        x
-            Ages of X, from 0.
+        x, y
+            Ages of X or of Y, from 0. Give one of them.
 
         Returns
         -------
@@ -516,16 +553,16 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.given_survival(2.0).mean), 4)
         0.1839
         """
-        return self._derived(self._given(self._age(x, "x")), x=x)
+        return self._given_either(x, y, failed=False)
 
     @public
-    def given_value(self, x: Any) -> Lifetime:
-        """The law of Y given that X failed at x.
+    def given_value(self, x: Any = None, *, y: Any = None) -> Lifetime:
+        """The law of Y given that X failed at x, or of X given that Y failed at y.
 
         Parameters
         ----------
-        x
-            Ages of X, from 0.
+        x, y
+            Ages of X from 0, or of Y above 0. Give one of them.
 
         Returns
         -------
@@ -539,7 +576,7 @@ class AFCDistribution(LifetimeDistribution):
         >>> round(float(d.given_value(2.0).mean), 4)
         0.2759
         """
-        return self._derived(self._given(self._age(x, "x"), failed=True), x=x)
+        return self._given_either(x, y, failed=True)
 
     @public
     def remaining_life(self, x: Any, y: Any) -> Lifetime:

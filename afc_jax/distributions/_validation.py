@@ -63,7 +63,10 @@ def require_in_range(model: Model, name: str, value: np.ndarray, owner: str) -> 
     elif name == "tau" and wrong[0] < 0 and not model.allows_positive:
         remedy = model.refusal_of_positive("Pass theta, such as theta=1")
     elif name != "tau" and parameter.independence == parameter.lower:
-        remedy = f"It must be finite and at least {parameter.lower:g}; tau gives the sign."
+        remedy = (
+            f"It must be finite and at least {parameter.lower:g}, in {parameter.range}; tau gives "
+            "the sign."
+        )
     raise ValueError(f"{owner} got invalid {name} = {wrong[0]}. {remedy}")
 
 

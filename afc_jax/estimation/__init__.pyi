@@ -1,8 +1,8 @@
 from ._distribution import distribution_at as distribution_at
 from ._measures import kendall_of as kendall_of
 from ._measures import kendall_taus as kendall_taus
-from ._measures import pearson_errors as pearson_errors
 from ._measures import pearson_rhos as pearson_rhos
+from ._measures import tails_of as tails_of
 from ._residuals import adjusted_sample as adjusted_sample
 from ._residuals import cumulative_hazards as cumulative_hazards
 from ._residuals import interval_hazards as interval_hazards
@@ -32,6 +32,7 @@ from .search._estimate import log_likelihood_of as log_likelihood_of
 from .search._information import require_information as require_information
 from .search._moments import moment_estimates as moment_estimates
 from .search._runs import TIE as TIE
+from .search._runs import TIGHT as TIGHT
 from .search._runs import Maxima as Maxima
 from .search._runs import highest as highest
 from .search._screening import Alone as Alone
@@ -47,6 +48,7 @@ from .specification._effects import weighted_basis as weighted_basis
 from .specification._effects import with_effects as with_effects
 from .specification._estimates import Estimates as Estimates
 from .specification._estimates import at_limit as at_limit
+from .specification._estimates import pearson_errors as pearson_errors
 from .specification._estimates import reported_values as reported_values
 from .specification._estimates import standard_errors as standard_errors
 from .specification._estimates import starting_model as starting_model
@@ -56,7 +58,4 @@ from .specification._specification import Specification as Specification
 from .specification._specification import as_switch as as_switch
 from .specification._specification import fixed_values as fixed_values
 from .specification._strength import MOST_THETA as MOST_THETA
-from .specification._strength import coefficient_at as coefficient_at
-from .specification._strength import position as position
-from .specification._strength import strength_of as strength_of
 from .specification._terms import Terms as Terms

@@ -1,4 +1,4 @@
-"""The correlations that rows of parameters imply."""
+"""The measures of dependence that rows of parameters imply."""
 
 import functools
 
@@ -6,9 +6,15 @@ import numpy as np
 from jax import Array
 
 from ..kernels import device_sizing, in_lanes, kernel, map_blocks, row_count, select_rows
-from ..model import Model, Values, correlation, kendall_tau
-from .specification._estimates import Estimates
-from .specification._specification import Specification
+from ..model import (
+    Model,
+    Parameters,
+    TailDependence,
+    Values,
+    correlation,
+    kendall_tau,
+    tail_dependence,
+)
 
 _KENDALL_LANES = 64
 
@@ -28,34 +34,26 @@ def pearson_rhos(model: Model, values: Values) -> np.ndarray:
     return ~model.is_independent(values) * rho + 0.0
 
 
-def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -> np.ndarray:
-    """The delta-method standard errors of `pearson_rhos`."""
-    # Rho ignores the rates. Differences reuse the kernel, which is cheaper than compiling its
-    # gradient, and good to five digits.
-    rates, valid = spec.model.rates, estimates.converged
-    moving = [index for index, name in enumerate(spec.free) if name not in rates]
-    slopes = np.zeros((len(rho), len(moving)))
-    for column, index in enumerate(moving):
-        shifted, step = estimates.coefficients.copy(), np.array(1e-6)
-        if index == spec.index(spec.strength):
-            step = np.where(shifted[:, index] == 0, 1e-7, -1e-6 * shifted[:, index])
-            valid = valid & ~estimates.at_boundary[:, index]
-        shifted[:, index] += step
-        slopes[:, column] = (pearson_rhos(spec.model, spec.values(shifted)) - rho) / step
-    covariance = estimates.covariance[:, moving][:, :, moving]
-    variance = np.einsum("ri,rij,rj->r", slopes, covariance, slopes)
-    return np.sqrt(np.where(valid & (variance > 0), variance, np.nan))
+def _without_rates(model: Model, values: Values) -> Parameters:
+    """In NumPy, for measures in which the rates play no part. A tau of 0 becomes 1."""
+    inner = model.from_origins({name: np.asarray(each, float) for name, each in values.items()})
+    tau = inner["tau"]
+    inner["tau"] = np.log(np.where(tau == 0, 1.0, np.abs(tau)))
+    return model.arranged(inner, tau < 0, lambda number: np.full_like(tau, number))
 
 
 def _kendall(model: Model, values: Values) -> np.ndarray:
-    """Each margin's factor compiles once for all its pairings."""
-    inner = {name: np.asarray(each, float) for name, each in values.items()}
-    tau = inner["tau"]
-    inner["tau"] = np.log(np.where(tau == 0, 1.0, np.abs(tau)))
-    p = model.arranged(
-        inner, tau < 0, lambda number: np.full_like(tau, number)
-    )  # rates play no part
-    return np.where(tau == 0, 0.0, kendall_tau(model, p)) + 0.0
+    p = _without_rates(model, values)
+    return np.where(values["tau"] == 0, 0.0, kendall_tau(model, p, bool(p.log_tau.any()))) + 0.0
+
+
+def tails_of(model: Model, values: Values) -> TailDependence:
+    """For one model. Only positive dependence is worth a compilation."""
+    if not kendall_of(model, values) > 0:
+        return TailDependence(0.0, 0.0)
+    return TailDependence(
+        *map(float, tail_dependence(model.general, _without_rates(model, values)))
+    )
 
 
 def kendall_of(model: Model, values: Values) -> float:

@@ -1,12 +1,14 @@
 """Choosing the margins, the link and the order of the columns, without fitting every combination.
 
 Each margin is first fitted alone to each column. From the best of those, a local search makes one
-short optimiser run for each neighbouring model. Only the few best then get a full fit.
+short optimiser run for each neighbouring model. A copula is slowed only once the best plain one
+is known. Only the few best then get a full fit.
 """
 
+import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,38 +18,62 @@ from ..data import Sample, terminal_members
 from ..estimation import Alone, Screen, Specification
 from ..kernels import in_float64, on_threads
 from ..margins import MARGINS, MarginLaw
-from ..model import LINKS, Model
+from ..model import LINKS, Link, Model
 from ..uncertainty import stopped_follow_up
 from ._candidates import Candidate
 from ._ranking import Choices, Option, Ranking
 
-_MOST_ROUGH_FITS, _AT_ONCE, _FINALISTS = 40, 2, 3
+_MOST_ROUGH_FITS, _AT_ONCE, _FINALISTS = 60, 2, 3
 # Dependence can make up for a margin that fits worse alone: by this much AIC, and by this share of
 # what it gains in all. Both were chosen against an exhaustive search of public data.
 _ROOM, _ROOM_SHARE = 3.0, 0.6
+# Other margins may let a link catch up that lags by this share of the leader's gain. The second
+# best link tries its own neighbours if it lags by no more than the second share.
+_RIVAL_SHARE, _CLOSE = 0.25, 0.05
+#: Slowing costs 2 in AIC. Where it wins back this much under the best copula, all are slowed.
+_PROMISE = 0.5
+#: A model that lags by this much AIC has no support.
+_FAR = 15.0
+_ALWAYS_SHOWN = LINKS["time"], LINKS["odds"], LINKS["frailty"]
 _PARTNERS = MARGINS["exponential"], MARGINS["weibull"]
+_Margins = tuple[MarginLaw, MarginLaw]
 
 
 def _kind(option: Option) -> tuple[Any, bool, bool]:
     """Under the time link a Lomax Y is apart: its shape frees the dependence beside tau."""
-    is_apart = option.link == LINKS["time"] and option.margins[1] == MARGINS["lomax"]
+    is_apart = option.link is LINKS["time"] and option.margins[1] is MARGINS["lomax"]
     return option.link, option.swapped, is_apart
 
 
-def _are_neighbours(option: Option, other: Option) -> bool:
-    """Strong dependence favours like margins, so both may change at once to the same one."""
-    shared = set(option.by_column) & set(other.by_column)
-    if (option.link, option.swapped) != (other.link, other.swapped):
-        return len(shared) == 2
-    return bool(shared) or option.margins[0] == option.margins[1]
+def _placed(margins: _Margins, link: Link[Any] | None, swapped: bool) -> Option:
+    """With these margins for the user's first and second column."""
+    return Option((margins[1], margins[0]) if swapped else margins, link, swapped)
+
+
+def _margins_of(option: Option) -> _Margins:
+    """The inverse of `_placed`."""
+    return _placed(option.margins, None, option.swapped).margins
 
 
 class _Shortlist:
     def __init__(self, ranking: Ranking, count: Callable[[int], Any]) -> None:
         self._ranking, self._choices, self._count = ranking, ranking.choices, count
         self._screens: dict[int, Screen] = {}
+        self._specification = functools.cache(self._specified)
+        #: By short runs, and what `_aic_alone` lacks of an independent model's.
+        self._aics, self._constant, self._side = dict[Option, float](), 0.0, 0
         tasks = list(itertools.product([0] if self._choices.shared else [0, 1], MARGINS.values()))
         self._alone = dict(zip(tasks, self._run(self._fit_alone, tasks[::-1])[::-1], strict=True))
+        pairs = itertools.product(MARGINS.values(), repeat=2)
+        alone = {
+            (x, y): self._aic_alone(Option((x, y), None, False))
+            for x, y in pairs
+            if x == y or not self._choices.shared
+        }
+        #: Those that fit at all, best first.
+        self._pairs = [
+            each for each in sorted(alone, key=alone.__getitem__) if alone[each] < math.inf
+        ]
 
     def _run(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
         def counted(task: Any) -> Any:
@@ -57,7 +83,7 @@ class _Shortlist:
 
         return on_threads(counted, tasks)
 
-    def _specification(self, option: Option) -> Specification | None:
+    def _specified(self, option: Option) -> Specification | None:
         try:
             spec, sample = self._ranking.prepared(option)
         except ValueError:
@@ -86,70 +112,164 @@ class _Shortlist:
         """Under independence, but for a constant."""
         return sum(each.aic for each in self._margins_alone(option))
 
-    def _options(self, independent: bool) -> dict[Option, Specification]:
-        """All that can be fitted, with the best margins first."""
-        pairs = itertools.product(MARGINS.values(), repeat=2)
-        variants = (
-            [(None, False)]
-            if independent
-            else [*itertools.product(self._choices.links, (False, True))]
-        )
-        options = [
-            Option((second, first) if swapped else (first, second), link, swapped, independent)
-            for first, second in pairs
-            if first == second or not self._choices.shared
-            for link, swapped in variants
-        ]
-        specs = {each: self._specification(each) for each in sorted(options, key=self._aic_alone)}
-        return {k: spec for k, spec in specs.items() if spec and self._aic_alone(k) < math.inf}
+    def _possible(self, options: Iterable[Option]) -> Iterator[Option]:
+        """Those that can be fitted, and can have the data's sign."""
+        for option in options:
+            if spec := self._specification(option):
+                if self._side in (*spec.sides, 0) or not spec.sides or spec.model.link.is_signed:
+                    yield option
 
-    def _rough_aics(self, option: Option, spec: Specification, sides: Sequence[int]) -> list[float]:
+    def _rough_aics(self, option: Option, sides: Sequence[int]) -> list[float]:
+        spec = self._ranking.prepared(option)[0]
         return self._screen(option).joint(spec, self._margins_alone(option), sides)
 
-    def _likely_side(self, options: dict[Option, Specification]) -> tuple[int, float]:
-        """The sign of tau, or 0 if it is fixed; and what `_aic_alone` leaves out."""
-        option, spec = max(
-            options.items(), key=lambda pair: (len(pair[1].sides), pair[1].tau_is_a_sign)
-        )
-        *aics, independent = self._rough_aics(option, spec, (*spec.sides, 0))
-        side = min(zip(aics, spec.sides, strict=True), default=(0, 0))[1]
-        return side, independent - self._aic_alone(option)
+    def _try(self, options: Iterable[Option]) -> None:
+        new = [each for each in dict.fromkeys(options) if each not in self._aics]
+        found = self._run(lambda each: self._rough_aics(each, [self._side])[0], new)
+        self._aics |= zip(new, found, strict=True)
 
-    def _explored(self) -> list[Option]:
-        """The models that the local search looks at, best first."""
-        if not (options := self._options(independent=False)):
-            return []
-        side, constant = self._likely_side(options)
-        # Clayton's model is the same in both orders.
-        symmetric = side == -1 and self._choices.fixed.get("tau", -1) == -1
-        options = {
-            each: spec
-            for each, spec in options.items()
-            if (side in (*spec.sides, 0) or not spec.sides)
-            and not (symmetric and spec.tau_is_a_sign and each.swapped)
+    def _gain(self, option: Option) -> float:
+        """In AIC, over independence."""
+        return self._constant + self._aic_alone(option) - self._aics[option]
+
+    def _best_margins(self, link: Link[Any] | None, swapped: bool) -> list[Option]:
+        """The first option of each `_kind`."""
+        options = [_placed(each, link, swapped) for each in self._pairs]
+        kinds = dict.fromkeys(map(_kind, options))
+        firsts = (
+            next(self._possible(k for k in options if _kind(k) == kind), None) for kind in kinds
+        )
+        return [each for each in firsts if each]
+
+    def _find_the_side(self) -> None:
+        """The sign of tau, or 0 if it is fixed, under the link that is likeliest to show it."""
+        specs = {
+            option: self._ranking.prepared(option)[0]
+            for link, swapped in itertools.product(self._choices.links, (False, True))
+            for option in self._best_margins(link, swapped)
         }
-        # The best margins of each kind come first.
-        wanted = list({_kind(each): each for each in reversed(options)}.values())
-        aics: dict[Option, float] = {}
-        while wanted and len(aics) < _MOST_ROUGH_FITS:
-            found = self._run(lambda each: self._rough_aics(each, options[each], [side])[0], wanted)
-            aics |= zip(wanted, found, strict=True)
-            best = min(aics, key=aics.__getitem__)
-            gain = max(0.0, *(constant + self._aic_alone(each) - aics[each] for each in aics))
-            limit = self._aic_alone(best) + _ROOM + _ROOM_SHARE * gain
-            beside = (each for each in options if each not in aics and _are_neighbours(each, best))
-            wanted = [each for each in beside if self._aic_alone(each) < limit][:_AT_ONCE]
-        return sorted(aics, key=aics.__getitem__)
+        if not specs:
+            return
+        option = max(specs, key=lambda k: (len(specs[k].sides), specs[k].tau_is_a_sign))
+        sides = specs[option].sides
+        *aics, independent = self._rough_aics(option, (*sides, 0))
+        self._side = min(zip(aics, sides, strict=True), default=(0, 0))[1]
+        self._constant = independent - self._aic_alone(option)
+
+    def _orders(self, link: Link[Any] | None) -> tuple[bool, ...]:
+        """A plain copula is the same in both; mirrored and swapped, it is its own rotation."""
+        links, tau = self._choices.links, self._choices.fixed.get("tau", -1)
+        plain = [k for k in LINKS.values() if "tau" in k.defaults and not k.is_slowed]
+        if link not in plain or abs(tau) != 1:
+            return False, True
+        is_symmetric = link.is_signed or (self._side == -1 and tau == -1)
+        return (False,) if is_symmetric or set(plain) <= set(links) else (False, True)
+
+    def _loss(self, margins: _Margins, to: _Margins) -> float:
+        """The least by which they fell short of those under any link; NaN if none had both."""
+        rivals = {
+            k: _placed(to, k.link, k.swapped) for k in self._aics if _margins_of(k) == margins
+        }
+        losses = (self._aics[k] - self._aics[j] for k, j in rivals.items() if j in self._aics)
+        return min(losses, default=math.nan)
+
+    def _neighbours(self, leader: Option) -> Iterator[Option]:
+        """Its margins under the links that are not far behind; then its link with other margins.
+
+        Strong dependence favours like margins, so both may change at once to the same one.
+        """
+        gain, own = max(0.0, *map(self._gain, self._aics)), _margins_of(leader)
+        rivals = (k for k in self._aics if self._gain(k) > (1 - _RIVAL_SHARE) * gain - _ROOM)
+        options = [_placed(own, each.link, each.swapped) for each in rivals]
+        limit = self._aic_alone(leader) + _ROOM + _ROOM_SHARE * gain
+        for margins in self._pairs:
+            option = _placed(margins, leader.link, leader.swapped)
+            if self._aic_alone(option) >= limit:
+                break
+            is_beside = margins[0] == own[0] or margins[1] in (own[1], margins[0])
+            if is_beside and not self._loss(margins, own) > _ROOM + min(_CLOSE * gain, _FAR):
+                options.append(option)
+        options.sort(key=self._aic_alone)
+        return self._possible(each for each in dict.fromkeys(options) if each not in self._aics)
+
+    def _ranked(self) -> list[Option]:
+        """Best first. A slowed copula counts only where it shows promise."""
+        ranked = sorted(self._aics, key=self._aics.__getitem__)
+        plain = next((k for k in ranked if not self._is_variant(k.link)), None)
+        limit = self._aics[plain] + 2 - _PROMISE if plain else math.inf
+        return [k for k in ranked if not self._is_variant(k.link) or self._aics[k] < limit]
+
+    def _is_variant(self, link: Link[Any] | None) -> bool:
+        """Whether it slows another of the links."""
+        return bool(link and link.is_slowed and link.unslowed in self._choices.links)
+
+    def _descend(self) -> None:
+        """Until neither of the best two links has a neighbour left to try."""
+        while self._aics and len(self._aics) < _MOST_ROUGH_FITS:
+            first, *others = self._ranked()
+            second = [k for k in others if k.link != first.link][:1]
+            close = [
+                k
+                for k in second
+                if self._aics[k] < self._aics[first] + _ROOM + _CLOSE * self._gain(first)
+            ]
+            beside = itertools.chain.from_iterable(map(self._neighbours, [first, *close]))
+            if not (wanted := list(itertools.islice(beside, _AT_ONCE))):
+                return
+            self._try(wanted)
+
+    def _slow(self, links: Sequence[Link[Any]]) -> None:
+        """The best copula in both orders, and if that shows promise the others too."""
+        plain = {each.link: each for each in reversed(self._ranked())}
+        best = min((plain[k.unslowed] for k in links), key=self._aics.__getitem__)
+        margins = _margins_of(best)
+        own = next(each for each in links if each.unslowed == best.link)
+        probes = list(self._possible(_placed(margins, own, swapped) for swapped in (False, True)))
+        self._try(probes)
+        for probe in probes:
+            if self._aics[probe] < self._aics[best] + 2 - _PROMISE:
+                self._try(self._possible(_placed(margins, each, probe.swapped) for each in links))
+
+    def _explore(self) -> None:
+        self._find_the_side()
+        links = self._choices.links
+        later = [each for each in links if each and self._is_variant(each)]
+        self._try(
+            option
+            for link in links
+            if link not in later
+            for swapped in self._orders(link)
+            for option in self._best_margins(link, swapped)
+        )
+        self._descend()
+        if later := [each for each in later if any(k.link == each.unslowed for k in self._aics)]:
+            self._slow(later)
+            self._descend()
 
     def finalists(self, with_dependence: bool) -> list[Option]:
-        """The few best, the best under each link, and the best independent model."""
+        """The few best, the best under each link that has any support, and the best independent."""
         simplest = Option((MARGINS["exponential"],) * 2, None, False, independent=True)
-        independent = list(self._options(independent=True)) or [simplest]
+        options = self._possible(Option(each, None, False, True) for each in self._pairs)
+        independent = list(itertools.islice(options, _FINALISTS)) or [simplest]
         if not with_dependence:
-            return independent[:_FINALISTS]
-        explored = self._explored() or [Option(simplest.margins, self._choices.links[-1], False)]
-        by_link = {each.link: each for each in reversed(explored)}
-        return [*dict.fromkeys([*explored[:_FINALISTS], *by_link.values()]), independent[0]]
+            return independent
+        self._explore()
+        ranked = self._ranked() or [Option(simplest.margins, self._choices.links[-1], False)]
+        by_link = {k.link: k for k in reversed(ranked) if not self._is_variant(k.link)}
+        least = self._aics.get(ranked[0], math.inf)
+        shown = [
+            each
+            for link, each in by_link.items()
+            if link in _ALWAYS_SHOWN
+            or len(by_link) <= _FINALISTS
+            or self._aics[each] < least + _FAR
+        ]
+        plain = [each for each in ranked if not self._is_variant(each.link)]
+        # A slowed copula's fit is slow, and its best is all that is wanted of it.
+        slowed = [each for each in ranked[:_FINALISTS] if each not in plain]
+        slowed = [each for each in slowed[:2] if self._aics[each] < least + _ROOM] or slowed[:1]
+        best = [each for each in ranked[:_FINALISTS] if each in plain] or plain[:1]
+        return [*dict.fromkeys([*slowed, *best, *shown]), independent[0]]
 
 
 def is_automatic(families: object) -> bool:
@@ -171,6 +291,6 @@ def rank_automatically(sample: Sample, choices: Choices, in_logs: bool = False) 
     """Best first. `in_logs` is for the progress bar."""
     ranking = Ranking(sample, choices)
     with_dependence = ranking.allows_dependence([Model.of(name) for name in MARGINS])
-    most = 2 * len(MARGINS) + _MOST_ROUGH_FITS + 2 * _FINALISTS
+    most = 2 * len(MARGINS) + _MOST_ROUGH_FITS + _FINALISTS + len(choices.links)
     with progress("Models", most, in_logs=in_logs) as count:
         return ranking.of(_Shortlist(ranking, count).finalists(with_dependence), count)

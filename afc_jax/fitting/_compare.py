@@ -38,12 +38,11 @@ def compare(
         both of those stay with a swapped column.
     families
         A list of `fit`'s families; by default the paper's six, and with "all" their 36 pairs.
-        "auto" searches the eight margins, the three links and both orders, and lists the few best.
+        "auto" searches the eight margins, every link and both orders, and lists the few best.
     both_orders
         Whether to try each model with the columns swapped too.
     link
-        "time", "odds", "frailty", a `Copula` of your own, or a list of them. It narrows the search
-        of "auto".
+        One of `fit`'s links, or a list of them. It narrows the search of "auto".
     progress_bar
         Whether to show one, which appears within two seconds.
 

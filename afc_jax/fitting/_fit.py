@@ -45,19 +45,22 @@ def fit(
     fixed
         Parameters whose values are known, such as {"lam": 2.0} or {"tau": -1}. X has the rate alpha
         and the shape lam, Y has gamma and nu, and the link has tau and perhaps theta. Those of
-        your own margin are called x_scale, y_scale and so on.
+        your own margin are called x_scale, y_scale and so on. Under a copula that is not slowed,
+        "kendall_tau" may stand for theta and tau.
     shared
         Whether X and Y have one margin, so that gamma is alpha and nu is lam.
     formula
         Such as "age + C(site)". It makes the logarithms of both rates linear in the covariates of a
-        `Pairs`. As a dict it gives any of alpha, lam, gamma, nu and the frailty link's theta a
+        `Pairs`. As a dict it gives any of alpha, lam, gamma, nu and a copula's theta a
         formula of its own. For your own margin a string acts on its `rate` or `scale`, or else on
         its first parameter.
     link
         How X acts on Y. "time" is the paper's and the default. "odds" estimates tau with theta = 1,
-        and is the default for a lognormal, Gompertz or user's Y. "frailty" estimates theta with
-        tau = -1 (Clayton's model) or 1, and reaches any strength of either sign. A `Copula` of your
-        own has its parameters estimated, with tau = -1.
+        and is the default for a lognormal, Gompertz or user's Y. A copula estimates theta, and
+        reaches any strength of either sign. Late failures coincide most under "frailty" (or
+        "clayton") and "gumbel180", early ones under "gumbel" and "clayton180", and both alike under
+        "frank" and "gaussian". With "slowed-" before it, the size of tau is estimated too. A
+        `Copula` of your own has its parameters estimated, with tau = -1.
 
     Returns
     -------

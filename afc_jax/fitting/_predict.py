@@ -14,6 +14,8 @@ from ..uncertainty import QUANTITIES, SYSTEMS, Question
 from ._newdata import extrapolation, require_own_members, rows_naming
 
 _NAMES = (*QUANTITIES, "median", "B10", *SYSTEMS)
+#: What is about the pair, and the system whose life gives it.
+_OF_BOTH = {"series": "series", "parallel": "parallel", "cross_ratio": "series"}
 
 
 class Request(NamedTuple):
@@ -51,10 +53,10 @@ def _quantity(request: Request) -> tuple[str, np.ndarray]:
 
 def _subjects(request: Request, names: tuple[str, str]) -> list[int | str]:
     of = request.of
-    if request.what in SYSTEMS:
+    if request.what in _OF_BOTH:
         if of is not None:
             raise ValueError(f"{request.what!r} is about both members. Leave of= out.")
-        of = request.what
+        of = _OF_BOTH[request.what]
     if of is None:
         return [0, 1]
     if of not in SYSTEMS:
@@ -145,7 +147,7 @@ def prediction_table(
     weights = counts_of(sample, request.newdata)
     doubts += extrapolation(sample, request.newdata, members_behind(request, sample.names)).warnings
     if (naming := rows_naming(sample, request.newdata)) is not None:
-        asked = request.what if request.what in SYSTEMS else request.of
+        asked = _OF_BOTH.get(request.what, request.of)
         require_own_members(sample, naming, asked, spec.shared)
     if naming is None or len(subjects) == 1:
         naming = np.ones((len(subjects), 1), bool)
@@ -154,6 +156,8 @@ def prediction_table(
         ages = _ages(request, Labels(None if free else pd.Index(labels)), of)
         rows = _rows(labels, ages, free)
         by_pair = np.column_stack([np.broadcast_to(each, len(rows)) for each in ages])
+        if quantity == "cross_ratio" and not (by_pair + at.min()).all():
+            raise ValueError("A cross-ratio needs both members' ages above 0. Give a later time.")
         failed = request.partner_failed is not None
         counts = np.ones(len(rows), int) if weights is None else weights
         counts = counts * own if own.any() else counts

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +16,9 @@ from ..estimation import (
     Terms,
     distribution_at,
     places_of,
-    position,
-    strength_of,
 )
 from ..kernels import in_float64
+from ..model import TailDependence
 from ..uncertainty import (
     HypothesisTest,
     Interval,
@@ -64,7 +64,7 @@ class FitResult:
     df, n
         The numbers of estimated parameters and of pairs.
     link
-        "time", "odds", "frailty", or the name of a `Copula`.
+        Its name, as in `fit`.
     censored, upper, entry, weights
         As in `Pairs`; None if they say nothing.
 
@@ -139,7 +139,8 @@ class FitResult:
     def coefficients(self) -> "pd.DataFrame":
         """The terms of each estimated log rate, log shape and log theta, by (parameter, term).
 
-        A parameter of your own is on its constraint's unconstrained scale.
+        Gumbel's theta comes as log(theta - 1), Frank's as it is, the Gaussian's as atanh theta, and
+        a parameter of your own on its constraint's unconstrained scale.
 
         `lower`, `upper`, `z` and `p` are Wald's, at 95%. `factor` is exp(`estimate`): for a rate,
         the acceleration factor, which is above 1 where life is shorter.
@@ -212,9 +213,10 @@ class FitResult:
         ----------
         what
             "survival", "failure", "hazard", "quantile", "median", "mean", or a B life such as
-            "B10". "series" and "parallel" stand for those systems' survival.
+            "B10". "series" and "parallel" stand for those systems' survival. "cross_ratio" is the
+            factor on one member's hazard if the other has just failed, over that if it still works.
         at
-            Times for the first three, and probabilities for "quantile".
+            Times; or probabilities for "quantile".
         newdata
             A table of covariates with a row for each pair, a long table like the one that was
             fitted, a tuple of X's table and Y's, or a `Pairs`; by default, the fitted pairs.
@@ -277,6 +279,12 @@ class FitResult:
 
     @cached_property
     @progress("Computing")
+    def tail_dependence(self) -> TailDependence:
+        """How often the fitted model's `early` failures coincide, and how often its `late` ones."""
+        return self._wording.tail_dependence
+
+    @cached_property
+    @progress("Computing")
     def notes(self) -> tuple[str, ...]:
         """Warnings and boundaries, in plain words."""
         return self._wording.notes
@@ -297,7 +305,8 @@ class FitResult:
         ----------
         target
             A parameter's name; a coefficient such as "alpha:age" or ("alpha", "age"); "rho",
-            "kendall_tau" or "spearman_rho"; or any function from the distribution to a number.
+            "kendall_tau" or "spearman_rho"; "early_tail" or "late_tail", for `tail_dependence`; or
+            any function from the distribution to a number.
         method
             "profile" (the default), "wald" or "bootstrap" (the default for moment fits).
         level
@@ -390,18 +399,18 @@ class FitResult:
         array([-28.6, -26.9])
         """
         spec = self._record.spec
-        if spec.copula_parameters or (
-            spec.tau_is_a_sign and spec.model.link.strength not in self.fixed
-        ):
+        is_theta = spec.tau_is_a_sign and "theta" not in spec.given
+        if is_theta or (spec.copula_parameters and not spec.is_slowed):
             raise ValueError(f"The {spec.link} link estimates theta, not tau. Use profile_theta.")
         taus, lowest = as_numbers(taus, "taus"), -1 if self._record.model.allows_positive else 0
-        if not (taus.size and ((taus >= lowest) & (taus <= 1)).all()):
-            raise ValueError(f"Give values of tau in [{lowest}, 1] for this model.")
+        highest = 0 if spec.is_slowed and spec.model.link.is_signed else 1
+        if not (taus.size and ((taus >= lowest) & (taus <= highest)).all()):
+            raise ValueError(f"Give values of tau in [{lowest}, {highest}] for this model.")
         return self._profile(spec, taus)
 
     @in_float64
     def profile_theta(self, thetas: Any) -> np.ndarray:
-        """As `profile_tau`, for a frailty fit's theta at the mean covariates, with its sign of tau.
+        """As `profile_tau`, for a copula's theta at the mean covariates, with its sign of tau.
 
         A fit without dependence has none, and takes the better sign at each theta. Under a `Copula`
         of your own it is for the first parameter that is estimated.
@@ -409,7 +418,7 @@ class FitResult:
         Parameters
         ----------
         thetas
-            Values from 0, or in the copula's range.
+            Values in the copula's range.
 
         Returns
         -------
@@ -424,7 +433,7 @@ class FitResult:
         array([-28.6])
         """
         spec, link = self._record.spec, self._record.model.link
-        if not spec.tau_is_a_sign and "link" not in spec.model.definitions:
+        if not link.parameters or "theta" in link.held:
             raise ValueError("This fit does not estimate theta. Refit with link='frailty'.")
         thetas = as_numbers(thetas, "thetas")
         spec = spec.with_free((spec.copula_parameters or link.parameters)[0].name)
@@ -433,19 +442,26 @@ class FitResult:
             if not (thetas.size and parameter.holds(thetas).all()):
                 raise ValueError(f"Give values of {parameter.name} in {parameter.range}.")
             with np.errstate(divide="ignore"):
-                return self._profile(
-                    spec, position(parameter, parameter.coefficient(thetas).clip(-500, 500))
+                positions = parameter.position(
+                    np.minimum(parameter.coefficient(thetas), 1e12 if parameter.is_signed else 500)
                 )
-        if not (thetas.size and ((thetas >= 0) & (thetas <= spec.most_theta)).all()):
-            raise ValueError(f"Give values of theta in [0, {spec.most_theta:g}].")
+            if parameter.is_signed:  # the profile goes on where `dependence` would stop it
+                spec = replace(spec, dependence="any")
+            return self._profile(spec, positions, along_theta=True)
+        least = spec.theta_scale.parameter.lower
+        if not (thetas.size and ((thetas >= least) & (thetas <= spec.most_theta)).all()):
+            raise ValueError(f"Give values of theta in [{least:g}, {spec.most_theta:g}].")
         signs = [np.sign(tau)] if (tau := self._record.values["tau"]) else spec.sides
-        return self._profile(spec, np.multiply.outer(signs, strength_of(thetas))).max(axis=0)
+        strengths = np.multiply.outer(signs, spec.theta_scale.strength_of(thetas - least))
+        return self._profile(spec, strengths).max(axis=0)
 
     @progress("Profile")
-    def _profile(self, spec: Specification, strengths: np.ndarray) -> np.ndarray:
+    def _profile(
+        self, spec: Specification, strengths: np.ndarray, along_theta: bool = False
+    ) -> np.ndarray:
         from ..uncertainty import Profile  # here, as a fit alone does not load SciPy's optimisers
 
-        profile = Profile(self._record._replace(spec=spec))
+        profile = Profile(self._record._replace(spec=spec), along_theta=along_theta)
         return profile.at_strength(strengths.ravel()).loglik.reshape(strengths.shape)
 
     @progress("Testing")
@@ -582,6 +598,7 @@ class FitResult:
             for k, (name, term) in enumerate(terms.names)
         ]
         findings = {name: getattr(self, name) for name in fields.split()}
+        findings["tail_dependence"] = self.tail_dependence._asdict()
         return to_json_values(findings | {"coefficients": coefficients})
 
     @progress("Saving")

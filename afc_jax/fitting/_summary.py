@@ -23,7 +23,8 @@ def coefficient_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str
     found, lines = wald_coefficients(fit, terms), []
     width = 2 + max(len(term) for _, term in terms.names)
     with np.errstate(over="ignore"):
-        columns = (found.estimate, np.exp(found.estimate), found.se, found.lower, found.upper)
+        factors = np.where(terms.are_logs, np.exp(found.estimate), np.nan)
+    columns = (found.estimate, factors, found.se, found.lower, found.upper)
     for owner, _ in fit.spec.slopes:
         lines.append(f"{fit.model.declared[owner].scale}: {meaning(owner)}")
         for k in (k for k, (name, _) in enumerate(terms.names) if name == owner):

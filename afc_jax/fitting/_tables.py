@@ -17,6 +17,7 @@ def coefficient_table(fit: FitRecord, level: float = 0.95) -> pd.DataFrame:
     table = pd.DataFrame(wald_coefficients(fit, terms, level)._asdict(), index)
     with np.errstate(over="ignore"):
         factors = np.exp(table[["estimate", "lower", "upper"]].to_numpy().T)
+    factors[:, ~terms.are_logs] = np.nan
     return table.assign(
         **dict(zip(("factor", "factor_lower", "factor_upper"), factors, strict=True))
     )

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ..data import Sample, terminal_members, with_survivors_counted
-from ..estimation import FitRecord, Terms, adjusted_sample, kendall_of
+from ..estimation import TIGHT, FitRecord, Terms, adjusted_sample, kendall_of, tails_of
 from ..kernels import in_float64, select_rows
+from ..model import TailDependence
 from ..uncertainty import (
     Association,
     association,
@@ -30,12 +31,12 @@ class Wording:
 
     def __init__(self, fit: FitRecord) -> None:
         self._fit, self._model = fit, fit.model
-        self._has_own_copula = "link" in fit.model.definitions and not fit.spec.is_independent
+        self._theta_has_the_sign = fit.model.link.is_signed and not fit.spec.is_independent
 
     @cached_property
     def _tau(self) -> float:
-        """Zero under independence. For a user's copula, the sign that a tau would have."""
-        if self._has_own_copula:
+        """Zero under independence. Where theta has the sign, the one that a tau would have."""
+        if self._theta_has_the_sign:
             return -float(np.sign(self.kendall_tau))
         return float(self._fit.values["tau"]) * (self._fit.strength != 0)
 
@@ -43,7 +44,9 @@ class Wording:
     def _sides(self) -> tuple[int, ...]:
         """The signs of tau that the model allows: a free tau's, or a fixed one's own."""
         spec = self._fit.spec
-        if spec.copula_parameters and spec.profiled not in self._fit.at_boundary:
+        if spec.model.theta in spec.copula_parameters and spec.model.link.is_signed:
+            return spec.directions
+        if spec.copula_parameters and not spec.sides and spec.profiled not in self._fit.at_boundary:
             return 1, -1
         return spec.sides or ((int(np.sign(self._tau)),) if self._tau else ())
 
@@ -52,6 +55,11 @@ class Wording:
     def kendall_tau(self) -> float:
         """Of the fitted model."""
         return kendall_of(self._model, self._fit.values)
+
+    @cached_property
+    @in_float64
+    def tail_dependence(self) -> TailDependence:
+        return tails_of(self._model, self._fit.values)
 
     @cached_property
     def _counted(self) -> Sample:
@@ -97,7 +105,11 @@ class Wording:
             )
         if "link" in self._model.definitions:
             return "Choose another link, such as link='frailty'."
-        return "Leave tau free." if "tau" in dict(self._fit.spec.fixed) else "Use dependence='any'."
+        fixed = dict(self._fit.spec.fixed)
+        deciding = "theta" if self._theta_has_the_sign else "tau"
+        if held := [name for name in ("kendall_tau", deciding) if name in fixed]:
+            return f"Leave {held[0]} free."
+        return "Use dependence='any'."
 
     def _infinite_terms(self) -> list[str]:
         fit, messages = self._fit, []
@@ -118,26 +130,48 @@ class Wording:
                 )
         return messages
 
+    def _count_thetas_beyond(self, share: float) -> int:
+        """The pairs whose estimated theta is past this share of the most that a fit allows."""
+        theta, spec = self._model.theta, self._fit.spec
+        if theta is None or theta.name not in spec.free:
+            return 0
+        return int(np.sum(spec.theta_scale.reach(self._fit.pair_values["theta"]) > share))
+
+    @property
+    def _end_of_theta(self) -> str:
+        theta, is_negative = self._model.declared["theta"], self._fit.values["theta"] < 0
+        end = theta.lower if is_negative else theta.upper
+        return f"{end:g}" if math.isfinite(end) else "minus infinity" if is_negative else "infinity"
+
     @property
     def _theta_runs_away(self) -> bool:
         fit = self._fit
-        if not (name := fit.spec.theta):
+        stopped = not fit.converged or ("theta" in fit.at_boundary and not fit.on_ridge)
+        return stopped and self._count_thetas_beyond(0.1) > 0
+
+    @property
+    def _runs_up_the_ridge(self) -> bool:
+        fit, spec = self._fit, self._fit.spec
+        if fit.converged or not spec.is_slowed or abs(fit.strength) == 1:
             return False
-        stopped = not fit.converged or (name in fit.at_boundary and not fit.on_ridge)
-        return stopped and bool(np.max(fit.pair_values[name]) > fit.spec.most_theta / 10)
+        coefficient = fit.estimates.coefficients[spec.free.index("theta")]
+        return bool(abs(spec.theta_scale.parameter.position(coefficient)) > TIGHT)
 
     @property
     def _ridge(self) -> str:
-        spec, findings = self._fit.spec, []
-        thetas = self._fit.pair_values[spec.theta] if spec.theta else np.ones(0)
-        if count := np.sum(thetas < 1e-4):
-            findings.append(f"has run to 0 for {count} of the pairs, which lack this dependence")
-        if count := np.sum(thetas > self._fit.spec.most_theta):
-            findings.append(f"runs away to infinity for {count} of the pairs")
+        spec, theta, findings = self._fit.spec, self._model.theta, []
+        thetas = self._fit.pair_values["theta"] if theta and not theta.is_signed else np.ones(0)
+        if theta and (count := np.sum(thetas < theta.origin + 1e-4)):
+            findings.append(
+                f"has run to {theta.origin:g} for {count} of the pairs, which lack this dependence"
+            )
+        if count := self._count_thetas_beyond(1):
+            findings.append(f"runs away to {self._end_of_theta} for {count} of the pairs")
         finding = " and ".join(findings) or "is undetermined for some pairs"
         return (
-            f"{spec.profiled} {finding}. Do not rely on its terms that have no standard error; the "
-            "other estimates hold. Merge that level with another, or use fit_bayes."
+            f"{spec.theta or spec.copula_parameters[0].name} {finding}. Do not rely on its terms "
+            "that have no standard error; the other estimates hold. Merge that level with "
+            "another, or use fit_bayes."
         )
 
     @property
@@ -164,11 +198,19 @@ class Wording:
     def warnings(self) -> tuple[str, ...]:
         """What must not go unnoticed."""
         fit, messages = self._fit, []
-        if self._theta_runs_away:
+        if self._runs_up_the_ridge:
             messages.append(
-                "theta runs away to infinity: the likelihood rises for ever as the columns move in "
-                "lockstep, so the fit did not converge. Do not rely on the estimates; see whether "
-                "one column is a copy or a function of the other, or many pairs are tied."
+                "theta runs away up a ridge, towards a singular law that puts some of the pairs "
+                "on one curve, so the fit did not converge. Do not rely on the estimates. Small "
+                "samples and tied times do this to a slowed copula: use "
+                f"link={fit.model.link.unslowed.name!r}."
+            )
+        elif self._theta_runs_away:
+            messages.append(
+                f"theta runs away to {self._end_of_theta}: the likelihood rises for ever as the "
+                "columns move in lockstep, so the fit did not converge. Do not rely on the "
+                "estimates; see whether one column is a copy or a function of the other, or many "
+                "pairs are tied."
             )
         elif not fit.converged:
             fewer_terms = ", or fewer terms" if fit.spec.slopes else ""
@@ -201,7 +243,7 @@ class Wording:
     @property
     def blind_spot(self) -> tuple[str, ...]:
         """For the test of independence, which looks only where the model can go."""
-        free = self._fit.spec.with_dependence("any").sides or (1, -1)
+        free = self._fit.spec.with_dependence("any").directions
         if not self._has_other_sign(self._sides or free):
             return ()
         return (
@@ -214,7 +256,8 @@ class Wording:
     def _reach(self) -> tuple[str, ...]:
         """Whether the data's dependence is clearly beyond what any tau gives."""
         fit = self._fit
-        if fit.spec.theta or not (self._sides and fit.converged):
+        reaches_any = fit.model.theta is not None and "theta" in fit.spec.free
+        if reaches_any or not (self._sides and fit.converged):
             return ()
         if fit.spec.copula_parameters and fit.spec.profiled not in fit.at_boundary:
             return ()
@@ -223,11 +266,9 @@ class Wording:
         reach = exceeded_reach(self._sample, self._association, self._model, fit.values)
         if reach is None:
             return ()
-        remedy = (
-            "Leave theta free."
-            if fit.spec.tau_is_a_sign
-            else "link='frailty' reaches any strength."
-        )
+        remedy = "link='frailty' reaches any strength."
+        if fit.model.theta and "theta" not in fit.model.link.held:
+            remedy = f"Leave {'theta' if 'theta' in dict(fit.spec.fixed) else 'kendall_tau'} free."
         return (
             f"The data's dependence{self._quoted_kendall} is stronger than the {fit.spec.label} "
             f"model can express (a Kendall's tau of {reach:.2f} at most), so it understates how "
@@ -277,16 +318,21 @@ class Wording:
             )
         if "tau" in fit.at_boundary:
             meaning = "no dependence that this model can express improves the fit"
-            if tau:
+            if tau and fit.spec.is_slowed:
+                meaning = (
+                    f"slowing does not improve on the plain {fit.model.link.unslowed.name} link"
+                )
+            elif tau:
                 kind = "negative" if tau > 0 else "positive"
                 meaning = f"the strongest {kind} dependence that this model can express"
             notes.append(
-                f"tau = {tau:g} is on the boundary: {meaning}. It has no Wald standard error."
+                f"tau = {fit.params['tau']:g} is on the boundary: {meaning}. It has no Wald "
+                "standard error."
             )
-        if fit.spec.theta in fit.at_boundary and not tau:
+        if fit.model.theta and "theta" in fit.at_boundary and not (tau or fit.spec.is_slowed):
             notes.append(
-                "theta = 0 is on the boundary: no dependence that this model can express improves "
-                "the fit. It has no Wald standard error."
+                f"theta = {fit.model.theta.origin:g} is on the boundary: no dependence that this "
+                "model can express improves the fit. It has no Wald standard error."
             )
         for name in (name for name in fit.at_boundary if name in fit.params and fit.converged):
             if (parameter := fit.model.declared[name]).independence is None and fit.params[
@@ -328,8 +374,11 @@ class Wording:
             meaning += f" of {' and '.join(columns) if is_both else columns[member.column]}"
         if "link" in self._model.definitions and name in self._model.dependence_names[1:]:
             meaning = f"parameter of {spec.link}" + (", unused" if spec.is_independent else "")
-        if self._has_own_copula and name == "tau":
+        if self._theta_has_the_sign and name == "tau" and not spec.sides:
             meaning = "-1 joins the survivals by the copula, and 1 mirrors it"
+        if name == "tau" and spec.sides and self._model.link.is_slowed:
+            meaning = "slowing; a size of 1 is the plain copula"
+            meaning += "" if self._model.link.is_signed else ", and below 0 is positive"
         if name in spec.constants:
             return f"{meaning} (fixed)"
         if name == "tau" and spec.tau_is_a_sign:
@@ -347,7 +396,7 @@ class Wording:
         return "{:.3f} to {:.3f} among the pairs".format(*sorted([min(found), max(found)], key=abs))
 
     def _dependence_line(self) -> str:
-        if self._has_own_copula and abs(self.kendall_tau) < 1e-5:
+        if self._theta_has_the_sign and abs(self.kendall_tau) < 1e-5 and len(self._sides) != 1:
             return "The fit has no dependence: Kendall's tau 0."
         if self._tau:
             kind = "negative" if self._tau > 0 else "positive"
@@ -360,10 +409,21 @@ class Wording:
             return f"The fit has {kind} dependence: Kendall's tau {size}{self._where(*shapes)}."
         if not self._sides:
             return "The fit holds tau at 0."
+        name = self._fit.spec.profiled or self._fit.spec.strength
+        found = f"The fit has {name} = {self._model.declared[name].origin:g}"
         if len(self._sides) == 2:
-            return f"The fit has {self._fit.spec.strength} = 0."
+            return f"{found}."
         unseen = "positive" if self._sides == (1,) else "negative"
-        return f"The fit has {self._fit.spec.strength} = 0, and cannot show {unseen} dependence."
+        return f"{found}, and cannot show {unseen} dependence."
+
+    def _tail_lines(self) -> list[str]:
+        if not self._tau < 0:
+            return []
+        early, late = self.tail_dependence
+        where = self._where(
+            *(name for name in self._model.declared if name not in self._model.rates)
+        )
+        return [f"Tail dependence{where}: {early:.3f} among early failures, {late:.3f} among late."]
 
     def summary(self) -> str:
         fit = self._fit
@@ -383,6 +443,7 @@ class Wording:
         lines += [
             "",
             self._dependence_line(),
+            *self._tail_lines(),
             f"log-likelihood {fit.loglik:.3f}   AIC {fit.aic:.3f}   BIC {fit.bic:.3f}   "
             + ("converged" if fit.converged else "NOT CONVERGED"),
         ]

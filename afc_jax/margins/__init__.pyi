@@ -10,7 +10,11 @@ from ._law import Hazards as Hazards
 from ._law import MarginLaw as MarginLaw
 from ._named import NamedMargin as NamedMargin
 from ._named import TimeMargin as TimeMargin
+from ._normal import LOG_ROOT_2_PI as LOG_ROOT_2_PI
+from ._normal import normal_hazards as normal_hazards
+from ._normal import normal_score as normal_score
 from ._parameter import Bundle as Bundle
+from ._parameter import Correlation as Correlation
 from ._parameter import Parameter as Parameter
 from ._parameter import bundled as bundled
 from ._quadrature import exponential_rule as exponential_rule
@@ -27,6 +31,7 @@ from ._special import log_ceiling as log_ceiling
 from ._special import log_failure as log_failure
 from ._special import met_the_ceiling as met_the_ceiling
 from ._special import open_uniform as open_uniform
+from ._special import smallest_safe as smallest_safe
 from ._special import softpluses as softpluses
 from ._special import underflow_to_zero as underflow_to_zero
 from ._user import Margin as Margin

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ class Parameter:
     Fits and formulas work with its coefficient, which has no bounds: the value itself, the log of
     its distance from one bound, or the logit of its place between two. These are numpyro's choices.
     `independence` is the value at which a link's parameter leaves X and Y independent, if known.
+    `halfway` sets the scale of its `position`.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Parameter:
     upper: float = math.inf
     closed: bool = False
     independence: float | None = None
+    halfway: float | None = None
 
     @property
     def bounds(self) -> list[float]:
@@ -41,6 +43,23 @@ class Parameter:
     def falls(self) -> bool:
         """Whether it does as its coefficient rises."""
         return self.lower == -math.inf and self.upper < math.inf
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether it reaches out on both sides of a middle, where its coefficient is 0."""
+        return not self.bounds or self.independence not in (None, *self.bounds)
+
+    @property
+    def origin(self) -> float:
+        """The formulas take its distance from here, which keeps the digits of weak dependence."""
+        return self.independence or 0.0
+
+    @property
+    def from_origin(self) -> "Parameter":
+        """That distance, which has the same coefficient."""
+        return (
+            replace(self, lower=self.lower - self.origin, independence=0.0) if self.origin else self
+        )
 
     @property
     def range(self) -> str:
@@ -83,3 +102,52 @@ class Parameter:
         if self.bounds:
             return value - self.bounds[0], value - self.bounds[0]
         return 1 + 0 * value, 0 * value
+
+    @property
+    def unit(self) -> float:
+        """At a `position` of 1/2, its coefficient if it is signed, and otherwise e to that."""
+        return self.halfway or (5.0, 2.0, 1.0)[len(self.bounds)]
+
+    def position(self, coefficient: Any) -> Any:
+        """Its place in its range: from 0 to 1, or from -1 if it is signed.
+
+        For a built-in copula that is Kendall's tau, or nearly.
+        """
+        size = coefficient if self.is_signed else np.exp(coefficient)
+        return size / (np.abs(size) + self.unit)
+
+    @np.errstate(divide="ignore")
+    def coefficient_at(self, position: Any) -> Any:
+        """The inverse of `position`, which may be infinite."""
+        size = self.unit * np.divide(position, np.maximum(1 - np.abs(position), 0))
+        return size if self.is_signed else np.log(np.maximum(size, 0))
+
+
+@dataclass(frozen=True)
+class Correlation(Parameter):
+    """Between -1 and 1, with Fisher's z as its coefficient."""
+
+    @property
+    def scale(self) -> str:
+        return f"atanh {self.name}"
+
+    def coefficient(self, value: Any, xp: Any = np) -> Any:
+        return xp.arctanh(value)
+
+    def value(self, coefficient: Any, xp: Any = np) -> Any:
+        # Beyond this it would round to a bound, where there is no law.
+        most = -0.45 * math.log(np.finfo(xp.asarray(coefficient + 0.0).dtype).eps)
+        return xp.tanh(
+            xp.where(xp.isinf(coefficient), coefficient, xp.clip(coefficient, -most, most))
+        )
+
+    def derivatives(self, value: Any) -> tuple[Any, Any]:
+        slope = (1 - value) * (1 + value)
+        return slope, -2 * value * slope
+
+    def position(self, coefficient: Any) -> Any:
+        """Kendall's tau of normal scores."""
+        return np.arctan(np.sinh(coefficient)) * (2 / math.pi)
+
+    def coefficient_at(self, position: Any) -> Any:
+        return np.arcsinh(np.tan(np.clip(position, -1, 1) * (math.pi / 2)))

@@ -5,7 +5,7 @@ distribution function. Given X, p has the mixture of the copula's two `Condition
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -19,7 +19,6 @@ from ..margins import (
     Hazards,
     MarginLaw,
     Parameter,
-    exponential_rule,
     log1mexp,
     open_uniform,
     probability_rule,
@@ -30,13 +29,16 @@ from ._link import Link
 from ._mixture import Part, observed_term
 from ._parameters import Flags, MarginValues, Parameters
 from ._stages import Stages, Term
-from .copulas._law import CopulaLaw, mirrored
+from .copulas._law import CopulaLaw, mirrored, zeros_like
 
 
-def _margin_terms(
+def margin_terms(
     margin: MarginLaw, log_y: Array, censored: Flags, v: Array, shape: Bundle
 ) -> tuple[Array, Array]:
-    """What the likelihood needs of Y's margin: its log density if Y is seen, and its log odds."""
+    """What the likelihood needs of Y's margin: its log density if Y is seen, and its log odds.
+
+    For X's log odds the same compiled stage serves.
+    """
     term = margin.log_density(v, shape) - log_y
     if censored is not None:
         term = jnp.where(censored[1], 0.0, term)
@@ -48,12 +50,13 @@ def _copula_term(
     positive: Array,
     censored: Flags,
     log_odds: Array,
-    hazard: Array,
+    slowed: Array,
     log_ratio: Array,
     theta: Bundle,
 ) -> Array:
     """Y's part of the log-likelihood, less its own log density where it is seen."""
-    law = copula.conditional(hazard, mirrored(positive, log_odds), theta)
+    conditional = copula.at_odds if copula.reads_odds else copula.conditional
+    law = conditional(slowed, mirrored(positive, log_odds), theta)
 
     def survival() -> Part:
         return Part._make(jnp.where(positive, *pair) for pair in zip(*law[:2], strict=True))
@@ -103,12 +106,11 @@ class _Given(MarginLaw):
         return self.log_time_at_odds(hazard + log1mexp(hazard), shape)
 
     def tail_index(self, shape: _Condition) -> Array:
-        index = self._own.tail_index(shape.own) + self.zeros(shape)
-        if shape.log_ratio is None:
-            return index
-        # At tau = -1 only the second part is left, and its tail may be lighter.
-        alone = shape.positive & (shape.log_ratio >= 0)
-        return jnp.where(alone, index * self._copula.second_power(shape.theta), index)
+        own, theta, positive, hazard, log_ratio = shape
+        # At |tau| = 1 only the second part is left, and its tail may be lighter.
+        alone = jnp.zeros((), bool) if log_ratio is None else log_ratio >= 0
+        power = self._copula.tail_power(hazard, theta, positive, alone)
+        return self._own.tail_index(own) * power + self.zeros(shape)
 
     def bulk(self, shape: _Condition) -> tuple[Array, Array]:
         return self._own.bulk(shape.own)
@@ -119,16 +121,19 @@ class _Given(MarginLaw):
 
 @dataclass(frozen=True)
 class CopulaLink(Link[MarginLaw]):
-    """A copula, with what a fit `estimates` as its strength and what it keeps `held`."""
+    """A copula. A fit estimates its parameters, and tau if it is `slowed`.
+
+    With a `held_theta`, it estimates tau alone.
+    """
 
     copula: CopulaLaw
     title: str
-    estimates: str = "tau"
-    held: tuple[tuple[str, float], ...] = (("tau", -1.0),)
+    slowed: bool = False
+    held_theta: float | None = None
 
     @property
     def name(self) -> str:
-        return self.title
+        return f"slowed-{self.title}" if self.slowed else self.title
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -136,11 +141,28 @@ class CopulaLink(Link[MarginLaw]):
 
     @property
     def defaults(self) -> Mapping[str, float]:
-        return dict(self.held)
+        return {"tau": -1.0} if self.held_theta is None else {"theta": self.held_theta}
+
+    @property
+    def held(self) -> Mapping[str, float]:
+        is_held = self.held_theta is not None or (self.is_signed and not self.slowed)
+        return self.defaults if is_held else {}
 
     @property
     def strength(self) -> str:
-        return self.estimates
+        return "tau" if self.slowed or self.held else "theta"
+
+    @property
+    def is_signed(self) -> bool:
+        return self.copula.is_signed
+
+    @property
+    def is_slowed(self) -> bool:
+        return self.slowed
+
+    @property
+    def unslowed(self) -> "CopulaLink":
+        return replace(self, slowed=False)
 
     @property
     def general(self) -> "CopulaLink":
@@ -149,6 +171,10 @@ class CopulaLink(Link[MarginLaw]):
     @property
     def starts(self) -> np.ndarray:
         return self.copula.starts
+
+    @property
+    def reads_odds(self) -> bool:
+        return self.copula.reads_odds
 
     def allows_positive(self, margin: MarginLaw) -> bool:
         return True
@@ -159,13 +185,13 @@ class CopulaLink(Link[MarginLaw]):
         margin: MarginLaw,
         p: Parameters,
         log_y: Array,
-        hazard: Term,
+        slowed: Term,
         log_ratio: Term,
         censored: Flags,
     ) -> Term:
         v = stages.constant(log_y) + p.y.log_rate
-        term, log_odds = stages.run(_margin_terms, margin, log_y, censored, v=v, shape=p.y.shape)
-        inputs = {"log_odds": log_odds, "hazard": hazard, "log_ratio": log_ratio, "theta": p.theta}
+        term, log_odds = stages.run(margin_terms, margin, log_y, censored, v=v, shape=p.y.shape)
+        inputs = {"log_odds": log_odds, "slowed": slowed, "log_ratio": log_ratio, "theta": p.theta}
         return term + stages.run(_copula_term, self.copula, p.positive, censored, **inputs)
 
     def y_interval_parts(
@@ -193,26 +219,36 @@ class CopulaLink(Link[MarginLaw]):
         return margin.log_time_at_odds(mirrored(p.positive, found), p.y.shape) - p.y.log_rate
 
     def log_mean_ratio(self, margin: MarginLaw, p: Parameters, hazard: Array) -> Array:
-        # The mean is taken over Y's conditional quantiles, which have no kink at a large theta.
-        # Taking Y's own mean by the same rule cancels its error where the dependence is weak.
-        law, (_, shape) = self.given(margin, p, jnp.concatenate([0 * hazard[:1], hazard]))
         centre = lax.stop_gradient(margin.log_centre(p.y.shape))
 
-        def add_node(total: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
-            u = law.log_time_at_odds(node[0], shape)
-            return jnp.logaddexp(total, node[1] + (u - centre)), None
+        def log_time(log_odds: Array) -> Array:
+            return margin.log_time_at_odds(mirrored(p.positive, log_odds), p.y.shape) - centre
 
-        nothing = law.zeros(shape) - jnp.finfo(hazard.dtype).max / 8
-        rule = exponential_rule(1 / 8, margin.heavy_tailed, 0, hazard.dtype)
-        log_means = lax.scan(jax.checkpoint(add_node), nothing, rule)[0]
-        return log_means[1:] - log_means[0]
+        hazard += margin.zeros(p.y.shape) + zeros_like(p.theta) + 0 * p.positive
+        return self.copula.log_mean_ratio(
+            log_time, margin.heavy_tailed, hazard, p.theta, p.positive
+        )
 
     def mean_growth(self, margin: MarginLaw, p: Parameters) -> Array:
-        growth = self.copula.quantile_power(p.theta) / margin.tail_index(p.y.shape)
-        return jnp.where(p.positive, growth, 0.0)
+        return self.copula.mean_growth(margin.tail_index(p.y.shape), p.theta, p.positive)
 
     def kendall_reach(self, margin: MarginLaw, p: Parameters) -> Array:
         return (2 * p.positive - 1) * self.copula.kendall_tau(p.theta)
+
+    def theta_at(self, kendall: Array) -> Array:
+        return self.copula.theta_at(kendall) + self.parameters[0].origin
+
+    @property
+    def has_constant_concordance(self) -> bool:
+        return self.copula.has_constant_concordance
+
+    def concordance(self, margin: MarginLaw, p: Parameters, hazards: Array) -> Array:
+        return (2 * p.positive - 1) * self.copula.concordance(hazards, p.theta)
+
+    def tail_dependence(
+        self, margin: MarginLaw, p: Parameters, log_ratios: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
+        return self.copula.tail_dependence(log_ratios, p.theta, p.positive)
 
     def survival_excess(self, margin: MarginLaw, p: Parameters, hazards: Array) -> Array:
         nodes, weights = probability_rule(hazards.ndim - 1, hazards.dtype)

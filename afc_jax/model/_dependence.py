@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -117,19 +118,19 @@ def tau_for_relative_covariance(model: Model, p: Parameters, target: Array) -> A
 
 
 @_per_model
-def theta_for_relative_covariance(model: Model, p: Parameters, target: Array, most: float) -> Array:
-    """Likewise the frailty link's theta, up to `most`, where tau is -1 or 1 as `target` demands."""
+def kendall_for_relative_covariance(
+    model: Model, p: Parameters, target: Array, most: float
+) -> Array:
+    """Likewise the Kendall's tau of an unslowed copula, up to `most` in size."""
+    origin = model.link.parameters[0].origin
 
-    def theta_at(log_strength: Array) -> Array:
-        """Kendall's tau is the strength's share of the most that it can be."""
-        kendall = jnp.exp(log_strength) * most / (most + 2)
-        return 2 * kendall / (1 - kendall)
-
-    def log_size(log_strength: Array) -> Array:
-        at = p._replace(log_tau=0 * target, theta=theta_at(log_strength), positive=target > 0)
+    def log_size(log_share: Array) -> Array:
+        # Where theta has a sign, its negative is the copula's mirror image.
+        theta = model.link.theta_at(most * jnp.exp(log_share)) - origin
+        at = p._replace(log_tau=0 * target, theta=theta, positive=target > 0)
         return jnp.log(jnp.abs(relative_covariance(model, at)))
 
-    return theta_at(_strength_for(log_size, jnp.abs(target)))
+    return jnp.sign(target) * most * jnp.exp(_strength_for(log_size, jnp.abs(target)))
 
 
 def _at_quantiles(margin: MarginLaw, shape: Bundle, log_tau: Array) -> tuple[Exposure, Array]:
@@ -140,16 +141,64 @@ def _at_quantiles(margin: MarginLaw, shape: Bundle, log_tau: Array) -> tuple[Exp
 
 
 @_per_model
-def _second_part_weight(margin: MarginLaw, shape: Bundle, log_tau: Array) -> Array:
-    """2 E[F0(X) r(X)]."""
+def _second_part_rule(margin: MarginLaw, shape: Bundle, log_tau: Array) -> tuple[Array, ...]:
+    """Slowed hazards, their weights in 2 E[F0(X) r(X) ...], and the sum of those."""
     exposure, weights = _at_quantiles(margin, shape, log_tau + margin.zeros(shape))
-    return 2 * jnp.sum(weights * jnp.exp(exposure.log_ratio), axis=0)
+    weights = 2 * weights * jnp.exp(exposure.log_ratio)
+    return exposure.slowed_hazard, weights, weights.sum(axis=0)
 
 
-def kendall_tau(model: Model, p: Parameters) -> Array:
-    """4 E[S(X, Y)] - 1, which splits into a factor from X and one from Y."""
-    weight = _second_part_weight(model.x.general, p.x.shape, p.log_tau)
-    return model.link.kendall_reach(model.y, p) * weight
+def kendall_tau(model: Model, p: Parameters, is_slowed: bool = True) -> Array:
+    """4 E[S(X, Y)] - 1, which is 2 E[F0(X) r(X) concordance].
+
+    X's margin and the link each compile alone, and neither does where |tau| is known to be 1.
+    """
+    link, reach = model.link, model.link.kendall_reach(model.y, p)
+    if not is_slowed:
+        return reach
+    if link.has_constant_concordance:
+        return reach * _second_part_rule(model.x.general, p.x.shape, p.log_tau)[2]
+    hazards, weights, _ = _second_part_rule(
+        model.x.general, p.x.shape, p.log_tau + _zeros(model, p)
+    )
+    found = jnp.sum(weights * link.concordance(model.y, p, hazards), axis=0)
+    return found + lax.stop_gradient(jnp.where(p.log_tau == 0, reach - found, 0.0))
+
+
+class TailDependence(NamedTuple):
+    """How often the members' extreme lives coincide. Each is 0 under independence.
+
+    Attributes
+    ----------
+    early
+        The chance that Y is among the first share q to fail, given that X is, as q vanishes.
+    late
+        Likewise among the last.
+
+    Examples
+    --------
+    >>> from afc_jax import AFCExponential
+    >>> tails = AFCExponential(1.0, 2.0, link="gumbel", theta=2.0).tail_dependence
+    >>> round(float(tails.early), 3), float(tails.late)
+    (0.586, 0.0)
+    """
+
+    early: Any
+    late: Any
+
+
+@_per_model
+def tail_dependence(model: Model, p: Parameters) -> TailDependence:
+    margin, shape, zeros = model.x, p.x.shape, _zeros(model, p)
+    eps = float(jnp.finfo(zeros.dtype).eps)
+    if isinstance(margin, NamedMargin):
+        origin = zeros - eps**-0.4
+    else:  # whose formula may not reach as far
+        origin = margin.log_quantile(zeros + eps**0.5, shape)
+    is_slowed, index = p.log_tau < 0, margin.tail_index(shape)
+    early = jnp.where(is_slowed, margin.exposure(origin, p.log_tau, shape).log_ratio, 0.0)
+    late = jnp.where(is_slowed, jnp.minimum(index, eps**-2) * p.log_tau, 0.0)
+    return TailDependence(*model.link.tail_dependence(model.y, p, (early + zeros, late + zeros)))
 
 
 @_per_model

@@ -33,7 +33,7 @@ def narrowest(like: Array) -> float:
     return 2.5 * float(jnp.finfo(like.dtype).eps) ** 0.25
 
 
-def _within(value: Array, low: float, high: float) -> Array:
+def bounded(value: Array, low: float, high: float) -> Array:
     """Unlike `clip`, it keeps the whole slope on a bound."""
     return jnp.where(value < low, low, jnp.where(value > high, high, value))
 
@@ -84,7 +84,7 @@ class CensoringInterval(NamedTuple):
         low = jnp.where(open_below, -big, log_odds[0])
         open_above = self.censored | ((log_odds[1] > big) & (low < big / 2))
         high = jnp.where(open_above, big, log_odds[1])
-        gap = jnp.where(open_below | open_above, big, _within(high - low, 0.0, big))
+        gap = jnp.where(open_below | open_above, big, bounded(high - low, 0.0, big))
         narrow = (gap < narrowest(gap)) | ((self.span == 0) & ~self.censored)
         log_rise = log1mexp(jnp.where(narrow, 1.0, gap))
         log_probability = jnp.where(
@@ -100,7 +100,8 @@ class Share(NamedTuple):
 
     log_probability: Array  # or the log density of a time that is seen
     log_odds: Array  # of failure, at the end that the hazard starts from
-    before: Array  # the hazard there
+    last_odds: Array  # and at the other
+    before: Array  # the hazard at the first
     within: Array
     #: Of failing within it, having reached it; less a term that the rate does not change.
     log_chance: Array
@@ -114,19 +115,18 @@ def share_of(
     first, last = jnp.where(upright, mass.low, -mass.high), jnp.where(upright, mass.high, -mass.low)
     before, big = softpluses(first)[0], far(u)
     within, log_rates = (
-        _within(softpluses(last)[0] - before, 0.0, big),
+        bounded(softpluses(last)[0] - before, 0.0, big),
         margin.hazards(ends, shape).log_rate,
     )
     # Leaving that term out keeps the digits of an r near 1.
     log_chance = jnp.where(
         mass.narrow,
         (log_rates[0] + log_rates[1] + within) / 2,
-        _within(last - before, -big, big)
+        bounded(last - before, -big, big)
         + (mass.log_rise - interval.log_width - margin.log_hazard_scale(shape)),
     )
-    return Share(
-        mass.log_probability, jnp.where(upright, first, -first), before, within, log_chance
-    )
+    odds = jnp.where(upright, first, -first), jnp.where(upright, last, -last)
+    return Share(mass.log_probability, *odds, before, within, log_chance)
 
 
 def _tilt_across(change: Array, rise: Array, within: Array, growth: Array, mean: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from jax import Array
@@ -29,13 +29,33 @@ class Link(ABC, Generic[_Y]):
 
     @property
     def defaults(self) -> Mapping[str, float]:
-        """The values that need not be given. A fit holds them, unless it takes tau for a sign."""
+        """The values that a distribution need not be given."""
+        return {}
+
+    @property
+    def held(self) -> Mapping[str, float]:
+        """Those of them that a fit does not estimate."""
         return {}
 
     @property
     def strength(self) -> str:
         """What a fit moves to either side of independence. If it is not tau, tau is a sign."""
         return "tau"
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether its own parameters give the sign of the dependence, so that tau need not."""
+        return False
+
+    @property
+    def is_slowed(self) -> bool:
+        """Whether a fit estimates tau beside its own parameters."""
+        return False
+
+    @property
+    def unslowed(self) -> "Link[_Y]":
+        """If it `is_slowed`, the link that holds tau's size instead."""
+        return self
 
     @property
     def general(self) -> "Link[_Y]":
@@ -53,6 +73,11 @@ class Link(ABC, Generic[_Y]):
 
     # The likelihood
 
+    @property
+    def reads_odds(self) -> bool:
+        """Whether it needs X's log odds, which tell apart ages whose hazard underflows."""
+        return False
+
     @abstractmethod
     def y_term(
         self,
@@ -60,11 +85,11 @@ class Link(ABC, Generic[_Y]):
         margin: _Y,
         p: Parameters,
         log_y: Array,
-        hazard: Term,
+        slowed: Term,
         log_ratio: Term,
         censored: Flags,
     ) -> Term:
-        """Y's part of the log-likelihood."""
+        """Y's part of the log-likelihood. `slowed` is `hazard`, unless the link `reads_odds`."""
 
     @abstractmethod
     def y_interval_parts(
@@ -106,6 +131,28 @@ class Link(ABC, Generic[_Y]):
     @abstractmethod
     def kendall_reach(self, margin: _Y, p: Parameters) -> Array:
         """Kendall's tau at |tau| = 1, where X's margin plays no part."""
+
+    def theta_at(self, kendall: Any) -> Array:
+        """The value of its one parameter at which the `kendall_reach` of a tau of -1 is this."""
+        raise NotImplementedError
+
+    @property
+    def has_constant_concordance(self) -> bool:
+        """Whether `concordance` is `kendall_reach` at every hazard, and so is never called."""
+        return True
+
+    def concordance(self, margin: _Y, p: Parameters, hazards: Array) -> Array:
+        """2 P(Y is shorter where X failed than where it survived) - 1, at |tau| = 1."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def tail_dependence(
+        self, margin: _Y, p: Parameters, log_ratios: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
+        """Of early and of late failures.
+
+        `log_ratios` are the limits of log((1 - u) / (1 - F0)) at 0 and of log(F0 / u) at infinity.
+        """
 
     @abstractmethod
     def survival_excess(self, margin: _Y, p: Parameters, hazards: Array) -> Array:

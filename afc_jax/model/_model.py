@@ -30,8 +30,8 @@ from ..margins import (
     bundled,
     margin_of,
 )
-from ._copula_link import CopulaLink
-from ._interval_censoring import CensoringInterval, interval_mixture, share_of
+from ._copula_link import CopulaLink, margin_terms
+from ._interval_censoring import CensoringInterval, far, interval_mixture, share_of
 from ._link import Link
 from ._member import Member, NamedMember, member_of, twin_of
 from ._parameters import Flags, Parameters, Values, stand_in_for_zero
@@ -131,6 +131,11 @@ class Model:
         return "tau", *(each.name for each in self.link.parameters)
 
     @property
+    def theta(self) -> Parameter | None:
+        """A built-in copula's parameter."""
+        return next((each for each in self.link.parameters if each.independence is not None), None)
+
+    @property
     def allows_positive(self) -> bool:
         return self.link.allows_positive(self.y)
 
@@ -172,10 +177,14 @@ class Model:
 
     # Its parameters
 
+    def from_origins(self, values: Values) -> dict[str, Any]:
+        moved = (each for each in self.link.parameters if each.origin)
+        return {**values, **{each.name: values[each.name] - each.origin for each in moved}}
+
     def arranged(
         self, inner: Mapping[str, Any], positive: Any, constant: Callable[[float], Any]
     ) -> Parameters:
-        """From the parameters by name, with the log of each rate and of |tau|."""
+        """From the parameters `from_origins`, with the log of each rate and of |tau|."""
         x, y = (member.arranged(inner, constant) for member in self.members)
         theta = bundled([inner[each.name] for each in self.link.parameters])
         return Parameters(x, y, inner["tau"], theta, positive)
@@ -185,9 +194,13 @@ class Model:
     ) -> Parameters:
         """Margins that declare no parameters are given their `shapes`."""
         dtype = dtype or jnp.result_type(float, *(values[name] for name in self.declared))
-        inner = {name: jnp.asarray(values[name], dtype) for name in self.declared}
+        inner = self.from_origins(
+            {name: jnp.asarray(values[name], dtype) for name in self.declared}
+        )
         inner |= {name: jnp.log(inner[name]) for name in self.rates}
-        for name in (each.name for each in self.link.parameters if each.independence == 0):
+        for name in (
+            each.name for each in self.link.parameters if each.independence == each.lower == 0
+        ):
             least = stand_in_for_zero(dtype)
             inner[name] = jnp.where(inner[name] < least, inner[name] + least, inner[name])
         tau = inner["tau"]
@@ -240,9 +253,14 @@ class Model:
         term, hazard, log_ratio = stages.run(
             _x_terms, self.x, log_x, censored, using, u=u, shape=p.x.shape, log_tau=p.log_tau
         )
+        slowed, at_zero = hazard, 0.0
+        if self.link.reads_odds:
+            inputs = {"v": u + p.log_tau, "shape": p.x.shape}
+            slowed = stages.run(margin_terms, self.x, log_x, censored, **inputs)[1]
+            at_zero = -far(log_x)
         if unknown is not None:
-            term, hazard = (jnp.where(unknown[0], 0.0, each) for each in (term, hazard))
-        y_term = self.link.y_term(stages, self.y, p, log_y, hazard, log_ratio, censored)
+            term, slowed = jnp.where(unknown[0], 0.0, term), jnp.where(unknown[0], at_zero, slowed)
+        y_term = self.link.y_term(stages, self.y, p, log_y, slowed, log_ratio, censored)
         return term + (y_term if unknown is None else jnp.where(unknown[1], 0.0, y_term))
 
     def interval_log_likelihood(
@@ -264,10 +282,8 @@ class Model:
             own = slowed = stages.run(share_of, self.x, x, upright, u=u, shape=shape)
             log_ratio = stages.constant(np.zeros(upright.shape))
         else:
-            both = (u, u + p.log_tau)
-            own, slowed = stages.run_twice(
-                share_of, self.x, x, upright, twice="u", u=both, shape=shape
-            )
+            both = [{"u": u}, {"u": u + p.log_tau}]
+            own, slowed = stages.run_for_each(share_of, self.x, x, upright, each=both, shape=shape)
             log_ratio = slowed.log_chance - own.log_chance
         first, log_tilt, spent = self.link.y_interval_parts(stages, self.y, p, y, slowed)
         mixture = stages.run(

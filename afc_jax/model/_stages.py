@@ -5,7 +5,8 @@ composition serves numpyro, which wants values, and the fits, which differentiat
 own inputs and may compile it alone.
 """
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -20,6 +21,7 @@ Term = Any
 #: Takes the margin or copula that owns it if any, then what it is not differentiated in, then its
 #: inputs by name.
 Stage = Callable[..., Any]
+Cases = Sequence[Mapping[str, Term]]
 
 
 class Stages:
@@ -32,12 +34,13 @@ class Stages:
     def run(self, stage: Stage, owner: Any, *context: Any, **inputs: Term) -> Any:
         return stage(owner, *context, **inputs) if owner else stage(*context, **inputs)
 
-    def run_twice(
-        self, stage: Stage, owner: Any, *context: Any, twice: str, **inputs: Term
-    ) -> tuple[Any, Any]:
-        """The input `twice` is a pair. One call for both compiles once."""
-        both = self.run(stage, owner, *context, **inputs | {twice: jnp.stack(inputs[twice])})
-        return jax.tree.map(lambda each: each[0], both), jax.tree.map(lambda each: each[1], both)
+    def run_for_each(
+        self, stage: Stage, owner: Any, *context: Any, each: Cases, **inputs: Term
+    ) -> list[Any]:
+        """Once for `each` set of further inputs. One call for them all compiles once."""
+        stacked = {name: jnp.stack([case[name] for case in each]) for name in each[0]}
+        found = self.run(stage, owner, *context, **inputs, **stacked)
+        return [jax.tree.map(operator.itemgetter(k), found) for k in range(len(each))]
 
     def run_by_hand(self, stage: Callable[..., Jet], *context: Any, **inputs: Term) -> Term:
         """A stage that gives its own derivatives, being too simple to repay a compilation."""

@@ -16,6 +16,9 @@ from ._parameters import Flags, MarginValues, Parameters
 from ._stages import Stages, Term
 from ._time_mixture import MixtureShape, TimeMixture, log_survival_ratio
 
+#: At this log time a tail that is a power is one to rounding error.
+_POWER_TAIL = 40.0
+
 
 def _y_term(
     margin: TimeMargin,
@@ -95,11 +98,11 @@ class TimeLink(Link[TimeMargin]):
         margin: TimeMargin,
         p: Parameters,
         log_y: Array,
-        hazard: Term,
+        slowed: Term,
         log_ratio: Term,
         censored: Flags,
     ) -> Term:
-        v = stages.constant(log_y) + p.y.log_rate + _speedup(stages, margin, p, hazard)
+        v = stages.constant(log_y) + p.y.log_rate + _speedup(stages, margin, p, slowed)
         return stages.run(
             _y_term, margin, log_y, p.positive, censored, v=v, shape=p.y.shape, log_ratio=log_ratio
         )
@@ -108,12 +111,12 @@ class TimeLink(Link[TimeMargin]):
         self, stages: Stages, margin: TimeMargin, p: Parameters, y: CensoringInterval, x: Share
     ) -> tuple[Term, Term, Array]:
         v = stages.constant(y.log_time) + p.y.log_rate + _speedup(stages, margin, p, x.before)
-        ends, shape = (v, v + _speedup(stages, margin, p, x.within)), p.y.shape
-        parts = stages.run_twice(
-            _interval_part, margin, y, p.positive, twice="u", u=ends, shape=shape
+        ends, shape = [{"u": v}, {"u": v + _speedup(stages, margin, p, x.within)}], p.y.shape
+        start, end = stages.run_for_each(
+            _interval_part, margin, y, p.positive, each=ends, shape=shape
         )
         growth = stages.run(_tilt_growth, margin, p.positive, within=x.within, shape=shape)
-        return across_interval(stages, *parts, x.within, growth)
+        return across_interval(stages, start, end, x.within, growth)
 
     def given(
         self, margin: TimeMargin, p: Parameters, hazard: Array, log_ratio: Array | None = None
@@ -149,6 +152,16 @@ class TimeLink(Link[TimeMargin]):
 
     def kendall_reach(self, margin: TimeMargin, p: Parameters) -> Array:
         return -2 * margin.exponent(p.y.shape, p.positive) * margin.mean_log_time_density(p.y.shape)
+
+    def tail_dependence(
+        self, margin: TimeMargin, p: Parameters, log_ratios: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
+        # Positive dependence needs a power tail, G(t) = (t / scale)^-index.
+        index, shape = jnp.where(p.positive, margin.tail_index(p.y.shape), 1.0), p.y.shape
+        log_scale = margin.log_quantile(_POWER_TAIL * jnp.maximum(index, 1), shape)
+        log_scale -= _POWER_TAIL / jnp.minimum(index, 1)
+        late = jnp.exp(-margin.hazards(log_scale - log_ratios[1] / index, shape).cumulative)
+        return 0 * late, jnp.where(p.positive, late, 0.0)
 
     def survival_excess(self, margin: TimeMargin, p: Parameters, hazards: Array) -> Array:
         nodes, weights = probability_rule(hazards.ndim - 1, hazards.dtype)

@@ -132,6 +132,14 @@ def curves(
     return ax
 
 
+def _moved(result: FitResult, name: str) -> str:
+    """What the factors of a parameter's terms multiply."""
+    theta = _axes.require_fit(result).model.theta
+    if theta and name == theta.name and theta.lower:
+        return f"quantity exp({theta.scale})" if theta.is_signed else "excess of theta over 1"
+    return wording_of(result).meaning(name)
+
+
 @progress("Plotting")
 def coefficients(
     result: FitResult, ax: Axes | None = None, *, level: float = 0.95, method: str = "wald"
@@ -165,7 +173,7 @@ def coefficients(
     if not terms:
         raise ValueError("This fit has no covariates. Refit with a formula.")
     table, ax = result.intervals(terms, method=method, level=level), _axes.axes_or_new(ax)
-    meanings = [wording_of(result).meaning(name) for name, _ in terms]
+    meanings = [_moved(result, name) for name, _ in terms]
     alone = len(set(meanings)) == 1
     names = [
         term if alone else f"{of}: {term}" for of, (_, term) in zip(meanings, terms, strict=True)

@@ -15,9 +15,8 @@ from . import _axes
 def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
     """The log-likelihood at each tau, less its maximum, with the interval that this gives.
 
-    A frailty fit is drawn against theta / (theta + 2) with the sign of the dependence, which is its
-    Kendall's tau, so that both signs show. One with a `Copula` of your own is drawn against that
-    copula's first parameter.
+    A fit of Clayton's or Gumbel's copula is drawn against its Kendall's tau, so that both signs
+    show. Any other copula that is not slowed is drawn against its first parameter.
 
     Parameters
     ----------
@@ -69,7 +68,9 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
     ends = marks[1:].clip(shown.min(), shown.max())
     ax.axvspan(*ends, color=_axes.DATA, alpha=0.15, linewidth=0, label=interval)
     ax.set(xlim=(shown.min(), shown.max()), ylim=(4 * drop, -0.3 * drop))
-    axis = "±theta / (theta + 2)" if fit.spec.theta else name
+    axis = name
+    if fit.spec.theta:
+        axis = "±(1 - 1 / theta)" if fit.model.declared[name].origin else "±theta / (theta + 2)"
     if fit.spec.varies(name):
         axis += " at the mean covariates"
     if fit.spec.theta and abs(float(fit.values["tau"])) == 1:

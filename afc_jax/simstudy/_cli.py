@@ -33,7 +33,7 @@ def _parser(program: str) -> argparse.ArgumentParser:
     add("--replicates", type=int, help="default: 10000")
     for name, default in {"alpha": 1, "lam": 3, "gamma": 2, "nu": 4, "tau": 0.5}.items():
         add(f"--{name}", type=float, help=f"true value (default: {default})")
-    add("--link", choices=["time", "odds", "frailty"], help="default: time, where Y has it")
+    add("--link", help="as in `afc fit` (default: time, where Y has it)")
     add("--theta", type=float, help="true value under the other links (default: 1)")
     add("--censoring", type=float, help="share of each coordinate censored (default: 0)")
     add("--sampler", choices=["exact", "paper"], help="default: exact")

@@ -16,7 +16,7 @@ from jax import Array
 from ..estimation import MOST_THETA, Specification
 from ..kernels import in_float64
 from ..margins import PAPER_FAMILIES
-from ..model import Model, Parameters, Values, link_of
+from ..model import Link, Model, Parameters, Values, link_of
 
 _OWN_FIELDS = ("alpha", "lam", "gamma", "nu", "tau", "theta")
 
@@ -55,8 +55,9 @@ class Design:
         Of the random numbers.
     link
         Data are drawn and fitted under it, as in `fit`. "odds" estimates tau and holds `theta` at
-        its true value; "frailty" estimates `theta`, and needs a `tau` of -1 or 1. A `Copula` of
-        your own has its parameters estimated, and its data are drawn with a tau of -1.
+        its true value; a copula estimates `theta`, and needs a `tau` of -1, or of 1 to mirror
+        Clayton's or Gumbel's; a slowed one estimates both. A `Copula` of your own has its
+        parameters estimated, and its data are drawn with a tau of -1.
     parameters
         The true values of your own margins' and copula's, such as {"x_scale": 2.0}.
 
@@ -104,13 +105,8 @@ class Design:
                 raise ValueError(f"{name} must be positive and finite, not {getattr(self, name)}.")
         if not -1 <= self.tau <= 1:
             raise ValueError(f"tau must lie in [-1, 1], not {self.tau}.")
-        is_valid = 0 < self.theta <= MOST_THETA or (self.theta == 0 and self.link == "frailty")
-        if not is_valid and isinstance(self.link, str | None):
-            raise ValueError(f"theta must be above 0 and at most {MOST_THETA:g}, not {self.theta}.")
-        if self.link == "frailty" and abs(self.tau) != 1:
-            raise ValueError(
-                f"The frailty link needs a tau of -1 (positive dependence) or 1, not {self.tau}."
-            )
+        if isinstance(self.link, str | None):
+            self._require_dependence(link_of(self.link or "time"))
         if not 0 <= self.censoring < 1:
             raise ValueError(f"censoring is a share in [0, 1), not {self.censoring}.")
         if self.sampler not in ("exact", "paper"):
@@ -119,6 +115,31 @@ class Design:
             raise ValueError("The paper's samplers have no censoring. Use the exact sampler.")
         if self.seed < 0:
             raise ValueError(f"The seed must be at least 0, not {self.seed}.")
+
+    def _require_dependence(self, link: Link[Any]) -> None:
+        theta = next(iter(link.parameters), None)
+        if theta is None or "theta" in link.held:
+            if not 0 < self.theta <= MOST_THETA:
+                raise ValueError(
+                    f"theta must be above 0 and at most {MOST_THETA:g}, not {self.theta}."
+                )
+            return
+        if not (theta.holds(self.theta) and abs(self.theta) <= MOST_THETA):
+            raise ValueError(
+                f"Under {link.name} theta must lie in {theta.range}, and be at most {MOST_THETA:g} "
+                f"in size, not {self.theta}."
+            )
+        if link.is_signed and not (self.tau <= 0 if link.is_slowed else self.tau == -1):
+            allowed = "from -1 to 0" if link.is_slowed else "of -1"
+            raise ValueError(
+                f"The {link.name} link needs a tau {allowed}, as theta has the sign; not "
+                f"{self.tau}."
+            )
+        if not link.is_slowed and abs(self.tau) != 1:
+            raise ValueError(
+                f"The {link.name} link needs a tau of -1 (positive dependence) or 1, not "
+                f"{self.tau}."
+            )
 
     @property
     def cells(self) -> list[tuple[str, int]]:

@@ -39,8 +39,9 @@ def library_versions() -> dict[str, str]:
 
 
 def estimators(design: Design, model: Model) -> tuple[str, ...]:
-    """Moment estimates need uncensored data from a built-in model with variances."""
-    has_moments = not model.definitions and model.has_moments(design._truth(model), 2)
+    """Moment estimates need uncensored data from a built-in model with variances, not slowed."""
+    is_matched = not (model.definitions or model.link.is_slowed)
+    has_moments = is_matched and model.has_moments(design._truth(model), 2)
     return ("mle", "mme") if has_moments and not design.censoring else ("mle",)
 
 

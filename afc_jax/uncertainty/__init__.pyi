@@ -16,6 +16,7 @@ from ._intervals import check_level as check_level
 from ._intervals import intervals as intervals
 from ._intervals import wald_coefficients as wald_coefficients
 from ._lives import SYSTEMS as SYSTEMS
+from ._lives import coincidences as coincidences
 from ._nested import nested_test as nested_test
 from ._prediction import QUANTITIES as QUANTITIES
 from ._prediction import Band as Band

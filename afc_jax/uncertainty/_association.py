@@ -134,6 +134,7 @@ def exceeded_reach(sample: Sample, seen: Association, model: Model, values: Valu
     simplest, sample = Model.of(margin, model.link.general), sample.repeated(_MOST_ROWS)
     kept = model.dependence_names[1:] or model.members[1].names[1:]
     inner = {k: np.asarray(values[k] if k in kept else 1.0) for k in simplest.declared}
+    inner = simplest.from_origins(inner)
     inner |= {name: np.zeros(()) for name in ("tau", *(each.location for each in simplest.members))}
     p = simplest.arranged(inner, np.array(seen.sign > 0), np.asarray)
     if (kendall := float(simplest.link.kendall_reach(simplest.y, p))) * seen.sign < 0:

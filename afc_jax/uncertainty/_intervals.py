@@ -85,7 +85,12 @@ def _wald(fit: FitRecord, level: float, target: Target) -> _Ends:
         parameter = fit.model.declared[target.parameter]
         with np.errstate(over="ignore"):
             shifts = reach / parameter.derivatives(estimate)[0]
-            lower, upper = parameter.value(parameter.coefficient(estimate) + shifts)
+            ends = parameter.coefficient(estimate) + shifts
+            if (
+                parameter == spec.model.theta and parameter.is_signed
+            ):  # perhaps one sign is ruled out
+                ends = np.clip(ends, *spec.edges(parameter))
+            lower, upper = parameter.value(ends)
     return lower, upper, ""
 
 

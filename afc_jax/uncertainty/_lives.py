@@ -16,7 +16,7 @@ from scipy import integrate, special
 from scipy.optimize import elementwise
 
 from ..estimation import margin_function
-from ..kernels import by_rows, map_lanes
+from ..kernels import by_rows, in_float64, map_lanes
 from ..margins import met_the_ceiling
 from ..model import Model, Values
 
@@ -32,6 +32,7 @@ _AGEING: dict[int | str, list[tuple[int, ...]]] = {
 _NEVER = -1e290
 # Log times beyond this are taken for 0 and infinity.
 _FARTHEST = 600.0
+_MOST_HAZARD = 1e9
 
 
 @jax.jit(static_argnums=(0, 1, 2, 3))
@@ -91,7 +92,12 @@ class Life(NamedTuple):
         return self._replace(values=values, ages=ages, shares=np.ones(1))
 
     def _model(
-        self, log_t: np.ndarray, ageing: tuple[int, ...], cdf: bool = False, rates: bool = False
+        self,
+        log_t: np.ndarray,
+        ageing: tuple[int, ...],
+        cdf: bool = False,
+        rates: bool = False,
+        seen: tuple[int, ...] = (),
     ) -> np.ndarray:
         """`_model_kernel` when these members are older by t, with its rates to a unit of log t."""
         logs, speeds = [np.log(age).clip(_NEVER) for age in self.ages], [np.zeros(())] * 2
@@ -103,9 +109,10 @@ class Life(NamedTuple):
             lambda each: np.broadcast_to(each, shape).reshape(1, -1),
             (self.values, tuple(logs), tuple(speeds)),
         )
-        seen = [np.array(self.partner_failed and k != self.of) for k in range(2)]
+        seen = seen or tuple(self.partner_failed and k != self.of for k in range(2))
+        flags = [np.array(bool(each)) for each in seen]
         terms: Any = by_rows(
-            functools.partial(_model_kernel, self.model.general, cdf, rates), (*flat, seen)
+            functools.partial(_model_kernel, self.model.general, cdf, rates), (*flat, flags)
         )
         return terms.reshape(shape)
 
@@ -161,6 +168,16 @@ class Life(NamedTuple):
             ratio = hazard[at_zero] / later
             hazard[at_zero] *= np.where(ratio > 1 + 1e-9, np.inf, ~(ratio < 1 - 1e-9))
         return hazard
+
+    def log_cross_ratio(self, log_t: np.ndarray) -> np.ndarray:
+        """log(S S_xy / (S_x S_y)), where both members are older by t."""
+        spent = self._model(log_t, ()) if np.any(self.ages) else 0.0
+        terms = [self._model(log_t, (0, 1), seen=each) for each in np.ndindex(2, 2)]
+        neither, only_y, only_x, both = (
+            special.logsumexp(spent - each + np.log(self.shares), axis=1) for each in terms
+        )
+        # Beyond this the four terms have lost the digits of their difference.
+        return np.where(neither > -_MOST_HAZARD, (both - only_x) - (only_y - neither), np.nan)
 
     def _margin(self, method: str, *arguments: np.ndarray) -> np.ndarray | None:
         """A log time of each pair in closed form, if this is a new member's life."""
@@ -221,3 +238,15 @@ class Life(NamedTuple):
             each = self._apart()._log_means_by_quadrature().reshape(self.ages[0].shape)
         each = np.where(each > _FARTHEST, np.inf, each)
         return np.logaddexp.reduce(each + np.log(self.shares), axis=1)
+
+
+@in_float64
+@np.errstate(all="ignore")
+def coincidences(model: Model, values: Values, share: float) -> tuple[float, float]:
+    """The chance that Y is among the first `share` to fail, if X is; then among the last."""
+    values = {name: np.full((2, 1), each) for name, each in values.items()}
+    new, failed = np.zeros((2, 1)), np.array([share, 1 - share])
+    x, y = (Life(model, k, False, values, (new, new), np.ones(1)) for k in range(2))
+    given_x = y._replace(ages=(np.exp(x.log_quantile(failed))[:, None], new))
+    early, late = np.exp(given_x.log_survival(y.log_quantile(failed)))
+    return float((2 * share - 1 + (1 - share) * early) / share), float(late)

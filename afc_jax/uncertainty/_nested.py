@@ -67,6 +67,14 @@ def _taus(spec: Specification) -> tuple[float, float]:
     return size * min(spec.sides), size * max(spec.sides)
 
 
+def _signed_thetas(spec: Specification) -> tuple[float, float]:
+    """The least and the greatest coefficient."""
+    theta = spec.model.declared["theta"]
+    if "theta" in spec.constants:
+        return (theta.coefficient(spec.constants["theta"]),) * 2
+    return spec.edges(theta)
+
+
 def _dependence_lies_within(small: FitRecord, large: FitRecord) -> bool:
     if small.spec.is_independent:
         return large.spec.is_independent or bool(large.spec.profiled)
@@ -78,6 +86,10 @@ def _dependence_lies_within(small: FitRecord, large: FitRecord) -> bool:
         within = lowest <= low <= high <= highest
     if not within or small.model.link.general != large.model.link.general:
         return False
+    if large.model.link.is_signed and large.model.theta in large.spec.copula_parameters:
+        (low, high), (lowest, highest) = _signed_thetas(small.spec), _signed_thetas(large.spec)
+        if not lowest <= low <= high <= highest:
+            return False
     return all(_terms_lie_within(small, large, (k, k)) for k in large.model.dependence_names[1:])
 
 
@@ -102,8 +114,13 @@ def _is_regular(small: FitRecord, large: FitRecord) -> bool:
     if large.spec.theta:
         same_signs = not small.spec.sides or small.spec.sides == large.spec.sides
         inside = small.strength != 0 and same_signs and not large.on_ridge
+    elif small.spec.is_independent and large.spec.has_signed_theta:
+        inside = large.spec.dependence == "any"
     else:
-        inside = (low, high) == whole or (low == high and 0 < abs(low) < 1)
+        is_whole = (low, high) == whole and not small.spec.theta
+        inside = is_whole or (low == high and 0 < abs(low) < 1)
+        if large.spec.is_slowed:  # whose tau says nothing without dependence
+            inside &= not small.model.is_independent(small.values)
     for each in (k for k in large.model.declared.values() if k.closed and k.independence is None):
         inside &= small.params.get(each.name) not in each.bounds
     return inside and small.df < large.df and not _needs_a_limit(small, large)

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimation import FitRecord, Places, Specification, position, shape_functions
+from ..estimation import FitRecord, Places, Specification, shape_functions
 from ..kernels import in_float64
 from ..model import NamedMember
 from ._caveats import bootstrap_caveats, doubt_of_the_sign
@@ -39,6 +39,7 @@ QUANTITIES = {
     "hazard": Quantity(lambda life, at: np.log(life.hazard(np.log(at))), np.exp),
     "quantile": Quantity(Life.log_quantile, np.exp),
     "mean": Quantity(lambda life, _: life.log_mean(), np.exp, breadth=64),
+    "cross_ratio": Quantity(lambda life, at: life.log_cross_ratio(np.log(at)), np.exp),
 }
 _EVALUATIONS_AT_ONCE, _BANDS_AT_ONCE = 2**17, 2048
 # The width of an average's band is taken from at most this many of its pairs.
@@ -157,9 +158,10 @@ class Region:
         index, x, root = spec.free.index(spec.profiled), fit.model.members[0], 1.0
         size, reach = abs(fit.strength), self._z * np.sqrt(fit.estimates.covariance[index, index])
         if not spec.sides:
-            if not (parameter := spec.copula_parameters[0]).bounds:
-                return True
-            size = float(position(parameter, fit.estimates.coefficients[index]))
+            parameter, coefficient = spec.copula_parameters[0], fit.estimates.coefficients[index]
+            if parameter.is_signed:
+                return all(spec.edges(parameter)) or bool(1.5 * reach < abs(coefficient))
+            size = float(parameter.position(coefficient))
             reach *= size * (1 - size)
         elif not spec.theta and isinstance(x, NamedMember):
             log_shape = np.log([x.values(fit.values).shape])
@@ -202,7 +204,8 @@ class Region:
                 raise ValueError("This fit has no standard errors. Use method='bootstrap'.")
             if fit.on_ridge:
                 raise ValueError("Some of theta's terms have run off. Use method='bootstrap'.")
-            if held := [name for name in fit.at_boundary if name != spec.profiled]:
+            followed = spec.model.dependence_names if spec.is_slowed else (spec.profiled,)
+            if held := [name for name in fit.at_boundary if name not in followed]:
                 is_infinite = np.isinf(fit.params.get(held[0], np.inf))
                 where = "infinite" if is_infinite else "on its boundary"
                 doubts.append(

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -14,9 +15,7 @@ from ..estimation import (
     Frame,
     Maxima,
     Search,
-    coefficient_at,
     highest,
-    position,
 )
 from ..kernels import concatenate, select_rows
 from ._extreme import extreme
@@ -30,22 +29,25 @@ class Profile:
     """One fit's likelihood region at a confidence level. Needs float64.
 
     It is sliced along the strength. Where a copula's parameter is estimated in its place, that
-    parameter's `position` serves as the strength.
+    parameter's `position` serves as the strength; and so does a slowed copula's `along_theta`.
     """
 
-    def __init__(self, fit: FitRecord, level: float = 0.95) -> None:
+    def __init__(self, fit: FitRecord, level: float = 0.95, along_theta: bool = False) -> None:
         if fit.method != "mle":
             raise ValueError(
                 "A profile likelihood belongs to a maximum likelihood fit. Refit with "
                 "method='mle', or use Wald or bootstrap intervals."
             )
         self._spec = spec = fit.spec
-        self._search, self._index = Search.of(spec, fit.sample), spec.index(spec.profiled)
+        self._fit, self._level, self._search = fit, level, Search.of(spec, fit.sample)
         #: The copula's parameter that stands for the strength, if any.
-        self._parameter = None if spec.sides else next(iter(spec.copula_parameters), None)
-        self.sides = spec.sides
-        if self._parameter:
-            self.sides = (1,) if self._parameter.bounds else (1, -1)
+        self._parameter = None
+        self._name, self.sides = spec.profiled, spec.sides
+        if spec.copula_parameters and (along_theta or not spec.sides):
+            self._parameter = parameter = spec.copula_parameters[0]
+            signs = np.sign(spec.edges(parameter)[::-1]) if parameter.is_signed else [1]
+            self._name, self.sides = parameter.name, tuple(int(k) for k in signs if k)
+        self._index: Any = spec.index(self._name)
         self._coordinates = self._search.coordinates
         independent = self._search.independent(np.arange(1))
         maxima = self._search.local_maxima(independent)
@@ -61,8 +63,11 @@ class Profile:
         starts = [np.tile(point, (len(strengths), 1)) for point in (near or self._maxima).point]
         if self._parameter:
             for start in starts:
-                start[:, self._index] = coefficient_at(self._parameter, strengths)
-            return self._search.best_run(starts, frame, keeping=self._index)
+                start[:, self._index] = self._coordinates.of_position(self._index, strengths)
+            if not self._spec.sides:
+                return self._search.best_run(starts, frame, keeping=self._index)
+            frames = [frame.holding(0.0), *map(frame.on_side, self._spec.sides)]
+            return highest([self._search.best_run(starts, k, keeping=self._index) for k in frames])
         frame = frame.holding(strengths)
         if self._spec.varies(self._spec.theta):
             # Its slopes must move with it, or a start near a ridge would be far off.
@@ -77,7 +82,7 @@ class Profile:
 
     def _strengths_at(self, maxima: Maxima) -> np.ndarray:
         own = self._coordinates.coefficients(maxima.point, maxima.frame)[0][:, self._index]
-        return position(self._parameter, own) if self._parameter else own
+        return self._parameter.position(own) if self._parameter else own
 
     @property
     def best_strength(self) -> float:
@@ -87,26 +92,23 @@ class Profile:
         """Of the parameter that is profiled; the ends of its range stand for themselves."""
         spec, parameter = self._spec, self._parameter
         if parameter:
-            coefficients, at_end = (
-                coefficient_at(parameter, strengths),
-                np.abs(strengths) > 1 - 3e-6,
-            )
-            if parameter.bounds:
+            coefficients = spec.coefficient_at(parameter, strengths)
+            at_end = np.abs(strengths) > 1 - 3e-6
+            if not parameter.is_signed:
                 at_end |= strengths < 2e-6
             return parameter.value(
                 np.where(at_end, np.copysign(np.inf, coefficients), coefficients)
             )
         if spec.theta:
-            return np.where(
-                spec.theta_of(strengths) < spec.most_theta, spec.theta_of(strengths), np.inf
-            )
+            thetas = spec.theta_scale.theta_at(strengths)
+            return np.where(thetas < spec.most_theta, thetas, np.inf)
         return strengths
 
     @cached_property
     def _likely_strengths(self) -> np.ndarray:
         """Sorted values of a free strength inside the region, both its ends among them."""
-        grid = _GRID if self._spec.profiled == "tau" else _GRID[:-1]
-        lowest = [0.0] if self._parameter and self._parameter.bounds else []
+        grid = _GRID if self._name == "tau" else _GRID[:-1]
+        lowest = [0.0] if self._parameter and len(self.sides) == 1 else []
         strengths = np.unique(
             [*self._strengths_at(self._maxima), *lowest, *np.outer(self.sides, grid).flat]
         )
@@ -199,8 +201,10 @@ class Profile:
 
     def interval(self, target: Target) -> tuple[float, float, bool]:
         """The lowest and highest value in the region, and whether both searches settled."""
-        if target.parameter == self._spec.profiled:
+        if target.parameter == self._name:
             return *self.value_interval, True
+        if target.parameter == "theta" and self._spec.is_slowed:
+            return *Profile(self._fit, self._level, along_theta=True).value_interval, True
         models = self._likely_models
         values = self._values(target, models.point, models.frame)
         ends, settled = [], True

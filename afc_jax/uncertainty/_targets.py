@@ -15,12 +15,14 @@ from ..estimation import (
     pearson_rhos,
     places_of,
     reported_values,
+    tails_of,
 )
 
 if TYPE_CHECKING:
     from ..distributions import AFCDistribution
 
 TargetLike = str | tuple[str, str] | Callable[["AFCDistribution"], ArrayLike]
+_TAILS = ("early_tail", "late_tail")
 
 
 class Target(NamedTuple):
@@ -76,6 +78,13 @@ def as_target(fit: FitRecord, target: TargetLike | Target, newdata: Any = None) 
         return Target(label, lambda rows: pearson_rhos(model, spec.values(rows)))
     if label == "kendall_tau":
         return Target(label, lambda rows: kendall_taus(model, spec.values(rows)))
+    if label in _TAILS:
+        return Target(
+            label,
+            lambda rows: np.array(
+                [tails_of(model, spec.values(k))[_TAILS.index(label)] for k in rows]
+            ),
+        )
     if label == "spearman_rho":
         return _of_distribution(
             label, lambda row: distribution_at(model, spec.values(row)), lambda d: d.spearman_rho
@@ -86,7 +95,8 @@ def as_target(fit: FitRecord, target: TargetLike | Target, newdata: Any = None) 
         return Target(label, lambda rows: terms.values(rows)[:, term], term=term)
     raise ValueError(
         f"Unknown target {target!r}. Choose from {listed(usual_targets(fit), 30)}, rho, "
-        "kendall_tau and spearman_rho, or give a function of the distribution."
+        "kendall_tau, spearman_rho, early_tail and late_tail, or give a function of the "
+        "distribution."
     )
 
 

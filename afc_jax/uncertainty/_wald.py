@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..data import logs_of
-from ..estimation import FitRecord, coefficient_at, position, shape_functions
+from ..estimation import FitRecord, shape_functions
 from ..margins import Parameter
 from ..model import NamedMember
 from ._hazard_coordinates import WIDEST, HazardCoordinates
@@ -90,12 +90,14 @@ class Ellipsoid:
         rows[:, rate] += there.anchor.value - here.anchor.value - here.anchor.slopes["start"] * step
 
     def _bend_in_range(self, parameter: Parameter, rows: np.ndarray) -> None:
-        """A copula's parameter: onto lines in its `position`, as the strength is."""
+        """A copula's parameter: unless it is signed, onto lines in its `position`."""
         index = self._spec.free.index(parameter.name)
-        here = position(parameter, centre := self._centre[index])
-        rows[:, index] = coefficient_at(
-            parameter, here + here * (1 - here) * (rows[:, index] - centre)
-        )
+        if parameter.is_signed:
+            rows[:, index] = np.clip(rows[:, index], *self._spec.edges(parameter))
+            return
+        here = parameter.position(centre := self._centre[index])
+        moved = here + here * (1 - here) * (rows[:, index] - centre)
+        rows[:, index] = self._spec.coefficient_at(parameter, moved)
 
     def models(self, points: np.ndarray) -> np.ndarray:
         rows = self._centre + points @ self._axes
@@ -103,11 +105,13 @@ class Ellipsoid:
             (self._bend_towards_limit if member.margin.limit else self._bend)(member, rows)
         for each in self._derived:
             each.bend(rows)
-        for parameter in (each for each in self._spec.copula_parameters if each.bounds):
+        for parameter in self._spec.copula_parameters:
             self._bend_in_range(parameter, rows)
         if (index := self._spec.index(self._spec.strength)) is not None:
             rows[:, index] = np.clip(rows[:, index], *self._spec.strength_range)
-        return np.clip(rows, -_LARGEST_LOG, _LARGEST_LOG)
+        for own in map(self._spec.indices_of, self._spec.estimated_members):
+            rows[:, own] = np.clip(rows[:, own], -_LARGEST_LOG, _LARGEST_LOG)
+        return rows
 
 
 class _Extremes:

@@ -6,8 +6,8 @@ shape. A shape's is its logarithm, unless the margin has a limit that the optimi
 reach. That of the signed strength s is |s|^p. For tau, X's margin chooses p so that independence is
 no false stationary point; for theta it is 1. A theta with slopes is taken by its logarithm instead,
 in which the ridge towards one independent group is straight; and so is one that rare failures can
-take over many decades. A rate's slopes are in the location's unit, and all other coefficients are
-taken as they are.
+take over many decades. Frank's theta, which has no bounds, is taken by an inverse sinh. A rate's
+slopes are in the location's unit, and all other coefficients are taken as they are.
 """
 
 import math
@@ -19,9 +19,9 @@ from ...data import LOG_ZERO
 from ...kernels import Jet, chain_rule
 from ...model import NamedMember, stand_in_for_zero
 from .._statistics import Statistics
-from ..specification._estimates import LIMIT_SHAPE, has_edges
+from ..specification._estimates import LIMIT_SHAPE
 from ..specification._specification import Specification
-from ..specification._strength import EDGE, MOST_THETA
+from ..specification._strength import MOST_THETA
 from ._derivatives import Evaluation
 from ._shapes import ShapeFunctions, shape_functions
 
@@ -68,10 +68,12 @@ class Coordinates:
         #: The coordinates that may approach zero only by stages, lest a step leap over a maximum.
         self.cautious = self.is_strength & (not self._theta_in_logs)
         special = {spec.strength, *(name for each in spec.named_members for name in each.names)}
-        #: By their place, the parameters whose coordinate is their own coefficient.
+        #: By their place, the parameters whose coordinate follows from their own coefficient alone.
         self.plain = {
             k: spec.model.declared[name] for k, name in enumerate(spec.free) if name not in special
         }
+        #: Frank's theta, if it is among them.
+        self._stretched = [k for k, each in self.plain.items() if each.halfway and not each.bounds]
         bounds = [self._bounds(name) for name in spec.free]
         bounds += [(-np.inf, np.inf)] * (self.dimension - len(bounds))
         self.lower, self.upper = np.reshape(bounds, (-1, 2)).T
@@ -91,20 +93,38 @@ class Coordinates:
                 free_rate = member.rate in self.spec.free
                 return member.margin.coordinate_bounds if free_rate else _UNIT_BEARING_BOUNDS
         if name == self.spec.theta and self._theta_in_logs:
-            return _LEAST_LOG_THETA, math.log(self.spec.most_theta)
+            return _LEAST_LOG_THETA, self.spec.theta_scale.most_coefficient
         if name == self.spec.strength:
             return LEAST_STRENGTH, self.spec.most_strength
-        return (
-            (-EDGE, EDGE)
-            if has_edges(self.spec.model, self.spec.model.declared[name])
-            else (-np.inf, np.inf)
-        )
+        if name in self.spec.model.rates:
+            return -np.inf, np.inf
+        index = self.spec.free.index(name)
+        low, high = self.of_coefficient(index, np.array(self.spec.edges(self.plain[index])))
+        return low, high
+
+    def of_coefficient(self, index: int, coefficient: np.ndarray) -> np.ndarray:
+        """The coordinate of one of the `plain` parameters."""
+        if index in self._stretched:
+            return np.arcsinh(coefficient / self.plain[index].unit)
+        return coefficient
+
+    def of_position(self, index: int, position: np.ndarray) -> np.ndarray:
+        """Likewise, from a copula's parameter's position."""
+        return self.of_coefficient(index, self.spec.coefficient_at(self.plain[index], position))
+
+    def plain_coefficient(self, index: int, points: np.ndarray) -> Jet:
+        name, own = self.plain[index].name, points[:, index]
+        if index not in self._stretched:
+            return Jet.variable(name, own)
+        value, slope = (self.plain[index].unit * each(own) for each in (np.sinh, np.cosh))
+        return Jet(value, {name: slope}, {(name, name): value})
 
     def of_strength(self, strength: np.ndarray | float) -> np.ndarray:
         """The coordinate at which |s|^p is this."""
         strength = np.maximum(strength, LEAST_STRENGTH)
-        coordinate = np.log(self.spec.theta_of(strength)) if self._theta_in_logs else strength
-        return np.minimum(coordinate, self.upper[self.is_strength])
+        if self._theta_in_logs:
+            strength = np.log(self.spec.theta_scale.excess_at(strength))
+        return np.minimum(strength, self.upper[self.is_strength])
 
     def frames(self, statistics: Statistics) -> Frame:
         """One for each data set, at independence."""
@@ -165,9 +185,10 @@ class Coordinates:
         is_free = np.isnan(frame.held_log_size)
         log_strength = Jet(np.log(strength), {name: 1 / strength}, {(name, name): -(strength**-2)})
         if self._theta_in_logs:
-            rest = 2 / (np.exp(strength) + 2)
+            unit = self.spec.theta_scale.parameter.unit
+            rest = unit / (np.exp(strength) + unit)
             log_strength = Jet(
-                -np.log1p(2 * np.exp(-strength)), {name: rest}, {(name, name): rest * (rest - 1)}
+                -np.log1p(unit * np.exp(-strength)), {name: rest}, {(name, name): rest * (rest - 1)}
             )
         factor = frame.stretch * is_free
         product = Jet(
@@ -180,22 +201,27 @@ class Coordinates:
         return chain_rule(product, {"log": log_strength, "root": inverse_power})
 
     def _theta(self, log_size: Jet) -> Jet:
-        value = self.spec.theta_of(np.exp(log_size.value))
-        slope, value_used = value * (1 + value / 2), np.maximum(value, stand_in_for_zero(float))
-        outer = Jet(value_used, {"log": slope}, {("log", "log"): slope * (1 + value)})
+        scale = self.spec.theta_scale
+        value = scale.excess_at(np.exp(log_size.value))
+        odds, value_used = value / scale.parameter.unit, np.maximum(value, stand_in_for_zero(float))
+        slope = value * (1 + odds)
+        outer = Jet(value_used, {"log": slope}, {("log", "log"): slope * (1 + 2 * odds)})
         return chain_rule(outer, {"log": log_size})
 
     @np.errstate(all="ignore")
     def parameter_jets(self, points: np.ndarray, frame: Frame) -> dict[str, Jet]:
-        """Every parameter, with its derivatives in the coordinates. Rates and |tau| are in logs."""
+        """Every parameter as `Model.arranged` takes it, with derivatives in the coordinates."""
         spec, jets, inverse_power = self.spec, {}, Jet.constant(np.ones(len(points)))
         for name, value in spec.constants.items():
             is_zero = value == spec.model.declared[name].independence == 0
-            jets[name] = Jet.constant(stand_in_for_zero(float) if is_zero else value)
+            excess = value - spec.model.declared[name].origin
+            jets[name] = Jet.constant(stand_in_for_zero(float) if is_zero else excess)
         for index, parameter in self.plain.items():
-            name, value = parameter.name, parameter.value(points[:, index])
-            slope, curvature = parameter.derivatives(value)
-            jets[name] = Jet(value, {name: slope}, {(name, name): curvature})
+            name, coefficient = parameter.name, self.plain_coefficient(index, points)
+            value = parameter.from_origin.value(coefficient.value)
+            slope, curvature = parameter.from_origin.derivatives(value)
+            outer = Jet(value, {name: slope}, {(name, name): curvature})
+            jets[name] = chain_rule(outer, {name: coefficient})
         for member in spec.named_members:
             functions = self.shape_functions(member, points)
             jets[member.rate] = self._log_rate(member, functions.anchor, points, frame)
@@ -229,7 +255,7 @@ class Coordinates:
         """The specification's coefficients at these points, and their Jacobian."""
         jets, coefficients = self.parameter_jets(points, frame), []
         for index, name in enumerate(self.spec.free):
-            inner = Jet.variable(name, points[:, index]) if index in self.plain else jets[name]
+            inner = self.plain_coefficient(index, points) if index in self.plain else jets[name]
             value, slope = inner.value, 1.0
             if name == self.spec.strength:
                 inner = self._log_size(self.inverse_power(points), points, frame)
@@ -249,7 +275,8 @@ class Coordinates:
         spec, units, coefficients = self.spec, self.slope_units(frame), np.atleast_2d(coefficients)
         models = slice(len(coefficients))
         points = np.divide(coefficients, units, out=np.zeros_like(units), where=units > 0)
-        points[:, list(self.plain)] = coefficients[:, list(self.plain)]
+        for place in self.plain:
+            points[:, place] = self.of_coefficient(place, coefficients[:, place])
         for member in spec.named_members:
             if (index := spec.index(member.shape)) is not None:
                 points[:, index] = self.of_shape(member, np.exp(coefficients[:, index]))
@@ -278,8 +305,11 @@ class Coordinates:
     def has_run_away(self, points: np.ndarray) -> np.ndarray:
         """A margin's limit or a finite end of a range is a maximum; other bounds stop a runaway."""
         runaway = np.zeros(len(points), bool)
-        for place in (k for k, each in self.plain.items() if len(each.bounds) == 1):
-            runaway |= points[:, place] >= self.upper[place]
+        for place, parameter in self.plain.items():
+            if len(parameter.bounds) == 1:
+                runaway |= points[:, place] >= self.upper[place]
+            elif parameter == self.spec.model.theta:
+                runaway |= np.abs(points[:, place]) >= max(self.upper[place], -self.lower[place])
         if self.spec.theta:
             runaway |= (points >= self.upper)[:, self.strength]
         for member in self.spec.named_members:

@@ -63,13 +63,10 @@ class JetStages(Stages):
         chained = functools.partial(chain_rule, inputs=_numbered(jets))
         return jax.tree.map(chained, outputs, is_leaf=_is_jet)
 
-    def run_twice(
-        self, stage: Stage, owner: Any, *context: Any, twice: str, **inputs: Any
-    ) -> tuple[Any, Any]:
-        first, second = (
-            self.run(stage, owner, *context, **inputs | {twice: k}) for k in inputs[twice]
-        )
-        return first, second
+    def run_for_each(
+        self, stage: Stage, owner: Any, *context: Any, each: Any, **inputs: Any
+    ) -> list[Any]:
+        return [self.run(stage, owner, *context, **inputs, **case) for case in each]
 
     def run_by_hand(self, stage: Callable[..., Jet], *context: Any, **inputs: Jet) -> Jet:
         return chain_rule(stage(*context, **{k: jet.value for k, jet in inputs.items()}), inputs)

@@ -27,7 +27,7 @@ class Objective:
         """Slopes add to a parameter's coefficient, which a log rate is already."""
         if not self.spec.varies(name) or name in self.spec.model.rates:
             return jet
-        slope, curvature = self.spec.model.declared[name].derivatives(jet.value)
+        slope, curvature = self.spec.model.declared[name].from_origin.derivatives(jet.value)
         outer = Jet(0.0, {name: 1 / slope}, {(name, name): -curvature / slope / slope**2})
         return chain_rule(outer, {name: jet})
 

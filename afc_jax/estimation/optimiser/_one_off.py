@@ -37,8 +37,9 @@ _BLOCKS_PER_CALL, _BLOCKS_AT_ONCE = 8, 32
 def stage_kernel(
     stage: Stage, owner: Any, width: int, blocks: Packed[Any], count: Array
 ) -> Packed[Any]:
-    # Scheduling repays its compilation only where there is a margin's slow arithmetic.
-    each = map_blocks if isinstance(owner, MarginLaw) else map_lanes
+    # Scheduling repays its compilation only where there is much slow arithmetic.
+    is_slow = isinstance(owner, MarginLaw) or getattr(owner, "reads_odds", False)
+    each = map_blocks if is_slow else map_lanes
     return Packed.of(
         each(lambda block: stage_jets(stage, owner, *block), blocks.tree, count, width)
     )

@@ -21,7 +21,7 @@ from ._derivatives import Evaluation, row_derivatives, up_to_second
 class Models(NamedTuple):
     """One for each evaluation."""
 
-    inner: dict[str, np.ndarray]  # the parameters at the mean covariates; rates and |tau| in logs
+    inner: dict[str, np.ndarray]  # at the mean covariates, as `Model.arranged` takes them
     positive: np.ndarray
     coefficients: np.ndarray  # of which only the slopes are read
     dataset: np.ndarray
@@ -67,7 +67,8 @@ class RowSums:
         designs = [self.design(name, rows) for name in names] if spec.slopes else []
         for name in filter(spec.varies, names):
             slopes = models.coefficients[:, spec.slope_indices(name)]
-            offsets, parameter = slopes @ designs[names.index(name)][1:], spec.model.declared[name]
+            offsets = slopes @ designs[names.index(name)][1:]
+            parameter = spec.model.declared[name].from_origin
             if name in spec.model.rates:
                 inner[name] = inner[name][:, None] + offsets
                 continue

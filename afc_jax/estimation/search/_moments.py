@@ -11,7 +11,7 @@ from jax import Array
 from ...data import Sample
 from ...kernels import AnyArray, device_sizing, in_lanes, kernel, map_blocks, select_rows
 from ...margins import underflow_to_zero
-from ...model import Model, Values, tau_for_relative_covariance, theta_for_relative_covariance
+from ...model import Model, Values, kendall_for_relative_covariance, tau_for_relative_covariance
 from .._rows import batch_of
 from .._statistics import Statistics, describe
 from ..specification._estimates import Estimates
@@ -19,6 +19,7 @@ from ..specification._specification import Specification
 from ..specification._strength import MOST_THETA
 
 _ROWS_AT_ONCE = 4096
+_MOST_KENDALL = MOST_THETA / (MOST_THETA + 2)
 
 
 class _Moments(NamedTuple):
@@ -62,19 +63,23 @@ def moments_kernel(
         )
         if strength == "tau":
             return found | {strength: tau_for_relative_covariance(model, p, target)}
-        matched = theta_for_relative_covariance(model, p, target, MOST_THETA)
-        return found | {strength: -jnp.sign(target) * matched / (matched + 2)}
+        kendall = kendall_for_relative_covariance(model, p, target, _MOST_KENDALL)
+        if not model.link.is_signed:
+            return found | {strength: -kendall}
+        theta = model.declared[strength]
+        return found | {strength: theta.coefficient(model.link.theta_at(kendall), jnp)}
 
     return map_blocks(solve, tasks, count, width)
 
 
 def _match_moments(spec: Specification, moments: _Moments) -> np.ndarray:
-    low, high = (-np.inf if 1 in spec.sides else 0.0), (np.inf if -1 in spec.sides else 0.0)
+    sides = spec.directions if spec.profiled else ()
+    low, high = (-np.inf if 1 in sides else 0.0), (np.inf if -1 in sides else 0.0)
     theta = np.float64(spec.constants.get(spec.model.dependence_names[-1]) or 1)
     tasks = moments._replace(relative_covariance=np.clip(moments.relative_covariance, low, high))
     solved = in_lanes(
         functools.partial(
-            moments_kernel, spec.model.general, spec.strength, device_sizing().width, theta
+            moments_kernel, spec.model.general, spec.profiled or "tau", device_sizing().width, theta
         ),
         tasks,
     )
@@ -85,8 +90,14 @@ def moment_estimates(spec: Specification, statistics: Statistics) -> Estimates:
     """Match means, variances and the covariance; `converged` is false where nothing does."""
     coefficients = _match_moments(spec, _Moments.of(statistics))
     size, dimension = coefficients.shape
-    sizes, most = np.abs(coefficients), spec.most_strength - 1e-9 if spec.theta else 1
+    sizes, most = np.abs(coefficients), _MOST_KENDALL - 1e-9 if spec.theta else 1
     at_boundary = ((sizes == 0) | (sizes >= most)) & [name == spec.strength for name in spec.free]
+    for parameter in spec.copula_parameters:
+        index, (low, high) = spec.free.index(parameter.name), spec.edges(parameter)
+        coefficients[:, index] = coefficients[:, index].clip(low, high)
+        at_boundary[:, index] = np.isin(
+            np.round(coefficients[:, index], 9), np.round([low, high], 9)
+        )
     covariance, loglik = np.full((size, dimension, dimension), np.nan), np.full(size, np.nan)
     return Estimates(
         coefficients, covariance, at_boundary, loglik, np.isfinite(coefficients).all(1)
@@ -135,9 +146,11 @@ def _require_moments(spec: Specification, sample: Sample) -> None:
         )
     if spec.slopes:
         raise ValueError("Moment estimates take no covariates. Use method='mle'.")
-    held = [
-        pair for pair in spec.fixed if spec.tau_is_a_sign or pair[0] not in spec.model.link.defaults
-    ]
+    if spec.is_slowed:
+        raise ValueError(
+            f"One covariance cannot give both tau and theta of {spec.link}. Use method='mle'."
+        )
+    held = [pair for pair in spec.fixed if pair[0] == "tau" or pair[0] not in spec.model.link.held]
     if spec.shared or any(pair != ("tau", 0) for pair in held):
         raise ValueError("Moment estimates cannot fix or share parameters. Use method='mle'.")
     for member in spec.model.named_members:

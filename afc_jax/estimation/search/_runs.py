@@ -18,6 +18,8 @@ from ._starts import rough_fit
 TOLERANCE = 1e-4
 # Maxima closer than this in log-likelihood are one maximum.
 TIE = 1e-6
+#: Beyond this Kendall's tau a slowed copula must tie this many pairs for each coefficient.
+TIGHT, _TIED_PAIRS = 0.85, 3
 
 
 class Maxima(NamedTuple):
@@ -83,7 +85,19 @@ class Runs:
             level & self._ridges(ascent.covariance).any(axis=1)
         )
         converged &= np.isfinite(ascent.at_point.value) & ~coordinates.has_run_away(ascent.point)
+        if self.spec.is_slowed:
+            converged &= ~self._is_on_the_singular_ridge(ascent.point, frame)
         return Maxima(ascent.point, frame, ascent.at_point.value, ascent.covariance, converged)
+
+    def _is_on_the_singular_ridge(self, points: np.ndarray, frame: Frame) -> np.ndarray:
+        """Whether so few pairs are tied, so tightly, that the margins can line them up."""
+        coordinates, index = self.coordinates, self.spec.free.index("theta")
+        kendall = coordinates.plain[index].position(
+            coordinates.plain_coefficient(index, points).value
+        )
+        share = np.where(np.isnan(frame.held_log_size), points[:, coordinates.strength], 1.0)
+        tied = share * self.statistics.events[frame.dataset].min(axis=1)
+        return (np.abs(kendall) > TIGHT) & (share < 1) & (tied < _TIED_PAIRS * self.spec.dimension)
 
     @np.errstate(divide="ignore")
     def _rounding_error(self, frame: Frame) -> np.ndarray:
@@ -108,10 +122,15 @@ class Runs:
         frame: Frame,
         tolerance: float = TOLERANCE,
         keeping: int | None = None,
+        most_steps: int = MAX_ITERATIONS,
     ) -> Maxima:
         """For each row of `frame`, the best of the runs from several starts."""
         maxima = self._run_optimiser(
-            np.concatenate(starts), concatenate([frame] * len(starts)), tolerance, keeping=keeping
+            np.concatenate(starts),
+            concatenate([frame] * len(starts)),
+            tolerance,
+            most_steps,
+            keeping,
         )
         return highest(in_parts(maxima, len(starts)))
 
@@ -125,7 +144,9 @@ class Runs:
             strongest = points[:, index] >= self.coordinates.upper[index]
             at_boundary[:, index] = (maxima.frame.side == 0) | strongest
         for index in self.coordinates.plain:
-            at_boundary[:, index] = np.abs(points[:, index]) >= self.coordinates.upper[index]
+            own, (lower, upper) = points[:, index], (self.coordinates.lower, self.coordinates.upper)
+            is_idle = self._of_link[index] & (maxima.frame.side == 0)
+            at_boundary[:, index] = (own <= lower[index]) | (own >= upper[index]) | is_idle
         ridges = self._ridges(maxima.covariance)
         for index, name in enumerate(self.spec.free):
             at_boundary[:, index] |= ridges[:, self.spec.indices_for([name])].any(axis=1)
@@ -139,7 +160,8 @@ class Runs:
             events[:, columns].any(axis=1) for columns in self.spec.columns_with_estimates
         ]
         # A rate that no float can hold is a runaway too.
-        representable = (np.abs(coefficients) < np.log(np.finfo(float).max) - 1).all(axis=1)
+        sizes = np.abs(coefficients[:, ~self._of_link])
+        representable = (sizes < np.log(np.finfo(float).max) - 1).all(axis=1)
         converged = np.all([maxima.converged, representable, *has_events], axis=0)
         return Estimates(coefficients, covariance, at_boundary, loglik, converged)
 

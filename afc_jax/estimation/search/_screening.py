@@ -49,7 +49,7 @@ class Screen:
     def joint(
         self, spec: Specification, margins: Sequence[Alone], sides: Sequence[int]
     ) -> list[float]:
-        """As `Search.glance` takes the `sides`."""
+        """As `Search.rough_logliks` takes the `sides`."""
         own, specs = (
             [each.coordinates for each in margins],
             [spec] if spec.sides else spec.signs_to_choose,

@@ -24,6 +24,8 @@ _SHORT_RUN_TOLERANCE, _SHORT_RUN_STEPS = 0.3, 12
 _DIRECT_ROWS = 500
 _DIRECT_SCORE, _DIRECT_GAIN = 2.5, 2.0
 _STARTING_TAUS, _STARTING_THETAS = (0.03, 0.15, 0.55, 1.0), (0.03, 0.3, 0.7)  # as strengths
+_SLOWED_SHARES = (1.0, 0.85, 0.45)  # the starts of a slowed copula's tau, as strengths
+_SLOWED_STEPS = 60
 _ROUGH_TOLERANCE, _TRIAL_STRENGTH = 3.0, 0.4
 # Shares of a fixed tau's strength, by which it is approached where one leap fails.
 _STAGES = (1e-8, 1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
@@ -121,6 +123,38 @@ class Search(Runs):
             maxima = with_rows(maxima, failed, highest([select_rows(maxima, failed), staged]))
         return maxima
 
+    def _slowed(self, independent: Maxima) -> list[Maxima]:
+        """On each side of independence, from about the plain copula's maximum.
+
+        The likelihood may rise for ever towards a singular law, as a normal mixture's does. So a
+        run that does not converge counts only where no other is as good as the plain copula.
+        """
+        size, sides = len(independent.loglik), self.spec.sides
+        alone, side = concatenate([independent] * len(sides)), np.repeat(sides, size)
+        frame, starts, index = alone.frame.holding(side), alone.point, self.spec.free.index("theta")
+        suggested = [self._starts.with_theta(k)[independent.frame.dataset] for k in sides]
+        starts[:, index] = np.concatenate(suggested)[:, index]
+        others = [start[frame.dataset] for start in self._starts.others()]
+        plain = self.best_run(
+            [starts, *others], frame, _SHORT_RUN_TOLERANCE, most_steps=_SHORT_RUN_STEPS
+        )
+        starts = [self._starts.slowed(plain.point, share) for share in _SLOWED_SHARES]
+        found = plain._replace(point=starts[0], frame=frame.on_side(side))
+        # Where the plain copula gains nothing, only that ridge could.
+        gains = (plain.loglik > alone.loglik) | (len(sides) == 1)
+        if (which := np.flatnonzero(gains)).size:
+            frames = concatenate([select_rows(found.frame, which)] * len(starts))
+            points = np.concatenate([each[which] for each in starts])
+            runs = self._run_optimiser(points, frames, max_iterations=_SLOWED_STEPS)
+            least = np.tile(plain.loglik[which], len(starts)) - _SHORT_RUN_TOLERANCE**2
+            is_sound = runs.converged & (runs.loglik > least)
+            has_sound = np.isin(frames.dataset, frames.dataset[is_sound])
+            runs = runs._replace(
+                loglik=np.where(has_sound & ~is_sound, -np.inf, runs.loglik), converged=is_sound
+            )
+            found = with_rows(found, which, highest(in_parts(runs, len(starts))))
+        return in_parts(found, len(sides))
+
     def local_maxima(self, independent: Maxima, drawn_so: bool = False) -> list[Maxima]:
         """Each candidate for the maximum. The likelihood has a kink at independence.
 
@@ -129,6 +163,8 @@ class Search(Runs):
         if not self.spec.sides:
             tau = self.spec.constants["tau"]
             return [self._at_fixed_tau(independent, tau) if tau else independent]
+        if self.spec.is_slowed:
+            return [independent, *self._slowed(independent)]
         strengths: Sequence[float] = _STARTING_THETAS if self.spec.theta else _STARTING_TAUS
         if drawn_so and self.spec.theta and not self.spec.varies(self.spec.theta):
             strengths = strengths[:1]
@@ -136,6 +172,11 @@ class Search(Runs):
 
     def _suggested(self) -> tuple[np.ndarray, Frame]:
         """A start for each data set, on the side that it suggests."""
+        if self.spec.has_signed_theta:
+            tau, every = self.spec.constants["tau"], np.arange(self.batch.size)
+            if self.batch.rows.is_plain:
+                return self._starts.with_theta(int(np.sign(tau))), self._frames.holding(tau)
+            return self.independent(every, _ROUGH_TOLERANCE).point, self._frames.holding(tau)
         if self.batch.rows.is_plain:
             starts, side = self._starts.dependent()
             return starts, self._frames.on_side(side)
@@ -175,25 +216,37 @@ class Search(Runs):
         `margins` are the members' own coordinates under independence. Side 0 is independence, or a
         fixed tau.
         """
-        starts = np.tile(self._starts.usual(), (len(sides), 1))
+        spec, starts = self.spec, np.tile(self._starts.usual(), (len(sides), 1))
         frame = select_rows(self._frames, [0] * len(sides))
-        if self.spec.sides:
+        if spec.model.link.is_signed and spec.sides:
+            sides = [-abs(side) for side in sides]
+        if spec.sides:
             free = np.flatnonzero(sides)
             frame = with_rows(frame, free, select_rows(frame.on_side(np.array(sides)), free))
+        else:
+            frame = frame.holding(spec.constants["tau"])
+        if spec.is_slowed:
+            plain = np.vstack([self._starts.with_theta(side) for side in sides])
+            starts = self._starts.slowed(plain, _SLOWED_SHARES[1])
+        elif spec.has_signed_theta:
+            starts[:] = self._starts.with_theta(int(np.sign(spec.constants["tau"])))
+        elif spec.sides:
             suggested, side = self._starts.dependent()
             starts[np.equal(sides, side)] = suggested
-        else:
-            frame = frame.holding(self.spec.constants["tau"])
         for member, own in zip(self.spec.estimated_members, margins, strict=False):
             starts[:, self.spec.indices_of(member)] = own
         return self._run_optimiser(starts, frame, _SHORT_RUN_TOLERANCE, _SHORT_RUN_STEPS).loglik
 
     @property
+    def _estimates_theta_alone(self) -> bool:
+        return bool(self.spec.theta) or self.spec.has_signed_theta
+
+    @property
     def _least_for_one_run(self) -> float:
         """Theta's likelihood seldom has two maxima. Rare failures suggest no side to start on."""
-        if self.spec.has_rare_failures:
+        if self.spec.has_rare_failures or self.spec.is_slowed:
             return np.inf
-        return _DIRECT_ROWS / 5 if self.spec.theta else _DIRECT_ROWS
+        return _DIRECT_ROWS / 5 if self._estimates_theta_alone else _DIRECT_ROWS
 
     @property
     def trusts_one_run(self) -> bool:
@@ -203,11 +256,10 @@ class Search(Runs):
         # at a tau that one row alone feels. Of a user's formulas nothing is known.
         if spec.has_rare_failures or self._starts.are_several or spec.model.definitions:
             return False
-        if spec.model.x.heavy_tailed and not spec.theta:
+        if spec.is_slowed or (spec.model.x.heavy_tailed and not self._estimates_theta_alone):
             return False
-        return (
-            rows.spans is not None or rows.entry is not None or bool(spec.theta and not spec.slopes)
-        )
+        is_simple = self._estimates_theta_alone and not spec.slopes
+        return rows.spans is not None or rows.entry is not None or is_simple
 
     def one_run(self, near: np.ndarray | None = None, exact: bool = False) -> Maxima | None:
         """A shortcut, unless the samples are too small for it.
@@ -221,7 +273,7 @@ class Search(Runs):
         elif near is not None and (side := int(np.sign(near[self.coordinates.strength]))):
             frame = self._frames.on_side(side)
             starts = self.coordinates.points(near, frame)
-        elif spec.sides and self.objective.n >= self._least_for_one_run:
+        elif (spec.sides or spec.has_signed_theta) and self.objective.n >= self._least_for_one_run:
             starts, frame = self._suggested()
         else:
             return None

@@ -78,11 +78,7 @@ class Starts:
         spec = self._spec
         #: Whether a margin's own likelihood can have several local maxima.
         self.are_several = any(each.margin.other_starting_shapes for each in spec.named_members)
-        for parameter, start in zip(
-            spec.model.link.parameters, spec.model.link.starts[0], strict=True
-        ):
-            if parameter in spec.copula_parameters:
-                self._blank[:, spec.index(parameter.name)] = start
+        self._blank = self._with_start(self._blank, spec.model.link.starts[0])
         #: For each member, its usual guess and then any others.
         self._guesses: list[list[Any]] = [
             self._named_guesses(each)
@@ -179,13 +175,54 @@ class Starts:
         choices = [each[1:] or each for each in self._guesses]
         return [self._points(combination) for combination in itertools.product(*choices)]
 
+    def _with_start(self, points: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """With the copula's parameters that are free at one of its `starts`."""
+        spec, points = self._spec, points.copy()
+        for parameter, coefficient in zip(spec.model.link.parameters, start, strict=True):
+            if parameter in spec.copula_parameters:
+                index, allowed = spec.free.index(parameter.name), spec.edges(parameter)
+                points[:, index] = self._coordinates.of_coefficient(
+                    index, np.clip(coefficient, *allowed)
+                )
+        return points
+
     def for_the_copula(self, point: np.ndarray) -> list[np.ndarray]:
         """`point`, and like ones at the other starts of the copula's parameters that are free."""
-        spec, link, points = self._spec, self._spec.model.link, [point]
-        free = [k for k, each in enumerate(link.parameters) if each in spec.copula_parameters]
-        for start in link.starts[1:] if free else ():
-            points.append(point.copy())
-            points[-1][:, [spec.free.index(link.parameters[k].name) for k in free]] = start[free]
+        others = self._spec.model.link.starts[1:] if self._spec.copula_parameters else ()
+        return [point, *(self._with_start(point, start) for start in others)]
+
+    def slowed(self, points: np.ndarray, share: float) -> np.ndarray:
+        """From the plain copula's: only this share of the pairs is tied, but more tightly."""
+        coordinates, index, points = (
+            self._coordinates,
+            self._spec.free.index("theta"),
+            points.copy(),
+        )
+        position = coordinates.plain[index].position(
+            coordinates.plain_coefficient(index, points).value
+        )
+        size = np.abs(position)
+        tighter = np.minimum(size / share, 1 - (1 - size) * (1 + share) / 2)
+        points[:, index] = coordinates.of_position(
+            index, np.copysign(tighter.clip(0.4 * (1 - share)), position)
+        )
+        points[:, coordinates.strength] = share
+        return points
+
+    @np.errstate(all="ignore")
+    def _correlation(self) -> np.ndarray:
+        """As for normal logs, where the shift is 0.8 times the correlation and the spread."""
+        return self._statistics.upper_shift / self._statistics.log_spread[:, 1] / 0.8
+
+    def with_theta(self, side: int) -> np.ndarray:
+        """`usual` with the theta that the data suggest, for a tau of this sign and of size 1."""
+        points, index = self.usual(), self._spec.free.index("theta")
+        kendall = (
+            -side * np.arcsin(np.nan_to_num(self._correlation()).clip(-0.97, 0.97)) * 2 / np.pi
+        )
+        if not self._spec.model.link.is_signed:
+            kendall = kendall.clip(0.02)
+        points[:, index] = self._coordinates.of_position(index, kendall)
         return points
 
     @np.errstate(all="ignore")
@@ -195,8 +232,7 @@ class Starts:
         side = np.where(statistics.upper_shift < 0, 1, -1)
         side = np.where(np.isin(side, sides), side, sides[0])
         if model.link.parameters:
-            # As for normal logs, where the shift is 0.8 times the correlation and the spread.
-            correlation = -side * statistics.upper_shift / statistics.log_spread[:, 1] / 0.8
+            correlation = -side * self._correlation()
             share = 2 * correlation
         else:
             # Given X > x, log Y shifts by e log F0(|tau| x).

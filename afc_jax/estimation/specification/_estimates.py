@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...margins import Parameter
 from ...model import Model, NamedMember, Values
-from ._specification import Specification
-from ._strength import EDGE, theta_slope
+from .._measures import pearson_rhos
+from ._specification import Specification, has_edges
+from ._strength import EDGE
 
 #: The shape that stands for infinity, so that every estimate stays a computable model.
 LIMIT_SHAPE = 1e30
@@ -30,13 +30,6 @@ def at_limit(member: NamedMember, values: Values) -> np.ndarray:
     """Whether a member's shape is infinite."""
     shape = member.values(values).shape
     return (shape > LIMIT_SHAPE / 2) & (member.margin.limit is not None)
-
-
-def has_edges(model: Model, parameter: Parameter) -> bool:
-    """Whether a fit stops its coefficient at `EDGE`. A margin's may need more, to bear a unit."""
-    if parameter.independence is not None:  # it is a strength, which reaches its bounds
-        return False
-    return len(parameter.bounds) > (parameter not in model.link.parameters)
 
 
 @np.errstate(all="ignore")
@@ -66,12 +59,32 @@ def standard_errors(spec: Specification, estimates: Estimates) -> dict[str, np.n
         variance = estimates.covariance[..., index, index]
         slope = 1.0 if name == "tau" else np.abs(spec.model.declared[name].derivatives(value)[0])
         if name == spec.theta:
-            slope = theta_slope(value) * (value > 0)
+            excess = spec.theta_scale.excess_at(estimates.coefficients[..., index])
+            slope = spec.theta_scale.slope(excess) * (excess > 0)
         valid = (
             (variance > 0) & (slope > 0) & ~estimates.at_boundary[..., index] & estimates.converged
         )
         errors[name] = slope * np.sqrt(np.where(valid, variance, np.nan))
     return errors
+
+
+def pearson_errors(spec: Specification, estimates: Estimates, rho: np.ndarray) -> np.ndarray:
+    """The delta-method standard errors of `pearson_rhos`."""
+    # Rho ignores the rates. Differences reuse the kernel, which is cheaper than compiling its
+    # gradient, and good to five digits.
+    rates, valid = spec.model.rates, estimates.converged
+    moving = [index for index, name in enumerate(spec.free) if name not in rates]
+    slopes = np.zeros((len(rho), len(moving)))
+    for column, index in enumerate(moving):
+        shifted, step = estimates.coefficients.copy(), np.array(1e-6)
+        if index == spec.index(spec.strength):
+            step = np.where(shifted[:, index] == 0, 1e-7, -1e-6 * shifted[:, index])
+            valid = valid & ~estimates.at_boundary[:, index]
+        shifted[:, index] += step
+        slopes[:, column] = (pearson_rhos(spec.model, spec.values(shifted)) - rho) / step
+    covariance = estimates.covariance[:, moving][:, :, moving]
+    variance = np.einsum("ri,rij,rj->r", slopes, covariance, slopes)
+    return np.sqrt(np.where(valid & (variance > 0), variance, np.nan))
 
 
 def starting_model(model: Model, values: Values) -> dict[str, float]:

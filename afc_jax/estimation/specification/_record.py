@@ -64,7 +64,7 @@ class FitRecord(NamedTuple):
     def on_ridge(self) -> bool:
         """Whether theta's slopes have run off, as they do where it is zero for some pairs only."""
         spec = self.spec
-        names = [each.name for each in spec.copula_parameters]
+        names = [each.name for each in spec.copula_parameters if self.strength]
         if 0 < abs(self.strength) < spec.most_strength:
             names.append(spec.theta)
         return any(spec.varies(name) and name in self.at_boundary for name in names)

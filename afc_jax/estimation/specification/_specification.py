@@ -10,8 +10,9 @@ import numpy as np
 
 from ...data import Effect, Placement, Sample, as_numbers
 from ...margins import Parameter
-from ...model import Member, Model, NamedMember, Values, twin_of
-from ._strength import MOST_THETA, strength_of, theta_of
+from ...model import Link, Member, Model, NamedMember, Values, twin_of
+from ._kendall import values_at_kendall
+from ._strength import EDGE, MOST_THETA, ThetaScale
 
 #: By a `dependence=` choice, the signs that tau may take besides zero.
 _SIDES = {"any": (1, -1), "negative": (1,), "positive": (-1,), "none": ()}
@@ -55,6 +56,28 @@ def require_parameter(model: Model, name: str, use: str) -> Parameter:
         f"The {model.label} model has no parameter {name!r} {use}. Choose from "
         f"{', '.join(model.declared)}."
     )
+
+
+def has_edges(model: Model, parameter: Parameter) -> bool:
+    """Whether a fit stops a user's parameter at `EDGE`. A margin's may have a unit to bear."""
+    if parameter.independence is not None:
+        return False
+    return len(parameter.bounds) > (parameter not in model.link.parameters)
+
+
+def _check_fixed(parameter: Parameter, value: float) -> None:
+    name, rule = parameter.name, f"in {parameter.range}"
+    is_void = name != "tau" and value == parameter.independence == parameter.lower
+    if parameter.holds(value) and not is_void:
+        return
+    if name == "tau":
+        rule = "in [-1, 1]"
+    elif (parameter.lower, parameter.upper) == (0, math.inf):
+        rule = "that is positive and finite"
+    elif parameter.independence == parameter.lower:
+        rule = f"that is above {parameter.lower:g} and finite"
+    remedy = " For independence use dependence='none'." if is_void else ""
+    raise ValueError(f"The fixed {name} must be one number {rule}, not {value:g}.{remedy}")
 
 
 @dataclass(frozen=True)
@@ -116,20 +139,15 @@ class Specification:
         if self.shared and model.x != model.y:
             raise ValueError(f"shared=True needs one family for both margins, not {model.label}.")
         self._check_sign()
-        for name, value in self.fixed:
-            parameter = require_parameter(model, name, "to fix")
-            if not parameter.holds(value) or (value == parameter.independence and name != "tau"):
-                rule = "in [-1, 1]" if name == "tau" else f"in {parameter.range}"
-                if (parameter.lower, parameter.upper) == (0, math.inf):
-                    rule = "that is positive and finite"
-                raise ValueError(f"The fixed {name} must be one number {rule}, not {value:g}.")
+        for name, value in self.given.items():
+            _check_fixed(require_parameter(model, name, "to fix"), value)
             if self.constants[name] != value:
                 raise ValueError(
                     f"With shared=True, {name} cannot be fixed at another value than its twin's, "
                     f"{self.constants[name]:g}. Fix one of them."
                 )
         for name in (name for name, _ in self.slopes if name not in self.free):
-            if name in model.link.defaults and name not in dict(self.fixed):
+            if name in model.link.held and name not in self.given:
                 raise ValueError(
                     f"The {self.link} link holds {name} fixed. For its formula use link='frailty'."
                 )
@@ -141,7 +159,7 @@ class Specification:
             raise ValueError(model.refusal_of_slowing("Use link='frailty'"))
 
     def _check_sign(self) -> None:
-        model, tau = self.model, dict(self.fixed).get("tau", 0.0)
+        model, tau = self.model, self.given.get("tau", 0.0)
         if (self.dependence == "positive" or tau < 0) and not model.allows_positive:
             raise ValueError(model.refusal_of_positive("Use link='frailty' or link='odds'"))
         if self.dependence in ("positive", "negative") and "link" in model.definitions:
@@ -149,11 +167,33 @@ class Specification:
                 f"Under {self.link} its own parameters decide the sign. Leave dependence out, and "
                 "narrow their constraints. A tau that is fixed at 1 mirrors the copula."
             )
-        if abs(tau) > 0 and math.copysign(1, tau) not in _SIDES[self.dependence]:
+        kendall, name, side = dict(self.fixed).get("kendall_tau", 0.0), "tau", tau
+        if model.link.is_signed and self.dependence in ("positive", "negative"):
+            if self.varies("theta"):
+                raise ValueError(
+                    f"Under {self.link} a formula for theta lets each pair have its own sign. "
+                    "Leave dependence out."
+                )
+            name, side = "theta", self.given.get("theta", 0.0) * (tau or -1)
+        if kendall:
+            name, side = "kendall_tau", -kendall
+        if abs(side) > 0 and math.copysign(1, side) not in _SIDES[self.dependence]:
+            meaning = " (a tau above 0 means negative dependence)" if name == "tau" else ""
             raise ValueError(
-                f"tau is fixed at {tau:g}, which dependence={self.dependence!r} rules out (a tau "
-                "above 0 means negative dependence). Leave dependence out."
+                f"{name} is fixed at {dict(self.fixed)[name]:g}, which "
+                f"dependence={self.dependence!r} rules out{meaning}. Leave dependence out."
             )
+
+    @cached_property
+    def given(self) -> dict[str, float]:
+        """The `fixed` parameters, among them those that a fixed Kendall's tau decides."""
+        fixed = dict(self.fixed)
+        return values_at_kendall(self.model, fixed) if "kendall_tau" in fixed else fixed
+
+    @cached_property
+    def _link(self) -> Link[Any]:
+        """As it is estimated: a slowed copula whose tau is known is like a plain one."""
+        return self.model.link.unslowed if "tau" in self.given else self.model.link
 
     @property
     def link(self) -> str:
@@ -162,7 +202,7 @@ class Specification:
     @property
     def tau_is_a_sign(self) -> bool:
         """Whether the link has a strength of its own, as frailty has."""
-        return self.model.link.strength != "tau"
+        return self._link.strength != "tau"
 
     @property
     def label(self) -> str:
@@ -196,16 +236,16 @@ class Specification:
     @cached_property
     def constants(self) -> dict[str, float]:
         """Every value that is not estimated."""
-        link = self.model.link
-        given = {} if self.tau_is_a_sign else dict(link.defaults)
-        if self.dependence == "none" or ("tau", 0) in self.fixed:
+        link = self._link
+        given = dict(link.held)
+        if self.dependence == "none" or self.given.get("tau") == 0:
             for each, start in zip(link.parameters, link.starts[0], strict=True):
                 idle = each.value(start) if each.independence is None else each.independence
                 given.setdefault(each.name, float(idle))
             given["tau"] = 0.0
-        elif self.tau_is_a_sign and link.strength in dict(self.fixed):
+        elif self.tau_is_a_sign and link.strength in self.given:
             given["tau"] = float(min(_SIDES[self.dependence]))
-        given |= {self.source(name): value for name, value in self.fixed}
+        given |= {self.source(name): value for name, value in self.given.items()}
         return {k: given[self.source(k)] for k in self.model.declared if self.source(k) in given}
 
     def held_shape(self, member: NamedMember) -> float | None:
@@ -222,7 +262,7 @@ class Specification:
     @cached_property
     def strength(self) -> str:
         """The parameter whose coefficient is the signed strength, unless it is a constant."""
-        return "tau" if self.model.link.strength in self.constants else self.model.link.strength
+        return "tau" if self._link.strength in self.constants else self._link.strength
 
     @property
     def theta(self) -> str:
@@ -234,6 +274,16 @@ class Specification:
         """The link's own that are estimated, but not as the strength."""
         own = self.model.link.parameters
         return tuple(each for each in own if each.name in self.free and each.name != self.strength)
+
+    @property
+    def is_slowed(self) -> bool:
+        """Whether both tau and a copula's theta are estimated."""
+        return bool(self.sides and self.copula_parameters)
+
+    @property
+    def has_signed_theta(self) -> bool:
+        """Whether a built-in theta with its own sign is all that is estimated of the dependence."""
+        return not self.sides and self.model.theta in self.copula_parameters
 
     @property
     def profiled(self) -> str:
@@ -277,8 +327,30 @@ class Specification:
             return ()
         if "tau" in self.constants:
             return (int(np.sign(self.constants["tau"])),)
-        return tuple(
-            side for side in _SIDES[self.dependence] if side > 0 or self.model.allows_positive
+        if self._link.is_signed:
+            return (-1,)
+        return self.directions
+
+    @property
+    def directions(self) -> tuple[int, ...]:
+        """The signs that `dependence` and the margins allow, written as tau's: -1 is positive."""
+        return tuple(k for k in _SIDES[self.dependence] if k > 0 or self.model.allows_positive)
+
+    def edges(self, parameter: Parameter) -> tuple[float, float]:
+        """Where a fit stops the coefficient of a copula's parameter, or of a user's."""
+        if parameter != self.model.theta:
+            return (-EDGE, EDGE) if has_edges(self.model, parameter) else (-math.inf, math.inf)
+        most = self.theta_scale.most_coefficient
+        if not parameter.is_signed:
+            return math.log(min(self.hazard_scales)) - EDGE, most
+        signs = [side * np.sign(self.constants.get("tau", -1)) for side in self.directions]
+        return most * min(0, *signs), most * max(0, *signs)
+
+    def coefficient_at(self, parameter: Parameter, position: np.ndarray) -> np.ndarray:
+        """Of a copula's parameter, within its `edges`, and finite."""
+        low, high = self.edges(parameter)
+        return np.clip(
+            parameter.coefficient_at(position), *((low, high) if high < math.inf else (-500, 500))
         )
 
     @property
@@ -298,12 +370,14 @@ class Specification:
         """The members move in lockstep only once theta times their hazard is large."""
         return min(MOST_THETA / max(self.hazard_scales), _LAST_THETA)
 
+    @cached_property
+    def theta_scale(self) -> ThetaScale:
+        theta = self.model.declared["theta"]
+        return ThetaScale(theta, self.most_theta - theta.origin)
+
     @property
     def most_strength(self) -> float:
-        return float(strength_of(self.most_theta)) if self.theta else 1.0
-
-    def theta_of(self, strength: np.ndarray) -> np.ndarray:
-        return theta_of(strength, self.most_theta)
+        return float(self.theta_scale.strength_of(self.theta_scale.most)) if self.theta else 1.0
 
     @property
     def is_independent(self) -> bool:
@@ -311,8 +385,8 @@ class Specification:
 
     @property
     def signs_to_choose(self) -> list["Specification"]:
-        """A frailty model that leaves tau open, once for each sign; or else this one alone."""
-        if self.tau_is_a_sign and self.dependence == "any" and "tau" not in dict(self.fixed):
+        """A model whose tau is an open sign, once for each sign; or else this one alone."""
+        if self.tau_is_a_sign and self.dependence == "any" and "tau" not in self.given:
             signs, is_fixed = ("positive", "negative"), not self.theta
             return [replace(self, dependence=sign, sign_chosen=is_fixed) for sign in signs]
         return [self]
@@ -324,7 +398,7 @@ class Specification:
 
     def with_dependence(self, dependence: str) -> "Specification":
         """The same margins and link, with nothing else known of the dependence."""
-        names = self.model.dependence_names
+        names = (*self.model.dependence_names, "kendall_tau")
         fixed = tuple(pair for pair in self.fixed if pair[0] not in names)
         slopes = tuple(pair for pair in self.slopes if pair[0] not in names)
         return replace(self, dependence=dependence, fixed=fixed, slopes=slopes, sign_chosen=False)
@@ -333,7 +407,7 @@ class Specification:
         """With one of the link's parameters estimated. One without dependence takes either sign."""
         if self.is_independent:
             return self.with_dependence("any")
-        fixed = tuple(pair for pair in self.fixed if pair[0] != name)
+        fixed = tuple(pair for pair in self.fixed if pair[0] not in (name, "kendall_tau"))
         return replace(self, fixed=fixed, sign_chosen=False)
 
     def offsets(self, name: str, coefficients: np.ndarray, places: Places) -> np.ndarray:
@@ -359,14 +433,24 @@ class Specification:
             if name == self.theta and "tau" not in values:
                 values["tau"] = np.where(own == 0, min(self.sides), np.sign(own)) + 0.0
             if places and self.varies(name):
-                own = np.log(self.theta_of(own)) if name == self.theta else own
+                own = np.log(self.theta_scale.excess_at(own)) if name == self.theta else own
                 moved = own[..., None] + self.offsets(name, coefficients, places)
-                bounded = parameter.value(np.clip(moved, -_LOG_LIMIT, _LOG_LIMIT))
-                values[name] = np.where(own[..., None] == -np.inf, 0.0, bounded)
+                limit = (
+                    np.inf
+                    if parameter in self.copula_parameters and not parameter.bounds
+                    else _LOG_LIMIT
+                )
+                bounded = parameter.value(np.clip(moved, -limit, limit))
+                values[name] = np.where(own[..., None] == -np.inf, parameter.origin, bounded)
             elif name == self.theta:
-                values[name] = self.theta_of(own)
+                values[name] = self.theta_scale.theta_at(own)
             else:
                 values[name] = np.asarray(own if name == "tau" else parameter.value(own))
+        if self.is_slowed:  # theta says nothing where tau is 0
+            is_idle = (values["tau"] == 0).T
+            values["theta"] = np.where(
+                is_idle, self.theta_scale.parameter.origin, values["theta"].T
+            ).T
         return {name: values[name] for name in self.model.declared}
 
     @np.errstate(divide="ignore")
@@ -375,7 +459,8 @@ class Specification:
 
         def coefficient(name: str) -> np.ndarray:
             if name == self.theta:
-                return np.sign(values.get("tau", self.sides[0])) * strength_of(values[name])
+                size = self.theta_scale.strength_of(self.model.from_origins(values)[name])
+                return np.sign(values.get("tau", self.sides[0])) * size
             return (
                 values[name]
                 if name == "tau"

@@ -1,9 +1,12 @@
 """The strength of dependence: a coefficient in [-1, 1] that reaches the ends of a link's range.
 
-Where tau is estimated it is tau. Where the frailty link's theta is, its size is theta / (theta + 2)
-and it has tau's sign: at tau = -1 or 1, minus Kendall's tau. So both signs lie on one line, and
-meet at independence. Any other parameter of a link has a like `position` in its range.
+Where tau is estimated it is tau. Where tau is only the sign of Clayton's or Gumbel's copula, its
+size is theta's `position` and it has tau's sign: at tau = -1 or 1, minus Kendall's tau. So both
+signs lie on one line, and meet at independence. A theta that has a sign of its own needs none.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,35 +16,41 @@ from ...margins import Parameter
 MOST_THETA = 1e4
 #: A coefficient this far out stands for the end of its parameter's range: see `has_edges`.
 EDGE = 13.8
+# Fisher's z of a Gaussian copula that is as strong as Clayton's at `MOST_THETA`.
+_MOST_Z = 8.8
 
 
-def strength_of(theta: np.ndarray | float) -> np.ndarray:
-    return np.asarray(theta / (theta + 2))
+class ThetaScale(NamedTuple):
+    """A built-in copula's theta, as its `excess` over independence, up to the `most`."""
 
+    parameter: Parameter
+    most: float
 
-def theta_of(strength: np.ndarray, most_theta: float) -> np.ndarray:
-    size, most = np.abs(strength), strength_of(most_theta)
-    return np.where(size >= most, most_theta, 2 * size / (1 - size.clip(max=most)))
+    def strength_of(self, excess: np.ndarray | float) -> np.ndarray:
+        return np.asarray(excess / (excess + self.parameter.unit))
 
+    def excess_at(self, strength: np.ndarray) -> np.ndarray:
+        size, most = np.abs(strength), self.strength_of(self.most)
+        below = self.parameter.unit * size / (1 - size.clip(max=most))
+        return np.where(size >= most, self.most, below)
 
-def theta_slope(theta: np.ndarray) -> np.ndarray:
-    """The derivative of theta in the size of the strength."""
-    return (theta + 2) ** 2 / 2
+    def theta_at(self, strength: np.ndarray) -> np.ndarray:
+        return self.parameter.origin + self.excess_at(strength)
 
+    def slope(self, excess: np.ndarray) -> np.ndarray:
+        """Its derivative in the size of the strength."""
+        return (excess + self.parameter.unit) ** 2 / self.parameter.unit
 
-def _halfway(parameter: Parameter) -> float:
-    """e to the coefficient at a position of 1/2; or for one without bounds, the coefficient."""
-    return (5.0, 2.0, 1.0)[len(parameter.bounds)]
+    @np.errstate(divide="ignore")
+    def reach(self, theta: np.ndarray) -> np.ndarray:
+        """The odds of its Kendall's tau, roughly, over those at the limit."""
+        if len(self.parameter.bounds) == 2:
+            return np.exp(np.abs(self.parameter.coefficient(theta)) - _MOST_Z)
+        return np.abs(theta - self.parameter.origin) / self.most
 
-
-def position(parameter: Parameter, coefficient: np.ndarray) -> np.ndarray:
-    """From 0 to 1, or from -1 if it has no bounds. Between two bounds it is linear in the value."""
-    size = np.exp(coefficient) if parameter.bounds else coefficient
-    return size / (np.abs(size) + _halfway(parameter))
-
-
-@np.errstate(divide="ignore")
-def coefficient_at(parameter: Parameter, place: np.ndarray) -> np.ndarray:
-    """The inverse of `position`, kept finite."""
-    size = _halfway(parameter) * place / (1 - np.abs(place)).clip(1e-9)
-    return np.log(size.clip(0)).clip(-EDGE, EDGE) if parameter.bounds else size.clip(-500, 500)
+    @property
+    def most_coefficient(self) -> float:
+        """For a theta that is estimated by its own coefficient."""
+        if not self.parameter.is_signed:
+            return math.log(self.most)
+        return _MOST_Z if self.parameter.bounds else self.most

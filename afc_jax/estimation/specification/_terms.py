@@ -7,15 +7,14 @@ import numpy as np
 from ...data import Effect
 from ._estimates import RIDGE_ERROR, Estimates, at_limit
 from ._specification import Specification
-from ._strength import theta_slope
 
 
 class Terms:
     """`names` are (parameter, term). A parameter with no formula has the one term "Intercept".
 
-    `matrix` maps a specification's coefficients, with log theta among them, to the terms.
-    `limits` is 0 where that is all there is to it, and otherwise the infinity or NaN that the data
-    leave.
+    `matrix` maps a specification's coefficients, with theta's own in the place of its strength, to
+    the terms. `limits` is 0 where that is all there is to it, and otherwise the infinity or NaN
+    that the data leave.
     """
 
     def __init__(self, spec: Specification, effects: Mapping[str, Effect]) -> None:
@@ -34,7 +33,12 @@ class Terms:
                 limits.append(0.0)
         self.matrix = np.reshape(blocks, (len(blocks), spec.dimension))
         self.limits = np.array(limits, float)
-        self._of_theta = np.array([name == spec.theta for name, _ in self.names], bool)
+        self._of_theta = np.array([name == "theta" for name, _ in self.names], bool)
+
+    @property
+    def are_logs(self) -> np.ndarray:
+        """Whether e to each is a factor, as it is not for Frank's theta or the Gaussian's."""
+        return ~(self._of_theta & bool(self._spec.model.theta and self._spec.model.theta.is_signed))
 
     @property
     def labels(self) -> list[str]:
@@ -45,10 +49,15 @@ class Terms:
         spec, logs, independent = self._spec, coefficients.copy(), np.array(False)
         if (index := spec.index(spec.theta)) is not None:
             independent = coefficients[..., index] == 0
-            logs[..., index] = np.log(spec.theta_of(coefficients[..., index]) + independent)
+            logs[..., index] = np.log(
+                spec.theta_scale.excess_at(coefficients[..., index]) + independent
+            )
+        elif spec.is_slowed:
+            independent = coefficients[..., spec.free.index("tau")] == 0
         values = logs @ self.matrix.T + self.limits
-        # A theta of zero leaves its slopes undetermined.
-        at_zero = [-np.inf if term == "Intercept" else np.nan for _, term in self.names]
+        # Independence leaves theta's slopes undetermined.
+        intercept = 0.0 if spec.model.link.is_signed else -np.inf
+        at_zero = [intercept if term == "Intercept" else np.nan for _, term in self.names]
         values = np.where(independent[..., None] & self._of_theta, at_zero, values)
         for member in spec.named_members:
             infinite = at_limit(member, spec.values(coefficients))[..., None]
@@ -61,9 +70,11 @@ class Terms:
         """For one fit. NaN where there is none, as for a term of theta that has run off."""
         jacobian = self.matrix.copy()
         if (index := self._spec.index(self._spec.theta)) is not None:
-            strength = estimates.coefficients[index]
-            theta = self._spec.theta_of(strength)
-            jacobian[:, index] *= np.sign(strength) * theta_slope(theta) / theta if strength else 0
+            strength, scale = estimates.coefficients[index], self._spec.theta_scale
+            excess = scale.excess_at(strength)
+            jacobian[:, index] *= (
+                np.sign(strength) * scale.slope(excess) / excess if strength else 0
+            )
         variances = np.einsum("ti,ij,tj->t", jacobian, estimates.covariance, jacobian)
         on_bound = [estimates.at_boundary[self._spec.free.index(name)] for name, _ in self.names]
         variances[

@@ -15,8 +15,10 @@ from ...margins import Exposure, Parameter, log1mexp, log_failure, softpluses, s
 from .._interval_censoring import SPENT, Share
 from .._mixture import Part
 from .._stages import Stages, Term
-from ._clayton_intervals import log_coincidence, moved_interval
-from ._law import Conditional, CopulaLaw, mirrored
+from ._clayton_intervals import log_coincidence, log_overlap, moved_interval
+from ._law import STRENGTH, Conditional, mirrored
+from ._rotated import Rotatable
+from ._special import log_hazard_at
 
 
 class _Moved(NamedTuple):
@@ -74,9 +76,11 @@ def _weights(
 
 
 @dataclass(frozen=True)
-class Clayton(CopulaLaw):
-    name = "clayton"
-    parameters = (Parameter("theta", "strength of dependence", closed=True, independence=0.0),)
+class Clayton(Rotatable):
+    name = "frailty"
+    rotated_name = "clayton180"
+    parameters = (Parameter("theta", STRENGTH, closed=True, independence=0.0, halfway=2.0),)
+    has_constant_concordance = True
 
     def conditional(self, hazard: Array, log_odds: Array, theta: Array) -> Conditional:
         moved = _moved(hazard, log_odds, theta)
@@ -126,11 +130,21 @@ class Clayton(CopulaLaw):
         together = run(log_coincidence, None, x_moved=x_moved, y_moved=y_moved)
         return log_gain + y_gain, x_gain + together, stages.value(x_moved) > SPENT
 
-    def kendall_tau(self, theta: Array) -> Array:  # type: ignore[override]
+    def log_gain(self, x_odds: Array, log_odds: Array, theta: Array) -> Array:
+        a, b = (theta * softpluses(each)[0] for each in (x_odds, log_odds))
+        return log_hazard_at(x_odds) + log_hazard_at(log_odds) + log_overlap(a, b)
+
+    def kendall_tau(self, theta: Array) -> Array:
         return theta / (theta + 2)
 
-    def second_power(self, theta: Array) -> Array:
-        return 1 + theta
+    def theta_at(self, kendall: Array) -> Array:  # type: ignore[override]
+        return 2 * kendall / (1 - kendall)
 
-    def quantile_power(self, theta: Array) -> Array:
-        return jnp.ones_like(theta)
+    def tail_power(self, hazard: Array, theta: Array, positive: Array, alone: Array) -> Array:
+        return jnp.where(positive & alone, 1 + theta, 1.0)
+
+    def mean_growth(self, index: Array, theta: Array, positive: Array) -> Array:
+        return jnp.where(positive, jnp.ones_like(theta) / index, 0.0)
+
+    def late_tail(self, log_ratio: Array, theta: Array) -> Array:
+        return jnp.exp(-softpluses(-theta * log_ratio)[0] / theta)

@@ -33,7 +33,7 @@ def _log_stretch(log_weight: Array, a: Array) -> Array:
     )
 
 
-def _log_overlap(a: Array, b: Array) -> Array:
+def log_overlap(a: Array, b: Array) -> Array:
     """log(c / (a b)), where c = -log(1 - (1 - e^-a) (1 - e^-b))."""
     log_decays = log_mean_decay(a) + log_mean_decay(b)
     product = jnp.expm1(-a) * jnp.expm1(-b)
@@ -59,7 +59,7 @@ def moved_interval(log_weight: Array, within: Array, theta: Array) -> tuple[Arra
 
 def log_coincidence(x_moved: Array, y_moved: Array, theta: Array) -> Array:
     """log P(both fail within their intervals), over the product of their `moved_interval`s."""
-    log_overlap = _log_overlap(theta * y_moved, theta * x_moved)
-    overlap = theta * y_moved * x_moved * jnp.exp(log_overlap)
+    log_share = log_overlap(theta * y_moved, theta * x_moved)
+    overlap = theta * y_moved * x_moved * jnp.exp(log_share)
     decays = log_mean_decay(overlap) - log_mean_decay(x_moved) - log_mean_decay(y_moved)
-    return softpluses(jnp.log(theta) + log_overlap + decays - (x_moved + y_moved - overlap))[0]
+    return softpluses(jnp.log(theta) + log_share + decays - (x_moved + y_moved - overlap))[0]

@@ -11,6 +11,7 @@ from jax import Array
 from ...margins import (
     Bundle,
     Definition,
+    Exposure,
     Parameter,
     log1mexp,
     softpluses,
@@ -19,7 +20,7 @@ from ...margins import (
 )
 from .._interval_censoring import far
 from .._mixture import Part
-from ._law import Conditional, CopulaLaw
+from ._law import Conditional, CopulaLaw, mirrored, zeros_like
 from ._user import Copula
 
 _HAZARD = Parameter("hazard", "-log u")
@@ -33,6 +34,14 @@ _TAIL = 0.01
 
 def _trial_coefficients(parameter: Parameter) -> tuple[float, ...]:
     return (0.5, -0.5, 2, -2, 5, -5) if len(parameter.bounds) == 2 else (0.5, -0.5, 1.5, -2)
+
+
+def _limit(shares: Array) -> Array:
+    """Of three terms that approach it geometrically."""
+    first, second = shares[1] - shares[0], shares[2] - shares[1]
+    settles = jnp.abs(second) < 0.99 * jnp.abs(first)
+    rest = jnp.where(settles, second**2 / jnp.where(settles, first - second, 1.0), 0.0)
+    return jnp.clip(jnp.round(shares[2] + rest, 2), 0, 1) + 0.0
 
 
 class DerivedCopula(CopulaLaw):
@@ -61,7 +70,13 @@ class DerivedCopula(CopulaLaw):
 
     @property
     def starts(self) -> np.ndarray:
-        return np.vstack([self._own_starts, super().starts])
+        """The user's; then for middling, weak or negative, and strong dependence."""
+        usual = np.outer([0.5, -1.5, 2.0], np.ones(len(self.parameters)))
+        return np.vstack([self._own_starts, usual])
+
+    @property
+    def is_signed(self) -> bool:
+        return True
 
     def __reduce__(self) -> object:  # type: ignore[override]
         return derived_copula, (self.definition.source,)
@@ -101,6 +116,40 @@ class DerivedCopula(CopulaLaw):
 
         firsts, seconds = part(first, first + b + by_p), part(first + by_u, first + b + by_both)
         return Conditional._make(Part(k, j - k) for k, j in zip(firsts, seconds, strict=True))
+
+    # Its tails, as far out as a formula can be trusted
+
+    def _deep(self, theta: Bundle) -> Array:
+        """Three hazards, 1 apart, that stand for a tail."""
+        zeros = zeros_like(theta)
+        return jnp.stack([zeros - 0.4 * math.log(jnp.finfo(zeros.dtype).eps) + k for k in range(3)])
+
+    def tail_power(self, hazard: Array, theta: Bundle, positive: Array, alone: Array) -> Array:
+        deep = self._deep(theta)
+        logs = self.conditional(1 + 0 * deep, deep, theta).below.second
+        return jnp.where(positive & alone, jnp.maximum(jnp.round(logs[0] - logs[1], 3), 1), 1.0)
+
+    def mean_growth(self, index: Array, theta: Bundle, positive: Array) -> Array:
+        deep = self._deep(theta)
+        medians = self.inverse(deep, 0 * deep, theta)
+        return jnp.where(positive, jnp.clip(jnp.round(medians[1] - medians[0], 3), 0, 1) / index, 0)
+
+    def tail_dependence(
+        self, log_ratios: tuple[Array, Array], theta: Bundle, positive: Array
+    ) -> tuple[Array, Array]:
+        """By Aitken's extrapolation, which is good to about two decimals."""
+        early, late = log_ratios
+        deep = 0.6 * self._deep(
+            jax.tree.map(lambda each: each + 0 * (early + late + positive), theta)
+        )
+        hazard = jnp.exp(early - deep)
+        failed = Exposure(hazard, hazard, 0 * hazard)
+        law = self.conditional(jnp.maximum(deep + late, 0), mirrored(positive, deep), theta)
+        shares = (
+            self.both_failed(failed, -deep, theta, positive) * jnp.exp(deep),
+            jnp.exp(jnp.where(positive, law.below.first, law.above.first)) * (deep + late > 0),
+        )
+        return _limit(shares[0]), _limit(shares[1])
 
     # Whether it is a copula
 
