@@ -12,8 +12,8 @@ import pytest
 from fit_warnings import BEYOND_REACH, SHORT_CHAINS, STRICT, allowing
 from matplotlib import pyplot
 from numpyro.infer.util import log_density
-from scipy import stats
-from scipy_likelihood import linked_loglik
+from scipy import integrate, stats
+from scipy_likelihood import interval_loglik, linked_loglik
 from tiers import slow, sweep
 
 from afc_jax import (
@@ -21,6 +21,7 @@ from afc_jax import (
     AFCLomax,
     AFCMixed,
     FitWarning,
+    Pairs,
     afc_model,
     fit_bayes,
     for_lifetime,
@@ -189,6 +190,58 @@ def test_a_frailty_posterior_spans_both_signs(data):
     assert 0.02 < positive == pytest.approx((draws > 0).mean(), abs=0.03)
     assert draws.mean() == pytest.approx(mean, abs=0.08 * draws.std())
     assert list(result.table.index) == ["theta", "rho", "kendall_tau"] and result.converged
+
+
+@pytest.mark.parametrize("link", [slow("frank"), *map(sweep, ["gumbel", "gaussian", "gumbel180"])])
+def test_a_copulas_posterior_is_its_likelihood_over_kendalls_tau(data, link):
+    xy, known = data.to_numpy()[:15], {"alpha": 1.0, "gamma": 2.0}
+    result = fit_bayes(xy, "exponential", link=link, fixed=known, **QUIET)
+    kendall, sizes = np.linspace(-0.7, 0.7, 140), np.geomspace(0.01, 20, 200)
+
+    def debye(theta):
+        return integrate.quad(lambda t: t / np.expm1(t), 0, theta)[0] / theta
+
+    franks = [1 - 4 / each * (1 - debye(each)) for each in sizes]
+    thetas = {
+        "frank": np.interp(abs(kendall), franks, sizes),
+        "gaussian": np.sin(abs(kendall) * np.pi / 2),
+    }
+    logliks = [
+        interval_loglik("exponential", Pairs(xy), **known, tau=-np.sign(k), theta=j, copula=link)
+        for k, j in zip(kendall, thetas.get(link, 1 / (1 - abs(kendall))), strict=True)
+    ]
+    mean, square = (np.average(kendall**k, weights=np.exp(logliks)) for k in (1, 2))
+    draws = result.idata["posterior"]["kendall_tau"].to_numpy()
+    assert draws.mean() == pytest.approx(mean, abs=0.08 * draws.std())
+    assert draws.std() == pytest.approx(np.sqrt(square - mean**2), rel=0.06)
+    assert list(result.table.index) == ["theta", "rho", "kendall_tau"] and result.converged
+
+
+@pytest.mark.parametrize("link", [slow("slowed-frailty"), sweep("slowed-gaussian")])
+def test_a_slowed_posterior_is_near_its_likelihood(link):
+    theta = 0.9 if "gaussian" in link else 5.0
+    xy = AFCExponential(1.0, 2.0, -0.7, theta, link=link).sample(jax.random.key(0), (300,))
+    result = fit_bayes(
+        xy, "exponential", link=link, **QUIET | {"num_warmup": 300, "num_samples": 300}
+    )
+    for name in ("tau", "theta"):
+        found, error = result.table.loc[name], result.mle.se[name]
+        assert found["mean"] == pytest.approx(result.mle.params[name], abs=0.5 * error)
+        assert found["sd"] == pytest.approx(error, rel=0.25)
+    assert result.table.loc["kendall_tau", "mean"] == pytest.approx(
+        result.mle.kendall_tau, abs=0.02
+    )
+
+
+def test_a_prior_on_franks_theta_keeps_to_the_sign_that_is_allowed(data):
+    with pytest.raises(ValueError, match=r"within \[0, inf\]"):
+        afc_model(
+            data,
+            "exponential",
+            link="frank",
+            dependence="positive",
+            priors={"theta": dist.Normal()},
+        )
 
 
 def test_a_prior_on_theta_needs_a_sign(data):

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from files import strict_json
 from scipy import stats
+from tiers import slow, sweep
 
 from afc_jax import Pairs, load_fit
 from afc_jax.cli._life_tables import data_table
@@ -140,3 +141,29 @@ def test_numbers_keep_the_digits_that_matter():
         "0.021%",
         "100%",
     ]
+
+
+@pytest.mark.parametrize(
+    ("link", "theta", "words"),
+    [
+        slow("frank", 6, "tend to fail together throughout"),
+        sweep("gumbel", 2, "tend to fail together early"),
+        sweep("slowed-gumbel180", 4, "tend to fail together late"),
+        sweep("gaussian", -0.6, "do not tend to fail together"),
+    ],
+)
+def test_the_report_says_what_the_shape_means(afc, tmp_path, two_families, link, theta, words):
+    line = f"sample --family exponential --alpha 1 --gamma 2 --link {link} --theta {theta} --n 200"
+    assert afc(line + " --tau -0.8" * ("slowed" in link), "--out", "pairs.csv")[0] == 0
+    line = f"fit pairs.csv --family exponential --link {link} --save fit.json --replicates 39"
+    assert afc(line, "--report", "r.html")[0] == 0
+    text, result = text_of((tmp_path / "r.html").read_text("utf-8")), load_fit("fit.json")
+    assert words in text and "could not be run" not in text
+    if theta > 0:
+        d = result.distribution
+        both = d.cdf([each.icdf(0.1) for each in (d.marginal_x, d.marginal_y)])
+        assert f"so is y in {10 * both:.0%} of pairs" in text
+    (row,) = strict_json(afc("predict fit.json --what cross_ratio --at 0.5 --json")[1])[
+        "predictions"
+    ]
+    assert row["of"] == "both" and (row["estimate"] > 1) == (theta > 0)

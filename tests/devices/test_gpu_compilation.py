@@ -24,6 +24,7 @@ from afc_jax.estimation import (
     adjusted_sample,
 )
 from afc_jax.estimation.optimiser import _derivatives, _newton
+from afc_jax.estimation.optimiser._jet_stages import JetStages
 from afc_jax.estimation.search import _moments
 from afc_jax.fitting import record_of
 from afc_jax.kernels import _batch, select_rows
@@ -163,6 +164,32 @@ def test_likelihoods_and_draws_compile(compile_for_gpu, family, x64):
         values = {name: jax.numpy.ones(()) for name in model.declared}
         compiled = compile_for_gpu(program, values, jax.numpy.ones((1000, 2)), jax.random.key(0))
     assert compiled.out_info[1].shape == (1000, 2)
+
+
+# These are slow, so the two JAX generations share them.
+COPULAS = (
+    ["gumbel180", "frank"]
+    if jax.__version_info__ < (0, 12)
+    else ["gumbel", "clayton180", "gaussian"]
+)
+
+
+@pytest.mark.parametrize("link", COPULAS)
+def test_each_copula_compiles(compile_for_gpu, link, float64):
+    """Its likelihood with two derivatives, as a fit has it; an interval's; and its draws."""
+
+    @jax.jit
+    def program(values, xy, key):
+        model = Model.of("exponential", f"slowed-{link}")
+        d = afc_jax.AFCExponential(**values, link=model.link)
+        rows = Rows(*xy.T, tuple(xy.T > 1))
+        jet = JetStages(model, [("theta", "theta")]).of_rows(rows, model.parameters(values))
+        inspected = Censored(d, upper=2 * xy).log_prob(xy)
+        return jet.derivative(("theta", "theta")), inspected, d.sample(key, (len(xy),))
+
+    values = dict.fromkeys(["alpha", "gamma", "tau", "theta"], jax.numpy.ones(()))
+    compiled = compile_for_gpu(program, values, jax.numpy.ones((256, 2)), jax.random.key(0))
+    assert [each.shape for each in compiled.out_info] == [(256,), (256,), (256, 2)]
 
 
 class Called(Exception):

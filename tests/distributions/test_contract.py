@@ -89,6 +89,12 @@ SLOW_CASES = {
     "mixed": lambda r, **k: AFCMixed("lomax", "exponential", r, 3.0, r, tau=0.5, **k),
     "given survival": lambda r, **k: exponential(r, **k).given_survival(0.5 / r),
     "theta": linked,
+    "gumbel": lambda r, **k: AFCExponential(r, r, theta=2.0, link="gumbel", **k),
+    "frank": lambda r, **k: AFCExponential(r, r, theta=-2.0, link="frank", **k),
+    "gaussian": lambda r, **k: AFCExponential(r, r, -0.5, 0.5, link="slowed-gaussian", **k),
+    "clayton180": lambda r, **k: AFCExponential(r, r, 1.0, 2.0, link="clayton180", **k),
+    "gumbel180": lambda r, **k: AFCExponential(r, r, theta=2.0, link="gumbel180", **k),
+    "x given y": lambda r, **k: exponential(r, **k).given_value(y=0.5 / jnp.abs(r)),
     "a user's own": own,
     "numpyro's margins": joined,
     "intervals": lambda r, **k: Censored(
@@ -103,6 +109,7 @@ SLOW_CASES = {
 SWEPT = (
     *("lomax", "loglogistic", "halfcauchy", "gamma", "mixed", "lognormal", "gompertz"),
     *("intervals", "given survival", "given value, theta", "remaining life, theta"),
+    *("frank", "gaussian", "clayton180", "gumbel180", "x given y"),
 )
 KEY, RATES = jax.random.key(0), np.array([0.5, 1.0, 3.0], np.float32)
 

@@ -18,10 +18,23 @@ pytestmark = STRICT
 N = 300
 OWN = {"frechet": Frechet(), "amh": AliMikhailHaq()}
 SHAPES = {"gompertz": 0.1, "lomax": 1.3}
+#: By link, theta's coefficient and the way back.
+SCALES = {
+    "amh": (lambda theta: 2 * np.arctanh(theta), lambda z: np.tanh(z / 2)),
+    "gaussian": (np.arctanh, np.tanh),
+    "frank": (lambda theta: theta, lambda z: z),
+    **dict.fromkeys(
+        ["gumbel", "gumbel180"], (lambda theta: np.log(theta - 1), lambda z: 1 + np.exp(z))
+    ),
+}
+#: At about the data's Kendall's tau. Any other link's is 0.5.
+THETAS = {"amh": 0.5, "gaussian": 0.3, "frank": 1.8, "gumbel": 1.25, "gumbel180": 1.25}
+SIGNED = ("amh", "gaussian", "frank")
 FEATURES = {
     "x": [*BUILT_IN, "frechet"],
     "y": [*BUILT_IN, "frechet"],
-    "link": [*LINKS, "amh"],
+    "link": [*(name for name, link in LINKS.items() if not link.is_slowed), "amh"],
+    "slowed": [False, True],
     "sign": [1, -1],
     "rows": ["exact", "censored", "inspected", "late", "counted"],
     "formula": [None, "location", "shape", "theta"],
@@ -29,13 +42,14 @@ FEATURES = {
 }
 
 
-def is_possible(x, y, link, sign, rows, formula, known):
+def is_possible(x, y, link, slowed, sign, rows, formula, known):
     has_time_link = y in MARGINS and len(MARGINS[y].exponents(1.0)) > (sign > 0)
     return (
         (link != "time" or has_time_link)
         and (known != "shared" or x == y)
         and (formula != "shape" or x not in SHAPELESS)
-        and (formula != "theta" or (link in ("frailty", "amh") and known != "dependence"))
+        and (formula != "theta" or (link not in ("time", "odds") and known != "dependence"))
+        and not (slowed and (link in ("time", "odds", "amh")))
     )
 
 
@@ -49,11 +63,15 @@ def names_of(margin, column):
 class Case:
     """SciPy draws its pairs, with a Gaussian copula, so no link is quite right for them."""
 
-    def __init__(self, x, y, link, sign, rows, formula, known):
+    def __init__(self, x, y, link, slowed, sign, rows, formula, known):
         self.margins, self.link, self.shared = (x, y), link, known == "shared"
         self.names = names_of(x, 0), names_of(y, 1)
         self.rates = (1e-3, 1e-3 if self.shared else 20.0)
-        self.truth = {"theta": 0.5 * sign if link == "amh" else 0.5, "tau": -0.5 * sign}
+        self.truth = {
+            "theta": THETAS.get(link, 0.5) * (sign if link in SIGNED else 1),
+            "tau": -0.5 * sign,
+        }
+        self.slowed = slowed
         for margin, names, rate in zip(self.margins, self.names, self.rates, strict=True):
             values = (1 / rate if margin in OWN else rate, SHAPES.get(margin, 1.6))
             self.truth |= zip(names, values, strict=False)
@@ -61,11 +79,15 @@ class Case:
         moved = {"location": self.names[0][0], "shape": self.names[0][-1], "theta": "theta"}
         held = {
             "margin": self.names[1][-1],
-            "dependence": "theta" if link in ("frailty", "amh") else "tau",
+            "dependence": "tau" if link in ("time", "odds") else "theta",
         }
         self.fixed = {held[known]: self.truth[held[known]]} if known in held else {}
         self.family = [OWN.get(each, each) for each in self.margins]
-        self.options = {"link": OWN.get(link, link), "fixed": self.fixed, "shared": self.shared}
+        self.options = {
+            "link": f"slowed-{link}" if slowed else OWN.get(link, link),
+            "fixed": self.fixed,
+            "shared": self.shared,
+        }
         self.options["formula"] = formula and {moved[formula]: "load"}
 
     def _observed(self, sign, rows, effect):
@@ -90,8 +112,8 @@ class Case:
             np.minimum(xy, ends), censored=xy > ends, entry=entry, weights=weights, **known
         )
 
-    def to_scale(self, name, value):
-        return 2 * np.arctanh(value) if (name, self.link) == ("theta", "amh") else np.log(value)
+    def scale(self, name):
+        return SCALES.get(self.link if name == "theta" else "", (np.log, np.exp))
 
     def loglik(self, result, terms, point):
         """SciPy's, where these terms of the fit, and perhaps tau, have other values."""
@@ -99,10 +121,7 @@ class Case:
         for (name, term), value in zip(terms, point, strict=True):
             sums[name] = sums.get(name, 0) + value * (load if term == "load" else 1)
         for name, total in sums.items():
-            is_logit = (name, self.link) == ("theta", "amh")
-            values[name] = (
-                total if name == "tau" else np.tanh(total / 2) if is_logit else np.exp(total)
-            )
+            values[name] = total if name == "tau" else self.scale(name)[1](total)
         margins = []
         for margin, names in zip(
             self.margins, self.names[:1] * 2 if self.shared else self.names, strict=True
@@ -110,10 +129,7 @@ class Case:
             first, shape, *_ = (*(values[name] for name in names), 1.0)
             margins += [1 / first if margin in OWN else first, shape]
         alpha, lam, gamma, nu = margins
-        dependence = {
-            "theta": values.get("theta"),
-            "copula": self.link if self.link in OWN else "clayton",
-        }
+        dependence = {"theta": values.get("theta"), "copula": self.link}
         family = ",".join(self.margins)
         return interval_loglik(
             family, self.pairs, alpha, gamma, values["tau"], lam, nu, **dependence
@@ -121,7 +137,8 @@ class Case:
 
 
 def tier(case):
-    is_quick = {case["x"], case["y"]} <= {"exponential", "weibull"} and case["link"] not in OWN
+    is_quick = {case["x"], case["y"]} <= {"exponential", "weibull"}
+    is_quick &= case["link"] in ("time", "odds", "frailty")
     return (pytest.param if is_quick else slow)(case, id="-".join(map(str, case.values())))
 
 
@@ -162,14 +179,14 @@ def test_the_maximum_and_its_errors_are_scipys(fitted):
                 (np.sign(estimates[k]) * np.array([1e-3, 1]) - estimates[k]) / errors[k]
             )
         elif term == "Intercept":
-            start[k] = (case.to_scale(name, case.truth[name]) - estimates[k]) / errors[k]
+            start[k] = (case.scale(name)[0](case.truth[name]) - estimates[k]) / errors[k]
     best = optimize.minimize(lambda at: -loglik(at), start, bounds=bounds, options={"eps": 1e-4})
     assert result.loglik > -best.fun - 1e-4
 
 
 def test_what_is_known_stays_and_is_not_counted(fitted):
     case, result = fitted
-    estimated = len(case.names[0]) + len(case.names[1]) * (not case.shared) + 1
+    estimated = len(case.names[0]) + len(case.names[1]) * (not case.shared) + 1 + case.slowed
     assert result.df == estimated + bool(case.options["formula"]) - len(case.fixed)
     assert result.aic == pytest.approx(2 * result.df - 2 * result.loglik)
     for name, value in case.fixed.items():

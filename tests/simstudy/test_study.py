@@ -82,8 +82,38 @@ def test_a_frailty_study_recovers_theta_and_keeps_its_folder(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("link", "tau", "theta"),
+    [
+        slow("frank", -1, -4.0),
+        sweep("gumbel", 1, 1.5),
+        sweep("gaussian", -1, 0.5),
+        sweep("clayton180", -1, 1.0),
+        sweep("slowed-gumbel180", -0.8, 3.0),
+    ],
+)
+def test_a_study_under_another_copula(link, tau, theta, tmp_path):
+    flags = (
+        f"--family exponential --n 1000 --link {link} --tau {tau} --theta {theta} --replicates 400"
+    )
+    _cli.main([*flags.split(), "--out", str(tmp_path)])
+    summary = pd.read_csv(tmp_path / "summary.csv").set_index(["estimator", "parameter"])
+    assert summary.truth["mle", "theta"] == theta and not summary.failed.any()
+    assert (("mle", "tau") in summary.index) == ("slowed" in link) == ("mme" not in summary.index)
+    assert (summary.bias.abs() < 0.25 * summary.sd).all()
+    np.testing.assert_allclose(summary.coverage["mle"], 0.95, atol=0.035)
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
-    [({"link": "frailty"}, "tau of -1"), ({"theta": 2}, "no theta"), ({"link": "odd"}, "Unknown")],
+    [
+        ({"link": "frailty"}, "tau of -1"),
+        ({"theta": 2}, "no theta"),
+        ({"link": "odd"}, "Unknown"),
+        ({"link": "gaussian", "tau": -1}, r"must lie in \(-1, 1\)"),
+        ({"link": "gumbel", "tau": -1, "theta": 0.5}, r"must lie in \[1, inf\)"),
+        ({"link": "frank", "tau": 1}, "theta has the sign"),
+        ({"link": "slowed-frank"}, "from -1 to 0"),
+    ],
 )
 def test_a_design_must_suit_its_link(options, message):
     with pytest.raises(ValueError, match=message):

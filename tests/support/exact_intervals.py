@@ -14,7 +14,36 @@ SURVIVAL = {
 }
 
 
-def joint_survival(families, x, y, alpha, gamma, tau, lam=1, nu=1, theta=None):
+def clayton(u, p, theta):
+    return u * (1 + (p**-theta - 1) * u**theta) ** (-1 / theta)
+
+
+def gumbel(u, p, theta):
+    return mp.exp(-(((-mp.log(u)) ** theta + (-mp.log(p)) ** theta) ** (1 / theta)))
+
+
+def frank(u, p, theta):
+    return -mp.log1p(mp.expm1(-theta * u) * mp.expm1(-theta * p) / mp.expm1(-theta)) / theta
+
+
+def with_edges(copula):
+    return lambda u, p, theta: u * p if {u, p} & {0, 1} else copula(u, p, theta)
+
+
+def rotated(copula):
+    return lambda u, p, theta: u + p - 1 + with_edges(copula)(1 - u, 1 - p, theta)
+
+
+COPULAS = {
+    "frailty": clayton,
+    "gumbel": gumbel,
+    "frank": frank,
+    "clayton180": rotated(clayton),
+    "gumbel180": rotated(gumbel),
+}
+
+
+def joint_survival(families, x, y, alpha, gamma, tau, lam=1, nu=1, theta=None, link="frailty"):
     def margin(name, t, k):
         return mp.mpf(1) if t == 0 else SURVIVAL[name](t, k)
 
@@ -27,11 +56,11 @@ def joint_survival(families, x, y, alpha, gamma, tau, lam=1, nu=1, theta=None):
         return own * margin(families[1], gamma * y * slowed**-e, nu)
     p = margin(families[1], gamma * y, nu)
     p = p if tau < 0 else 1 - p
-    q = (1 + (p**-theta - 1) * slowed**theta) ** (-1 / theta) if p else p
+    q = with_edges(COPULAS[link])(slowed, p, theta) / slowed
     return own * (q if tau < 0 else 1 - q)
 
 
-def log_likelihood(families, params, lower, upper, entry=(0, 0), digits=150):
+def log_likelihood(families, params, lower, upper, entry=(0, 0), digits=150, link="frailty"):
     """A time that is seen is an interval 1e-20 wide. NaN if the digits are too few."""
     with mp.workdps(digits):
         params, ends, scale = {k: mp.mpf(v) for k, v in params.items()}, [], 1
@@ -40,11 +69,11 @@ def log_likelihood(families, params, lower, upper, entry=(0, 0), digits=150):
             ends.append((low, high + width))
             scale *= width or 1
         terms = [
-            (-1) ** (i + j) * joint_survival(families, ends[0][i], ends[1][j], **params)
+            (-1) ** (i + j) * joint_survival(families, ends[0][i], ends[1][j], **params, link=link)
             for i in (0, 1)
             for j in (0, 1)
         ]
         if sum(terms) < mp.mpf(10) ** (15 - digits):
             return float("nan")
-        entered = joint_survival(families, *map(mp.mpf, entry), **params)
+        entered = joint_survival(families, *map(mp.mpf, entry), **params, link=link)
         return float(mp.log(sum(terms) / scale / entered))

@@ -141,11 +141,44 @@ PEERS = {
     "gompertz": (stats.gompertz, lambda k: (k,)),
     "frechet": (stats.invweibull, lambda k: (k,)),
 }
+
+
+def clayton(u, p, theta):
+    return np.exp(-np.log1p(np.expm1(-theta * np.log(p)) * u**theta) / theta)
+
+
+def gumbel(u, p, theta):
+    return np.exp(-(((-np.log(u)) ** theta + (-np.log(p)) ** theta) ** (1 / theta))) / u
+
+
+def frank(u, p, theta):
+    return -np.log1p(np.expm1(-theta * u) * np.expm1(-theta * p) / np.expm1(-theta)) / theta / u
+
+
+def gaussian(u, p, theta):
+    """By Owen's T."""
+    h, k = special.ndtri(np.clip(np.broadcast_arrays(u, p), 1e-300, 1 - 1e-16))
+    strips = (
+        special.owens_t(a, (b - theta * a) / a / np.sqrt(1 - theta**2)) for a, b in ((h, k), (k, h))
+    )
+    return ((u + p) / 2 - sum(strips) - (h * k < 0) / 2) / u
+
+
+def rotated(copula):
+    return lambda u, p, theta: (
+        (u + p - 1 + np.nan_to_num((1 - u) * copula(1 - u, 1 - p, theta))) / u
+    )
+
+
 #: C(u, p) / u.
 COPULAS = {
-    "clayton": lambda u, p, theta: np.exp(
-        -np.log1p(np.expm1(-theta * np.log(p)) * u**theta) / theta
-    ),
+    "odds": clayton,
+    "frailty": clayton,
+    "gumbel": gumbel,
+    "clayton180": rotated(clayton),
+    "gumbel180": rotated(gumbel),
+    "frank": frank,
+    "gaussian": gaussian,
     "amh": lambda u, p, theta: p / (1 - theta * (1 - u) * (1 - p)),
 }
 
@@ -176,7 +209,7 @@ def linked_loglik(family, xy, censored, alpha, gamma, tau, theta, lam=1.0, nu=1.
 
 @np.errstate(all="ignore")
 def interval_loglik(
-    family, pairs, alpha, gamma, tau, lam=1.0, nu=1.0, theta=None, copula="clayton"
+    family, pairs, alpha, gamma, tau, lam=1.0, nu=1.0, theta=None, copula="frailty"
 ):
     """The plain signed sum over each row's corners. A time that is seen is a narrow interval."""
     first, second = (family.split(",")[k] for k in (0, -1))

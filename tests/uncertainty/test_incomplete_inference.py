@@ -47,7 +47,7 @@ def test_each_rows_term_has_mean_zero_and_for_seen_times_is_the_released_one():
     assert (_distances.margin_distances(model, rows, values) < 4).all()
     assert (_distances.margin_distances(model, rows._replace(entry=None), values) > 100).all()
     assert (
-        _distances.joint_distances(model, rows, values._replace(theta=values.theta * 1.2)) > 14 * 5
+        _distances.joint_distances(model, rows, values | {"theta": values["theta"] * 1.2}) > 14 * 5
     )
 
     sums = _distances._expected_products(model, Rows.of(sample_of(Pairs(xy[:500]))), values).sum(-1)

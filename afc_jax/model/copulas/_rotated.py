@@ -17,6 +17,10 @@ class Rotatable(CopulaLaw):
 
     rotated_name: str
 
+    def law(self, x_odds: Array, log_odds: Array, theta: Array) -> Conditional:
+        """As a `TwoTailedCopula`'s."""
+        return self.at_odds(x_odds, log_odds, theta)
+
     @abstractmethod
     def log_gain(self, x_odds: Array, log_odds: Array, theta: Array) -> Array:
         """The log of log(C / (u p)), divided by theta."""
@@ -41,8 +45,8 @@ class Rotated(TwoTailedCopula):
         return self.base
 
     def law(self, x_odds: Array, log_odds: Array, theta: Array) -> Conditional:
-        given_u = self.base.at_odds(-x_odds, -log_odds, theta)
-        given_p = self.base.at_odds(-log_odds, -x_odds, theta)
+        given_u = self.base.law(-x_odds, -log_odds, theta)
+        given_p = self.base.law(-log_odds, -x_odds, theta)
         x_hazard, (hazard, rest) = softpluses(x_odds)[0], softpluses(log_odds)
         log_gain = self.base.log_gain(-x_odds, -log_odds, theta)
         log_excess = log_gain + log_mean_exp(theta * jnp.exp(capped(log_gain)))

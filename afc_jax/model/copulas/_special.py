@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._promotion import with_standard_promotion
-from ...margins import capped, log1mexp, smallest_safe, softpluses
+from ...margins import log1mexp, smallest_safe, softpluses
 from .._interval_censoring import bounded, log_mean_decay
 from .._mixture import Part
 
@@ -78,4 +78,4 @@ def complements(below: Array, above: Array) -> tuple[Array, Array]:
 
 
 def part(first: Array, second: Array) -> Part:
-    return Part(first, capped(second - first))
+    return Part(first, second - first)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...margins import Exposure, smallest_safe, softpluses
+from ...margins import Exposure, capped, smallest_safe, softpluses
 from .._interval_censoring import Share, bounded, far
 from .._mixture import Part
 from .._stages import Stages, Term
@@ -23,7 +23,7 @@ class TwoTailedCopula(CopulaLaw):
 
     @abstractmethod
     def law(self, x_odds: Array, log_odds: Array, theta: Array) -> Conditional:
-        """`at_odds`, for log odds that are not beyond `far`."""
+        """`at_odds`, for log odds that are not beyond `far`. Its tilts need not be capped."""
 
     @property
     def rotated(self) -> CopulaLaw:
@@ -36,9 +36,9 @@ class TwoTailedCopula(CopulaLaw):
         below, above, density = self.law(bounded(x_odds, -big, big), near, theta)
         # Further out its density is held, so that a probability keeps falling.
         return Conditional(
-            Part(below.first - jnp.where(log_odds > big, log_odds, 0.0), below.log_tilt),
-            Part(above.first + jnp.where(log_odds < -big, log_odds, 0.0), above.log_tilt),
-            density,
+            Part(below.first - jnp.where(log_odds > big, log_odds, 0.0), capped(below.log_tilt)),
+            Part(above.first + jnp.where(log_odds < -big, log_odds, 0.0), capped(above.log_tilt)),
+            Part(density.first, capped(density.log_tilt)),
         )
 
     def conditional(self, hazard: Array, log_odds: Array, theta: Array) -> Conditional:
