@@ -46,6 +46,8 @@ class Wording:
         spec = self._fit.spec
         if spec.model.theta in spec.copula_parameters and spec.model.link.is_signed:
             return spec.directions
+        if spec.model.link.is_signed and spec.sides:  # a slowed copula, with theta fixed
+            return (-1 if spec.constants["theta"] > 0 else 1,)
         if spec.copula_parameters and not spec.sides and spec.profiled not in self._fit.at_boundary:
             return 1, -1
         return spec.sides or ((int(np.sign(self._tau)),) if self._tau else ())

@@ -118,7 +118,7 @@ def _is_regular(small: FitRecord, large: FitRecord) -> bool:
         inside = large.spec.dependence == "any"
     else:
         is_whole = (low, high) == whole and not small.spec.theta
-        inside = is_whole or (low == high and 0 < abs(low) < 1)
+        inside = is_whole or 0 < abs(small.spec.constants.get("tau", 0)) < 1
         if large.spec.is_slowed:  # whose tau says nothing without dependence
             inside &= not small.model.is_independent(small.values)
     for each in (k for k in large.model.declared.values() if k.closed and k.independence is None):

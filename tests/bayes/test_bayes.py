@@ -217,6 +217,7 @@ def test_a_copulas_posterior_is_its_likelihood_over_kendalls_tau(data, link):
     assert list(result.table.index) == ["theta", "rho", "kendall_tau"] and result.converged
 
 
+@allowing(SHORT_CHAINS)
 @pytest.mark.parametrize("link", [slow("slowed-frailty"), sweep("slowed-gaussian")])
 def test_a_slowed_posterior_is_near_its_likelihood(link):
     theta = 0.9 if "gaussian" in link else 5.0

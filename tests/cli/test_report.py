@@ -148,7 +148,8 @@ def test_numbers_keep_the_digits_that_matter():
     [
         slow("frank", 6, "tend to fail together throughout"),
         sweep("gumbel", 2, "tend to fail together early"),
-        sweep("slowed-gumbel180", 4, "tend to fail together late"),
+        sweep("gumbel180", 2, "tend to fail together late"),
+        sweep("slowed-gumbel", 4, "tend to fail together early"),
         sweep("gaussian", -0.6, "do not tend to fail together"),
     ],
 )

@@ -66,8 +66,8 @@ def moments_kernel(
         kendall = kendall_for_relative_covariance(model, p, target, _MOST_KENDALL)
         if not model.link.is_signed:
             return found | {strength: -kendall}
-        theta = model.declared[strength]
-        return found | {strength: theta.coefficient(model.link.theta_at(kendall), jnp)}
+        matched = model.link.theta_at(kendall)
+        return found | {strength: model.declared[strength].coefficient(matched, jnp)}
 
     return map_blocks(solve, tasks, count, width)
 
