@@ -1,6 +1,6 @@
 """A first fit, the report, the whole study and "auto", beside another version of afc_jax.
 
-    python benchmarks/beside_another.py OTHER FILE [fit] [report] [study] [auto]
+    python benchmarks/beside_another.py OTHER FILE [fit] [report] [study] [auto] [--turns N]
 
 OTHER is a checkout of that version, and FILE is tiktok_songs_2020.csv. Each run is a new process.
 The sides take turns, and lead in turn. A figure is the median of the ratios within the turns.
@@ -84,11 +84,11 @@ def compare_studies(folders: list[Path]) -> None:
     print(f"summary.csv: identical {filecmp.cmp(*files, False)}, largest difference {largest:.1g}")
 
 
-def main(other: Path, songs: Path, tasks: list[str]) -> None:
+def main(other: Path, songs: Path, tasks: list[str], count: int | None) -> None:
     checkouts = Path(__file__).resolve().parents[1], other.resolve()
     for what in tasks:
         turns = []
-        for turn in range(TURNS[what]):
+        for turn in range(count or TURNS[what]):
             with tempfile.TemporaryDirectory() as scratch:
                 folders, order = [Path(scratch, k) for k in "ab"], (turn % 2, 1 - turn % 2)
                 for folder in folders:
@@ -115,5 +115,6 @@ if __name__ == "__main__":
     parser.add_argument("other", type=Path)
     parser.add_argument("file", type=Path)
     parser.add_argument("tasks", nargs="*")
+    parser.add_argument("--turns", type=int)
     options = parser.parse_args()
-    main(options.other, options.file, options.tasks or list(TURNS))
+    main(options.other, options.file, options.tasks or list(TURNS), options.turns)

@@ -18,7 +18,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import special
 
-from afc_jax import AFCWeibull, FitWarning, Pairs, compare, fit
+from afc_jax import AFCWeibull, FitResult, FitWarning, Pairs, compare, fit
 
 THETAS = {
     "frailty": 2.0,
@@ -32,6 +32,7 @@ LINKS = [*THETAS, *(f"slowed-{name}" for name in THETAS)]
 N, LAM, TIED, CENSORED = 200, 1.5, 0.7, 0.3
 #: With 19 replicates a test rejects at 5% only if the data outdo them all, which is exact.
 REPLICATES = 19
+DROP = special.ndtri(0.975) ** 2 / 2
 
 
 def truth_of(link: str, theta: float | None = None) -> AFCWeibull:
@@ -54,16 +55,25 @@ def percent(hits: list) -> str:
 
 
 def coverage(link: str, count: int) -> str:
-    """A fit that does not converge counts as a miss, and so does a missing Wald interval."""
+    """The profile interval holds theta if fixing it there loses little, which is quicker to ask.
+
+    Every 40th data set checks that the two agree. A fit that does not converge counts as a miss,
+    and so does a missing Wald interval.
+    """
     truth, covered = truth_of(link), collections.defaultdict(list)
-    for pairs in datasets(truth, count, LINKS.index(link)):
+    for index, pairs in enumerate(datasets(truth, count, LINKS.index(link))):
         result = fit(pairs, "weibull", link=link)
+        held = fit(pairs, "weibull", link=link, fixed={"theta": truth.theta}, dependence="positive")
+
+        def holds(method: str, result: FitResult = result) -> bool:
+            _, lower, upper = result.interval("theta", method=method)
+            return lower <= truth.theta <= upper
+
         covered["converged"].append(result.converged)
-        for method in ("profile", "wald"):
-            _, lower, upper = (
-                result.interval("theta", method=method) if result.converged else [np.nan] * 3
-            )
-            covered[method].append(lower <= truth.theta <= upper)
+        covered["profile"].append(result.converged and result.loglik - held.loglik < DROP)
+        covered["wald"].append(result.converged and holds("wald"))
+        if result.converged and not index % 40:
+            covered["agreeing"].append(holds("profile") == covered["profile"][-1])
     return ", ".join(f"{name} {percent(hits)}" for name, hits in covered.items())
 
 
@@ -97,7 +107,7 @@ def auto(link: str, count: int) -> str:
 
 
 def picture() -> None:
-    figure = Figure(figsize=(11, 4.1), layout="constrained")
+    figure = Figure(figsize=(11, 4.5), layout="constrained")
     panels = figure.subplots(2, 6, sharex=True, sharey=True)
     for ax, link in zip(panels.flat, LINKS, strict=True):
         theta = {"frank": 14.14, "gaussian": 0.924}.get(link.removeprefix("slowed-"))

@@ -589,6 +589,11 @@ class FitResult:
     @progress("Computing")
     def to_dict(self) -> dict[str, Any]:
         """The findings as strict JSON values: "inf" for an infinity and None for NaN."""
+        return self._saved_findings() | to_json_values(
+            {"tail_dependence": self.tail_dependence._asdict()}
+        )
+
+    def _saved_findings(self) -> dict[str, Any]:
         fields = "family method dependence n names params se loglik aic bic converged"
         fields += " at_boundary kendall_tau notes fixed shared df formula link"
         terms = Terms(self._record.spec, self._record.sample.effects)
@@ -598,7 +603,6 @@ class FitResult:
             for k, (name, term) in enumerate(terms.names)
         ]
         findings = {name: getattr(self, name) for name in fields.split()}
-        findings["tail_dependence"] = self.tail_dependence._asdict()
         return to_json_values(findings | {"coefficients": coefficients})
 
     @progress("Saving")
@@ -610,7 +614,7 @@ class FitResult:
         path
             A failure leaves an earlier file there whole.
         """
-        write_fit(self._record, self.to_dict(), path)
+        write_fit(self._record, self._saved_findings(), path)
 
 
 def record_of(result: FitResult) -> FitRecord:
