@@ -106,7 +106,12 @@ def test_nothing_released_has_gone_or_changed(now):
 def documented():
     """The public functions and classes, and the methods of those that are not numpyro's."""
     for module in (afc_jax, plots, simstudy):
-        for name in set(module.__all__) - {*RESULTS, "Interval", "HypothesisTest"}:
+        for name in set(module.__all__) - {
+            *RESULTS,
+            "Interval",
+            "HypothesisTest",
+            "TailDependence",
+        }:
             yield getattr(module, name)
     for kind in (afc_jax.FitResult, afc_jax.BayesResult, afc_jax.Pairs):
         yield from (getattr(kind, name) for name in vars(kind) if name[0] != "_")

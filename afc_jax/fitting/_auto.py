@@ -23,7 +23,7 @@ from ..uncertainty import stopped_follow_up
 from ._candidates import Candidate
 from ._ranking import Choices, Option, Ranking
 
-_MOST_ROUGH_FITS, _AT_ONCE, _FINALISTS = 60, 2, 3
+_MOST_ROUGH_FITS, _AT_ONCE, _FINALISTS, _PATIENCE = 60, 2, 3, 12
 # Dependence can make up for a margin that fits worse alone: by this much AIC, and by this share of
 # what it gains in all. Both were chosen against an exhaustive search of public data.
 _ROOM, _ROOM_SHARE = 3.0, 0.6
@@ -203,18 +203,23 @@ class _Shortlist:
         """Whether it slows another of the links."""
         return bool(link and link.is_slowed and link.unslowed in self._choices.links)
 
+    def _untried(self, leader: Option, patience: int) -> Iterator[Option]:
+        """Its neighbours, until so many of its link have failed to beat it."""
+        since = itertools.dropwhile(leader.__ne__, self._aics)
+        failures = sum(each.link == leader.link for each in since) - 1
+        return itertools.islice(self._neighbours(leader), max(patience - failures, 0))
+
     def _descend(self) -> None:
-        """Until neither of the best two links has a neighbour left to try."""
+        """From the best model, and from the best under another link if that is close behind."""
         while self._aics and len(self._aics) < _MOST_ROUGH_FITS:
             first, *others = self._ranked()
-            second = [k for k in others if k.link != first.link][:1]
-            close = [
-                k
-                for k in second
-                if self._aics[k] < self._aics[first] + _ROOM + _CLOSE * self._gain(first)
-            ]
-            beside = itertools.chain.from_iterable(map(self._neighbours, [first, *close]))
-            if not (wanted := list(itertools.islice(beside, _AT_ONCE))):
+            beside = [self._untried(first, _PATIENCE)]
+            second = next((each for each in others if each.link != first.link), None)
+            if second and self._aics[second] < self._aics[first] + _ROOM + _CLOSE * self._gain(
+                first
+            ):
+                beside.append(self._untried(second, _PATIENCE // 3))
+            if not (wanted := list(itertools.islice(itertools.chain(*beside), _AT_ONCE))):
                 return
             self._try(wanted)
 
