@@ -380,7 +380,7 @@ class AFCDistribution(LifetimeDistribution):
         lowest, highest = (
             self._with_tau(tau).correlation for tau in (1.0, -1.0 * self._model.allows_positive)
         )
-        return lowest, highest
+        return jnp.minimum(lowest, highest), jnp.maximum(lowest, highest)
 
     def _with_tau(self, tau: float) -> "AFCDistribution":
         changed = copy.copy(self)

@@ -38,6 +38,8 @@ from .search._runs import highest as highest
 from .search._screening import Alone as Alone
 from .search._screening import Screen as Screen
 from .search._search import Search as Search
+from .specification._arguments import as_switch as as_switch
+from .specification._arguments import fixed_values as fixed_values
 from .specification._effects import Formulas as Formulas
 from .specification._effects import as_formulas as as_formulas
 from .specification._effects import counts_of as counts_of
@@ -55,7 +57,5 @@ from .specification._estimates import starting_model as starting_model
 from .specification._record import FitRecord as FitRecord
 from .specification._specification import Places as Places
 from .specification._specification import Specification as Specification
-from .specification._specification import as_switch as as_switch
-from .specification._specification import fixed_values as fixed_values
 from .specification._strength import MOST_THETA as MOST_THETA
 from .specification._terms import Terms as Terms

@@ -215,9 +215,8 @@ class _Shortlist:
             first, *others = self._ranked()
             beside = [self._untried(first, _PATIENCE)]
             second = next((each for each in others if each.link != first.link), None)
-            if second and self._aics[second] < self._aics[first] + _ROOM + _CLOSE * self._gain(
-                first
-            ):
+            close = self._aics[first] + _ROOM + _CLOSE * self._gain(first)
+            if second and self._aics[second] < close:
                 beside.append(self._untried(second, _PATIENCE // 3))
             if not (wanted := list(itertools.islice(itertools.chain(*beside), _AT_ONCE))):
                 return

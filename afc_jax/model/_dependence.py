@@ -105,7 +105,11 @@ def _strength_for(log_size: Callable[[Array], Array], wanted: Array) -> Array:
 def tau_for_relative_covariance(model: Model, p: Parameters, target: Array) -> Array:
     """The tau whose `relative_covariance` is nearest to `target`, at the other parameters."""
     target, power = target + _zeros(model, p), jnp.ones_like(target)
-    positive = (target > 0) & model.allows_positive
+    rises = positive = (target > 0) & model.allows_positive
+    if model.link.is_signed:  # its own parameters may turn tau's sign round
+        positive = rises ^ (
+            model.link.kendall_reach(model.y, p._replace(positive=jnp.array(True))) < 0
+        )
     if isinstance(model.x, NamedMargin):
         power = lax.stop_gradient(model.x.dependence_power(p.x.shape))
 
@@ -113,7 +117,7 @@ def tau_for_relative_covariance(model: Model, p: Parameters, target: Array) -> A
         at = p._replace(log_tau=log_strength / power, positive=positive)
         return jnp.log(jnp.abs(relative_covariance(model, at)))
 
-    size = jnp.exp(_strength_for(log_size, jnp.where(positive, target, -target)) / power)
+    size = jnp.exp(_strength_for(log_size, jnp.where(rises, target, -target)) / power)
     return jnp.where(positive, -size, size)
 
 

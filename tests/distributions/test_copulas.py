@@ -255,6 +255,17 @@ def test_measures_that_have_closed_forms():
         assert found == pytest.approx(exact, rel=1e-12)
 
 
+@pytest.mark.sweep
+def test_a_correlation_is_found_where_theta_turns_taus_sign_round():
+    d = AFCExponential(1.0, 1.0, theta=-8.0, link="frank")
+    lowest, highest = d.correlation_range
+    taus = d.tau_for_correlation(wanted := np.array([-0.3, 0.4]))
+    assert lowest == d.correlation < 0 < highest and taus[0] < 0 < taus[1]
+    np.testing.assert_allclose(
+        AFCExponential(1.0, 1.0, taus, -8.0, link="frank").correlation, wanted
+    )
+
+
 @pytest.mark.slow
 def test_a_users_slowed_copula_has_the_right_kendalls_tau():
     """Only under Clayton's is it the plain copula's times a factor from X."""

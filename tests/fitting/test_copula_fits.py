@@ -10,6 +10,7 @@ from own_laws import AliMikhailHaq
 from scipy import optimize, stats
 from scipy_likelihood import interval_loglik
 from tiers import sweep
+from warranty import END, counted, returns
 
 from afc_jax import AFCWeibull, Censored, FitWarning, Pairs, fit, load_fit, plots
 
@@ -250,6 +251,19 @@ def test_an_average_cross_ratio_is_that_of_the_mixed_population(float64):
     terms = np.exp(Censored(result.distribution, flags).log_prob([0.04, 0.04])).mean(axis=1)
     found = result.predict("cross_ratio", at=0.04, average=True, level=None).estimate[0]
     assert found == pytest.approx(terms[0] * terms[1] / (terms[2] * terms[3]))
+
+
+@pytest.mark.parametrize("link", [*SOME, "slowed-gumbel", sweep("slowed-frank")])
+def test_rare_failures(link):
+    """Any copula that can give the pairs that fail twice gains about what Clayton's does."""
+    for survivors in (1e4, 1e7):
+        pairs = counted(returns(both=6), survivors)
+        result, frailty = (fit(pairs, "weibull", link=each) for each in (link, "frailty"))
+        assert result.converged and result.loglik == pytest.approx(frailty.loglik, abs=3)
+        (both,) = (survivors * result.predict("failure", END, of="parallel")).itertuples()
+        assert both.lower < 6 < both.upper and both.estimate == pytest.approx(6, rel=0.1)
+        _, lower, upper = result.interval("theta")
+        assert lower < result.params["theta"] < upper
 
 
 def test_clayton_is_another_name():

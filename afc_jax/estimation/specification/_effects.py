@@ -18,7 +18,8 @@ from ...data import (
     sample_of,
 )
 from ...model import Model, twin_of
-from ._specification import Places, Specification, require_parameter
+from ._arguments import require_parameter
+from ._specification import Places, Specification
 
 if TYPE_CHECKING:
     from ...data import Covariates, Formula

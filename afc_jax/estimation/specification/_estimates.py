@@ -6,8 +6,8 @@ import numpy as np
 
 from ...model import Model, NamedMember, Values
 from .._measures import pearson_rhos
-from ._specification import Specification, has_edges
-from ._strength import EDGE
+from ._specification import Specification
+from ._strength import EDGE, has_edges
 
 #: The shape that stands for infinity, so that every estimate stays a computable model.
 LIMIT_SHAPE = 1e30

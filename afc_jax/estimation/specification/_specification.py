@@ -8,14 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ...data import Effect, Placement, Sample, as_numbers
+from ...data import Effect, Placement, Sample
 from ...margins import Parameter
 from ...model import Link, Member, Model, NamedMember, Values, twin_of
+from ._arguments import (
+    SIDES,
+    as_switch,
+    check_dependence,
+    check_fixed,
+    check_sign,
+    fixed_values,
+    require_parameter,
+)
 from ._kendall import values_at_kendall
-from ._strength import EDGE, MOST_THETA, ThetaScale
+from ._strength import EDGE, MOST_THETA, ThetaScale, has_edges
 
-#: By a `dependence=` choice, the signs that tau may take besides zero.
-_SIDES = {"any": (1, -1), "negative": (1,), "positive": (-1,), "none": ()}
 # A rate this far out stands for zero or infinity, and keeps every model computable.
 _LOG_LIMIT = 700.0
 _RARE_SHARE = 0.01
@@ -23,61 +30,6 @@ _RARE_SHARE = 0.01
 _LAST_THETA = 1e12
 #: Where some pairs' covariates lie, by the parameter that they move.
 Places = Mapping[str, Placement]
-
-
-def check_dependence(dependence: str) -> None:
-    if dependence not in _SIDES:
-        raise ValueError(f"Unknown dependence {dependence!r}. Choose from {', '.join(_SIDES)}.")
-
-
-def as_switch(shared: Any) -> bool:
-    if not isinstance(shared, bool | np.bool_):
-        raise ValueError(f"shared must be True or False, not {shared!r}.")
-    return bool(shared)
-
-
-def fixed_values(fixed: Mapping[str, Any] | None) -> dict[str, float]:
-    """A user's `fixed=`, checked as far as it can be without a family."""
-    if not isinstance(fixed, Mapping | None):
-        raise ValueError(f"fixed takes a dict, such as {{'lam': 2.0}}, not {fixed!r}.")
-    values = {name: as_numbers(given, f"The fixed {name}") for name, given in (fixed or {}).items()}
-    if several := [name for name, value in values.items() if value.ndim]:
-        raise ValueError(f"The fixed {several[0]} must be one number, not {values[several[0]]}.")
-    return {name: float(value) + 0.0 for name, value in values.items()}
-
-
-def require_parameter(model: Model, name: str, use: str) -> Parameter:
-    """Its declaration. `use` ends the sentence "It has no such parameter ..."."""
-    if name in model.declared:
-        return model.declared[name]
-    if name == "theta" and not model.link.parameters:
-        raise ValueError("The time link has no theta. Use link='frailty' or link='odds'.")
-    raise ValueError(
-        f"The {model.label} model has no parameter {name!r} {use}. Choose from "
-        f"{', '.join(model.declared)}."
-    )
-
-
-def has_edges(model: Model, parameter: Parameter) -> bool:
-    """Whether a fit stops a user's parameter at `EDGE`. A margin's may have a unit to bear."""
-    if parameter.independence is not None:
-        return False
-    return len(parameter.bounds) > (parameter not in model.link.parameters)
-
-
-def _check_fixed(parameter: Parameter, value: float) -> None:
-    name, rule = parameter.name, f"in {parameter.range}"
-    is_void = name != "tau" and value == parameter.independence == parameter.lower
-    if parameter.holds(value) and not is_void:
-        return
-    if name == "tau":
-        rule = "in [-1, 1]"
-    elif (parameter.lower, parameter.upper) == (0, math.inf):
-        rule = "that is positive and finite"
-    elif parameter.independence == parameter.lower:
-        rule = f"that is above {parameter.lower:g} and finite"
-    remedy = " For independence use dependence='none'." if is_void else ""
-    raise ValueError(f"The fixed {name} must be one number {rule}, not {value:g}.{remedy}")
 
 
 @dataclass(frozen=True)
@@ -138,9 +90,9 @@ class Specification:
         check_dependence(self.dependence)
         if self.shared and model.x != model.y:
             raise ValueError(f"shared=True needs one family for both margins, not {model.label}.")
-        self._check_sign()
+        check_sign(model, self.dependence, dict(self.fixed) | self.given, dict(self.slopes))
         for name, value in self.given.items():
-            _check_fixed(require_parameter(model, name, "to fix"), value)
+            check_fixed(require_parameter(model, name, "to fix"), value)
             if self.constants[name] != value:
                 raise ValueError(
                     f"With shared=True, {name} cannot be fixed at another value than its twin's, "
@@ -157,32 +109,6 @@ class Specification:
             )
         if not model.x.can_be_slowed and ("tau" in self.free or self.constants.get("tau", 0) % 1):
             raise ValueError(model.refusal_of_slowing("Use link='frailty'"))
-
-    def _check_sign(self) -> None:
-        model, tau = self.model, self.given.get("tau", 0.0)
-        if (self.dependence == "positive" or tau < 0) and not model.allows_positive:
-            raise ValueError(model.refusal_of_positive("Use link='frailty' or link='odds'"))
-        if self.dependence in ("positive", "negative") and "link" in model.definitions:
-            raise ValueError(
-                f"Under {self.link} its own parameters decide the sign. Leave dependence out, and "
-                "narrow their constraints. A tau that is fixed at 1 mirrors the copula."
-            )
-        kendall, name, side = dict(self.fixed).get("kendall_tau", 0.0), "tau", tau
-        if model.link.is_signed and self.dependence in ("positive", "negative"):
-            if self.varies("theta"):
-                raise ValueError(
-                    f"Under {self.link} a formula for theta lets each pair have its own sign. "
-                    "Leave dependence out."
-                )
-            name, side = "theta", self.given.get("theta", 0.0) * (tau or -1)
-        if kendall:
-            name, side = "kendall_tau", -kendall
-        if abs(side) > 0 and math.copysign(1, side) not in _SIDES[self.dependence]:
-            meaning = " (a tau above 0 means negative dependence)" if name == "tau" else ""
-            raise ValueError(
-                f"{name} is fixed at {dict(self.fixed)[name]:g}, which "
-                f"dependence={self.dependence!r} rules out{meaning}. Leave dependence out."
-            )
 
     @cached_property
     def given(self) -> dict[str, float]:
@@ -244,7 +170,7 @@ class Specification:
                 given.setdefault(each.name, float(idle))
             given["tau"] = 0.0
         elif self.tau_is_a_sign and link.strength in self.given:
-            given["tau"] = float(min(_SIDES[self.dependence]))
+            given["tau"] = float(min(SIDES[self.dependence]))
         given |= {self.source(name): value for name, value in self.given.items()}
         return {k: given[self.source(k)] for k in self.model.declared if self.source(k) in given}
 
@@ -334,7 +260,7 @@ class Specification:
     @property
     def directions(self) -> tuple[int, ...]:
         """The signs that `dependence` and the margins allow, written as tau's: -1 is positive."""
-        return tuple(k for k in _SIDES[self.dependence] if k > 0 or self.model.allows_positive)
+        return tuple(k for k in SIDES[self.dependence] if k > 0 or self.model.allows_positive)
 
     def edges(self, parameter: Parameter) -> tuple[float, float]:
         """Where a fit stops the coefficient of a copula's parameter, or of a user's."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...margins import Parameter
+from ...model import Model
 
 #: The search takes a theta that reaches this for a runaway, unless failures are rare.
 MOST_THETA = 1e4
@@ -18,6 +19,13 @@ MOST_THETA = 1e4
 EDGE = 13.8
 # Fisher's z of a Gaussian copula that is as strong as Clayton's at `MOST_THETA`.
 _MOST_Z = 8.8
+
+
+def has_edges(model: Model, parameter: Parameter) -> bool:
+    """Whether a fit stops a user's parameter at `EDGE`. A margin's may have a unit to bear."""
+    if parameter.independence is not None:
+        return False
+    return len(parameter.bounds) > (parameter not in model.link.parameters)
 
 
 class ThetaScale(NamedTuple):

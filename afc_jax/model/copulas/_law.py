@@ -85,6 +85,11 @@ class CopulaLaw(ABC):
         return self
 
     @property
+    def rotated(self) -> "CopulaLaw":
+        """The copula of 1 - U and 1 - V, which only a two-tailed one needs."""
+        raise NotImplementedError
+
+    @property
     def starts(self) -> np.ndarray:
         """Rows of coefficients, the usual start first."""
         (theta,) = self.parameters

@@ -27,7 +27,6 @@ class TwoTailedCopula(CopulaLaw):
 
     @property
     def rotated(self) -> CopulaLaw:
-        """The copula of 1 - U and 1 - V."""
         return self
 
     def at_odds(self, x_odds: Array, log_odds: Array, theta: Array) -> Conditional:

@@ -6,7 +6,7 @@ not failed by each end of its own. Those give X's log odds given Y's interval, a
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -14,9 +14,7 @@ from jax import Array
 from ...margins import log1mexp, softpluses
 from .._interval_censoring import Share, far, narrowest
 from .._stages import Stages, Term
-
-if TYPE_CHECKING:
-    from ._two_tailed import TwoTailedCopula
+from ._law import CopulaLaw
 
 
 def _is_open(log_odds: Any) -> Any:
@@ -24,7 +22,7 @@ def _is_open(log_odds: Any) -> Any:
 
 
 def _corner(
-    copula: "TwoTailedCopula", x_odds: Array, log_odds: Array, theta: Array
+    copula: CopulaLaw, x_odds: Array, log_odds: Array, theta: Array
 ) -> list[tuple[Array, Array]]:
     """The log odds and log density of p where X outlived its end, failed before it, and at it."""
     x_odds, log_odds = (jnp.where(_is_open(each), 0.0, each) for each in (x_odds, log_odds))
@@ -70,7 +68,7 @@ class _Interval:
 
 
 def interval_parts(
-    stages: Stages, copula: "TwoTailedCopula", theta: Term, positive: Array, x: Share, y: Share
+    stages: Stages, copula: CopulaLaw, theta: Term, positive: Array, x: Share, y: Share
 ) -> tuple[Term, Term, Array]:
     sign = 2 * positive - 1
     of_x = _Interval(stages, x.log_odds, x.last_odds)
