@@ -261,7 +261,8 @@ def test_rare_failures(link):
         result, frailty = (fit(pairs, "weibull", link=each) for each in (link, "frailty"))
         assert result.converged and result.loglik == pytest.approx(frailty.loglik, abs=3)
         (both,) = (survivors * result.predict("failure", END, of="parallel")).itertuples()
-        assert both.lower < 6 < both.upper and both.estimate == pytest.approx(6, rel=0.1)
+        # The failures' times count too, so it need only be within the count's standard error.
+        assert both.lower < 6 < both.upper and abs(both.estimate - 6) < 6**0.5
         _, lower, upper = result.interval("theta")
         assert lower < result.params["theta"] < upper
 

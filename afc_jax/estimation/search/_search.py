@@ -131,12 +131,12 @@ class Search(Runs):
         """
         size, sides = len(independent.loglik), self.spec.sides
         alone, side = concatenate([independent] * len(sides)), np.repeat(sides, size)
-        frame, starts, index = alone.frame.holding(side), alone.point, self.spec.free.index("theta")
+        frame, usual, index = alone.frame.holding(side), alone.point, self.spec.free.index("theta")
         suggested = [self._starts.with_theta(k)[independent.frame.dataset] for k in sides]
-        starts[:, index] = np.concatenate(suggested)[:, index]
+        usual[:, index] = np.concatenate(suggested)[:, index]
         others = [start[frame.dataset] for start in self._starts.others()]
         plain = self.best_run(
-            [starts, *others], frame, _SHORT_RUN_TOLERANCE, most_steps=_SHORT_RUN_STEPS
+            [usual, *others], frame, _SHORT_RUN_TOLERANCE, most_steps=_SHORT_RUN_STEPS
         )
         starts = [self._starts.slowed(plain.point, share) for share in _SLOWED_SHARES]
         found = plain._replace(point=starts[0], frame=frame.on_side(side))
