@@ -160,7 +160,9 @@ class Wording:
         return bool(abs(spec.theta_scale.parameter.position(coefficient)) > TIGHT)
 
     @property
-    def _ridge(self) -> str:
+    def _ridge(self) -> tuple[str, ...]:
+        if not (self._fit.converged and self._fit.on_ridge):
+            return ()
         spec, theta, findings = self._fit.spec, self._model.theta, []
         thetas = self._fit.pair_values["theta"] if theta and not theta.is_signed else np.ones(0)
         if theta and (count := np.sum(thetas < theta.origin + 1e-4)):
@@ -173,7 +175,7 @@ class Wording:
         return (
             f"{spec.theta or spec.copula_parameters[0].name} {finding}. Do not rely on its terms "
             "that have no standard error; the other estimates hold. Merge that level with "
-            "another, or use fit_bayes."
+            "another, or use fit_bayes.",
         )
 
     @property
@@ -229,8 +231,7 @@ class Wording:
         if self.terminal:
             messages.append(self._competing_risks)
         messages += self._infinite_terms()
-        if fit.converged and fit.on_ridge:
-            messages.append(self._ridge)
+        messages += self._ridge
         if wrong_sign := bool(self._sides) and self._has_other_sign(self._sides):
             messages.append(
                 f"{self._correlated}, which this model cannot express. {self._how_to_allow_it}"
@@ -291,7 +292,7 @@ class Wording:
     def beside_a_posterior(self) -> tuple[str, ...]:
         """The shortcomings, where a prior keeps every coefficient finite."""
         infinite = self._infinite_terms()
-        left = tuple(note for note in self.shortcomings if note not in (*infinite, self._ridge))
+        left = tuple(note for note in self.shortcomings if note not in (*infinite, *self._ridge))
         if infinite:
             left += ("A group has no events, so its prior alone limits how low its rate is.",)
         return (*left, *if_censoring_is_informative(self._counted, "predictive checks"))
