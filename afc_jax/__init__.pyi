@@ -8,6 +8,7 @@ from .data import Pairs as Pairs
 from .distributions import AFCDistribution as AFCDistribution
 from .distributions import AFCExponential as AFCExponential
 from .distributions import AFCGamma as AFCGamma
+from .distributions import AFCGenGamma as AFCGenGamma
 from .distributions import AFCGompertz as AFCGompertz
 from .distributions import AFCHalfCauchy as AFCHalfCauchy
 from .distributions import AFCJoint as AFCJoint
@@ -29,6 +30,7 @@ from .fitting import fit as fit
 from .fitting import fit_bayes as fit_bayes
 from .fitting import load_fit as load_fit
 from .margins import Margin as Margin
+from .margins import Spline as Spline
 from .model import Copula as Copula
 from .model import TailDependence as TailDependence
 from .uncertainty import HypothesisTest as HypothesisTest

@@ -47,7 +47,7 @@ class _LocationPrior(dist.Normal):
         return _AroundData(jnp.asarray(self.loc), self._spread)
 
 
-def _supplied(name: str) -> Any:
+def supplied(name: str) -> Any:
     """The value that the caller gives a site, which `Predictive` keeps from a deterministic one."""
     site: dict[str, Any] = {"name": name, "value": None, "fn": None, "args": (), "kwargs": {}}
     for handler in reversed(primitives._PYRO_STACK):  # noqa: SLF001 (there is no public way)
@@ -65,7 +65,7 @@ def default_rate(
     The data only place that location's prior, so its draws mean the same beside any other rows.
     A rate or an offset that the caller supplies takes its place.
     """
-    rate, offset, given = _supplied(name), _supplied(f"{name}_offset"), None
+    rate, offset, given = supplied(name), supplied(f"{name}_offset"), None
     if rate is not None:
         given = margin.log_centre(shape) - jnp.log(rate)
     elif offset is not None:

@@ -54,8 +54,8 @@ def _correlations(spec: Specification, draws: Draws) -> tuple[Draws, tuple[str, 
         return {}, ()
     values = spec.values(as_coefficients(spec, draws).reshape(-1, spec.dimension))
     shape, notes = draws[spec.free[0]].shape, []
-    # For a user's formulas rho takes nested searches, which would outlast the chains.
-    found = {} if spec.model.definitions else {"rho": pearson_rhos(spec.model, values)}
+    # For any other model rho takes nested searches, which would outlast the chains.
+    found = {"rho": pearson_rhos(spec.model, values)} if spec.model.is_named else {}
     found["kendall_tau"] = kendall_taus(spec.model, values)
     if missing := np.isnan(found.get("rho", 0)).sum():
         total = found.pop("rho").size
@@ -109,13 +109,14 @@ class _Groups:
         self._add_draws("posterior", self.posterior)
         self._add("sample_stats", fields | {"tree_depth": depth}, *_DRAWS)
         self._add("observed_data", {"xy": sample.lower_ends}, "row", "lifetime")
-        if fixed := dict(self.spec.fixed):
+        if fixed := dict(self.spec.fixed + self.spec.knots):
             self._add("constant_data", fixed)
         for name, known in Data.of(sample).observation().items():
             self._add("constant_data", {name: known}, *("row", "lifetime")[: known.ndim])
 
     def _parameters(self, draws: Draws) -> Draws:
-        names = [*self.model.declared, *(slopes_site(name) for name, _ in self.spec.slopes)]
+        names = [name for name in self.model.declared if name not in self.model.knots]
+        names += [slopes_site(name) for name, _ in self.spec.slopes]
         return {name: np.asarray(draws[name]) for name in names if name in draws}
 
     def _add_draws(self, group: str, draws: Draws) -> None:

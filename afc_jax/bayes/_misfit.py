@@ -109,7 +109,8 @@ def _coordinates(model: Model, p: Parameters, spreads: np.ndarray) -> list[AnyAr
         if isinstance(margin, NamedMargin):
             found += [(margin.log_centre(shape) - log_rate) / spread, jnp.log(shape)]
         else:
-            found += [margin.log_quantile(jnp.asarray(k), shape) / spread for k in _TYPICAL_HAZARDS]
+            typical = (margin.log_quantile(jnp.asarray(k), shape) for k in _TYPICAL_HAZARDS)
+            found += [(each - log_rate) / spread for each in typical]
     reach = model.link.kendall_reach(model.y, p) if model.link.parameters else 2 * p.positive - 1
     return [*found, jnp.exp(p.log_tau) * reach]
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +13,7 @@ from jax import Array
 from numpyro.distributions.transforms import biject_to
 
 from .._promotion import with_standard_promotion
-from ..data import Pairs, Sample, counted_rows, given_flags, labels_of_pairs, sample_of
+from ..data import Pairs, Sample, as_sample, counted_rows, given_flags, labels_of_pairs, sample_of
 from ..distributions import (
     AFCDistribution,
     Censored,
@@ -24,9 +25,10 @@ from ..distributions import (
 )
 from ..estimation import Specification
 from ..kernels import AnyArray
-from ..margins import DerivedMargin, Parameter, log_ceiling
-from ..model import Copula, Family, Member, Model, NamedMember
-from ._default_rate import PRIOR_SD, default_rate
+from ..margins import Parameter, log_ceiling
+from ..model import Copula, Family, Member, Model, NamedMember, SplineMember
+from ._default_rate import PRIOR_SD, default_rate, supplied
+from ._default_spline import default_coefficients, default_factor, default_slope
 from ._slopes import sample_slopes, slopes_site
 
 Priors = Mapping[str, dist.Distribution]
@@ -139,7 +141,7 @@ def needs_a_sign(spec: Specification, priors: Priors) -> bool:
 
 
 def _default_prior(parameter: Parameter, centre: Any, sd: Any) -> dist.Distribution:
-    """For a user's parameter. `centre` and `sd` are of its coefficient."""
+    """For one that has no prior of its own kind. `centre` and `sd` are of its coefficient."""
     if len(parameter.bounds) == 2:
         return dist.Uniform(parameter.lower, parameter.upper)
     return dist.TransformedDistribution(
@@ -174,25 +176,63 @@ def _dependence(spec: Specification, priors: Priors) -> dict[str, Any]:
     return params
 
 
+class _Scales(NamedTuple):
+    """Of a member's log times, and how many times wider its rare failures make a prior."""
+
+    centre: Array
+    spread: Array
+    reach: float
+
+
+def _round_their_starts(
+    spec: Specification, priors: Priors, member: Member, names: list[str], scales: _Scales
+) -> dict[str, Any]:
+    """These parameters of a margin that is not a named one."""
+    if not names:
+        return {}
+    held = [
+        each.coefficient(jnp.asarray(spec.constants.get(each.name, np.nan), float), jnp)
+        for each in member.parameters
+    ]
+    (centre, spread, reach), params = scales, {}
+    starts = member.margin.starts(centre, spread, centre, jnp.stack(held))[0]
+    for each, start in zip(member.parameters, starts, strict=True):
+        if each.name in names:
+            default = _default_prior(each, start, reach * jnp.maximum(PRIOR_SD, jnp.abs(start)))
+            params[each.name] = numpyro.sample(each.name, priors.get(each.name, default))
+    return params
+
+
+def _spline(
+    spec: Specification, priors: Priors, member: SplineMember, scales: _Scales
+) -> dict[str, Any]:
+    unknown = [name for name in member.names if name in spec.free and name not in priors]
+    slope, *curves = member.coefficients
+    is_whole = {slope, *curves} <= {*unknown}
+    plain = [
+        k for k in member.names if k in priors or (k in curves and k in unknown and not is_whole)
+    ]
+    params = _round_their_starts(spec, priors, member, plain, scales)
+    if is_whole:
+        params |= default_coefficients(member, spec.constants, scales.spread)
+    elif slope in unknown:
+        params[slope] = default_slope(member, spec.constants | params, scales.spread)
+    if member.location in unknown:
+        params[member.location] = default_factor(member, spec.constants | params, scales.reach)
+    return params
+
+
 def _margin(
     spec: Specification, priors: Priors, member: Member, centre: Array, spread: Array
 ) -> dict[str, Any]:
     """A member's parameters that are estimated."""
     # The rarer its failures, the further a member's typical life lies beyond the data.
     params, reach = dict[str, Any](), 1 - math.log(spec.hazard_scales[member.column])
+    if isinstance(member, SplineMember):
+        return _spline(spec, priors, member, _Scales(centre, spread, reach))
     if not isinstance(member, NamedMember):
-        held = jnp.array(
-            [
-                each.coefficient(np.float64(spec.constants.get(each.name, np.nan)))
-                for each in member.parameters
-            ]
-        )
-        starts = cast(DerivedMargin, member.margin).starts(centre, spread, centre, held)[0]
-        for each, start in zip(member.parameters, starts, strict=True):
-            if each.name in spec.free:
-                default = _default_prior(each, start, reach * jnp.maximum(PRIOR_SD, jnp.abs(start)))
-                params[each.name] = numpyro.sample(each.name, priors.get(each.name, default))
-        return params
+        free = [name for name in member.names if name in spec.free]
+        return _round_their_starts(spec, priors, member, free, _Scales(centre, spread, reach))
     rate, shape = member.rate, spec.held_shape(member)
     if shape is None:
         prior = priors.get(member.shape, dist.LogNormal(0, PRIOR_SD))
@@ -230,6 +270,18 @@ def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistr
     return distribution
 
 
+def _with_knots(spec: Specification, xy: Any, censored: Any, observed: Any) -> Specification:
+    """They are sites, so that draws keep their meaning beside other rows."""
+    if not (knots := {name: supplied(name) for name in spec.open_knots}):
+        return spec
+    if any(each is None for each in knots.values()):
+        if not is_concrete(xy, censored, observed):
+            raise ValueError("Traced data cannot choose a spline's knots. Pass Spline(knots).")
+        knots = dict(spec.for_failures_of(as_sample(xy, censored, observed)).knots)
+    sites: Any = ((name, numpyro.deterministic(name, each)) for name, each in knots.items())
+    return replace(spec, knots=tuple(sites))
+
+
 @with_standard_promotion
 def afc_model(
     xy: Any,
@@ -249,6 +301,8 @@ def afc_model(
     are the parameters that are not `fixed`, and "xy". Under Clayton's and Gumbel's copulas the site
     "strength" is uniform: minus Kendall's tau, giving theta and tau. Under Frank's, the Gaussian
     and any slowed one it is "copula_kendall", the Kendall's tau of the plain copula, giving theta.
+    A spline's sites are "x_control_slopes", which are positive, and "alpha_level", its log
+    cumulative hazard at the middle knot; or Y's.
 
     Parameters
     ----------
@@ -274,6 +328,7 @@ def afc_model(
     ['alpha_location', 'gamma_location', 'tau', 'xy']
     """
     spec = Specification.of(Model.of(family, link), dependence, fixed, shared)
+    spec = _with_knots(spec, xy, censored, observed)
     if isinstance(xy, Pairs):
         sample = counted_rows(sample_of(xy, censored, observed))
         data, spec = Data.of(sample), spec.for_failures_of(sample)

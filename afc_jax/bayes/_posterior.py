@@ -16,6 +16,7 @@ from ..kernels import in_float64, select_rows
 from ._arviz import InferenceData, arviz
 from ._chains import HANDLER_STACK, BayesModel, Draws, Run, run_chains
 from ._convergence import diagnose
+from ._default_spline import spline_sites
 from ._inference_data import as_coefficients, inference_data
 from ._model import Data, centre_and_unit, check_priors, needs_a_sign
 from ._slopes import own_priors, with_sampled_effects
@@ -82,6 +83,8 @@ def _starting_values(bayes_model: BayesModel, sample: Sample, mle: FitRecord) ->
     for member in mle.model.named_members:
         centre = float(member.margin.log_centre(jnp.array(values.get(member.shape, 1.0))))
         values[f"{member.rate}_location"] = centre - math.log(values[member.rate])
+    for spline in spec.splines:
+        values |= spline_sites(spline, values)
     return values
 
 

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from .._named_values import named_values
 from .._process import run_as_process
 from .._progress import progress
 from ._formats import is_json, require_table_format, warn_of_suffix
@@ -137,10 +138,14 @@ def sample(
     ] = None,
     as_json: AsJson = False,
     link: Annotated[str | None, option(LINK_HELP, "LINK")] = None,
+    parameter: Annotated[
+        list[str] | None, option("A flexible margin's, as x_q=0.5; repeatable.", "NAME=VALUE")
+    ] = None,
 ) -> None:
     """Draw pairs from a saved fit or from a family and its parameters."""
     given = {"alpha": alpha, "lam": lam, "gamma": gamma, "nu": nu, "tau": tau, "theta": theta}
     params = {name: value for name, value in given.items() if value is not None}
+    params |= named_values(parameter, "--parameter")
     if bool(saved) == bool(family or params or link) or not (saved or family):
         raise ValueError("Give either --fit FILE, or --family with its parameters.")
     require_writable([out], [saved])

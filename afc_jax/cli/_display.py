@@ -1,11 +1,13 @@
 """The models, estimates and tests as tables, and a fit as the terminal shows it."""
 
+import itertools
 import math
 import re
 import textwrap
 
 import numpy as np
 
+from ..estimation import Terms
 from ..fitting import Candidate, ranking_table, wording_of, wrapped_notes
 from ._findings import Findings
 from ._life_tables import figures_table, reliability_tables
@@ -60,7 +62,8 @@ def estimates(findings: Findings) -> Table:
 
 @np.errstate(over="ignore")
 def effects(findings: Findings) -> Table:
-    rows = []
+    rows, terms = [], Terms(findings.fit.spec, findings.fit.sample.effects)
+    ratios = list(itertools.compress(terms.labels, terms.are_log_hazard_ratios))
     for label, limits in _limits(findings).items():
         name, _, term = label.partition(":")
         if term not in ("", "Intercept"):
@@ -92,7 +95,16 @@ def effects(findings: Findings) -> Table:
         "level. A rate's factor above 1 shortens life. A clear effect's interval leaves out 1."
     )
     headings = ["term", "acts on the", "factor", "life is multiplied by", "clear"]
-    return Table(_with_level("Effects of the covariates", findings), headings, rows, (2, 3), remark)
+    if len(ratios) == len(rows):
+        headings[2:4], rows = ["hazard ratio"], [[*row[:3], row[4]] for row in rows]
+        remark = remark.replace("A factor", "A hazard ratio").replace("A rate's factor", "One")
+    elif findings.fit.model.splines:
+        remark += (
+            " A factor on a spline's hazard is a hazard ratio; but for a term that also changes "
+            "the spline, it is the ratio of the cumulative hazards at time 1."
+        )
+    title = _with_level("Effects of the covariates", findings)
+    return Table(title, headings, rows, range(2, len(headings) - 1), remark)
 
 
 def tests(findings: Findings) -> Table:

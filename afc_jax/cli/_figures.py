@@ -1,6 +1,7 @@
 """The report's plots, with captions that are true of how the data were observed."""
 
 import base64
+import contextlib
 import io
 import warnings
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.ticker import PercentFormatter
 
 from .. import plots
+from ..margins import FlexibleMargin
 from ._findings import Findings
 from ._lives import Lives
 
@@ -69,6 +71,8 @@ def _effect_pictures(findings: Findings) -> list[Picture]:
     if not findings.fit.spec.slopes or findings.bayes:
         return []
     caption = "Each term's factor, with Wald's interval."
+    if findings.fit.model.splines:
+        caption += " On a spline's hazard it is a hazard ratio."
     return [_picture(caption, plots.coefficients, findings.result, level=findings.enquiry.level)]
 
 
@@ -110,6 +114,11 @@ def _other_pictures(findings: Findings) -> list[Picture]:
             else "survival beside the estimate without a model"
         )
         found.append(_picture(f"{name} on its own: the fitted {what}.", plots.marginal, result, k))
+        if isinstance(findings.fit.model.members[k].margin, FlexibleMargin):
+            caption = f"The hazard of {name}: fitted, and smoothed from the data without a model."
+            with contextlib.suppress(ValueError):  # too few distinct failures to smooth
+                level = findings.enquiry.level
+                found.append(_picture(caption, plots.hazard, result, k, level=level))
     if result.method == "mle" and findings.fit.spec.profiled and findings.can_afford_a_profile:
         caption = "How well each strength of dependence fits."
         if findings.fit.spec.profiled == "tau" and not findings.fit.model.link.is_signed:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..data import Cells, Sample, unaided_estimate
+from ..estimation import FitRecord
+from ..fitting import knot_lines
 from ..uncertainty import SYSTEMS
 from ._findings import Findings
 from ._lives import Lives
@@ -26,6 +28,8 @@ _PARAMETERS = {
     "gamma": "A gamma's mean life is its scale times its shape.",
     "halfcauchy": "A half-Cauchy's scale is its median; its mean is infinite.",
     "gompertz": "A Gompertz's hazard is (shape / scale) exp(t / scale).",
+    "gengamma": "A generalised gamma's scale is exp(mu) and its shape 1 / sigma. Its second shape, "
+    "q, is among the estimates: 1 gives the Weibull and 0 the lognormal.",
 }
 _SYSTEMS = {"series": "In series: both work", "parallel": "In parallel: at least one works"}
 _INDEPENDENT = (
@@ -34,6 +38,9 @@ _INDEPENDENT = (
 )
 _BEYOND = (
     "A figure with * lies beyond the longest time in the data, and rests on the family's tail."
+)
+_BEYOND_KNOTS = (
+    "A figure with * is extrapolated beyond the longest time in the data, or a spline's last knot."
 )
 
 
@@ -77,30 +84,36 @@ def _in_unit(findings: Findings) -> str:
     return f" in {findings.table.unit}" if findings.table.unit else ""
 
 
+def _known_up_to(fit: FitRecord) -> np.ndarray:
+    """For each member, the time beyond which a figure is extrapolated."""
+    longest = fit.sample.times.max(axis=0)
+    return np.array([own[-1] if own else k for own, k in zip(fit.knots, longest, strict=True)])
+
+
 def figures_table(findings: Findings, lives: Lives) -> Table:
     fit, columns = findings.fit, []
     for member, name in zip(fit.model.members, fit.sample.names, strict=True):
-        own, longest = (
-            lives.figures[lives.figures.member == name],
-            fit.sample.times[:, member.column].max(),
-        )
+        own, longest = lives.figures[lives.figures.member == name], _known_up_to(fit)[member.column]
         cells = {}
         for _, what, *limits in own.itertuples(index=False):
             is_beyond = what in ("B10", "median", "mean") and longest < limits[0] < np.inf
+            is_beyond |= what == "mean" and bool(member.knots)
             cells[what] = with_interval(limits, mark="*" if is_beyond else "")
         columns.append([member.margin.label, *(cells.get(what, "-") for what in _FIGURES)])
     rows = [list(row) for row in zip(["family", *_FIGURES.values()], *columns, strict=True)]
+    rows = rows if fit.model.rates else rows[:-2]  # splines have no scale or shape
     remarks = [f"In brackets are {100 * findings.enquiry.level:g}% intervals."]
     if fit.spec.slopes:
         remarks.append("The figures are for the mean covariates; afc predict takes others.")
     if fit.sample.entry is not None:
         remarks.append("Lives count from age 0, not from entry.")
-    remarks += dict.fromkeys(_PARAMETERS.get(each.margin.name, "") for each in fit.model.members)
+    remarks += dict.fromkeys(_PARAMETERS[k.margin.name] for k in fit.model.members if k.rate)
+    remarks += [f"{line}." for line in knot_lines(fit)]
     at_limit = np.isinf(lives.figures.estimate[lives.figures.what == "shape"]).any()
     if at_limit:
         remarks.append("An infinite shape and scale stand for the exponential.")
     if any("*" in cell for row in rows for cell in row):
-        remarks.append(_BEYOND)
+        remarks.append(_BEYOND_KNOTS if fit.model.splines else _BEYOND)
     title = "Life figures" + _in_unit(findings)
     return Table(title, ["", *fit.sample.names], rows, (1, 2), " ".join(remarks))
 
@@ -108,7 +121,7 @@ def figures_table(findings: Findings, lives: Lives) -> Table:
 def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
     """Of the members alone, then of each system."""
     sample, (x, y, *systems) = findings.fit.sample, lives.reliability
-    ends, heading = sample.times.max(axis=0), "time" + _in_unit(findings)
+    ends, heading = _known_up_to(findings.fit), "time" + _in_unit(findings)
     times = [number(time, 6) for time in x["at"]]
 
     def cells(part: np.ndarray, longest: float) -> list[str]:
@@ -130,5 +143,5 @@ def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
         tables.append(table(_SYSTEMS[name], ["this model", "if independent"], fitted, apart))
     remarks = [_INDEPENDENT] if systems else []
     if x["at"].max() > ends.min():
-        remarks.append(_BEYOND)
+        remarks.append(_BEYOND_KNOTS if findings.fit.model.splines else _BEYOND)
     return [*tables[:-1], tables[-1]._replace(remark=" ".join(remarks))]

@@ -49,7 +49,8 @@ def _typical_value(spec: Specification, places: Places, name: str, rows: np.ndar
 def typical_targets(spec: Specification, sample: Sample) -> list[Target]:
     """The rates and shapes that covariates move."""
     places = _typical_places(sample)
-    names = [name for name in places if name not in spec.model.dependence_names]
+    shown = [name for each in spec.model.members if each.rate for name in each.names[:2]]
+    names = [name for name in places if name in shown]
     return [Target(name, functools.partial(_typical_value, spec, places, name)) for name in names]
 
 
@@ -82,16 +83,17 @@ class _Asker:
     @np.errstate(divide="ignore")
     def figures(self, parameters: pd.DataFrame) -> pd.DataFrame:
         rows = []
-        for member, name in zip(self._spec.model.named_members, self._sample.names, strict=True):
+        for member, name in zip(self._spec.model.members, self._sample.names, strict=True):
             found = dict(
                 zip(
                     ("B10", "median"), self._ask("quantile", member.column, [0.1, 0.5]), strict=True
                 )
             )
             found["mean"] = self._ask("mean", member.column, [np.nan])[0]
-            found["scale"] = 1 / parameters.loc[member.rate].to_numpy()[[0, 2, 1]]
-            if member.margin.has_shape:
-                shape = parameters.loc[member.shape].to_numpy()
+            if member.rate:
+                found["scale"] = 1 / parameters.loc[member.rate].to_numpy()[[0, 2, 1]]
+            if member.rate and member.names[1:]:
+                shape = parameters.loc[member.names[1]].to_numpy()
                 found["shape"] = (
                     1 / shape[[0, 2, 1]] if member.margin.name == "lognormal" else shape
                 )

@@ -10,6 +10,8 @@ _NAMED = {
     r"\bfit_bayes\b": "--method nuts",
     r"\bLeave dependence out": "Leave out --dependence",
     r"\bLeave (tau|theta|kendall_tau) free": r"Leave \1 out of --fixed",
+    r"; fix ([xy]_q),": r"; fix \1 with --fixed,",
+    r"\bpass Spline\(knots\)": "list them, as in --family 'spline(10 200 900)'",
     r"\bFix its shape,": "Fix its shape with --fixed,",
     r"\bGive formula as a dict of the other parameters": (
         "Name the others, as in --formula 'alpha ~ age'"

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal
 
+from .._named_values import named_values
 from ._groups import numbers_in, option
 
 IntervalMethod = Literal["profile", "wald", "bootstrap"]
@@ -13,7 +14,8 @@ Seed = Annotated[int, option("Seed of the random draws.", min=0, max=2**32 - 1)]
 Replicates = Annotated[int, option("Bootstrap samples for tests and intervals.", min=39)]
 Level = Annotated[float, option("Of the intervals.", min=0.01, max=0.9999)]
 FAMILIES = (
-    "exponential, lomax, weibull, loglogistic, halfcauchy, gamma, lognormal, gompertz, or X,Y"
+    "exponential, lomax, weibull, loglogistic, halfcauchy, gamma, lognormal, gompertz, gengamma, "
+    "spline1 to spline5, 'spline(KNOT KNOT ...)', or X,Y"
 )
 LINK_HELP = (
     "How X acts on Y: time, odds, or a copula, which reaches any strength of either sign: frailty, "
@@ -41,7 +43,7 @@ class Restrictions:
         found: dict[str, str] = {}
         for text in self.formula or ():
             own = re.fullmatch(
-                r"\s*(alpha|lam|gamma|nu|theta|tau)\s*(?:~|=(?!=))(.*)", text, re.DOTALL
+                r"\s*(alpha|lam|gamma|nu|theta|tau|[xy]_\w+)\s*(?:~|=(?!=))(.*)", text, re.DOTALL
             )
             for name in [own[1]] if own else ["alpha", "gamma"]:
                 if name in found:
@@ -51,18 +53,7 @@ class Restrictions:
 
     @property
     def fixed_values(self) -> dict[str, float]:
-        found: dict[str, float] = {}
-        for text in (part for each in self.fixed or () for part in each.split(",")):
-            name, _, value = (part.strip() for part in text.partition("="))
-            if name in found:
-                raise ValueError(f"--fixed gives {name} twice. Give it once.")
-            try:
-                found[name] = float(value)
-            except ValueError:
-                raise ValueError(
-                    f"--fixed takes NAME=VALUE, as in lam=2.5, not {text!r}."
-                ) from None
-        return found
+        return named_values(self.fixed, "--fixed")
 
 
 @dataclasses.dataclass

@@ -118,18 +118,19 @@ def _predictions(
         parts.append(part.assign(what="survival" if is_system else what, of=of))
         parts[-1]["at"] = np.nan if is_timeless else part["at"]
     table = pd.concat(parts, ignore_index=True)
-    return table[["row", "what", "of", "at", "estimate", "lower", "upper"]]
+    return table.filter(["row", "what", "of", "at", "estimate", "lower", "upper", "extrapolated"])
 
 
 def _with_marks(
     table: pd.DataFrame, newdata: pd.DataFrame | None, sample: Sample, asked: Prediction
 ) -> pd.DataFrame:
-    """With a last column that tells the extrapolated rows, if there are any."""
+    """With a last column that tells the extrapolated rows, if there are any or a spline."""
     partner = asked.partner_failed, asked.partner_survived
     request = Request("", None, newdata, asked.of, asked.ages or None, *partner)
     if not (rows := extrapolation(sample, newdata, members_behind(request, sample.names)).rows):
         return table
-    return table.assign(extrapolated=asked.average or table.row.isin(rows))
+    beyond = table.row.isin(rows) | asked.average | table.get("extrapolated", False)
+    return table.assign(extrapolated=beyond)
 
 
 def _with_covariates(

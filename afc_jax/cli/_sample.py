@@ -27,11 +27,11 @@ _ROWS_AT_ONCE = 2**14
 
 
 def _from_parameters(family: str, link: str | None, params: dict[str, float]) -> AFCDistribution:
-    model = Model.of(family, link or ("odds" if "theta" in params else None))
-    optional = [*model.link.defaults] if link else ["theta"]
-    needed = [name for name in model.declared if name not in optional]
+    model = Model.of(family, link, has_theta="theta" in params)
+    optional = [*model.link.defaults] if link or model.x.knots else ["theta"]
+    needed = [name for name in model.declared if name not in (*optional, *model.known)]
     if set(params) - set(optional) != set(needed):
-        options = " ".join(f"--{name}" for name in needed)
+        options = " ".join(f"--parameter {k}=" if "_" in k else f"--{k}" for k in needed)
         raise ValueError(
             f"The {model.label} model takes exactly these parameters: {options}."
             + "".join(f" --{name} is optional." for name in optional)

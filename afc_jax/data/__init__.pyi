@@ -40,6 +40,7 @@ from ._sample import LOG_ZERO as LOG_ZERO
 from ._sample import Sample as Sample
 from ._sample import logs_of as logs_of
 from ._sample import spans_of as spans_of
+from ._smoothed_hazard import smoothed_hazard as smoothed_hazard
 from ._survivors import MOST_REPEATED as MOST_REPEATED
 from ._survivors import survivors_of as survivors_of
 from ._survivors import thinned as thinned

@@ -2,6 +2,7 @@ from ._any_margins import AFCJoint as AFCJoint
 from ._censored import Censored as Censored
 from ._families import AFCExponential as AFCExponential
 from ._families import AFCGamma as AFCGamma
+from ._families import AFCGenGamma as AFCGenGamma
 from ._families import AFCGompertz as AFCGompertz
 from ._families import AFCHalfCauchy as AFCHalfCauchy
 from ._families import AFCLogLogistic as AFCLogLogistic

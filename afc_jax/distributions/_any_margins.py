@@ -24,7 +24,7 @@ class AFCJoint(AFCDistribution):
         Continuous distributions on the positive line that have a `cdf`. Their batch shapes
         broadcast with the other parameters'.
     link
-        "frailty", "odds", or a `Copula` of your own.
+        As in `AFCDistribution`, but not "time".
     tau, theta, validate_args, **parameters
         As in `AFCDistribution`.
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..margins import Margin
+from ..margins import Margin, Spline
 from ..model import Model, Values
 from ._joint import AFCDistribution
 from ._validation import constraints_of
@@ -237,14 +237,61 @@ class AFCGompertz(_WithShapes):
     _family = ("gompertz", "gompertz")
 
 
+class AFCGenGamma(_SingleFamily):
+    """Prentice's generalised gamma margins. `AFCDistribution` has the methods.
+
+    With w = lam log(alpha x), x_q^-2 exp(x_q w) has the gamma law of shape x_q^-2. The link is on
+    the odds, with `theta` 1 by default and tau in [-1, 1].
+
+    Parameters
+    ----------
+    alpha, lam, x_q
+        X's rate, shape and second shape. A second shape of 1 gives the Weibull margin, of 0 the
+        lognormal, and of 1 / lam the gamma. It may be any number.
+    gamma, nu, y_q
+        Y's.
+    tau, theta, link, validate_args, **parameters
+        As in `AFCDistribution`.
+
+    Examples
+    --------
+    >>> d = AFCGenGamma(1.0, 2.0, 0.0, 2.0, 1.0, 1.0, link="frailty", theta=2.0)
+    >>> [round(float(each), 3) for each in d.mean]
+    [1.133, 0.5]
+    """
+
+    _family = ("gengamma", "gengamma")
+
+    def __init__(
+        self,
+        alpha: Any,
+        lam: Any,
+        x_q: Any,
+        gamma: Any,
+        nu: Any,
+        y_q: Any,
+        tau: Any = None,
+        theta: Any = None,
+        *,
+        link: Any = None,
+        validate_args: bool | None = None,
+        **parameters: Any,
+    ) -> None:
+        parameters |= {"x_q": x_q, "y_q": y_q}
+        super().__init__(
+            alpha, lam, gamma, nu, tau, theta, link=link, validate_args=validate_args, **parameters
+        )
+
+
 class AFCMixed(AFCDistribution):
     """Any pair of margins.
 
     Parameters
     ----------
     x_family, y_family
-        "exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma", "lognormal" or
-        "gompertz"; or a `Margin` of your own.
+        "exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma", "lognormal",
+        "gompertz" or "gengamma"; a `Spline`; or a `Margin` of your own. "spline1", "spline2",
+        "spline3", "spline4" and "spline5" take their knots as parameters, from `x_knot0` on.
     alpha, lam, gamma, nu
         X's rate and shape, then Y's. Leave out the shape of an exponential or half-Cauchy margin.
     tau, theta, link, validate_args, **parameters
@@ -259,8 +306,8 @@ class AFCMixed(AFCDistribution):
 
     def __init__(
         self,
-        x_family: str | Margin,
-        y_family: str | Margin,
+        x_family: str | Margin | Spline,
+        y_family: str | Margin | Spline,
         alpha: Any = None,
         lam: Any = None,
         gamma: Any = None,
@@ -280,8 +327,7 @@ class AFCMixed(AFCDistribution):
 
 _NAMED = {
     named._family: named
-    for kind in (_WithShapes, _WithoutShapes)
-    for named in kind.__subclasses__()
+    for named in (*_WithShapes.__subclasses__(), *_WithoutShapes.__subclasses__(), AFCGenGamma)
 }
 
 

@@ -75,7 +75,8 @@ class AFCDistribution(LifetimeDistribution):
     validate_args
         Whether to check the parameters and the values, as in numpyro.
     **parameters
-        Those of a `Margin` or a `Copula` of your own, such as `x_scale`.
+        Those of a flexible margin, such as `x_q` or `x_slope`, and of a `Margin` or a `Copula` of
+        your own, such as `x_scale`.
 
     Examples
     --------
@@ -112,9 +113,10 @@ class AFCDistribution(LifetimeDistribution):
         validate_args: bool | None,
         **parameters: Any,
     ) -> None:
-        model = Model.of(self._family, "odds" if link is None and theta is not None else link)
+        model = Model.of(self._family, link, has_theta=theta is not None)
         given = dict(zip(_FIELDS, (alpha, lam, gamma, nu, tau, theta), strict=True)) | parameters
-        given = dict(model.link.defaults) | {k: v for k, v in given.items() if v is not None}
+        given = {k: v for k, v in given.items() if v is not None}
+        given = {**model.link.defaults, **model.known, **given}
         require_parameters(model, given)
         for name, value in given.items():
             self._labels = merged_labels(self._labels, labels_of_column(value), name)
@@ -184,6 +186,8 @@ class AFCDistribution(LifetimeDistribution):
             valid &= self._model.declared[name].holds(value)
         if not self._model.x.can_be_slowed:
             valid &= (self.tau == 0) | (abs(self.tau) == 1)
+        for member in self._model.splines:
+            valid &= member.margin.is_law(self._parameters().of(member.column).shape)
         return self._batched(jnp.where(valid, result, otherwise))
 
     def _measure(self, value: Array) -> Array:

@@ -76,9 +76,15 @@ def is_slowed(tau: Any) -> bool:
 
 
 def require_a_law(model: Model, values: Values) -> None:
-    """Of a user's margin or copula, at values that are in range."""
+    """Of a spline, or of a user's margin or copula, at values that are in range."""
     if not model.x.can_be_slowed and is_slowed(values["tau"]):
         raise ValueError(model.refusal_of_slowing("Give a tau of -1 or 1"))
+    if model.splines and is_concrete(values):
+        if model.has_negative_hazard({k: np.asarray(v, float) for k, v in values.items()}).any():
+            raise ValueError(
+                "At these values a spline does not rise everywhere, so its hazard would be "
+                "negative. Raise its slope, and see that its knots are in rising order."
+            )
     if model.definitions and is_concrete(values):
         rows = np.unique(
             np.column_stack([k.ravel() for k in np.broadcast_arrays(*values.values())]), axis=0

@@ -31,6 +31,7 @@ from .search._estimate import estimate_together as estimate_together
 from .search._estimate import log_likelihood_of as log_likelihood_of
 from .search._information import require_information as require_information
 from .search._moments import moment_estimates as moment_estimates
+from .search._runs import FLAT as FLAT
 from .search._runs import TIE as TIE
 from .search._runs import TIGHT as TIGHT
 from .search._runs import Maxima as Maxima
@@ -45,6 +46,7 @@ from .specification._effects import as_formulas as as_formulas
 from .specification._effects import counts_of as counts_of
 from .specification._effects import covariates_of as covariates_of
 from .specification._effects import places_of as places_of
+from .specification._effects import require_positive_hazards as require_positive_hazards
 from .specification._effects import specified as specified
 from .specification._effects import weighted_basis as weighted_basis
 from .specification._effects import with_effects as with_effects

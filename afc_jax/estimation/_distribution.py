@@ -27,8 +27,8 @@ def distribution_at(model: Model, values: Values) -> "AFCDistribution":
         if member.margin.limit and np.all(params[member.shape] > _BEYOND_ANY_FIT):
             margins[member.column] = member.margin.limit
             params[member.rate] = params[member.rate] * params.pop(member.shape)
-        if (rate := params[member.rate]).ndim:
-            params[member.rate] = np.where(rate < 1e-250, _RATE_FOR_ZERO, rate)
+    for name in (name for name in model.rates if params[name].ndim):
+        params[name] = np.where(params[name] < 1e-250, _RATE_FOR_ZERO, params[name])
     for name in (each.location for each in model.members if not each.rate):
         with np.errstate(divide="ignore"):
             coefficients = model.declared[name].coefficient(params[name])

@@ -39,6 +39,7 @@ def _without_rates(model: Model, values: Values) -> Parameters:
     inner = model.from_origins({name: np.asarray(each, float) for name, each in values.items()})
     tau = inner["tau"]
     inner["tau"] = np.log(np.where(tau == 0, 1.0, np.abs(tau)))
+    inner |= {each.location: np.log(inner[each.location]) for each in model.splines}
     return model.arranged(inner, tau < 0, lambda number: np.full_like(tau, number))
 
 

@@ -24,6 +24,7 @@ from ._result import load_fit as load_fit
 from ._result import record_of as record_of
 from ._result import wording_of as wording_of
 from ._storage import to_json_values as to_json_values
+from ._summary import knot_lines as knot_lines
 from ._warning import FitWarning as FitWarning
 from ._warning import warn as warn
 from ._wording import wrapped_notes as wrapped_notes

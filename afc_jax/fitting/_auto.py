@@ -2,7 +2,7 @@
 
 Each margin is first fitted alone to each column. From the best of those, a local search makes one
 short optimiser run for each neighbouring model. A copula is slowed only once the best plain one
-is known. Only the few best then get a full fit.
+is known, and flexible margins are tried last. Only the few best then get a full fit.
 """
 
 import functools
@@ -17,7 +17,7 @@ from .._progress import progress
 from ..data import Sample, terminal_members
 from ..estimation import Alone, Screen, Specification
 from ..kernels import in_float64, on_threads
-from ..margins import MARGINS, MarginLaw
+from ..margins import FLEXIBLE_MARGINS, MARGINS, NAMED_MARGINS, MarginLaw
 from ..model import LINKS, Link, Model
 from ..uncertainty import stopped_follow_up
 from ._candidates import Candidate
@@ -34,6 +34,9 @@ _RIVAL_SHARE, _CLOSE = 0.25, 0.05
 _PROMISE = 0.5
 #: A model that lags by this much AIC has no support.
 _FAR = 15.0
+#: A flexible margin is tried where it has this many failures for each coefficient. The best two
+#: for each column then get this many more short runs.
+_FAILURES_PER_COEFFICIENT, _FLEXIBLE_FITS = 10, 10
 _ALWAYS_SHOWN = LINKS["time"], LINKS["odds"], LINKS["frailty"]
 _PARTNERS = MARGINS["exponential"], MARGINS["weibull"]
 _Margins = tuple[MarginLaw, MarginLaw]
@@ -55,6 +58,10 @@ def _margins_of(option: Option) -> _Margins:
     return _placed(option.margins, None, option.swapped).margins
 
 
+def _is_named(option: Option) -> bool:
+    return all(each.name in NAMED_MARGINS for each in option.margins)
+
+
 class _Shortlist:
     def __init__(self, ranking: Ranking, count: Callable[[int], Any]) -> None:
         self._ranking, self._choices, self._count = ranking, ranking.choices, count
@@ -62,18 +69,37 @@ class _Shortlist:
         self._specification = functools.cache(self._specified)
         #: By short runs, and what `_aic_alone` lacks of an independent model's.
         self._aics, self._constant, self._side = dict[Option, float](), 0.0, 0
-        tasks = list(itertools.product([0] if self._choices.shared else [0, 1], MARGINS.values()))
+        self._columns = [0] if self._choices.shared else [0, 1]
+        tasks = list(filter(self._has_failures, itertools.product(self._columns, MARGINS.values())))
         self._alone = dict(zip(tasks, self._run(self._fit_alone, tasks[::-1])[::-1], strict=True))
-        pairs = itertools.product(MARGINS.values(), repeat=2)
+        #: Those in play that fit at all, best first.
+        self._pairs = self._pairs_with([[], []])
+
+    def _has_failures(self, task: tuple[int, MarginLaw]) -> bool:
+        (column, margin), sample = task, self._ranking.sample
+        columns = [0, 1] if self._choices.shared else [column]
+        failures = sum(sample.counted(~sample.flags[:, k]) for k in columns)
+        needed = _FAILURES_PER_COEFFICIENT * (len(margin.parameters) - len(margin.knots))
+        return margin.name in NAMED_MARGINS or failures >= needed
+
+    def _pairs_with(self, flexible: Sequence[Sequence[MarginLaw]]) -> list[_Margins]:
+        """Of the named margins, and of these for each column."""
+        pairs = itertools.product(*([*NAMED_MARGINS.values(), *each] for each in flexible))
         alone = {
             (x, y): self._aic_alone(Option((x, y), None, False))
             for x, y in pairs
             if x == y or not self._choices.shared
         }
-        #: Those that fit at all, best first.
-        self._pairs = [
-            each for each in sorted(alone, key=alone.__getitem__) if alone[each] < math.inf
-        ]
+        return [each for each in sorted(alone, key=alone.__getitem__) if alone[each] < math.inf]
+
+    def _flexible(self, column: int) -> list[MarginLaw]:
+        """The best spline alone and the generalised gamma, if they rival the named margins."""
+        column = min(column, self._columns[-1])
+        aics = {k: each.aic for (own, k), each in self._alone.items() if own == column}
+        limit = _ROOM + min(aics[each] for each in NAMED_MARGINS.values())
+        rivals = [each for each in FLEXIBLE_MARGINS.values() if aics.get(each, math.inf) < limit]
+        worst_first = sorted(rivals, key=aics.__getitem__, reverse=True)
+        return list({type(each): each for each in worst_first}.values())
 
     def _run(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
         def counted(task: Any) -> Any:
@@ -86,6 +112,8 @@ class _Shortlist:
     def _specified(self, option: Option) -> Specification | None:
         try:
             spec, sample = self._ranking.prepared(option)
+            if spec.open_knots:
+                spec.for_failures_of(sample)
         except ValueError:
             return None
         return spec if spec.dimension < sample.size else None
@@ -209,9 +237,9 @@ class _Shortlist:
         failures = sum(each.link == leader.link for each in since) - 1
         return itertools.islice(self._neighbours(leader), max(patience - failures, 0))
 
-    def _descend(self) -> None:
+    def _descend(self, most: int = _MOST_ROUGH_FITS) -> None:
         """From the best model, and from the best under another link if that is close behind."""
-        while self._aics and len(self._aics) < _MOST_ROUGH_FITS:
+        while self._aics and len(self._aics) < most:
             first, *others = self._ranked()
             beside = [self._untried(first, _PATIENCE)]
             second = next((each for each in others if each.link != first.link), None)
@@ -250,14 +278,40 @@ class _Shortlist:
             self._slow(later)
             self._descend()
 
-    def finalists(self, with_dependence: bool) -> list[Option]:
-        """The few best, the best under each link that has any support, and the best independent."""
-        simplest = Option((MARGINS["exponential"],) * 2, None, False, independent=True)
+    def _widen(self, flexible: Sequence[Sequence[MarginLaw]]) -> None:
+        """Give each of the best three links the best margins, which may now be flexible."""
+        most, leaders = len(self._aics) + _FLEXIBLE_FITS, self._ranked()
+        self._pairs = self._pairs_with(flexible)
+        kinds = list(dict.fromkeys((each.link, each.swapped) for each in leaders))
+        # A spline X cannot be slowed, so the best plain copula has its turn too.
+        plain = [kind for kind in kinds if not self._is_variant(kind[0])]
+        trials = [k for kind in kinds[:2] + plain[:2] for k in self._best_margins(*kind)]
+        own, (link, swapped) = _margins_of(leaders[0]), kinds[0]
+        changed = [(each, own[1]) for each in flexible[0]] + [(own[0], k) for k in flexible[1]]
+        changed = [each for each in changed if each in self._pairs]
+        self._try([*trials, *self._possible(_placed(each, link, swapped) for each in changed)])
+        if not _is_named(self._ranked()[0]):
+            self._descend(most)
+
+    def _independent(self) -> list[Option]:
         options = self._possible(Option(each, None, False, True) for each in self._pairs)
-        independent = list(itertools.islice(options, _FINALISTS)) or [simplest]
+        return list(itertools.islice(options, _FINALISTS))
+
+    def finalists(self, with_dependence: bool) -> list[Option]:
+        """The few best, the best with named margins, the best under each link that has any
+        support, and the best independent.
+        """
+        simplest = Option((MARGINS["exponential"],) * 2, None, False, independent=True)
+        flexible, named = [self._flexible(0), self._flexible(1)], self._independent()[:1]
+        if with_dependence:
+            self._explore()
+            named = self._ranked()[:1]
+            if named and any(flexible):
+                self._widen(flexible)
+        self._pairs = self._pairs_with(flexible)
+        independent = self._independent() or [simplest]
         if not with_dependence:
-            return independent
-        self._explore()
+            return [*dict.fromkeys([*independent, *named])]
         ranked = self._ranked() or [Option(simplest.margins, self._choices.links[-1], False)]
         by_link = {k.link: k for k in reversed(ranked) if not self._is_variant(k.link)}
         least = self._aics.get(ranked[0], math.inf)
@@ -273,7 +327,7 @@ class _Shortlist:
         slowed = [each for each in ranked[:_FINALISTS] if each not in plain]
         slowed = [each for each in slowed[:2] if self._aics[each] < least + _ROOM] or slowed[:1]
         best = [each for each in ranked[:_FINALISTS] if each in plain] or plain[:1]
-        return [*dict.fromkeys([*slowed, *best, *shown]), independent[0]]
+        return [*dict.fromkeys([*slowed, *best, *named, *shown]), independent[0]]
 
 
 def is_automatic(families: object) -> bool:
@@ -294,7 +348,7 @@ def screening_warnings(sample: Sample) -> tuple[str, ...]:
 def rank_automatically(sample: Sample, choices: Choices, in_logs: bool = False) -> list[Candidate]:
     """Best first. `in_logs` is for the progress bar."""
     ranking = Ranking(sample, choices)
-    with_dependence = ranking.allows_dependence([Model.of(name) for name in MARGINS])
-    most = 2 * len(MARGINS) + _MOST_ROUGH_FITS + _FINALISTS + len(choices.links)
+    with_dependence = ranking.allows_dependence([Model.of(name) for name in NAMED_MARGINS])
+    most = 2 * len(MARGINS) + _MOST_ROUGH_FITS + _FLEXIBLE_FITS + _FINALISTS + len(choices.links)
     with progress("Models", most, in_logs=in_logs) as count:
         return ranking.of(_Shortlist(ranking, count).finalists(with_dependence), count)

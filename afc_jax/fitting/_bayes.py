@@ -16,6 +16,7 @@ from ..model import Copula, Family, Model
 from ..uncertainty import check_level, posterior_predictions
 from ._predict import Request, prediction_table
 from ._result import FitResult, record_of, wording_of
+from ._summary import knot_lines
 from ._warning import warn
 from ._wording import wrapped_notes
 
@@ -75,9 +76,8 @@ class BayesResult:
         check_level(level)
         posterior, doubts = self._posterior, list[str]()
         answer = functools.partial(posterior_predictions, posterior.spec, posterior.draws, level)
-        table = prediction_table(
-            posterior.spec, posterior.sample, Request(what, at, newdata, **options), answer, doubts
-        )
+        request, typical = Request(what, at, newdata, **options), posterior.draws.mean(axis=0)
+        table = prediction_table(posterior.spec, posterior.sample, typical, request, answer, doubts)
         warn(doubts)
         return table
 
@@ -87,6 +87,7 @@ class BayesResult:
         known = [f"{name} is fixed at {value:g}." for name, value in self.mle.fixed.items()]
         if self.mle.shared:
             known.append("X and Y share one margin.")
+        known += knot_lines(record_of(self.mle))
         table = self.table.to_string(float_format="{:.5g}".format)
         return "\n".join([title, "", table, *known, *wrapped_notes(self.notes)])
 

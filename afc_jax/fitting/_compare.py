@@ -38,7 +38,8 @@ def compare(
         both of those stay with a swapped column.
     families
         A list of `fit`'s families; by default the paper's six, and with "all" their 36 pairs.
-        "auto" searches the eight margins, every link and both orders, and lists the few best.
+        "auto" searches the margins, the links and both orders. It lists the few best, and always
+        the best whose margins are not flexible ones.
     both_orders
         Whether to try each model with the columns swapped too.
     link

@@ -34,7 +34,9 @@ def fit(
     family
         One margin for both members, or X's and Y's as a pair or as "weibull,gamma". The margins are
         "exponential", "lomax", "weibull", "loglogistic", "halfcauchy", "gamma", "lognormal" and
-        "gompertz"; or a `Margin` of your own.
+        "gompertz"; the generalised gamma, "gengamma"; Royston and Parmar's "spline1", "spline2",
+        "spline3", "spline4" and "spline5", by their interior knots, or a `Spline` with your knots;
+        or a `Margin` of your own.
     method
         "mle" for maximum likelihood, or "mme" for the method of moments.
     censored, observed
@@ -44,23 +46,25 @@ def fit(
         "any", "negative" (tau >= 0, as in the paper), "positive" (tau <= 0) or "none".
     fixed
         Parameters whose values are known, such as {"lam": 2.0} or {"tau": -1}. X has the rate alpha
-        and the shape lam, Y has gamma and nu, and the link has tau and perhaps theta. Those of
-        your own margin are called x_scale, y_scale and so on. Under a copula that is not slowed,
+        and the shape lam, Y has gamma and nu, and the link has tau and perhaps theta. Any others of
+        a margin are called x_q, y_slope, x_scale and so on. Under a copula that is not slowed,
         "kendall_tau" may stand for theta and tau.
     shared
         Whether X and Y have one margin, so that gamma is alpha and nu is lam.
     formula
         Such as "age + C(site)". It makes the logarithms of both rates linear in the covariates of a
-        `Pairs`. As a dict it gives any of alpha, lam, gamma, nu and a copula's theta a
-        formula of its own. For your own margin a string acts on its `rate` or `scale`, or else on
-        its first parameter.
+        `Pairs`. As a dict it gives any parameter but tau a formula of its own. For a spline a
+        string acts on the log hazard, and a formula for x_slope or y_slope lets an effect change
+        with time. For your own margin a string acts on its `rate` or `scale`, or else on its first
+        parameter.
     link
         How X acts on Y. "time" is the paper's and the default. "odds" estimates tau with theta = 1,
-        and is the default for a lognormal, Gompertz or user's Y. A copula estimates theta, and
+        and is the default for a Y that the paper lacks. A copula estimates theta, and
         reaches any strength of either sign. Late failures coincide most under "frailty" (or
         "clayton") and "gumbel180", early ones under "gumbel" and "clayton180", and both alike under
         "frank" and "gaussian". With "slowed-" before it, the size of tau is estimated too. A
-        `Copula` of your own has its parameters estimated, with tau = -1.
+        `Copula` of your own has its parameters estimated, with tau = -1. A spline X takes only a
+        copula that is not slowed, by default "frailty".
 
     Returns
     -------

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data import Sample, column_number, listed
-from ..estimation import covariates_of
+from ..estimation import Specification, covariates_of
 from ..model import twin_of
-from ..uncertainty import SYSTEMS
+from ..uncertainty import SYSTEMS, Question
 
 
 class Extrapolation(NamedTuple):
@@ -54,6 +54,17 @@ def extrapolation(sample: Sample, newdata: Any, columns: Sequence[int] = (0, 1))
         "formula alone, and their intervals do not allow for a wrong one. Check the units."
     )
     return Extrapolation(rows, [warning])
+
+
+def beyond_the_knots(spec: Specification, question: Question, estimates: np.ndarray) -> np.ndarray:
+    """Which answers, of shape (pairs, at), rest on times beyond a spline's last knot."""
+    spans = {"quantile": estimates, "mean": np.inf}.get(question.quantity, question.at)
+    ages = question.ages.max(axis=0, keepdims=True) if question.average else question.ages
+    beyond = np.zeros(estimates.shape, bool)
+    for member in spec.model.splines:
+        span = spans if question.of in (member.column, *SYSTEMS) else 0.0
+        beyond |= ages[:, [member.column]] + span > spec.constants[member.knots[-1]] * (1 + 1e-12)
+    return beyond
 
 
 def rows_naming(sample: Sample, newdata: Any) -> np.ndarray | None:

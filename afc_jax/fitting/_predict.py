@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._progress import progress
 from ..data import Labels, Sample, as_numbers, column_number, labels_of_column, listed, row_order
-from ..estimation import Specification, counts_of, places_of
+from ..estimation import Specification, counts_of, places_of, require_positive_hazards
 from ..uncertainty import QUANTITIES, SYSTEMS, Question
-from ._newdata import extrapolation, require_own_members, rows_naming
+from ._newdata import beyond_the_knots, extrapolation, require_own_members, rows_naming
 
 _NAMES = (*QUANTITIES, "median", "B10", *SYSTEMS)
 #: What is about the pair, and the system whose life gives it.
@@ -137,13 +137,18 @@ def _at_limits(spec: Specification, question: Question) -> np.ndarray:
 def prediction_table(
     spec: Specification,
     sample: Sample,
+    coefficients: np.ndarray,
     request: Request,
     answer: Callable[[Question], np.ndarray],
     doubts: list[str],
 ) -> pd.DataFrame:
-    """`answer` gives the estimates, lower and upper limits. Warnings are added to `doubts`."""
+    """`answer` gives the estimates, lower and upper limits. Warnings are added to `doubts`.
+
+    The `coefficients` are the fit's, or a posterior's mean.
+    """
     (quantity, at), subjects = _quantity(request), _subjects(request, sample.names)
     labels, places = places_of(sample, request.newdata)
+    require_positive_hazards(spec, coefficients, labels, places)
     weights = counts_of(sample, request.newdata)
     doubts += extrapolation(sample, request.newdata, members_behind(request, sample.names)).warnings
     if (naming := rows_naming(sample, request.newdata)) is not None:
@@ -172,14 +177,26 @@ def prediction_table(
             )
             if not request.average:
                 found[1:, limited] = np.nan
-        parts.append(found)
+        parts.append(np.vstack([found, beyond_the_knots(spec, question, found[0])[None]]))
     if request.average:
         rows, naming = pd.Index(["average"]), np.asarray(naming.any(axis=1, keepdims=True))
-    estimate, lower, upper = np.stack(parts, axis=2).reshape(3, -1)
+    estimate, lower, upper, beyond = np.stack(parts, axis=2).reshape(4, -1)
     table: dict[str, Any] = {"row": rows.to_flat_index().repeat(len(subjects) * len(at))}
     if len(subjects) == 2:
         table["member"] = np.tile(np.repeat(sample.names, len(at)), len(rows))
     table["at"] = np.tile(at, len(rows) * len(subjects))
     table |= {"estimate": estimate, "lower": lower, "upper": upper}
     wanted = np.broadcast_to(naming.T, (len(rows), len(subjects))).repeat(len(at))
+    if spec.splines:
+        table["extrapolated"] = beyond > 0
+    if count := np.count_nonzero(beyond[wanted]):
+        last = (
+            f"{spec.constants[k.knots[-1]]:.5g} for {sample.names[k.column]}"
+            for k in spec.model.splines
+        )
+        doubts.append(
+            f"{count} of {wanted.sum()} answers are extrapolated beyond the last knot "
+            f"({', '.join(last)}). There a spline goes on as a Weibull margin, and the intervals "
+            "do not allow for another tail."
+        )
     return pd.DataFrame({name: column[wanted] for name, column in table.items()})

@@ -16,6 +16,7 @@ from ..estimation import (
     Terms,
     distribution_at,
     places_of,
+    require_positive_hazards,
 )
 from ..kernels import in_float64
 from ..model import TailDependence
@@ -65,6 +66,8 @@ class FitResult:
         The numbers of estimated parameters and of pairs.
     link
         Its name, as in `fit`.
+    knots
+        X's and Y's, as times; empty but for a spline.
     censored, upper, entry, weights
         As in `Pairs`; None if they say nothing.
 
@@ -80,7 +83,7 @@ class FitResult:
         self._record, self._wording, spec = record, Wording(record), record.spec
         self.family, self.method, self.dependence = spec.model.name, record.method, spec.dependence
         self.fixed, self.shared, self.df = dict(spec.fixed), spec.shared, record.df
-        self.link = spec.link
+        self.link, self.knots = spec.link, record.knots
         self.formula = {name: record.sample.effects[name].formula.text for name, _ in spec.slopes}
         sample = record.sample
         self.xy, self.censored, self.names = sample.lower_ends, sample.censored, sample.names
@@ -122,6 +125,7 @@ class FitResult:
         """
         fit = self._record
         labels, places = places_of(fit.sample, newdata)
+        require_positive_hazards(fit.spec, fit.estimates.coefficients, labels, places)
         values = fit.spec.values(fit.estimates.coefficients, places)
         if not places:
             first = fit.model.members[0].location
@@ -143,7 +147,9 @@ class FitResult:
         a parameter of your own on its constraint's unconstrained scale.
 
         `lower`, `upper`, `z` and `p` are Wald's, at 95%. `factor` is exp(`estimate`): for a rate,
-        the acceleration factor, which is above 1 where life is shorter.
+        the acceleration factor, which is above 1 where life is shorter. A spline's alpha or gamma
+        multiplies the hazard, so its terms are log hazard ratios, and such a fit has the column
+        `hazard_ratio` too. A parameter that may have either sign stands as it is, without a factor.
 
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
@@ -240,6 +246,7 @@ class FitResult:
         -------
         DataFrame
             A tidy table of `row`, `at`, `estimate`, `lower` and `upper`, in the order of `newdata`.
+            With a spline, `extrapolated` marks the answers that rest on times beyond its last knot.
 
         Examples
         --------
@@ -267,7 +274,9 @@ class FitResult:
             return predictions(fit, question, band())
 
         request = Request(what, at, newdata, of, ages, partner_failed, partner_survived, average)
-        table = prediction_table(fit.spec, fit.sample, request, answer, doubts)
+        table = prediction_table(
+            fit.spec, fit.sample, fit.estimates.coefficients, request, answer, doubts
+        )
         warn(dict.fromkeys(doubts))
         return table
 
@@ -603,6 +612,8 @@ class FitResult:
             for k, (name, term) in enumerate(terms.names)
         ]
         findings = {name: getattr(self, name) for name in fields.split()}
+        if any(self.knots):
+            findings["knots"] = dict(zip("xy", self.knots, strict=True))
         return to_json_values(findings | {"coefficients": coefficients})
 
     @progress("Saving")

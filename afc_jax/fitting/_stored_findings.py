@@ -43,6 +43,12 @@ def require_findings(record: dict[str, Any], fit: FitRecord, version: int) -> No
         "loglik": is_close(record, "loglik", fit.loglik),
         "params": all(is_close(record["params"], *each) for each in fit.params.items()),
     }
+    if fit.model.knots:  # the data choose them again
+        stored = entries(record, "knots", "xy", list)
+        agreeing["knots"] = all(
+            np.allclose(numbers(stored, key, (len(own),)), own, rtol=1e-9, atol=0)
+            for key, own in zip("xy", fit.knots, strict=True)
+        )
     for key, agrees in agreeing.items():
         if not agrees:
             raise ValueError(f"{key!r} does not agree with its other parts")

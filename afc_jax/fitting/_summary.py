@@ -1,6 +1,7 @@
 """The tables in a fit's printed summary."""
 
 import math
+import textwrap
 from collections.abc import Callable
 
 import numpy as np
@@ -38,9 +39,16 @@ def coefficient_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str
             )
     heading = " " * width + "".join(f"{each:>11}" for each in _HEADINGS)
     legend = "factor is exp(estimate)."
-    if fit.model.named_members:
+    if fit.model.rates:
         legend += " For a rate it is the acceleration: above 1, life is shorter."
-    return [heading, *lines, legend, ""]
+    if fit.model.splines:
+        legend += " For a spline's hazard it is the hazard ratio."
+        if changing := [k for m in fit.spec.splines for k in m.coefficients if fit.spec.varies(k)]:
+            legend += (
+                f" Covariates of {' and '.join(changing)} have one that changes with time; their "
+                "factor is the ratio of the cumulative hazards at time 1."
+            )
+    return [heading, *lines, textwrap.fill(legend, 96), ""]
 
 
 def parameter_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str]:
@@ -49,4 +57,12 @@ def parameter_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str]:
     return [f"{'':{width}}{'estimate':>13}{'std. error':>13}"] + [
         f"{name:{width}}{value:13.6g}{_cell(errors[name], '.4g'):>13}   {meaning(name)}"
         for name, value in fit.params.items()
+    ]
+
+
+def knot_lines(fit: FitRecord) -> list[str]:
+    return [
+        f"Knots of {' and '.join(fit.sample.names[k] for k in fit.spec.columns_of(member))}: "
+        + ", ".join(f"{each:.5g}" for each in fit.knots[member.column])
+        for member in fit.spec.splines
     ]

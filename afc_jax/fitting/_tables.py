@@ -18,9 +18,11 @@ def coefficient_table(fit: FitRecord, level: float = 0.95) -> pd.DataFrame:
     with np.errstate(over="ignore"):
         factors = np.exp(table[["estimate", "lower", "upper"]].to_numpy().T)
     factors[:, ~terms.are_logs] = np.nan
-    return table.assign(
-        **dict(zip(("factor", "factor_lower", "factor_upper"), factors, strict=True))
-    )
+    table[["factor", "factor_lower", "factor_upper"]] = factors.T
+    if fit.model.splines:
+        ratios = np.where(terms.are_log_hazard_ratios, factors, np.nan)
+        table[["hazard_ratio", "hazard_ratio_lower", "hazard_ratio_upper"]] = ratios.T
+    return table
 
 
 @in_float64

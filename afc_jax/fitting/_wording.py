@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..data import Sample, terminal_members, with_survivors_counted
-from ..estimation import TIGHT, FitRecord, Terms, adjusted_sample, kendall_of, tails_of
+from ..estimation import FLAT, TIGHT, FitRecord, Terms, adjusted_sample, kendall_of, tails_of
 from ..kernels import in_float64, select_rows
 from ..model import TailDependence
 from ..uncertainty import (
@@ -19,7 +19,7 @@ from ..uncertainty import (
     sample_kendall,
     stopped_follow_up,
 )
-from ._summary import coefficient_lines, parameter_lines
+from ._summary import coefficient_lines, knot_lines, parameter_lines
 
 
 def wrapped_notes(notes: tuple[str, ...]) -> list[str]:
@@ -160,6 +160,34 @@ class Wording:
         return bool(abs(spec.theta_scale.parameter.position(coefficient)) > TIGHT)
 
     @property
+    def _lost_factors(self) -> list[str]:
+        """Those of splines that have underflowed or overflowed."""
+        fit = self._fit
+        factors = {each.location: fit.values[each.location] for each in fit.spec.splines}
+        return [
+            k
+            for k, each in factors.items()
+            if not fit.converged and (each < 1e-305 or each > 1e305)
+        ]
+
+    @property
+    def _runaway_shapes(self) -> list[str]:
+        """A warning for each parameter of a margin that has gone far towards its `runaway`."""
+        fit, messages = self._fit, []
+        for member in () if fit.converged else fit.spec.estimated_members:
+            for each in (k for k in member.parameters if k.name in fit.spec.free):
+                values = np.ravel(fit.pair_values[each.name])
+                if abs(furthest := values[np.abs(values).argmax()]) > each.runaway / 3:
+                    end, edge = ("", "longest") if furthest > 0 else ("minus ", "shortest")
+                    messages.append(
+                        f"{each.name} runs away to {end}infinity: the likelihood rises for ever "
+                        f"towards a law with a sharp edge at the {edge} life, so the fit did not "
+                        f"converge. Do not rely on the estimates; fix {each.name}, or choose "
+                        "another margin, such as the Weibull, the lognormal or a spline."
+                    )
+        return messages
+
+    @property
     def _ridge(self) -> tuple[str, ...]:
         if not (self._fit.converged and self._fit.on_ridge):
             return ()
@@ -215,6 +243,13 @@ class Wording:
                 "columns move in lockstep, so the fit did not converge. Do not rely on the "
                 "estimates; see whether one column is a copy or a function of the other, or many "
                 "pairs are tied."
+            )
+        elif runaways := self._runaway_shapes:
+            messages += runaways
+        elif lost := self._lost_factors:
+            messages.append(
+                f"{lost[0]}, the spline's hazard at time 1, is beyond what a float can hold, so "
+                "the fit did not converge. Divide the times by their median, and fit again."
             )
         elif not fit.converged:
             fewer_terms = ", or fewer terms" if fit.spec.slopes else ""
@@ -355,6 +390,13 @@ class Wording:
                     f"{member.shape} = {rate:.6g}{self._where(member.rate, member.shape)}. Neither "
                     "has a standard error."
                 )
+        for spline in fit.spec.splines if fit.converged else ():
+            if spline.least_slope(fit.pair_values).min() < FLAT / 5:
+                notes.append(
+                    f"The hazard of {fit.sample.names[spline.column]} falls to zero at some time, "
+                    "where a spline left free would make it negative. Standard errors take that "
+                    "for known; profile and bootstrap intervals do not."
+                )
         if fit.method == "mme" and math.isnan(fit.se[fit.model.members[0].location]):
             notes.append(
                 "Moment estimates have no standard errors where a fourth moment is infinite."
@@ -399,7 +441,8 @@ class Wording:
         return "{:.3f} to {:.3f} among the pairs".format(*sorted([min(found), max(found)], key=abs))
 
     def _dependence_line(self) -> str:
-        if self._theta_has_the_sign and abs(self.kendall_tau) < 1e-5 and len(self._sides) != 1:
+        is_open = len(self._sides) != 1 or "link" in self._model.definitions
+        if self._theta_has_the_sign and is_open and abs(self.kendall_tau) < 1e-5:
             return "The fit has no dependence: Kendall's tau 0."
         if self._tau:
             kind = "negative" if self._tau > 0 else "positive"
@@ -408,7 +451,7 @@ class Wording:
                 if any(map(self._fit.spec.varies, self._model.dependence_names))
                 else f"{self.kendall_tau:.3f}"
             )
-            shapes = [name for each in self._model.named_members for name in each.names[1:]]
+            shapes = [name for each in self._model.members for name in each.names[1:]]
             return f"The fit has {kind} dependence: Kendall's tau {size}{self._where(*shapes)}."
         if not self._sides:
             return "The fit holds tau at 0."
@@ -424,7 +467,7 @@ class Wording:
             return []
         early, late = self.tail_dependence
         where = self._where(
-            *(name for name in self._model.declared if name not in self._model.rates)
+            *(name for name in self._model.declared if name not in self._model.logged)
         )
         return [f"Tail dependence{where}: {early:.3f} among early failures, {late:.3f} among late."]
 
@@ -444,6 +487,7 @@ class Wording:
         lines = [f"AFC {fit.spec.label} model, by {method} ({rows})", ""]
         lines += coefficient_lines(fit, self.meaning) + parameter_lines(fit, self.meaning)
         lines += [
+            *knot_lines(fit),
             "",
             self._dependence_line(),
             *self._tail_lines(),

@@ -6,6 +6,7 @@ from ._derived import NumericalMargin as NumericalMargin
 from ._gamma import Gamma as Gamma
 from ._law import Exposure as Exposure
 from ._law import ExposureFunction as ExposureFunction
+from ._law import FlexibleMargin as FlexibleMargin
 from ._law import Hazards as Hazards
 from ._law import MarginLaw as MarginLaw
 from ._named import NamedMargin as NamedMargin
@@ -20,7 +21,9 @@ from ._parameter import bundled as bundled
 from ._quadrature import exponential_rule as exponential_rule
 from ._quadrature import line_rule as line_rule
 from ._quadrature import probability_rule as probability_rule
+from ._registry import FLEXIBLE_MARGINS as FLEXIBLE_MARGINS
 from ._registry import MARGINS as MARGINS
+from ._registry import NAMED_MARGINS as NAMED_MARGINS
 from ._registry import PAPER_FAMILIES as PAPER_FAMILIES
 from ._registry import margin_of as margin_of
 from ._roots import solve_increasing as solve_increasing
@@ -34,4 +37,9 @@ from ._special import open_uniform as open_uniform
 from ._special import smallest_safe as smallest_safe
 from ._special import softpluses as softpluses
 from ._special import underflow_to_zero as underflow_to_zero
+from ._spline import Spline as Spline
+from ._spline import SplineLaw as SplineLaw
+from ._spline_basis import basis as basis
+from ._spline_basis import control_points as control_points
+from ._spline_basis import dips as dips
 from ._user import Margin as Margin

@@ -11,14 +11,12 @@ from jax import Array, lax
 from ._definitions import Definition, combinations, twice_differentiable, where_finite
 from ._law import Exposure, Hazards, MarginLaw
 from ._parameter import Bundle, Parameter
-from ._special import EULER, log_ceiling
+from ._special import EULER, WEIBULL_SPREAD, log_ceiling
 from ._user import Margin
 
 _LOG_TIME = Parameter("u", "log time", -math.inf)
 #: The log times at which a formula is checked.
 _GRID = np.sinh(np.linspace(-6.9, 6.9, 1381))
-#: A Weibull law's shape times its standard deviation of log T.
-_WEIBULL_SPREAD = math.pi / math.sqrt(6)
 
 
 class NumericalMargin(MarginLaw):
@@ -160,13 +158,10 @@ class DerivedMargin(NumericalMargin):
 
     @jax.jit(static_argnums=0)
     def starts(self, centre: Array, spread: Array, seen: Array, held: Array) -> Array:
-        """Three rows of coefficients, best first, for log lifetimes of this centre and spread.
-
-        A parameter may be a scale, a rate, a shape or a multiple of the hazard, so each is tried
-        as each. The best come nearest to a Weibull law's hazards round the log time `seen`.
-        Coefficients that are `held` are those that are not NaN.
+        """A parameter may be a scale, a rate, a shape or a multiple of the hazard, so each is tried
+        as each. The best three come nearest to a Weibull law's hazards round `seen`.
         """
-        power = _WEIBULL_SPREAD / spread
+        power = WEIBULL_SPREAD / spread
         guesses = [0.1, centre, -centre, jnp.log(power), -jnp.log(power)]
         guesses += [centre * power, -centre * power]
         columns = [

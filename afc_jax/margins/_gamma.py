@@ -76,7 +76,7 @@ def _mean_log_time_density(a: Array) -> Array:
 class Gamma(TimeMargin):
     name = "gamma"
     label = "gamma"
-    holds_the_exponential = True
+    special_cases = {"exponential": {}}
 
     def log_density(self, u: Array, shape: Array) -> Array:
         return gamma_log_density(u, shape)

@@ -41,7 +41,7 @@ def _mean_and_squared_cv(shape: Array) -> tuple[Array, Array]:
 class Gompertz(NamedMargin):
     name = "gompertz"
     label = "Gompertz"
-    holds_the_exponential = True
+    special_cases = {"exponential": {}}
     steep_tailed = True
     limit = Exponential()
     # From a shape of a million, which stands for the limit, to 1e-130: lives within 0.4% of their

@@ -19,7 +19,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._promotion import with_standard_promotion
-from ._special import capped, log1mexp, stirling_remainder
+from ._special import capped, last_derivative, log1mexp, stirling_remainder
 
 _TERMS = {"float64": 28, "float32": 14}
 _Sums = tuple[Array, Array, Array]
@@ -173,17 +173,4 @@ def _slope_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     (u, a, tail, sign), (du, da, *_) = primals, tangents
     density_slope = _log_density_in_shape(u, a)[1]
     mixed = sign * jnp.exp(tail.log_rate) * (density_slope + tail.slope)
-    return tail.slope, mixed * du + _curvature(u, a, tail) * da
-
-
-@jax.custom_jvp
-def _curvature(u: Array, a: Array, tail: GammaTail) -> Array:
-    return tail.curvature
-
-
-@_curvature.defjvp
-def _curvature_jvp(primals, tangents):  # type: ignore[no-untyped-def]
-    raise NotImplementedError(
-        "A gamma margin has first and second derivatives only. For higher orders, take finite "
-        "differences of the Hessian."
-    )
+    return tail.slope, mixed * du + last_derivative(tail.curvature, u, a) * da

@@ -7,8 +7,8 @@ given: root finding and quadrature supply the rest, which the named margins have
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -52,6 +52,16 @@ class MarginLaw(ABC):
     location = ""
     #: 1 if the hazard vanishes as that one's coefficient falls, -1 if as it rises, and else 0.
     direction = 0
+    #: If so, that one is called alpha or gamma, and the formulas take its logarithm.
+    is_built_in = False
+    #: Whether that one multiplies time.
+    has_rate = False
+    #: The parameters that no fit estimates, and those values of them that are `known` without data.
+    knots: tuple[str, ...] = ()
+    known: Mapping[str, float] = {}
+    #: The families that it holds, by name. Each has the values that give it, where they and its
+    #: parameters are linked by no more than that; and otherwise None.
+    special_cases: Mapping[str, Mapping[str, float] | None] = {}
     #: What sets it apart from others of its class.
     identity: Hashable = None
 
@@ -121,6 +131,10 @@ class MarginLaw(ABC):
         """Draws of log T."""
         return self.log_quantile(-jnp.log(open_uniform(key, size, self.zeros(shape))), shape)
 
+    def stretch(self, shape: Bundle) -> Array | float:
+        """How far u moves with a unit of log time."""
+        return 1.0
+
     def for_many_points(self) -> "MarginLaw":
         """One whose `hazards` are fast for many points that share a shape.
 
@@ -189,3 +203,18 @@ class MarginLaw(ABC):
     def log_centre(self, shape: Bundle) -> Array:
         """A u that is cheap to find and harmless to evaluate; if possible, about E[log T]."""
         return self.zeros(shape)
+
+    def starts(self, centre: Any, spread: Any, seen: Any, held: Any) -> Any:
+        """Rows of coefficients, best first, for log lifetimes of this centre and spread.
+
+        The failures lie round the log time `seen`. Coefficients that are `held` are those that are
+        not NaN. A named margin has starts of its own kind.
+        """
+        raise NotImplementedError
+
+
+class FlexibleMargin(MarginLaw):
+    """A built-in margin with more than a rate and a shape. Its `starts` take batches, in NumPy."""
+
+    location, direction = "rate", 1
+    is_built_in = True

@@ -15,7 +15,7 @@ from ._special import EULER, exp_remainder, log_expm1, rough_digamma, sigmoids, 
 class Lomax(TimeMargin):
     name = "lomax"
     label = "Lomax"
-    holds_the_exponential = True
+    special_cases = {"exponential": {}}
     heavy_tailed = True
     allows_positive = True
     limit = Exponential()

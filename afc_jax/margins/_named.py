@@ -13,10 +13,8 @@ import numpy as np
 from jax import Array
 
 from ._law import MarginLaw
-from ._parameter import Parameter
+from ._parameter import RATE, SHAPE, Parameter
 from ._special import log_failure
-
-RATE, SHAPE = Parameter("rate", "rate"), Parameter("shape", "shape")
 
 
 class NamedMargin(MarginLaw):
@@ -24,12 +22,11 @@ class NamedMargin(MarginLaw):
 
     parameters: tuple[Parameter, ...] = (RATE, SHAPE)
     location, direction = "rate", 1
+    is_built_in = has_rate = True
     heavy_tailed = False
     has_variance = True
     #: The margin that an infinite shape gives, at rate `rate * shape`; None if there is none.
     limit: "NamedMargin | None" = None
-    #: Whether a shape of 1, or the `limit`, makes it exponential.
-    holds_the_exponential = False
     #: Bounds of the coordinate in which the shape is optimised: its logarithm, or see `shape_at`.
     coordinate_bounds = (math.log(1e-4), math.log(1e13))
     #: Roughly the least SD of log T that any shape gives.

@@ -23,7 +23,7 @@ class Parameter:
     Fits and formulas work with its coefficient, which has no bounds: the value itself, the log of
     its distance from one bound, or the logit of its place between two. These are numpyro's choices.
     `independence` is the value at which a link's parameter leaves X and Y independent, if known.
-    `halfway` sets the scale of its `position`.
+    `halfway` sets the scale of its `position`. A fit that reaches a size of `runaway` stops there.
     """
 
     name: str
@@ -33,6 +33,7 @@ class Parameter:
     closed: bool = False
     independence: float | None = None
     halfway: float | None = None
+    runaway: float = math.inf
 
     @property
     def bounds(self) -> list[float]:
@@ -121,6 +122,9 @@ class Parameter:
         """The inverse of `position`, which may be infinite."""
         size = self.unit * np.divide(position, np.maximum(1 - np.abs(position), 0))
         return size if self.is_signed else np.log(np.maximum(size, 0))
+
+
+RATE, SHAPE = Parameter("rate", "rate"), Parameter("shape", "shape")
 
 
 @dataclass(frozen=True)

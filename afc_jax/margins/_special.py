@@ -12,6 +12,8 @@ from ..kernels import AnyArray, horner
 
 LOG_2 = math.log(2)
 EULER = 0.5772156649015329
+#: A Weibull law's shape times its standard deviation of log T.
+WEIBULL_SPREAD = math.pi / math.sqrt(6)
 
 
 def log_ceiling(like: AnyArray) -> float:
@@ -143,6 +145,20 @@ def stirling_remainder(a: Array, order: int) -> Array:
 def _stirling_remainder_jvp(order, primals, tangents):  # type: ignore[no-untyped-def]
     (a,), (da,) = primals, tangents
     return stirling_remainder(a, order), stirling_remainder(a, order + 1) * da
+
+
+@jax.custom_jvp
+def last_derivative(value: Array, *inputs: Array) -> Array:
+    """A second derivative in these inputs that is known only as a number."""
+    return value
+
+
+@last_derivative.defjvp
+def _last_derivative_jvp(primals, tangents):  # type: ignore[no-untyped-def]
+    raise NotImplementedError(
+        "A gamma margin has first and second derivatives only. For higher orders, take finite "
+        "differences of the Hessian."
+    )
 
 
 def rough_digamma(a: Array) -> Array:

@@ -41,7 +41,7 @@ def _log_moment_ratio(shape: Array) -> Array:
 class Weibull(TimeMargin):
     name = "weibull"
     label = "Weibull"
-    holds_the_exponential = True
+    special_cases = {"exponential": {}}
 
     def log_density(self, u: Array, shape: Array) -> Array:
         w = capped(shape * u)

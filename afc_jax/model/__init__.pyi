@@ -18,6 +18,7 @@ from ._interval_censoring import CensoringInterval as CensoringInterval
 from ._link import Link as Link
 from ._member import Member as Member
 from ._member import NamedMember as NamedMember
+from ._member import SplineMember as SplineMember
 from ._member import twin_of as twin_of
 from ._mixture import hazard_increment as hazard_increment
 from ._model import Family as Family

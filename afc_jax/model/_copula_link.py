@@ -189,16 +189,16 @@ class CopulaLink(Link[MarginLaw]):
         log_ratio: Term,
         censored: Flags,
     ) -> Term:
-        v = stages.constant(log_y) + p.y.log_rate
-        term, log_odds = stages.run(margin_terms, margin, log_y, censored, v=v, shape=p.y.shape)
+        margin, v, shape = stages.locate(margin, p.y, log_y)
+        term, log_odds = stages.run(margin_terms, margin, log_y, censored, v=v, shape=shape)
         inputs = {"log_odds": log_odds, "slowed": slowed, "log_ratio": log_ratio, "theta": p.theta}
         return term + stages.run(_copula_term, self.copula, p.positive, censored, **inputs)
 
     def y_interval_parts(
         self, stages: Stages, margin: MarginLaw, p: Parameters, y: CensoringInterval, x: Share
     ) -> tuple[Term, Term, Array]:
-        v = stages.constant(y.log_time) + p.y.log_rate
-        own = stages.run(share_of, margin, y, p.positive, u=v, shape=p.y.shape)
+        margin, v, shape = stages.locate(margin, p.y, y.log_time, y.span)
+        own = stages.run(share_of, margin, y, p.positive, u=v, shape=shape)
         gain, log_tilt, spent = self.copula.interval_parts(stages, p.theta, p.positive, x, own)
         return own.log_probability + gain, log_tilt, spent
 

@@ -195,7 +195,7 @@ class TailDependence(NamedTuple):
 def tail_dependence(model: Model, p: Parameters) -> TailDependence:
     margin, shape, zeros = model.x, p.x.shape, _zeros(model, p)
     eps = float(jnp.finfo(zeros.dtype).eps)
-    if isinstance(margin, NamedMargin):
+    if margin.is_built_in:
         origin = zeros - eps**-0.4
     else:  # whose formula may not reach as far
         origin = margin.log_quantile(zeros + eps**0.5, shape)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..data import LOG_ZERO
-from ..margins import NamedMargin, open_uniform, solve_increasing
+from ..margins import open_uniform, solve_increasing
 from ._model import Model
 from ._parameters import Parameters
 
@@ -44,7 +44,7 @@ def _solved(
         return jnp.log(jnp.maximum(hazard_at(log_t), limits.tiny)) - jnp.log(wanted)
 
     centre, width = margin.bulk(shape)
-    if isinstance(margin, NamedMargin):
+    if margin.is_built_in:
         centre = margin.log_centre(shape)
     return solve_increasing(
         excess, low, math.log(limits.max), jnp.maximum(low, centre - log_rate), width

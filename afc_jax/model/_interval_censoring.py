@@ -68,9 +68,9 @@ class CensoringInterval(NamedTuple):
     censored: Array
     span: Array
 
-    def ends(self, u: Array) -> Array:
+    def ends(self, u: Array, stretch: Array | float = 1.0) -> Array:
         """Along a new first axis, where `log_time` has become u. An open end repeats the other."""
-        return jnp.stack([u - jnp.where(self.span < jnp.inf, self.span, 0), u])
+        return jnp.stack([u - stretch * jnp.where(self.span < jnp.inf, self.span, 0), u])
 
     @property
     def log_width(self) -> Array:
@@ -110,7 +110,7 @@ class Share(NamedTuple):
 def share_of(
     margin: MarginLaw, interval: CensoringInterval, upright: Array, u: Array, shape: Bundle
 ) -> Share:
-    ends = interval.ends(u)
+    ends = interval.ends(u, margin.stretch(shape))
     mass = interval.mass(margin.log_odds(ends, shape), margin.log_density(ends, shape))
     first, last = jnp.where(upright, mass.low, -mass.high), jnp.where(upright, mass.high, -mass.low)
     before, big = softpluses(first)[0], far(u)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..margins import MarginLaw, NamedMargin, Parameter, bundled
+from ..margins import MarginLaw, NamedMargin, Parameter, SplineLaw, bundled
 from ._parameters import MarginValues, Values
 
-#: The paper's names for a named margin's rate and shape, in X and in Y.
+#: The paper's names for a built-in margin's rate and shape, in X and in Y.
 _PAPER_NAMES = ({"rate": "alpha", "shape": "lam"}, {"rate": "gamma", "shape": "nu"})
 
 
@@ -21,12 +21,15 @@ class Member:
     column: int
     margin: MarginLaw
 
-    def _name(self, own: str) -> str:
+    def name_of(self, own: str) -> str:
+        """From what the margin calls it."""
+        if self.margin.is_built_in and own in _PAPER_NAMES[self.column]:
+            return _PAPER_NAMES[self.column][own]
         return f"{'xy'[self.column]}_{own}"
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        return tuple(replace(each, name=self._name(each.name)) for each in self.margin.parameters)
+        return tuple(replace(each, name=self.name_of(each.name)) for each in self.margin.parameters)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -35,15 +38,24 @@ class Member:
     @property
     def rate(self) -> str | None:
         """The parameter that is known to multiply its time, if any."""
-        return None
+        return self.location if self.margin.has_rate else None
 
     @property
     def location(self) -> str:
         """The parameter that covariates usually move."""
-        return self._name(self.margin.location)
+        return self.name_of(self.margin.location)
+
+    @property
+    def logged(self) -> str | None:
+        """The parameter whose logarithm the formulas take, if any."""
+        return self.location if self.margin.is_built_in else None
+
+    @cached_property
+    def knots(self) -> tuple[str, ...]:
+        return tuple(map(self.name_of, self.margin.knots))
 
     def arranged(self, inner: Mapping[str, Any], constant: Callable[[float], Any]) -> MarginValues:
-        """From its parameters by name, with the log of any rate."""
+        """From its parameters by name, with the log of any that is `logged`."""
         others = [inner[name] for name in self.names if name != self.rate]
         log_rate = inner[self.rate] if self.rate else constant(0.0)
         return MarginValues(log_rate, bundled(others or [constant(1.0)]))
@@ -51,7 +63,7 @@ class Member:
     @np.errstate(divide="ignore")
     def values(self, values: Values) -> MarginValues:
         """In NumPy."""
-        inner = {k: np.log(values[k]) if k == self.rate else values[k] for k in self.names}
+        inner = {k: np.log(values[k]) if k == self.logged else values[k] for k in self.names}
         return self.arranged(
             inner, lambda number: np.full_like(inner[self.location], number, float)
         )
@@ -61,17 +73,29 @@ class Member:
 class NamedMember(Member):
     margin: NamedMargin
 
-    def _name(self, own: str) -> str:
-        return _PAPER_NAMES[self.column][own]
-
     @property
     def rate(self) -> str:
-        return self._name("rate")
+        return self.location
 
     @property
     def shape(self) -> str:
         """A margin without one has no such parameter."""
-        return self._name("shape")
+        return self.name_of("shape")
+
+
+@dataclass(frozen=True)
+class SplineMember(Member):
+    margin: SplineLaw
+
+    @property
+    def coefficients(self) -> tuple[str, ...]:
+        """The spline's own, without the factor and the knots."""
+        return self.names[1 : self.margin.count + 2]
+
+    @np.errstate(all="ignore")
+    def least_slope(self, values: Values) -> np.ndarray:
+        """For each of the values, in NumPy. Below 0 the hazard is negative at some time."""
+        return self.margin.least_slope(self.values(values).shape)
 
 
 def twin_of(name: str) -> str:
@@ -83,6 +107,8 @@ def twin_of(name: str) -> str:
 
 
 def member_of(column: int, margin: MarginLaw) -> Member:
+    if isinstance(margin, SplineLaw):
+        return SplineMember(column, margin)
     return (
         NamedMember(column, margin) if isinstance(margin, NamedMargin) else Member(column, margin)
     )

@@ -22,10 +22,12 @@ from ..margins import (
     Definition,
     Exposure,
     ExposureFunction,
+    FlexibleMargin,
     Margin,
     MarginLaw,
     NamedMargin,
     Parameter,
+    Spline,
     TimeMargin,
     bundled,
     margin_of,
@@ -33,12 +35,12 @@ from ..margins import (
 from ._copula_link import CopulaLink, margin_terms
 from ._interval_censoring import CensoringInterval, far, interval_mixture, share_of
 from ._link import Link
-from ._member import Member, NamedMember, member_of, twin_of
+from ._member import Member, NamedMember, SplineMember, member_of, twin_of
 from ._parameters import Flags, Parameters, Values, stand_in_for_zero
 from ._registry import LINKS, link_of
 from ._stages import VALUES_ONLY, Stages, Term
 
-Family = str | Margin | Sequence[str | Margin]
+Family = str | Margin | Spline | Sequence[str | Margin | Spline]
 _TAU = Parameter(
     "tau", "dependence; its sign is the opposite of the correlation's", -1.0, 1.0, True, 0.0
 )
@@ -55,13 +57,14 @@ class Model:
     link: Link[Any]
 
     @classmethod
-    def of(cls, family: Any, link: Any = None) -> "Model":
+    def of(cls, family: Any, link: Any = None, has_theta: bool = False) -> "Model":
         """From "weibull", "loglogistic,weibull", ("loglogistic", "weibull") or a user's `Margin`s.
 
-        By default the link is the time link, or the odds link if Y's margin has no time link.
+        By default the link is the time link, or the odds link if Y's margin has no time link or the
+        caller `has_theta`. Both leave tau free, so for a spline X it is the frailty link.
         """
         given = family.split(",") if isinstance(family, str) else family
-        if isinstance(family, Margin | MarginLaw | type):
+        if isinstance(family, Margin | Spline | MarginLaw | type):
             given = [family]
         if not isinstance(given, list | tuple) or len(given) not in (1, 2):
             raise ValueError(
@@ -69,10 +72,11 @@ class Model:
                 f"Choose from {', '.join(MARGINS)}."
             )
         x, y = margin_of(given[0]), margin_of(given[-1])
-        usual = "time" if isinstance(y, TimeMargin) else "odds"
-        model = cls(x, y, link_of(usual if link is None else link))
-        if model.link == LINKS["time"] and usual != "time":
-            raise ValueError(f"A {y.label} Y has no time link. Use link='odds' or link='frailty'.")
+        usual = "time" if isinstance(y, TimeMargin) and not has_theta else "odds"
+        model = cls(x, y, link_of(("frailty" if x.knots else usual) if link is None else link))
+        if model.link == LINKS["time"] and not isinstance(y, TimeMargin):
+            remedy = "link='odds' or link='frailty'" if x.can_be_slowed else "link='frailty'"
+            raise ValueError(f"A {y.label} Y has no time link. Use {remedy}.")
         names = [each.name for each in model.link.parameters]
         if taken := [name for name in names if name in _RESERVED or twin_of(name) != name]:
             raise ValueError(
@@ -105,8 +109,34 @@ class Model:
         return tuple(each for each in self.members if isinstance(each, NamedMember))
 
     @cached_property
+    def splines(self) -> tuple[SplineMember, ...]:
+        return tuple(each for each in self.members if isinstance(each, SplineMember))
+
+    @property
+    def is_flexible(self) -> bool:
+        return isinstance(self.x, FlexibleMargin) or isinstance(self.y, FlexibleMargin)
+
+    @property
+    def is_named(self) -> bool:
+        """Whether both margins are named ones and the link is built in, so moments are cheap."""
+        return len(self.named_members) == 2 and not self.definitions
+
+    @cached_property
     def rates(self) -> tuple[str, ...]:
-        return tuple(each.rate for each in self.named_members)
+        return tuple(each.rate for each in self.members if each.rate)
+
+    @cached_property
+    def logged(self) -> tuple[str, ...]:
+        return tuple(each.logged for each in self.members if each.logged)
+
+    @cached_property
+    def knots(self) -> tuple[str, ...]:
+        return self.members[0].knots + self.members[1].knots
+
+    @cached_property
+    def known(self) -> dict[str, float]:
+        """The knots that were given."""
+        return {m.name_of(k): each for m in self.members for k, each in m.margin.known.items()}
 
     @cached_property
     def definitions(self) -> dict[str, Definition]:
@@ -142,8 +172,7 @@ class Model:
     @property
     def has_closed_moments(self) -> bool:
         """Whether Pearson's correlation can exist, and is cheap enough for thousands of models."""
-        closed = (isinstance(each, NamedMargin) and each.has_variance for each in (self.x, self.y))
-        return all(closed) and not self.definitions
+        return self.is_named and all(each.margin.has_variance for each in self.named_members)
 
     def has_moments(self, values: Values, order: int) -> bool:
         """Whether both margins have finite moments of this order."""
@@ -161,6 +190,11 @@ class Model:
             faults.append(self.link.copula.fault([values[k] for k in self.dependence_names[1:]]))
         return next(filter(None, faults), "")
 
+    def has_negative_hazard(self, values: Values) -> np.ndarray:
+        """For each of the values, at some time. Only a spline can."""
+        least = (each.least_slope(values) for each in self.splines)
+        return reduce(operator.or_, (~(each > -1e-9) for each in least), np.array(False))
+
     def refusal_of_positive(self, remedy: str) -> str:
         takers = [k for k, each in MARGINS.items() if getattr(each, "allows_positive", False)]
         return (
@@ -172,7 +206,7 @@ class Model:
     def refusal_of_slowing(self, remedy: str) -> str:
         return (
             f"With a tau between -1 and 1 there is no law unless t h(t), X's hazard times its age, "
-            f"never falls; but {self.x.label}'s does. {remedy}, or swap the columns."
+            f"never falls; but {self.x.label}'s can. {remedy}, or swap the columns."
         )
 
     # Its parameters
@@ -184,7 +218,7 @@ class Model:
     def arranged(
         self, inner: Mapping[str, Any], positive: Any, constant: Callable[[float], Any]
     ) -> Parameters:
-        """From the parameters `from_origins`, with the log of each rate and of |tau|."""
+        """From the parameters `from_origins`, with the log of each `logged` one and of |tau|."""
         x, y = (member.arranged(inner, constant) for member in self.members)
         theta = bundled([inner[each.name] for each in self.link.parameters])
         return Parameters(x, y, inner["tau"], theta, positive)
@@ -197,7 +231,7 @@ class Model:
         inner = self.from_origins(
             {name: jnp.asarray(values[name], dtype) for name in self.declared}
         )
-        inner |= {name: jnp.log(inner[name]) for name in self.rates}
+        inner |= {name: jnp.log(inner[name]) for name in self.logged}
         for name in (
             each.name for each in self.link.parameters if each.independence == each.lower == 0
         ):
@@ -249,14 +283,14 @@ class Model:
         A member that is `unknown` is censored at time zero, whatever its log time.
         """
         p = stages.terms(p)
-        u = stages.constant(log_x) + p.x.log_rate
+        margin, u, shape = stages.locate(self.x, p.x, log_x)
         term, hazard, log_ratio = stages.run(
-            _x_terms, self.x, log_x, censored, using, u=u, shape=p.x.shape, log_tau=p.log_tau
+            _x_terms, margin, log_x, censored, using, u=u, shape=shape, log_tau=p.log_tau
         )
         slowed, at_zero = hazard, 0.0
         if self.link.reads_odds:
-            inputs = {"v": u + p.log_tau, "shape": p.x.shape}
-            slowed = stages.run(margin_terms, self.x, log_x, censored, **inputs)[1]
+            inputs = {"v": u + p.log_tau, "shape": shape}
+            slowed = stages.run(margin_terms, margin, log_x, censored, **inputs)[1]
             at_zero = -far(log_x)
         if unknown is not None:
             term, slowed = jnp.where(unknown[0], 0.0, term), jnp.where(unknown[0], at_zero, slowed)
@@ -272,18 +306,18 @@ class Model:
     ) -> Term:
         """The log-likelihood where each member is known to lie in an interval, or is seen."""
         p, upright = stages.terms(p), np.broadcast_to(True, x.span.shape)
-        u, shape = stages.constant(x.log_time) + p.x.log_rate, p.x.shape
+        margin, u, shape = stages.locate(self.x, p.x, x.log_time, x.span)
         if stages.is_independent(p.log_tau):
-            v = stages.constant(y.log_time) + p.y.log_rate
-            own = stages.run(share_of, self.x, x, upright, u=u, shape=shape)
-            other = stages.run(share_of, self.y, y, upright, u=v, shape=p.y.shape)
+            y_margin, v, y_shape = stages.locate(self.y, p.y, y.log_time, y.span)
+            own = stages.run(share_of, margin, x, upright, u=u, shape=shape)
+            other = stages.run(share_of, y_margin, y, upright, u=v, shape=y_shape)
             return own.log_probability + other.log_probability
         if stages.is_unslowed(p.log_tau):
-            own = slowed = stages.run(share_of, self.x, x, upright, u=u, shape=shape)
+            own = slowed = stages.run(share_of, margin, x, upright, u=u, shape=shape)
             log_ratio = stages.constant(np.zeros(upright.shape))
         else:
             both = [{"u": u}, {"u": u + p.log_tau}]
-            own, slowed = stages.run_for_each(share_of, self.x, x, upright, each=both, shape=shape)
+            own, slowed = stages.run_for_each(share_of, margin, x, upright, each=both, shape=shape)
             log_ratio = slowed.log_chance - own.log_chance
         first, log_tilt, spent = self.link.y_interval_parts(stages, self.y, p, y, slowed)
         mixture = stages.run(

@@ -14,7 +14,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..kernels import Jet
-from ._parameters import Parameters
+from ..margins import MarginLaw
+from ._parameters import MarginValues, Parameters
 
 #: An array, or in a fit a `Jet`; or a bundle of them. One takes `+ term`, `- term` and `* number`.
 Term = Any
@@ -30,6 +31,12 @@ class Stages:
     def terms(self, p: Parameters) -> Parameters:
         """With each parameter as a `Term`."""
         return p
+
+    def locate(
+        self, margin: MarginLaw, values: MarginValues, log_t: Array, span: Any = 0.0
+    ) -> tuple[MarginLaw, Term, Term]:
+        """The law that a margin's stages take at these times, with its u and its shape."""
+        return margin, self.constant(log_t) + values.log_rate, values.shape
 
     def run(self, stage: Stage, owner: Any, *context: Any, **inputs: Term) -> Any:
         return stage(owner, *context, **inputs) if owner else stage(*context, **inputs)

@@ -8,6 +8,7 @@
 
 from ._density import density, gallery
 from ._effects import coefficients, curves, residuals
+from ._hazard import hazard
 from ._margins import marginal, probability, qq
 from ._profile import profile
 from ._survival import conditional_survival, joint_survival
@@ -18,6 +19,7 @@ __all__ = [
     "curves",
     "density",
     "gallery",
+    "hazard",
     "joint_survival",
     "marginal",
     "probability",

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from .._progress import progress
 from ..data import column_number, listed
-from ..estimation import FitRecord, covariates_of
+from ..estimation import FitRecord, Terms, covariates_of
 from ..fitting import FitResult, rows_naming, wording_of
 from . import _axes
 
@@ -52,7 +52,8 @@ def curves(
     result
         A fit.
     what, at, newdata, level, **options
-        As in `FitResult.predict`. `at` spans the data's times by default.
+        As in `FitResult.predict`. `at` spans the data's times by default, as far as a spline's
+        last knot.
     ax
         The matplotlib axes to draw on; by default new ones.
     log
@@ -76,7 +77,8 @@ def curves(
             f"{what!r} is no curve. Choose survival, failure, hazard, quantile, series or parallel."
         )
     if at is None:
-        times = fit.sample.times[fit.sample.times > 0]
+        last = min((knots[-1] for knots in fit.knots if knots), default=np.inf)
+        times = fit.sample.times[fit.sample.times > 0].clip(max=last)
         at = (
             np.geomspace(times.min(), times.max(), 100) if log else np.linspace(0, times.max(), 101)
         )
@@ -134,10 +136,10 @@ def curves(
 
 def _moved(result: FitResult, name: str) -> str:
     """What the factors of a parameter's terms multiply."""
-    theta = _axes.require_fit(result).model.theta
-    if theta and name == theta.name and theta.lower:
-        return f"quantity exp({theta.scale})" if theta.is_signed else "excess of theta over 1"
-    return wording_of(result).meaning(name)
+    parameter = _axes.require_fit(result).model.declared[name]
+    if parameter.is_signed:
+        return f"quantity exp({parameter.scale})"
+    return "excess of theta over 1" if parameter.origin else wording_of(result).meaning(name)
 
 
 @progress("Plotting")
@@ -196,6 +198,10 @@ def coefficients(
     meaning = f"factor on the {meanings[0]}" if alone else "factor"
     if dict(fit.spec.slopes).keys() <= set(fit.model.rates):
         meaning += " (above 1, life is shorter)"
+    if (ratios := Terms(fit.spec, fit.sample.effects).are_log_hazard_ratios).sum() == len(terms):
+        meaning = "hazard ratio" + (meanings[0].removeprefix("hazard") if alone else "")
+    elif ratios.any():
+        meaning += " (on a hazard, the hazard ratio)"
     _axes.label(ax, meaning, "", f"{100 * level:g}% intervals")
     return ax
 

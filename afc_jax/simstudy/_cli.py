@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .._cache import enable_compilation_cache
+from .._named_values import named_values
 from .._progress import progress, say
 
 
@@ -35,6 +36,7 @@ def _parser(program: str) -> argparse.ArgumentParser:
         add(f"--{name}", type=float, help=f"true value (default: {default})")
     add("--link", help="as in `afc fit` (default: time, where Y has it)")
     add("--theta", type=float, help="true value under the other links (default: 1)")
+    add("--parameter", metavar="NAME=VALUE", help="true value of another, as x_q=0.5", **many)
     add("--censoring", type=float, help="share of each coordinate censored (default: 0)")
     add("--sampler", choices=["exact", "paper"], help="default: exact")
     add("--seed", type=int, help="default: 0")
@@ -55,7 +57,8 @@ def _run(options: dict) -> None:
         options = {"replicates": 200, "sizes": [1000]} | options
     out, scheduler = options.pop("out", None), options.pop("scheduler", None)
     running = {name: options.pop(name) for name in ("replicates", "workers") if name in options}
-    design = Design(**options)
+    parameters = named_values(options.pop("parameter", None), "--parameter")
+    design = Design(**options, parameters=parameters)
     out = out or Path("afc-studies") / design._digest()
     enable_compilation_cache()
     with contextlib.ExitStack() as stack:

@@ -59,7 +59,8 @@ class Design:
         Clayton's or Gumbel's; a slowed one estimates both. A `Copula` of your own has its
         parameters estimated, and its data are drawn with a tau of -1.
     parameters
-        The true values of your own margins' and copula's, such as {"x_scale": 2.0}.
+        The true values of any others, such as {"x_q": 0.5}. A spline must be a `Spline`, whose
+        knots are then both the truth's and the fits'.
 
     Examples
     --------
@@ -89,7 +90,9 @@ class Design:
         if len({model.name for model in given}) < len(given):
             raise ValueError("Two families have one name. Give each margin its own `name`.")
         # A user's margin cannot be found again by its name.
-        families = [model.name if len(model.rates) == 2 else k for model, k in given.items()]
+        families = [
+            k if model.definitions.keys() - {"link"} else model.name for model, k in given.items()
+        ]
         object.__setattr__(self, "families", tuple(families))
         object.__setattr__(self, "parameters", {k: float(v) for k, v in self.parameters.items()})
         object.__setattr__(self, "sizes", tuple(sorted({int(n) for n in self.sizes})))
@@ -156,12 +159,12 @@ class Design:
         model = self._models.get(family) if isinstance(family, str) else None
         model = model or Model.of(family, self.link)
         theta = self.parameters.get("theta", self.theta)
-        held = {"theta": theta} if theta != 1 and self.link in (None, "time", "odds") else {}
+        held = {"theta": theta} if theta != 1 and model.link.name in ("time", "odds") else {}
         spec = Specification.of(model, fixed=held)
         return spec.for_failure_shares(1 - self.censoring, 1 - self.censoring)
 
     def _truth(self, model: Model) -> Values:
-        given = {name: getattr(self, name) for name in _OWN_FIELDS}
+        given = {name: getattr(self, name) for name in _OWN_FIELDS} | model.known
         if "link" in model.definitions:
             given |= model.link.defaults
         return {
@@ -173,6 +176,13 @@ class Design:
         truth = self._truth(model)
         if "link" in model.definitions and (truth["tau"] != -1 or self.tau not in (-1, Design.tau)):
             raise ValueError(f"Under {model.link.name} a fit holds tau at -1. Leave tau out.")
+        if {*model.knots} - {*model.known}:
+            raise ValueError(
+                "A study needs a spline's true knots. Pass Spline(knots), or on the command line "
+                "list them, as in 'spline(10 200 900)'."
+            )
+        if not model.x.can_be_slowed and truth["tau"] % 1:
+            raise ValueError(model.refusal_of_slowing("Give a tau of -1 or 1"))
         for name, parameter in model.declared.items():
             if name != "tau" and not parameter.holds(truth[name]):
                 raise ValueError(
@@ -181,8 +191,13 @@ class Design:
                 )
         if truth["tau"] < 0 and not model.allows_positive:
             raise ValueError(model.refusal_of_positive("Choose the link 'odds' or 'frailty'"))
-        if model.definitions and self.sampler == "paper":
-            raise ValueError("The paper's samplers take only built-in models. Use the exact one.")
+        if not model.is_named and self.sampler == "paper":
+            raise ValueError(
+                "The paper's samplers take only built-in models with named margins. Use the exact "
+                "one."
+            )
+        if model.has_negative_hazard(truth):
+            raise ValueError("The true spline falls at some time. Raise its slope.")
         if model.definitions and (fault := model.fault(truth)):
             raise ValueError(fault)
 

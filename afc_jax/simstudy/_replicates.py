@@ -39,8 +39,8 @@ def library_versions() -> dict[str, str]:
 
 
 def estimators(design: Design, model: Model) -> tuple[str, ...]:
-    """Moment estimates need uncensored data from a built-in model with variances, not slowed."""
-    is_matched = not (model.definitions or model.link.is_slowed)
+    """Moment estimates need uncensored data from named margins with variances, not slowed."""
+    is_matched = model.is_named and not model.link.is_slowed
     has_moments = is_matched and model.has_moments(design._truth(model), 2)
     return ("mle", "mme") if has_moments and not design.censoring else ("mle",)
 
@@ -113,7 +113,8 @@ def _columns(
         "pearson": pearson,
     }
     for name, column in reported_values(model, values).items():
-        columns |= {name: column, f"se_{name}": errors[name]}
+        if name not in model.knots:
+            columns |= {name: column, f"se_{name}": errors[name]}
     if model.has_closed_moments:
         rho = columns["rho"] = pearson_rhos(model, values)
         columns["se_rho"] = (

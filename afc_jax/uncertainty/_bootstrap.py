@@ -1,6 +1,7 @@
 """Parametric bootstrap samples, in batches for the fitting engine."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,13 +62,14 @@ def bootstrap(
 ) -> Tree:
     """`statistic` of data sets like `sample`, drawn at `truth` and searched under `spec`.
 
-    The sample is `ready_to_redraw`. The data sets' covariates are the search's `places`.
+    The sample is `ready_to_redraw`. The data sets' covariates are the search's `places`, and each
+    chooses its own knots.
     """
     if not isinstance(replicates, int | np.integer) or replicates < MIN_REPLICATES:
         raise ValueError(
             f"replicates must be a whole number of at least {MIN_REPLICATES}, not {replicates!r}."
         )
-    groups = None
+    spec, groups = spec.with_open_knots, None
     if sample.weights is not None:
         groups = SurvivorGroups(spec.model, truth, sample, replicates, seed)
         sample, truth = groups.sample, groups.truth
@@ -110,7 +112,7 @@ def searches_of(spec: Specification, search: Search) -> list[Search]:
     """Of the same data, under each of the models that `spec` was chosen from."""
     return [
         search if each == search.spec else Search(each, search.batch, search.places)
-        for each in spec.rivals
+        for each in replace(spec, knots=search.spec.knots).rivals
     ]
 
 

@@ -1,15 +1,19 @@
 """The highest value of a target among the models whose log-likelihood reaches a cut-off."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 from scipy import optimize
 
-from ..estimation import Evaluation, Maxima, Objective
+from ..estimation import Evaluation, Frame, Maxima, Objective
 from ..kernels import select_rows
 from ._targets import Target
 
 # A log-likelihood this far under the cut-off still counts as on it.
 _SLACK = 1e-5
 _MAX_ROUNDS = 60
+_OfPoints = Callable[[np.ndarray, Frame], np.ndarray]
 
 
 def extreme(
@@ -66,26 +70,34 @@ class _Round:
     def _likelihood(self, point: np.ndarray) -> Evaluation:
         key = point.tobytes()
         if key not in self._likelihoods:
-            evaluation = self.objective(point[None], self.frame)
+            evaluation = self.objective(point[None], self.frame, barrier=None)
             self._likelihoods[key] = select_rows(evaluation, 0)
         return self._likelihoods[key]
 
     def _inside(self, z: np.ndarray) -> bool:
-        return bool(self._likelihood(self._point(z)).value > self.cutoff - _SLACK)
+        point = self._point(z)
+        is_law = self.objective.least_slopes(point[None], self.frame)[0] > 0
+        return bool(is_law and self._likelihood(point).value > self.cutoff - _SLACK)
 
-    def _target(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+    def _differenced(self, function: _OfPoints, z: np.ndarray) -> tuple[float, np.ndarray]:
         """Its value, and its slope by differences: a user's function need not be JAX."""
         point = self._point(z)
         steps = np.where(point + self.steps > self.upper, -self.steps, self.steps)
         points = np.vstack([point, (point + np.diag(steps))[self.free]])
-        rows = self.coordinates.coefficients(points, select_rows(self.frame, [0] * len(points)))[0]
+        values = function(points, select_rows(self.frame, [0] * len(points)))
+        slope = (values[1:] - values[0]) / steps[self.free]
+        return values[0], np.nan_to_num(slope, posinf=0, neginf=0) @ self.basis[self.free]
+
+    def _target(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        return self._differenced(self._signed_values, z)
+
+    def _signed_values(self, points: np.ndarray, frame: Frame) -> np.ndarray:
+        rows = self.coordinates.coefficients(points, frame)[0]
         # A parameter is followed on its coefficient's scale, where it never overflows.
         index = self.objective.spec.index(name) if (name := self.target.parameter) else None
         if name and index is not None and self.objective.spec.model.declared[name].falls:
             rows = -rows
-        values = self.sign * (self.target.values(rows) if index is None else rows[:, index])
-        slope = (values[1:] - values[0]) / steps[self.free]
-        return values[0], np.nan_to_num(slope, posinf=0, neginf=0) @ self.basis[self.free]
+        return self.sign * (self.target.values(rows) if index is None else rows[:, index])
 
     @np.errstate(all="ignore")
     def run(self, radius: float) -> bool:
@@ -122,13 +134,19 @@ class _Round:
         distances = np.append(
             (self.start - self.lower)[bounded], (self.upper - self.start)[bounded]
         )
+        constraints = [{"type": "ineq", "fun": room, "jac": room_slope}]
+        if self.objective.spec.splines:
+            rise = functools.partial(self._differenced, self.objective.least_slopes)
+            constraints.append(
+                {"type": "ineq", "fun": lambda z: rise(z)[0] - _SLACK, "jac": lambda z: rise(z)[1]}
+            )
         found = optimize.minimize(
             loss,
             zero,
             jac=True,
             method="SLSQP",
             bounds=[(-radius, radius)] * len(zero),
-            constraints={"type": "ineq", "fun": room, "jac": room_slope},
+            constraints=constraints,
             options={"ftol": 1e-6, "maxiter": 40},
         )
         return bool(found.success) and self._inside(found.x)

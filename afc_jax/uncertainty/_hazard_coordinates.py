@@ -1,4 +1,4 @@
-"""Straight lines in a user's margin's log cumulative hazards, for Wald's ellipsoid."""
+"""Straight lines in a margin's log cumulative hazards, for Wald's ellipsoid."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _MAX_CORRECTIONS = 20
 
 
 class HazardCoordinates:
-    """A user's margin, seen through its log cumulative hazards at times among its failures."""
+    """A margin, seen through its log cumulative hazards at times among its failures."""
 
     def __init__(
         self, fit: FitRecord, member: Member, logs: np.ndarray, events: np.ndarray
@@ -27,8 +27,9 @@ class HazardCoordinates:
     def _log_hazards(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """With their Jacobians in the margin's coefficients."""
         steps = np.vstack([0 * rows[0], 1e-7 * np.eye(rows.shape[1])[self._indices]])
-        shape = self._member.values(self._spec.values(rows[:, None, None] + steps[:, None])).shape
-        found = np.log(margin_function(self._member.margin, "hazards", self._log_times, shape)[0])
+        values = self._spec.values(rows[:, None, None] + steps[:, None])
+        (log_rate, shape), margin = self._member.values(values), self._member.margin
+        found = np.log(margin_function(margin, "hazards", self._log_times + log_rate, shape)[0])
         return found[:, 0], (found[:, 1:] - found[:, :1]).mT / 1e-7
 
     def bend(self, rows: np.ndarray) -> None:

@@ -1,23 +1,31 @@
 """The likelihood ratio test between two fits, of which one is a special case of the other."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..estimation import TIE, FitRecord, Search, Specification
 from ..kernels import in_float64
-from ..model import Member, NamedMember, twin_of
+from ..model import NamedMember, twin_of
 from ._bootstrap import bootstrap, ready_to_redraw, searches_of
 from ._hypotheses import HypothesisTest
 
 _LARGE = "larger model's "
 
 
-def _reachable(fit: FitRecord, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """X's and Y's coefficient, end to end: a fixed part, and directions that are free."""
+def _reachable(
+    fit: FitRecord, names: tuple[str, ...], implied: Mapping[str, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """X's and Y's coefficient, end to end: a fixed part, and directions that are free.
+
+    That of a parameter which its margin lacks is `implied`, or else 0, as for a shape of 1.
+    """
     spec, n = fit.spec, len(fit.sample.times)
     fixed, directions = np.zeros((2, n)), np.zeros((2, n, spec.dimension))
     for k, name in enumerate(names):
         if (index := spec.index(name)) is None:
-            if name in spec.constants:  # or else it is the shape of 1 that a margin lacks
+            fixed[k] = implied.get(name, 0.0)
+            if name in spec.constants:
                 with np.errstate(divide="ignore"):
                     value = np.float64(spec.constants[name])
                     fixed[k] = np.clip(spec.model.declared[name].coefficient(value), -1e3, 1e3)
@@ -38,19 +46,35 @@ def _counting(fit: FitRecord) -> np.ndarray:
 
 
 def _terms_lie_within(small: FitRecord, large: FitRecord, names: tuple[str, ...]) -> bool:
-    (fixed, directions), (other_fixed, span) = _reachable(small, names), _reachable(large, names)
+    implied = {
+        wide.name_of(name): value
+        for own, wide in zip(small.model.members, large.model.members, strict=True)
+        for name, value in (wide.margin.special_cases.get(own.margin.name) or {}).items()
+    }
+    fixed, directions = _reachable(small, names, implied)
+    other_fixed, span = _reachable(large, names, {})
     rows = _counting(large)
     wanted, span = np.column_stack([directions, fixed - other_fixed])[rows], span[rows]
     return bool(np.abs(wanted - span @ np.linalg.lstsq(span, wanted)[0]).max() < 1e-6)
 
 
-def _margin_lies_within(small: Member, large: Member) -> bool:
-    is_special = (
-        small.margin.name == "exponential"
-        and isinstance(large, NamedMember)
-        and large.margin.holds_the_exponential
-    )
-    return small.margin == large.margin or is_special
+def _margin_lies_within(small: FitRecord, large: FitRecord, column: int) -> bool:
+    own, wide = (fit.model.members[column] for fit in (small, large))
+    if own.knots and wide.knots:
+        few, many = (np.log(fit.knots[column]) for fit in (small, large))
+        is_among = (np.abs(few[:, None] - many) < 1e-9).any(axis=1).all()
+        if not is_among or np.abs(few[[0, -1]] - many[[0, -1]]).max() > 1e-9:
+            return False
+        if len(few) == len(many):
+            return True
+    elif own.margin == wide.margin or wide.margin.special_cases.get(own.margin.name) is not None:
+        return True
+    elif own.margin.name not in wide.margin.special_cases:
+        return False
+    # The parameters are mixed on the way, so only the rate's terms can be followed.
+    is_free = all(large.spec.index(k) is not None for k in wide.names if k not in wide.knots)
+    changes_shape = any(small.spec.varies(k) for k in own.names if k != own.location)
+    return is_free and not changes_shape and small.spec.shared >= large.spec.shared
 
 
 def _needs_a_limit(small: FitRecord, large: FitRecord) -> list[NamedMember]:
@@ -95,11 +119,11 @@ def _dependence_lies_within(small: FitRecord, large: FitRecord) -> bool:
 
 def _is_nested(small: FitRecord, large: FitRecord) -> bool:
     # X's and Y's go together, as a model may share them.
-    x, y = (each.names for each in large.model.members)
+    x, y = ([k for k in each.names if k not in each.knots] for each in large.model.members)
     twins = [(name, twin_of(name) if twin_of(name) in y else name) for name in x]
     twins += [(name, name) for name in y if twin_of(name) not in x]
     return (
-        all(map(_margin_lies_within, small.model.members, large.model.members))
+        all(_margin_lies_within(small, large, column) for column in range(2))
         and not any(
             {m.rate, m.shape} & {*large.spec.constants} for m in _needs_a_limit(small, large)
         )
@@ -139,7 +163,8 @@ def _ordered(first: FitRecord, second: FitRecord) -> tuple[FitRecord, FitRecord]
             "the same pairs, in the same order."
         )
     within, around = _is_nested(first, second), _is_nested(second, first)
-    if within and around and first.df == second.df:
+    is_alike = _dependence_lies_within(first, second) and _dependence_lies_within(second, first)
+    if (within or around) and is_alike and first.df == second.df:
         raise ValueError("The fits are of the same model, so there is nothing to test.")
     if not (within or around):
         raise ValueError("Neither model is a special case of the other. Compare them by AIC.")
@@ -177,7 +202,8 @@ def nested_test(
     def ratio(search: Search) -> np.ndarray:
         places = {name: search.places[_LARGE + name] for name in large.sample.effects}
         fitted = [each.maximise() for each in searches_of(small.spec, search)]
-        wider = [Search(each, search.batch, places).maximise() for each in large.spec.rivals]
+        rivals = large.spec.with_open_knots.rivals
+        wider = [Search(each, search.batch, places).maximise() for each in rivals]
         least, most = (np.fmax.reduce([each.loglik for each in k]) for k in (fitted, wider))
         converged = np.any([each.converged for each in fitted], axis=0)
         return np.where(converged, 2 * (most - least), np.nan)

@@ -67,12 +67,19 @@ class Question(NamedTuple):
         return len(self.at) * (1 if self.average else len(self.ages))
 
     def thinned(self) -> "Question":
-        if not self.average or len(self.ages) <= _PAIRS_FOR_A_BAND:
+        """An average of fewer pairs: like ones are merged, and of very many some are drawn."""
+        if not self.average or len(self.ages) == 1:
             return self
-        units = np.random.default_rng(0).choice(self.counts.sum(), _PAIRS_FOR_A_BAND, replace=False)
-        kept = np.searchsorted(np.cumsum(self.counts), units, side="right")
+        described = np.column_stack([self.ages, *jax.tree.leaves(self.places)])
+        _, kept, kind = np.unique(described, axis=0, return_index=True, return_inverse=True)
+        counts = np.bincount(kind, self.counts)
+        if len(kept) > _PAIRS_FOR_A_BAND:
+            random = np.random.default_rng(0)
+            units = random.choice(self.counts.sum(), _PAIRS_FOR_A_BAND, replace=False)
+            kept = np.searchsorted(np.cumsum(self.counts), units, side="right")
+            counts = np.ones_like(kept)
         places = {name: each.rows(kept) for name, each in self.places.items()}
-        return self._replace(places=places, ages=self.ages[kept], counts=np.ones_like(kept))
+        return self._replace(places=places, ages=self.ages[kept], counts=counts)
 
     def _answers(
         self, spec: Specification, coefficients: np.ndarray, numbers: np.ndarray
@@ -110,9 +117,8 @@ class Question(NamedTuple):
     ) -> np.ndarray:
         """`answers` of shape (models, numbers)."""
         if len(coefficients) == 1:
-            return self.answers(
-                spec, np.broadcast_to(coefficients, (len(numbers), spec.dimension)), numbers
-            )[None]
+            shape = len(numbers), coefficients.shape[1]
+            return self.answers(spec, np.broadcast_to(coefficients, shape), numbers)[None]
         found = self.answers(
             spec, coefficients.repeat(len(numbers), axis=0), np.tile(numbers, len(coefficients))
         )

@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 from ..data import listed
 from ..estimation import (
     FitRecord,
+    Places,
+    Specification,
     Terms,
     distribution_at,
     kendall_taus,
     pearson_rhos,
     places_of,
     reported_values,
+    require_positive_hazards,
     tails_of,
 )
 
@@ -38,10 +41,12 @@ class Target(NamedTuple):
 
 
 def _of_distribution(
-    name: str, make: Callable[[np.ndarray], "AFCDistribution"], function: Callable[..., ArrayLike]
+    name: str, spec: Specification, places: Places, function: Callable[..., ArrayLike]
 ) -> Target:
     def value(coefficients: np.ndarray) -> float:
-        distribution = make(coefficients)
+        if spec.model.has_negative_hazard(values := spec.values(coefficients, places)).any():
+            return np.nan
+        distribution = distribution_at(spec.model, values)
         result = np.asarray(function(distribution), float)
         if result.size != 1:
             remedy = "Ask for one interval per element."
@@ -63,10 +68,9 @@ def as_target(fit: FitRecord, target: TargetLike | Target, newdata: Any = None) 
     if isinstance(target, Target):
         return target
     if callable(target):
-        places, name = places_of(fit.sample, newdata)[1], getattr(target, "__name__", "function")
-        return _of_distribution(
-            name, lambda row: distribution_at(model, spec.values(row, places)), target
-        )
+        labels, places = places_of(fit.sample, newdata)
+        require_positive_hazards(spec, fit.estimates.coefficients, labels, places)
+        return _of_distribution(getattr(target, "__name__", "function"), spec, places, target)
     label = ":".join(map(str, target)) if isinstance(target, tuple) else target
     if label in fit.params:
         # A tau that is only a sign has no coefficient: it is a function of the model.
@@ -86,9 +90,7 @@ def as_target(fit: FitRecord, target: TargetLike | Target, newdata: Any = None) 
             ),
         )
     if label == "spearman_rho":
-        return _of_distribution(
-            label, lambda row: distribution_at(model, spec.values(row)), lambda d: d.spearman_rho
-        )
+        return _of_distribution(label, spec, {}, lambda d: d.spearman_rho)
     terms = Terms(spec, fit.sample.effects)
     if label in terms.labels:
         term = terms.labels.index(label)

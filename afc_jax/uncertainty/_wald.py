@@ -4,7 +4,8 @@ The ellipsoid is drawn in each margin's (location / width, 1 / width) of log lif
 censored likelihood is close to quadratic and an extrapolation is linear, so for a Weibull survival
 this is the delta method on log(-log S). The limits stay in the function's range, and follow any
 monotone change of it. A user's margin has no known location or width, so its ellipsoid is drawn in
-the log cumulative hazards at a few times; for a Weibull margin that is the same one.
+the log cumulative hazards at a few times; for a Weibull margin that is the same one. So is the
+generalised gamma's. A spline's coefficients are linear in those already.
 """
 
 import math
@@ -54,7 +55,7 @@ class Ellipsoid:
         self._derived = [
             HazardCoordinates(fit, member, logs[:, columns], events[:, columns])
             for member in spec.estimated_members
-            if member not in spec.named_members
+            if member not in (*spec.named_members, *spec.splines)
             and {*member.names} & {*spec.free} - {*fit.at_boundary}
             for columns in [spec.columns_of(member)]
         ]
@@ -109,9 +110,7 @@ class Ellipsoid:
             self._bend_in_range(parameter, rows)
         if (index := self._spec.index(self._spec.strength)) is not None:
             rows[:, index] = np.clip(rows[:, index], *self._spec.strength_range)
-        for own in map(self._spec.indices_of, self._spec.estimated_members):
-            rows[:, own] = np.clip(rows[:, own], -_LARGEST_LOG, _LARGEST_LOG)
-        return rows
+        return np.where(self._spec.are_logs, np.clip(rows, -_LARGEST_LOG, _LARGEST_LOG), rows)
 
 
 class _Extremes:

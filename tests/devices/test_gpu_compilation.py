@@ -147,7 +147,12 @@ def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
 
 @pytest.mark.parametrize(
     ("family", "x64"),
-    [("gamma,halfcauchy", False), ("lomax,gamma", True), ("weibull,lognormal", False)],
+    [
+        ("gamma,halfcauchy", False),
+        ("lomax,gamma", True),
+        ("weibull,lognormal", False),
+        ("spline1,gengamma", True),
+    ],
 )
 def test_likelihoods_and_draws_compile(compile_for_gpu, family, x64):
     model = Model.of(family)

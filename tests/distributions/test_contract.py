@@ -31,6 +31,7 @@ import afc_jax
 from afc_jax import (
     AFCExponential,
     AFCGamma,
+    AFCGenGamma,
     AFCGompertz,
     AFCHalfCauchy,
     AFCJoint,
@@ -40,6 +41,7 @@ from afc_jax import (
     AFCMixed,
     AFCWeibull,
     Censored,
+    Spline,
 )
 from afc_jax.distributions._common import LifetimeDistribution
 
@@ -101,6 +103,10 @@ SLOW_CASES = {
         exponential(r, **k), upper=ages(r, 3.5, np.inf), entry=ages(r, 0.05, 0.0)
     ),
     "lognormal": lambda r, **k: AFCLogNormal(r, 1.5, r, 2.0, -0.5, **k),
+    "gengamma": lambda r, **k: AFCGenGamma(r, 1.5, 0.0, r, 2.0, -0.3, -0.5, **k),
+    "spline": lambda r, **k: AFCMixed(
+        Spline([0.1, 1, 5]), "exponential", r, gamma=r, x_slope=1.5, x_curve1=0.05, theta=2.0, **k
+    ),
     "gompertz": lambda r, **k: AFCGompertz(r, 0.5, r, 0.1, 1.0, 3.0, **k),
     "given survival, theta": lambda r, **k: linked(r, **k).given_survival(0.5 / r),
     "given value, theta": lambda r, **k: linked(r, **k).given_value(0.5 / r),
@@ -109,7 +115,7 @@ SLOW_CASES = {
 SWEPT = (
     *("lomax", "loglogistic", "halfcauchy", "gamma", "mixed", "lognormal", "gompertz"),
     *("intervals", "given survival", "given value, theta", "remaining life, theta"),
-    *("frank", "gaussian", "clayton180", "gumbel180", "x given y"),
+    *("frank", "gaussian", "clayton180", "gumbel180", "x given y", "gengamma", "spline"),
 )
 KEY, RATES = jax.random.key(0), np.array([0.5, 1.0, 3.0], np.float32)
 

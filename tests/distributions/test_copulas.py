@@ -148,7 +148,7 @@ def test_normal_orthants_keep_their_digits():
     )
 
 
-@pytest.mark.parametrize("x64", [True, False])
+@pytest.mark.parametrize("x64", [sweep(True), False])
 @pytest.mark.parametrize(
     "link", [slow("gumbel"), slow("gaussian"), *map(sweep, ["clayton180", "gumbel180", "frank"])]
 )

@@ -13,14 +13,16 @@ from afc_jax import AFCWeibull, FitWarning, Pairs, compare, fit, fit_bayes, load
 from afc_jax.data import joint_survival, sample_of
 from afc_jax.fitting import record_of
 from afc_jax.kernels import in_float64
-from afc_jax.margins import MARGINS
+from afc_jax.margins import NAMED_MARGINS
 from afc_jax.uncertainty._bootstrap import bootstrap, ready_to_redraw
 
 pytestmark = STRICT
 QUICK = ("weibull", "lomax")
 
 
-@pytest.mark.parametrize("family", [each if each in QUICK else slow(each) for each in MARGINS])
+@pytest.mark.parametrize(
+    "family", [each if each in QUICK else slow(each) for each in NAMED_MARGINS]
+)
 @pytest.mark.parametrize("survivors", [sweep(1e4), sweep(1e6), 1e8])
 @pytest.mark.parametrize("powers", [(2, 3), (0.5, 1)])
 def test_every_margin_and_link_reaches_the_maximum(family, survivors, powers):

@@ -1,17 +1,23 @@
-"""One table of cases, in which every two features meet. A new margin or link needs only a line."""
+"""One table of cases, in which every two features meet. A new margin or link needs only a line.
+
+The flexible margins meet each other and every other feature, but of the named margins only one.
+"""
+
+import functools
 
 import numpy as np
 import pytest
 from fit_warnings import STRICT
+from flexible_peers import gengamma, gengamma_survival, spline_survival
 from own_laws import AliMikhailHaq, Frechet
 from pairwise import covering
 from schemes import entering, mixed
 from scipy import optimize, stats
 from scipy_likelihood import MARGINS, PEERS, SHAPELESS, hessian, interval_loglik
-from tiers import slow
+from tiers import slow, sweep
 
 from afc_jax import Pairs, fit, load_fit
-from afc_jax.margins import MARGINS as BUILT_IN
+from afc_jax.margins import NAMED_MARGINS
 from afc_jax.model import LINKS
 
 pytestmark = STRICT
@@ -31,8 +37,8 @@ SCALES = {
 THETAS = {"amh": 0.5, "gaussian": 0.3, "frank": 1.8, "gumbel": 1.25, "gumbel180": 1.25}
 SIGNED = ("amh", "gaussian", "frank")
 FEATURES = {
-    "x": [*BUILT_IN, "frechet"],
-    "y": [*BUILT_IN, "frechet"],
+    "x": [*NAMED_MARGINS, "frechet"],
+    "y": [*NAMED_MARGINS, "frechet"],
     "link": [*(name for name, link in LINKS.items() if not link.is_slowed), "amh"],
     "slowed": [False, True],
     "sign": [1, -1],
@@ -40,6 +46,9 @@ FEATURES = {
     "formula": [None, "location", "shape", "theta"],
     "known": [None, "margin", "dependence", "shared"],
 }
+#: Beside the rate, each one's parameters and their true values. A spline's are only a start.
+FLEXIBLE = {"gengamma": {"shape": 1.6, "q": -0.5}, "spline1": {"slope": 1.6, "curve1": 0.0}}
+SIDES = [f"{side} {name}" for name in FLEXIBLE for side in ("x", "y", "both")]
 
 
 def is_possible(x, y, link, slowed, sign, rows, formula, known):
@@ -50,14 +59,42 @@ def is_possible(x, y, link, slowed, sign, rows, formula, known):
         and (formula != "shape" or x not in SHAPELESS)
         and (formula != "theta" or (link not in ("time", "odds") and known != "dependence"))
         and not (slowed and (link in ("time", "odds", "amh")))
+        and not (x == "spline1" and (slowed or link in ("time", "odds")))
     )
+
+
+def flexible_cases():
+    """Each flexible margin on either side and on both meets each value of every other feature."""
+
+    def case(sides, **others):
+        side, name = sides.split()
+        return {k: name if side in (k, "both") else "weibull" for k in "xy"} | others
+
+    features = {"sides": SIDES} | {k: each for k, each in FEATURES.items() if k not in "xy"}
+    found = covering(features, lambda **each: is_possible(**case(**each)), around="sides")
+    return [case(**each) for each in found]
 
 
 def names_of(margin, column):
     """Its rate or scale, and its shape."""
+    rate, shape = [["alpha", "lam"], ["gamma", "nu"]][column]
     if margin in OWN:
         return [f"{'xy'[column]}_{name}" for name in ("scale", "shape")]
-    return [["alpha", "lam"], ["gamma", "nu"]][column][: 1 + (margin not in SHAPELESS)]
+    if margin in FLEXIBLE:
+        return [rate, *(shape if k == "shape" else f"{'xy'[column]}_{k}" for k in FLEXIBLE[margin])]
+    return [rate, shape][: 1 + (margin not in SHAPELESS)]
+
+
+def peer_of(margin):
+    """The law that its data are drawn from, at a rate of 1."""
+    if margin == "gengamma":
+        return gengamma(1.0, *FLEXIBLE[margin].values())
+    law, arguments = PEERS["weibull" if margin in FLEXIBLE else margin]
+    return law(*arguments(SHAPES.get(margin, 1.6)))
+
+
+def spline(arguments, times):
+    return spline_survival(times, *arguments)
 
 
 class Case:
@@ -66,17 +103,19 @@ class Case:
     def __init__(self, x, y, link, slowed, sign, rows, formula, known):
         self.margins, self.link, self.shared = (x, y), link, known == "shared"
         self.names = names_of(x, 0), names_of(y, 1)
-        self.rates = (1e-3, 1e-3 if self.shared else 20.0)
+        # Far from 1, SciPy's differences could not tell a spline's factor from its slope.
+        self.rates = (1.0, 1.0) if "spline1" in (x, y) else (1e-3, 1e-3 if self.shared else 20.0)
         self.truth = {
             "theta": THETAS.get(link, 0.5) * (sign if link in SIGNED else 1),
             "tau": -0.5 * sign,
         }
         self.slowed = slowed
         for margin, names, rate in zip(self.margins, self.names, self.rates, strict=True):
-            values = (1 / rate if margin in OWN else rate, SHAPES.get(margin, 1.6))
-            self.truth |= zip(names, values, strict=False)
+            shapes = FLEXIBLE[margin].values() if margin in FLEXIBLE else [SHAPES.get(margin, 1.6)]
+            self.truth |= zip(names, (1 / rate if margin in OWN else rate, *shapes), strict=False)
         self.pairs = self._observed(sign, rows, 0.3 * (formula == "location"))
-        moved = {"location": self.names[0][0], "shape": self.names[0][-1], "theta": "theta"}
+        shape = "x_slope" if x == "spline1" else self.names[0][-1]
+        moved = {"location": self.names[0][0], "shape": shape, "theta": "theta"}
         held = {
             "margin": self.names[1][-1],
             "dependence": "tau" if link in ("time", "odds") else "theta",
@@ -97,8 +136,7 @@ class Case:
         scores = random.multivariate_normal([0, 0], [[1, rho], [rho, 1]], 5 * N)
         load, columns = random.uniform(-1, 1, 5 * N), []
         for k, (margin, rate) in enumerate(zip(self.margins, self.rates, strict=True)):
-            law, arguments = PEERS[margin]
-            times = law.ppf(stats.norm.cdf(scores[:, k]), *arguments(SHAPES.get(margin, 1.6)))
+            times = peer_of(margin).ppf(stats.norm.cdf(scores[:, k]))
             columns.append(times / rate / np.exp(effect * load * (k == 0 or self.shared)))
         xy, kept, entry = np.column_stack(columns), np.arange(N), None
         if rows == "late":
@@ -113,6 +151,8 @@ class Case:
         )
 
     def scale(self, name):
+        if name[2:] in ("q", "slope", "curve1"):
+            return SCALES["frank"]
         return SCALES.get(self.link if name == "theta" else "", (np.log, np.exp))
 
     def loglik(self, result, terms, point):
@@ -123,10 +163,13 @@ class Case:
         for name, total in sums.items():
             values[name] = total if name == "tau" else self.scale(name)[1](total)
         margins = []
-        for margin, names in zip(
-            self.margins, self.names[:1] * 2 if self.shared else self.names, strict=True
-        ):
-            first, shape, *_ = (*(values[name] for name in names), 1.0)
+        names_by_column = self.names[:1] * 2 if self.shared else self.names
+        for margin, names, knots in zip(self.margins, names_by_column, result.knots, strict=True):
+            first, shape, *others = (*(values[name] for name in names), 1.0)
+            if margin == "gengamma":
+                shape = functools.partial(gengamma_survival, shape=shape, q=others[0])
+            elif knots:
+                first, shape = 1.0, functools.partial(spline, (knots, first, shape, others[0]))
             margins += [1 / first if margin in OWN else first, shape]
         alpha, lam, gamma, nu = margins
         dependence = {"theta": values.get("theta"), "copula": self.link}
@@ -142,7 +185,17 @@ def tier(case):
     return (pytest.param if is_quick else slow)(case, id="-".join(map(str, case.values())))
 
 
-@pytest.fixture(scope="module", params=[tier(case) for case in covering(FEATURES, is_possible)])
+def flexible_tier(place, case):
+    return (sweep if place % 4 else slow)(case, id="-".join(map(str, case.values())))
+
+
+CASES = [
+    *map(tier, covering(FEATURES, is_possible)),
+    *(flexible_tier(*each) for each in enumerate(flexible_cases())),
+]
+
+
+@pytest.fixture(scope="module", params=CASES)
 def fitted(request):
     case = Case(**request.param)
     return case, fit(case.pairs, case.family, **case.options)

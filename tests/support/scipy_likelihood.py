@@ -211,10 +211,15 @@ def linked_loglik(family, xy, censored, alpha, gamma, tau, theta, lam=1.0, nu=1.
 def interval_loglik(
     family, pairs, alpha, gamma, tau, lam=1.0, nu=1.0, theta=None, copula="frailty"
 ):
-    """The plain signed sum over each row's corners. A time that is seen is a narrow interval."""
+    """The plain signed sum over each row's corners. A time that is seen is a narrow interval.
+
+    A shape may be a function, which then gives that margin's survival.
+    """
     first, second = (family.split(",")[k] for k in (0, -1))
 
     def margin(name, times, shape):
+        if callable(shape):
+            return shape(times)
         law, arguments = PEERS[name]
         return law.sf(times, *arguments(shape))
 

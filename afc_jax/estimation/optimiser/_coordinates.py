@@ -7,17 +7,20 @@ reach. That of the signed strength s is |s|^p. For tau, X's margin chooses p so 
 no false stationary point; for theta it is 1. A theta with slopes is taken by its logarithm instead,
 in which the ridge towards one independent group is straight; and so is one that rare failures can
 take over many decades. Frank's theta, which has no bounds, is taken by an inverse sinh. A rate's
-slopes are in the location's unit, and all other coefficients are taken as they are.
+slopes are in the location's unit. A spline's coefficients are nearly collinear and have any size,
+so its coordinates are orthonormal in the log cumulative hazards at its knots. All other
+coefficients are taken as they are.
 """
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data import LOG_ZERO
 from ...kernels import Jet, chain_rule
-from ...model import NamedMember, stand_in_for_zero
+from ...model import NamedMember, SplineMember, stand_in_for_zero
 from .._statistics import Statistics
 from ..specification._estimates import LIMIT_SHAPE
 from ..specification._specification import Specification
@@ -41,6 +44,8 @@ class Frame(NamedTuple):
     side: np.ndarray  # the sign of tau
     held_log_size: np.ndarray  # log |s|; NaN where the coordinate decides it
     stretch: np.ndarray  # the coordinate is |s|^(p / stretch); above 1 it reaches minute taus
+    knots: Mapping[str, np.ndarray]  # by name
+    mixing: Mapping[int, np.ndarray]  # by column, from a spline's coordinates to its coefficients
 
     def holding(self, strength: np.ndarray | float) -> "Frame":
         """With the signed strength held at these values."""
@@ -67,7 +72,14 @@ class Coordinates:
         )
         #: The coordinates that may approach zero only by stages, lest a step leap over a maximum.
         self.cautious = self.is_strength & (not self._theta_in_logs)
-        special = {spec.strength, *(name for each in spec.named_members for name in each.names)}
+        members = (*spec.named_members, *spec.splines)
+        special = {spec.strength, *(name for each in members for name in each.names)}
+        #: For each spline that has any, the places of its free parameters.
+        self._mixed = {
+            member: places
+            for member in spec.splines
+            if (places := [k for k, name in enumerate(spec.free) if name in member.names])
+        }
         #: By their place, the parameters whose coordinate follows from their own coefficient alone.
         self.plain = {
             k: spec.model.declared[name] for k, name in enumerate(spec.free) if name not in special
@@ -96,9 +108,8 @@ class Coordinates:
             return _LEAST_LOG_THETA, self.spec.theta_scale.most_coefficient
         if name == self.spec.strength:
             return LEAST_STRENGTH, self.spec.most_strength
-        if name in self.spec.model.rates:
+        if (index := self.spec.free.index(name)) not in self.plain:
             return -np.inf, np.inf
-        index = self.spec.free.index(name)
         low, high = self.of_coefficient(index, np.array(self.spec.edges(self.plain[index])))
         return low, high
 
@@ -126,7 +137,22 @@ class Coordinates:
             strength = np.log(self.spec.theta_scale.excess_at(strength))
         return np.minimum(strength, self.upper[self.is_strength])
 
-    def frames(self, statistics: Statistics) -> Frame:
+    def _mixing(self, member: SplineMember, knots: Mapping[str, np.ndarray]) -> np.ndarray:
+        levels = member.margin.levels_at_knots(np.column_stack([knots[k] for k in member.knots]))
+        free = [member.names.index(self.spec.free[k]) for k in self._mixed[member]]
+        has_knots = ~np.isnan(levels).any(axis=(1, 2))
+        mixing = np.full((len(levels), len(free), len(free)), np.nan)
+        mixing[has_knots] = np.linalg.inv(np.linalg.qr(levels[has_knots][..., free], "r"))
+        return mixing
+
+    def unmixed(self, points: np.ndarray, frame: Frame) -> np.ndarray:
+        """From points in which a spline's places hold its coefficients."""
+        for member, places in self._mixed.items():
+            solved = np.linalg.solve(frame.mixing[member.column], points[:, places, None])
+            points[:, places] = solved[..., 0]
+        return points
+
+    def frames(self, statistics: Statistics, knots: Mapping[str, np.ndarray]) -> Frame:
         """One for each data set, at independence."""
         margins = statistics.pooled() if self.spec.shared else statistics
         size, unit = len(margins.log_centre), margins.log_spread.copy()
@@ -138,7 +164,9 @@ class Coordinates:
             unit[:, member.column] = np.maximum(unit[:, member.column], least)
         x_range = np.stack([statistics.log_low[:, 0], statistics.log_high[:, 0]], axis=-1)
         side, held = np.zeros(size, int), np.full(size, LOG_ZERO)
-        return Frame(np.arange(size), margins.log_centre, unit, x_range, side, held, np.ones(size))
+        mixing = {member.column: self._mixing(member, knots) for member in self._mixed}
+        centre, stretch = margins.log_centre, np.ones(size)
+        return Frame(np.arange(size), centre, unit, x_range, side, held, stretch, knots, mixing)
 
     def slope_units(self, frame: Frame) -> np.ndarray:
         """For each point and coordinate, the slope that 1 stands for; 0 if it is no slope."""
@@ -208,6 +236,16 @@ class Coordinates:
         outer = Jet(value_used, {"log": slope}, {("log", "log"): slope * (1 + 2 * odds)})
         return chain_rule(outer, {"log": log_size})
 
+    def _spline_jets(self, points: np.ndarray, frame: Frame) -> dict[str, Jet]:
+        """The knots, and the coefficients that are free."""
+        jets = {name: Jet.constant(each) for name, each in frame.knots.items()}
+        for member, places in self._mixed.items():
+            names, rows = [self.spec.free[k] for k in places], frame.mixing[member.column]
+            for name, weights in zip(names, rows.swapaxes(0, 1), strict=True):
+                value = (weights * points[:, places]).sum(axis=1)
+                jets[name] = Jet(value, dict(zip(names, weights.T, strict=True)), {})
+        return jets
+
     @np.errstate(all="ignore")
     def parameter_jets(self, points: np.ndarray, frame: Frame) -> dict[str, Jet]:
         """Every parameter as `Model.arranged` takes it, with derivatives in the coordinates."""
@@ -215,13 +253,16 @@ class Coordinates:
         for name, value in spec.constants.items():
             is_zero = value == spec.model.declared[name].independence == 0
             excess = value - spec.model.declared[name].origin
+            excess = math.log(value) if name in spec.model.logged else excess
             jets[name] = Jet.constant(stand_in_for_zero(float) if is_zero else excess)
         for index, parameter in self.plain.items():
             name, coefficient = parameter.name, self.plain_coefficient(index, points)
             value = parameter.from_origin.value(coefficient.value)
             slope, curvature = parameter.from_origin.derivatives(value)
             outer = Jet(value, {name: slope}, {(name, name): curvature})
-            jets[name] = chain_rule(outer, {name: coefficient})
+            is_logged = name in spec.model.logged
+            jets[name] = coefficient if is_logged else chain_rule(outer, {name: coefficient})
+        jets |= self._spline_jets(points, frame)
         for member in spec.named_members:
             functions = self.shape_functions(member, points)
             jets[member.rate] = self._log_rate(member, functions.anchor, points, frame)
@@ -260,7 +301,7 @@ class Coordinates:
             if name == self.spec.strength:
                 inner = self._log_size(self.inverse_power(points), points, frame)
                 value = slope = frame.side * np.exp(inner.value)
-            elif index not in self.plain and name not in self.spec.model.rates:  # a shape
+            elif any(name == each.shape for each in self.spec.named_members):
                 value, slope = np.log(inner.value), 1 / inner.value
             coefficients.append(
                 Jet(value, {key: slope * each for key, each in inner.slopes.items()}, {})
@@ -277,6 +318,9 @@ class Coordinates:
         points = np.divide(coefficients, units, out=np.zeros_like(units), where=units > 0)
         for place in self.plain:
             points[:, place] = self.of_coefficient(place, coefficients[:, place])
+        for places in self._mixed.values():
+            points[:, places] = coefficients[:, places]
+        points = self.unmixed(points, frame)
         for member in spec.named_members:
             if (index := spec.index(member.shape)) is not None:
                 points[:, index] = self.of_shape(member, np.exp(coefficients[:, index]))
@@ -308,7 +352,7 @@ class Coordinates:
         for place, parameter in self.plain.items():
             if len(parameter.bounds) == 1:
                 runaway |= points[:, place] >= self.upper[place]
-            elif parameter == self.spec.model.theta:
+            elif parameter == self.spec.model.theta or parameter.runaway < math.inf:
                 runaway |= np.abs(points[:, place]) >= max(self.upper[place], -self.lower[place])
         if self.spec.theta:
             runaway |= (points >= self.upper)[:, self.strength]

@@ -16,7 +16,8 @@ class Objective:
 
     def __init__(self, spec: Specification, batch: Batch[Rows], places: Places) -> None:
         self.spec, self.batch, self.coordinates = spec, batch, Coordinates(spec)
-        by_rows = batch.one_off or spec.slopes or not batch.rows.is_plain
+        self._places = places
+        by_rows = batch.one_off or spec.slopes or not batch.rows.is_plain or spec.model.is_flexible
         #: None where a kernel can sum the rows itself.
         self.row_sums = RowSums(spec, batch, places) if by_rows else None
         weights = self.row_sums.rows.weights if self.row_sums else None
@@ -24,36 +25,52 @@ class Objective:
         self.n = batch.n if weights is None else int(weights[0].sum())
 
     def _as_summed(self, name: str, jet: Jet) -> Jet:
-        """Slopes add to a parameter's coefficient, which a log rate is already."""
-        if not self.spec.varies(name) or name in self.spec.model.rates:
+        """Slopes add to a parameter's coefficient, which one that is logged is already."""
+        if not self.spec.varies(name) or name in self.spec.model.logged:
             return jet
         slope, curvature = self.spec.model.declared[name].from_origin.derivatives(jet.value)
         outer = Jet(0.0, {name: 1 / slope}, {(name, name): -curvature / slope / slope**2})
         return chain_rule(outer, {name: jet})
 
-    def _sums(self, names: list[str], models: Models, frame: Frame) -> Evaluation:
+    def least_slopes(self, points: np.ndarray, frame: Frame) -> np.ndarray:
+        """Of any spline, at any time and in any row; infinite if there is no spline."""
+        least = np.full(len(points), np.inf)
+        if self.spec.splines:
+            values = self.spec.values(self.coefficients(points, frame)[0], self._places)
+            values = {name: each.reshape(len(points), -1) for name, each in values.items()}
+            for member in self.spec.model.splines:
+                least = np.minimum(least, member.least_slope(values).min(axis=1))
+        return least
+
+    def coefficients(self, points: np.ndarray, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+        """`Coordinates.coefficients`, followed by any knots that the data sets chose."""
+        values, jacobian = self.coordinates.coefficients(points, frame)
+        return np.column_stack([values, *(frame.knots[k] for k in self.spec.open_knots)]), jacobian
+
+    def _sums(
+        self, names: list[str], models: Models, frame: Frame, barrier: float | None
+    ) -> Evaluation:
         if self.row_sums:
-            return self.row_sums(names, models)
+            return self.row_sums(names, models, barrier)
         tasks = Task(models.parameters(self.spec.model), frame.dataset, frame.x_range)
         found = summed_derivatives(self.spec.model, names, self.batch, tasks)
         return Evaluation.of(found, len(names))
 
     @np.errstate(all="ignore")
-    def __call__(self, points: np.ndarray, frame: Frame) -> Evaluation:
-        spec, coordinates, size, free = (
-            self.spec,
-            self.coordinates,
-            len(points),
-            len(self.spec.free),
-        )
+    def __call__(self, points: np.ndarray, frame: Frame, barrier: float | None = 0.0) -> Evaluation:
+        """It is minus infinity where a spline falls at some time, unless the `barrier` is None.
+
+        One above 0 adds that many times the logs of the splines' least slopes.
+        """
+        spec, coordinates = self.spec, self.coordinates
+        size, free = len(points), len(spec.free)
         jets, units = coordinates.parameter_jets(points, frame), coordinates.slope_units(frame)
         # A constant is left out, since its own derivatives may overflow where the others' do not.
         # Where all are constant, the value still comes with one.
         names = [name for name, jet in jets.items() if jet.slopes] or [next(iter(jets))]
         inner = {name: np.broadcast_to(jet.value, size) for name, jet in jets.items()}
-        sums = self._sums(
-            names, Models(inner, frame.side < 0, units * points, frame.dataset), frame
-        )
+        models = Models(inner, frame.side < 0, units * points, frame.dataset)
+        sums = self._sums(names, models, frame, barrier)
 
         # The chain rule, from what was summed to the coordinates.
         summed = [self._as_summed(name, jets[name]) for name in names]

@@ -25,8 +25,8 @@ from ...kernels import (
     row_count,
     select_rows,
 )
-from ...margins import MarginLaw
-from ...model import Model, Parameters, Stage
+from ...margins import MarginLaw, SplineLaw
+from ...model import MarginValues, Model, Parameters, Stage
 from .._rows import Rows
 from ._jet_stages import JetStages, stage_jets
 
@@ -55,6 +55,13 @@ class _CompiledStages(JetStages):
         width = min(device_sizing().width, _BLOCKS_PER_CALL)
         run = functools.partial(stage_kernel, stage, owner and owner.general, width)
         return in_lanes(run, Packed.of((context, inputs)), _BLOCKS_PER_CALL).tree
+
+    def locate(
+        self, margin: MarginLaw, values: MarginValues, log_t: Any, span: Any = 0.0
+    ) -> tuple[MarginLaw, Jet, Jet]:
+        if isinstance(margin, SplineLaw):
+            return margin.at_times(log_t, span, values.shape)
+        return super().locate(margin, values, log_t, span)
 
     def is_independent(self, log_tau: Jet) -> bool:
         return (log_tau.value <= LOG_ZERO).all()

@@ -5,7 +5,7 @@ coordinates after a column of ones, the coefficients' are Z'g and Z' diag(h) Z, 
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,14 +62,30 @@ class RowSums:
             return ones
         return np.concatenate([ones, self._places[name].coordinates[rows].T])
 
-    def _of_piece(self, names: list[str], models: Models, rows: slice) -> Evaluation:
+    def _with_barrier(
+        self, terms: Sequence[np.ndarray], names: list[str], p: Parameters, weight: float
+    ) -> list[np.ndarray]:
+        """Each row has its share of the weight, as its own hazard must stay positive."""
+        total = Jet.constant(0.0)
+        for member in self._spec.model.splines:
+            shape = [each.reshape(len(each), -1) for each in p.of(member.column).shape]
+            if weight:
+                total += member.margin.barrier(member.names, shape) * (weight / self._batch.n)
+            else:
+                total += Jet.constant(np.where(member.margin.least_slope(shape) > 0, 0.0, -np.inf))
+        wanted = up_to_second(names)
+        return [each + total.derivative(k) for each, k in zip(terms, wanted, strict=True)]
+
+    def _of_piece(
+        self, names: list[str], models: Models, rows: slice, barrier: float | None
+    ) -> Evaluation:
         spec, inner, curved = self._spec, dict(models.inner), {}
         designs = [self.design(name, rows) for name in names] if spec.slopes else []
         for name in filter(spec.varies, names):
             slopes = models.coefficients[:, spec.slope_indices(name)]
             offsets = slopes @ designs[names.index(name)][1:]
             parameter = spec.model.declared[name].from_origin
-            if name in spec.model.rates:
+            if name in spec.model.logged:
                 inner[name] = inner[name][:, None] + offsets
                 continue
             inner[name] = parameter.value(parameter.coefficient(inner[name])[:, None] + offsets)
@@ -77,7 +93,11 @@ class RowSums:
             curved[name] = Jet(inner[name], {name: slope}, {(name, name): curvature})
         p = models._replace(inner=inner).parameters(spec.model)
         some = select_rows(self.rows, (models.dataset, rows))
-        terms = row_derivatives(spec.model, names, some, p, self._batch.one_off)
+        # A flexible margin has so many parameters that one kernel would compile for minutes.
+        by_stages = self._batch.one_off or spec.model.is_flexible
+        terms = row_derivatives(spec.model, names, some, p, by_stages)
+        if spec.splines and barrier is not None:
+            terms = self._with_barrier(terms, names, p, barrier)
         if not spec.slopes:
             return Evaluation.of(np.sum(terms, axis=-1).T, len(names))
         pairs = [tuple(sorted(pair)) for pair in up_to_second(names)[1 + len(names) :]]
@@ -97,15 +117,15 @@ class RowSums:
             np.block([[blocks[i, j] for j in order] for i in order]),
         )
 
-    def __call__(self, names: list[str], models: Models) -> Evaluation:
+    def __call__(self, names: list[str], models: Models, barrier: float | None) -> Evaluation:
         """In each of these parameters; or if it has slopes, in its coefficient and then those."""
         size = len(models.dataset)
         if len(pieces := list(_pieces(size, self._batch.n))) == 1:
-            return self._of_piece(names, models, slice(None))
+            return self._of_piece(names, models, slice(None), barrier)
         count = sum(len(self.design(name, slice(0))) for name in names)
         sums = Evaluation(np.zeros(size), np.zeros((size, count)), np.zeros((size, count, count)))
         for some, rows in pieces:
-            found = self._of_piece(names, select_rows(models, some), rows)
+            found = self._of_piece(names, select_rows(models, some), rows, barrier)
             for total, part in zip(sums, found, strict=True):
                 total[some] += part
         return sums

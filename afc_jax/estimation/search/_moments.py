@@ -140,9 +140,10 @@ def _require_moments(spec: Specification, sample: Sample) -> None:
         raise ValueError(
             "Censored or truncated data have no sample moments to match. Use method='mle'."
         )
-    if spec.model.definitions:
+    if not spec.model.is_named:
         raise ValueError(
-            "Moment estimates take only the built-in margins and links. Use method='mle'."
+            "Moment estimates take only the built-in margins and links, and no flexible margin. "
+            "Use method='mle'."
         )
     if spec.slopes:
         raise ValueError("Moment estimates take no covariates. Use method='mle'.")

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import Batch, concatenate, select_rows
+from ...kernels import Batch, concatenate, select_rows, with_rows
 from .._rows import Rows
 from ..optimiser._coordinates import Frame
 from ..optimiser._newton import CONVERGED, MAX_ITERATIONS, Problem, ascend
 from ..optimiser._objective import Objective
 from ..specification._estimates import RIDGE_ERROR, Estimates
+from ..specification._knots import knots_of
 from ..specification._specification import Places, Specification
 from ._rare import centred_on_rare_failures
 from ._starts import rough_fit
@@ -20,6 +21,10 @@ TOLERANCE = 1e-4
 TIE = 1e-6
 #: Beyond this Kendall's tau a slowed copula must tie this many pairs for each coefficient.
 TIGHT, _TIED_PAIRS = 0.85, 3
+#: Below this `least_slope` a spline's hazard is as good as zero at some time.
+FLAT = 0.01
+# The weights of the barrier, in turn. The last is about what the log-likelihood loses by it.
+_BARRIERS, _BARRIER_STEPS = (0.3, 0.03, 3e-3, 4e-4, 5e-5), 40
 
 
 class Maxima(NamedTuple):
@@ -43,10 +48,21 @@ class Runs:
         self.statistics = centred_on_rare_failures(statistics, spec, batch)
         # The pairs, less the survivors that add next to nothing to the log-likelihood.
         self._telling = self.objective.n * max(spec.hazard_scales)
-        self._frames = self.coordinates.frames(self.statistics)
+        self._frames = self.coordinates.frames(self.statistics, self._knots())
         self._of_link = np.isin(
             range(spec.dimension), spec.indices_for(spec.model.dependence_names)
         )
+
+    def _knots(self) -> dict[str, np.ndarray]:
+        """Each data set's."""
+        spec, knots = self.spec, dict[str, np.ndarray]()
+        for member in spec.splines:
+            if member in spec.open_splines:
+                found = knots_of(self.batch.unpack(), spec.columns_of(member), member.margin.count)
+            else:
+                found = np.tile([spec.constants[k] for k in member.knots], (self.batch.size, 1))
+            knots |= zip(member.knots, found.T, strict=True)
+        return knots
 
     def _run_optimiser(
         self,
@@ -56,7 +72,44 @@ class Runs:
         max_iterations: int = MAX_ITERATIONS,
         keeping: int | None = None,
     ) -> Maxima:
-        """Ascend from each start, in its frame. The coordinate `keeping` stays at its start."""
+        """Ascend from each start, in its frame. The coordinate `keeping` stays at its start.
+
+        Newton's steps stick where a spline would begin to fall. Such a run starts again behind a
+        barrier that fades, and so slides along that edge.
+        """
+        if not self.spec.splines:
+            return self._ascend(starts, frame, tolerance, max_iterations, keeping)
+        maxima = self._ascend(
+            starts, frame, tolerance, min(max_iterations, _BARRIER_STEPS), keeping
+        )
+        if not (again := np.flatnonzero(~maxima.converged)).size:
+            return maxima
+        points, frame = maxima.point[again], select_rows(frame, again)
+        is_stuck = self.objective.least_slopes(points, frame) < FLAT
+        if (which := again[~is_stuck]).size and max_iterations > _BARRIER_STEPS:
+            some, steps = select_rows(maxima, which), max_iterations - _BARRIER_STEPS
+            some = self._ascend(some.point, some.frame, tolerance, steps, keeping)
+            maxima = with_rows(maxima, which, some)
+        if (which := again[is_stuck]).size:
+            points, frame = starts[which], select_rows(frame, is_stuck)
+            weights = [each for each in _BARRIERS if each > tolerance**2 / 10] or _BARRIERS[:1]
+            for weight in weights:
+                enough = tolerance if weight == weights[-1] else weight**0.5 / 3
+                some = self._ascend(points, frame, enough, _BARRIER_STEPS, keeping, weight)
+                points = some.point
+            some = some._replace(loglik=self.objective(points, frame).value)
+            maxima = with_rows(maxima, which, some)
+        return maxima
+
+    def _ascend(
+        self,
+        starts: np.ndarray,
+        frame: Frame,
+        tolerance: float,
+        max_iterations: int,
+        keeping: int | None,
+        barrier: float = 0.0,
+    ) -> Maxima:
         coordinates, size = self.coordinates, len(starts)
         lower, upper = np.tile(coordinates.lower, (size, 1)), np.tile(coordinates.upper, (size, 1))
         cautious = np.tile(coordinates.cautious, (size, 1))
@@ -67,7 +120,7 @@ class Runs:
         idle |= np.arange(self.spec.dimension) == keeping
         lower[idle] = upper[idle] = starts[idle]
         ascent = ascend(
-            lambda points, which: self.objective(points, select_rows(frame, which)),
+            lambda points, which: self.objective(points, select_rows(frame, which), barrier),
             starts,
             Problem(
                 lower,
@@ -150,7 +203,7 @@ class Runs:
         ridges = self._ridges(maxima.covariance)
         for index, name in enumerate(self.spec.free):
             at_boundary[:, index] |= ridges[:, self.spec.indices_for([name])].any(axis=1)
-        coefficients, jacobian = self.coordinates.coefficients(points, maxima.frame)
+        coefficients, jacobian = self.objective.coefficients(points, maxima.frame)
         for index in self.coordinates.plain:  # on a bound, a parameter counts as known
             jacobian[ridges[:, index], index] = 0
         with np.errstate(all="ignore"):
@@ -160,7 +213,7 @@ class Runs:
             events[:, columns].any(axis=1) for columns in self.spec.columns_with_estimates
         ]
         # A rate that no float can hold is a runaway too.
-        sizes = np.abs(coefficients[:, ~self._of_link])
+        sizes = np.abs(coefficients[:, np.flatnonzero(self.spec.are_logs)])
         representable = (sizes < np.log(np.finfo(float).max) - 1).all(axis=1)
         converged = np.all([maxima.converged, representable, *has_events], axis=0)
         return Estimates(coefficients, covariance, at_boundary, loglik, converged)

@@ -12,6 +12,8 @@ from ..specification._specification import Specification
 from ._search import Search
 
 _MOST_ROWS = 2**15
+# For a flexible margin, whose q may take hundreds of steps to run away.
+_FLEXIBLE_TOLERANCE, _FLEXIBLE_STEPS = 0.3, 15
 
 
 class Alone(NamedTuple):
@@ -42,7 +44,8 @@ class Screen:
 
     def alone(self, spec: Specification) -> Alone:
         search = self._search(spec)
-        maximum = search.independent(np.arange(1))
+        effort = (_FLEXIBLE_TOLERANCE, _FLEXIBLE_STEPS) if spec.model.is_flexible else ()
+        maximum = search.independent(np.arange(1), *effort)
         own = maximum.point[0, spec.indices_of(spec.model.members[0])]
         return Alone(self._aic(spec, maximum.loglik[0] if maximum.converged[0] else math.nan), own)
 

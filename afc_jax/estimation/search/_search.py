@@ -10,6 +10,7 @@ from ...kernels import Batch, concatenate, select_rows, with_rows
 from ...model import NamedMember
 from .._rows import Rows, batch_of
 from ..optimiser._coordinates import LEAST_STRENGTH, Frame
+from ..optimiser._newton import MAX_ITERATIONS
 from ..optimiser._objective import Objective
 from ..specification._estimates import Estimates
 from ..specification._specification import Places, Specification
@@ -55,14 +56,25 @@ class Search(Runs):
         search.objective = Objective(self.spec, search.batch, search.places)
         return search
 
-    def independent(self, which: np.ndarray, tolerance: float = TOLERANCE) -> Maxima:
+    def _near(self, coefficients: np.ndarray, frame: Frame) -> np.ndarray:
+        """A start for each data set. A spline's coefficients mean little under other knots."""
+        points = self.coordinates.points(coefficients, frame)
+        for own in map(self.spec.indices_of, self.spec.open_splines):
+            points[:, own] = self._starts.usual()[:, own]
+        return points
+
+    def independent(
+        self, which: np.ndarray, tolerance: float = TOLERANCE, most_steps: int = MAX_ITERATIONS
+    ) -> Maxima:
         """The maximum under independence for the data sets `which`."""
         if self.margins_alone is None:
             starts = [self._starts.usual(), *self._starts.others()]
         else:
-            starts = [self.coordinates.points(self.margins_alone, self._frames)]
+            starts = [self._near(self.margins_alone, self._frames)]
         frames = select_rows(self._frames, which)
-        return self.best_run([start[which] for start in starts], frames, tolerance)
+        return self.best_run(
+            [start[which] for start in starts], frames, tolerance, None, most_steps
+        )
 
     def _on_sides(self, independent: Maxima, strengths: Sequence[float]) -> list[Maxima]:
         """The highest maximum on each side of independence, from several starts, all at once."""
@@ -269,10 +281,10 @@ class Search(Runs):
         spec = self.spec
         if near is not None and not spec.sides:
             frame = self._frames.holding(spec.constants["tau"])
-            starts = self.coordinates.points(near, frame)
+            starts = self._near(near, frame)
         elif near is not None and (side := int(np.sign(near[self.coordinates.strength]))):
             frame = self._frames.on_side(side)
-            starts = self.coordinates.points(near, frame)
+            starts = self._near(near, frame)
         elif (spec.sides or spec.has_signed_theta) and self.objective.n >= self._least_for_one_run:
             starts, frame = self._suggested()
         else:

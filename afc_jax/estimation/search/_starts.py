@@ -31,9 +31,9 @@ def rough_fit(objective: Objective) -> tuple[Statistics, np.ndarray]:
         return describe(batch), coefficients
     typical = sums.rows.typical()
     logs = [np.asarray(typical.log_x), np.asarray(typical.log_y)]
-    for member in spec.named_members:
+    for member in spec.estimated_members:
         # Where failures are rare, the times show only how long each pair was watched.
-        if not spec.varies(member.rate) or spec.fails_rarely(member):
+        if not (member.rate and spec.varies(member.rate)) or spec.fails_rarely(member):
             continue
         gram, products = 0.0, 0.0
         designs = {k: sums.design(spec.model.members[k].location) for k in spec.columns_of(member)}
@@ -83,7 +83,7 @@ class Starts:
         self._guesses: list[list[Any]] = [
             self._named_guesses(each)
             if isinstance(each, NamedMember)
-            else self._derived_guesses(each)
+            else self._plain_guesses(each)
             for each in spec.estimated_members
         ]
 
@@ -96,8 +96,8 @@ class Starts:
         )
 
     @np.errstate(all="ignore")
-    def _derived_guesses(self, member: Member) -> list[np.ndarray]:
-        """The coefficients of a user's margin."""
+    def _plain_guesses(self, member: Member) -> list[np.ndarray]:
+        """The coefficients of a margin that is not a named one."""
         seen, spread = (each[:, member.column] for each in self._margins[:2])
         centre, constants = self._later_centre(member), self._spec.constants
         if self._spec.fails_rarely(member):  # as in `failures_in_the_tail`, for a Weibull margin
@@ -106,6 +106,11 @@ class Starts:
             each.coefficient(np.float64(constants.get(each.name, np.nan)))
             for each in member.parameters
         ]
+        if member.margin.is_built_in:
+            rows = np.tile(held, (len(centre), 1))
+            for name in member.knots:
+                rows[:, member.names.index(name)] = np.log(self._frames.knots[name])
+            return list(member.margin.starts(centre, spread, seen, rows))
         run = functools.partial(_start_kernel, member.margin, device_sizing().width, np.array(held))
         return list(in_lanes(run, (centre, spread, seen)).swapaxes(0, 1))
 
@@ -163,7 +168,7 @@ class Starts:
                     centre = failures_in_the_tail(member.margin, share, shape)[0]
                 shift += centre - functions.anchor.value
                 points[:, index] = shift / frames.unit[:, member.column]
-        return points
+        return coordinates.unmixed(points, frames)
 
     def usual(self) -> np.ndarray:
         """From the moments of the log times."""

@@ -37,13 +37,15 @@ def fixed_values(fixed: Mapping[str, Any] | None) -> dict[str, float]:
 
 def require_parameter(model: Model, name: str, use: str) -> Parameter:
     """Its declaration. `use` ends the sentence "It has no such parameter ..."."""
+    if name in model.knots:
+        raise ValueError(f"{name} is a knot. To set a spline's knots, pass Spline(knots).")
     if name in model.declared:
         return model.declared[name]
     if name == "theta" and not model.link.parameters:
         raise ValueError("The time link has no theta. Use link='frailty' or link='odds'.")
     raise ValueError(
         f"The {model.label} model has no parameter {name!r} {use}. Choose from "
-        f"{', '.join(model.declared)}."
+        f"{', '.join(k for k in model.declared if k not in model.knots)}."
     )
 
 

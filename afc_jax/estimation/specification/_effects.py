@@ -1,5 +1,6 @@
 """From a user's formulas to a sample's effects."""
 
+import itertools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +38,8 @@ def as_formulas(formula: Formulas, model: Model, shared: bool) -> dict[str, str]
             "formula takes a string, such as 'age + C(sex)', or a dict of them by parameter, such "
             f"as {{'alpha': 'age', 'nu': 'C(sex)'}}, not {formula!r}."
         )
-    formulas, takers = dict[str, str](), [name for name in model.declared if name != "tau"]
+    formulas = dict[str, str]()
+    takers = [name for name in model.declared if name not in ("tau", *model.knots)]
     for name, text in given.items():
         if name not in takers and any(name == each.shape for each in model.named_members):
             raise ValueError(
@@ -199,3 +201,16 @@ def places_of(sample: Sample, newdata: Any) -> tuple[Any, Places]:
         found = covariates_of(sample, newdata)
         return found.x.index, {k: v.place(found.of(v.column)) for k, v in sample.effects.items()}
     return (sample.labels, sample.places) if sample.effects else (range(1), {})
+
+
+def require_positive_hazards(
+    spec: Specification, coefficients: np.ndarray, labels: Any, places: Places
+) -> None:
+    """Of the pairs from `places_of`. A fit keeps a spline rising only for its own."""
+    names = [k for each in spec.splines for k in each.coefficients if spec.varies(k)]
+    if names and (falls := spec.model.has_negative_hazard(spec.values(coefficients, places))).any():
+        raise ValueError(
+            f"The pairs {listed(list(itertools.compress(labels, falls)))} would have a negative "
+            f"hazard at some time: their covariates take {' and '.join(names)} too far beyond the "
+            "fitted pairs'. Leave them out, or fit without that formula."
+        )

@@ -37,7 +37,14 @@ class FitRecord(NamedTuple):
         return self.spec.values(self.estimates.coefficients, self.sample.places)
 
     def _without_formulas(self, numbers: dict[str, np.ndarray]) -> dict[str, float]:
-        return {name: float(each) for name, each in numbers.items() if not self.spec.varies(name)}
+        shown = (name for name in numbers if not self.spec.varies(name))
+        return {name: float(numbers[name]) for name in shown if name not in self.model.knots}
+
+    @property
+    def knots(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """X's and Y's; none but for a spline."""
+        x, y = (tuple(self.spec.constants[k] for k in each.knots) for each in self.model.members)
+        return x, y
 
     @property
     def params(self) -> dict[str, float]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...data import Effect, Placement, Sample
 from ...margins import Parameter
-from ...model import Link, Member, Model, NamedMember, Values, twin_of
+from ...model import Link, Member, Model, NamedMember, SplineMember, Values, twin_of
 from ._arguments import (
     SIDES,
     as_switch,
@@ -21,6 +21,7 @@ from ._arguments import (
     require_parameter,
 )
 from ._kendall import values_at_kendall
+from ._knots import chosen_knots
 from ._strength import EDGE, MOST_THETA, ThetaScale, has_edges
 
 # A rate this far out stands for zero or infinity, and keeps every model computable.
@@ -44,6 +45,9 @@ class Specification:
 
     `hazard_scales` are 1, or for a member whose failures are rare, about their share. They change
     no model, only where the search looks for it.
+
+    `knots` are those that splines chose from the data. Where they are still `open_knots`, each data
+    set of a batch chooses its own, which then follow the slopes in its vector.
     """
 
     model: Model
@@ -53,6 +57,7 @@ class Specification:
     slopes: tuple[tuple[str, int], ...] = ()
     hazard_scales: tuple[float, float] = (1.0, 1.0)
     sign_chosen: bool = False
+    knots: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def of(
@@ -79,11 +84,16 @@ class Specification:
         return replace(self, hazard_scales=(x, y))
 
     def for_failures_of(self, sample: Sample) -> "Specification":
+        """With its `knots` and its `hazard_scales`."""
+        knots = dict(self.knots)
+        for member in self.open_splines:
+            knots |= chosen_knots(sample, member, self.columns_of(member))
+        spec = replace(self, knots=tuple(knots.items())) if self.open_splines else self
         if sample.censored is None:
-            return self.for_failure_shares(1, 1)
+            return spec.for_failure_shares(1, 1)
         failed, known = ~sample.censored.T, sample.times.T > 0
         shares = (sample.counted(failed[k]) / max(sample.counted(known[k]), 1) for k in range(2))
-        return self.for_failure_shares(*shares)
+        return spec.for_failure_shares(*shares)
 
     def __post_init__(self) -> None:
         model = self.model
@@ -146,6 +156,23 @@ class Specification:
         """Of the `estimated_members`."""
         return tuple(each for each in self.estimated_members if isinstance(each, NamedMember))
 
+    @cached_property
+    def splines(self) -> tuple[SplineMember, ...]:
+        """Of the `estimated_members`."""
+        return tuple(each for each in self.estimated_members if isinstance(each, SplineMember))
+
+    @cached_property
+    def open_splines(self) -> tuple[SplineMember, ...]:
+        return tuple(each for each in self.splines if each.knots[0] not in self.constants)
+
+    @cached_property
+    def open_knots(self) -> tuple[str, ...]:
+        return tuple(name for each in self.open_splines for name in each.knots)
+
+    @property
+    def with_open_knots(self) -> "Specification":
+        return replace(self, knots=()) if self.knots else self
+
     def columns_of(self, member: Member) -> list[int]:
         """The columns of the data that an estimated member's parameters describe."""
         return [0, 1] if self.shared else [member.column]
@@ -163,7 +190,7 @@ class Specification:
     def constants(self) -> dict[str, float]:
         """Every value that is not estimated."""
         link = self._link
-        given = dict(link.held)
+        given = {**link.held, **self.model.known, **dict(self.knots)}
         if self.dependence == "none" or self.given.get("tau") == 0:
             for each, start in zip(link.parameters, link.starts[0], strict=True):
                 idle = each.value(start) if each.independence is None else each.independence
@@ -182,7 +209,7 @@ class Specification:
     def free(self) -> tuple[str, ...]:
         """The names of the coefficients before the slopes, in their order."""
         own = [name for name in self.model.declared if self.source(name) == name]
-        settled = {*self.constants, "tau"} if self.tau_is_a_sign else self.constants
+        settled = {*self.constants, *self.model.knots, *(["tau"] if self.tau_is_a_sign else [])}
         return tuple(name for name in own if name not in settled)
 
     @cached_property
@@ -224,6 +251,12 @@ class Specification:
     def dimension(self) -> int:
         return len(self.free) + sum(count for _, count in self.slopes)
 
+    @cached_property
+    def are_logs(self) -> np.ndarray:
+        """For each coefficient, whether a margin's parameter is its exponential or the like."""
+        names = [k.name for m in self.estimated_members for k in m.parameters if k.bounds]
+        return np.isin(range(self.dimension), self.indices_for(names))
+
     def varies(self, name: str) -> bool:
         """Whether covariates move a parameter."""
         return self.source(name) in dict(self.slopes)
@@ -263,9 +296,10 @@ class Specification:
         return tuple(k for k in SIDES[self.dependence] if k > 0 or self.model.allows_positive)
 
     def edges(self, parameter: Parameter) -> tuple[float, float]:
-        """Where a fit stops the coefficient of a copula's parameter, or of a user's."""
+        """Where a fit stops the coefficient of any but a named margin's parameter."""
         if parameter != self.model.theta:
-            return (-EDGE, EDGE) if has_edges(self.model, parameter) else (-math.inf, math.inf)
+            most = EDGE if has_edges(self.model, parameter) else parameter.runaway
+            return -most, most
         most = self.theta_scale.most_coefficient
         if not parameter.is_signed:
             return math.log(min(self.hazard_scales)) - EDGE, most
@@ -352,6 +386,10 @@ class Specification:
         With `places`, those that vary get a further axis for its pairs.
         """
         values = {k: np.full(coefficients.shape[:-1], each) for k, each in self.constants.items()}
+        if self.splines and coefficients.shape[-1] > self.dimension:
+            own_knots = np.moveaxis(coefficients[..., self.dimension :], -1, 0)
+            values |= zip(self.with_open_knots.open_knots, own_knots, strict=True)
+            values |= {name: values[self.source(name)] for name in self.model.knots}
         for name, parameter in self.model.declared.items():
             if (index := self.index(name)) is None:
                 continue

@@ -1,5 +1,6 @@
 """Coefficients as users know them: one for each term of each parameter's formula."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -18,7 +19,7 @@ class Terms:
     """
 
     def __init__(self, spec: Specification, effects: Mapping[str, Effect]) -> None:
-        self._spec, self.names = spec, list[tuple[str, str]]()
+        self._spec, self._effects, self.names = spec, effects, list[tuple[str, str]]()
         unit, blocks, limits = np.eye(spec.dimension), [], []
         for name in (name for name in spec.free if name != "tau"):
             own = np.vstack([unit[spec.free.index(name)], unit[spec.slope_indices(name)]])
@@ -37,8 +38,31 @@ class Terms:
 
     @property
     def are_logs(self) -> np.ndarray:
-        """Whether e to each is a factor, as it is not for Frank's theta or the Gaussian's."""
-        return ~(self._of_theta & bool(self._spec.model.theta and self._spec.model.theta.is_signed))
+        """Whether e to each is a factor, as it is not where a parameter may have either sign."""
+        return np.array([not self._spec.model.declared[k].is_signed for k, _ in self.names], bool)
+
+    @property
+    def are_log_hazard_ratios(self) -> np.ndarray:
+        """The terms of a spline's factor, unless their covariates also change its shape."""
+        changing = {
+            member.location: [
+                column
+                for name in filter(self._spec.varies, member.coefficients)
+                for column in self._effects[name].formula.kinds
+            ]
+            for member in self._spec.splines
+        }
+        return np.array(
+            [
+                name in changing
+                and term != "Intercept"
+                and not any(
+                    re.search(rf"(?<!\w){re.escape(k)}(?!\w)", term) for k in changing[name]
+                )
+                for name, term in self.names
+            ],
+            bool,
+        )
 
     @property
     def labels(self) -> list[str]:
@@ -46,7 +70,8 @@ class Terms:
 
     def values(self, coefficients: np.ndarray) -> np.ndarray:
         """For coefficients along the last axis."""
-        spec, logs, independent = self._spec, coefficients.copy(), np.array(False)
+        spec, independent = self._spec, np.array(False)
+        logs = coefficients[..., : spec.dimension].copy()
         if (index := spec.index(spec.theta)) is not None:
             independent = coefficients[..., index] == 0
             logs[..., index] = np.log(
