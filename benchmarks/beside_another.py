@@ -52,6 +52,7 @@ TURNS = {"fit": 11, "report": 5, "study": 3, "auto": 1}
 def output(checkout: Path, folder: Path, *arguments: str | Path) -> bytes:
     """`folder` holds the compilation cache."""
     environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     command = [sys.executable, *arguments]
     return subprocess.run(
         command, cwd=checkout, env=environment, check=True, capture_output=True

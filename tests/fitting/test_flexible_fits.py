@@ -257,9 +257,10 @@ def test_a_profile_follows_the_edge_where_the_hazard_is_zero():
 
 
 @pytest.mark.slow
-def test_no_fitted_rows_hazard_is_negative():
-    dose = np.random.default_rng(1).uniform(-1, 1, 160)
-    pairs = Pairs(two_waves(), covariates={"dose": dose})
+@pytest.mark.parametrize("n", [160, 3000])
+def test_no_fitted_rows_hazard_is_negative(n):
+    dose = np.random.default_rng(1).uniform(-1, 1, n)
+    pairs = Pairs(two_waves(n), covariates={"dose": dose})
     formula = {"alpha": "dose", "x_slope": "dose"}
     result = fit(pairs, "spline3,exponential", formula=formula, link="frank")
     terms = result.coefficients.estimate["x_slope"]

@@ -60,7 +60,7 @@ class Objective:
     def __call__(self, points: np.ndarray, frame: Frame, barrier: float | None = 0.0) -> Evaluation:
         """It is minus infinity where a spline falls at some time, unless the `barrier` is None.
 
-        One above 0 adds that many times the logs of the splines' least slopes.
+        One above 0 adds that many times the logs of the splines' least slopes in each row.
         """
         spec, coordinates = self.spec, self.coordinates
         size, free = len(points), len(spec.free)

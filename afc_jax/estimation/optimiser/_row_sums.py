@@ -65,12 +65,12 @@ class RowSums:
     def _with_barrier(
         self, terms: Sequence[np.ndarray], names: list[str], p: Parameters, weight: float
     ) -> list[np.ndarray]:
-        """Each row has its share of the weight, as its own hazard must stay positive."""
+        """In each row, as each one's own hazard must stay positive."""
         total = Jet.constant(0.0)
         for member in self._spec.model.splines:
             shape = [each.reshape(len(each), -1) for each in p.of(member.column).shape]
             if weight:
-                total += member.margin.barrier(member.names, shape) * (weight / self._batch.n)
+                total += member.margin.barrier(member.names, shape) * weight
             else:
                 total += Jet.constant(np.where(member.margin.least_slope(shape) > 0, 0.0, -np.inf))
         wanted = up_to_second(names)

@@ -79,27 +79,37 @@ class Runs:
         """
         if not self.spec.splines:
             return self._ascend(starts, frame, tolerance, max_iterations, keeping)
-        maxima = self._ascend(
-            starts, frame, tolerance, min(max_iterations, _BARRIER_STEPS), keeping
-        )
-        if not (again := np.flatnonzero(~maxima.converged)).size:
-            return maxima
-        points, frame = maxima.point[again], select_rows(frame, again)
-        is_stuck = self.objective.least_slopes(points, frame) < FLAT
-        if (which := again[~is_stuck]).size and max_iterations > _BARRIER_STEPS:
-            some, steps = select_rows(maxima, which), max_iterations - _BARRIER_STEPS
-            some = self._ascend(some.point, some.frame, tolerance, steps, keeping)
+        steps = min(max_iterations, _BARRIER_STEPS)
+        maxima = self._ascend(starts, frame, tolerance, steps, keeping)
+        least = self.objective.least_slopes(maxima.point, frame)
+        # A run takes its last step unchecked, and so may end beyond the edge.
+        is_stuck = (least <= 0) | (~maxima.converged & (least < FLAT))
+        if (which := np.flatnonzero(~maxima.converged & ~is_stuck)).size and max_iterations > steps:
+            some, left = select_rows(maxima, which), max_iterations - steps
+            some = self._run_optimiser(some.point, some.frame, tolerance, left, keeping)
             maxima = with_rows(maxima, which, some)
-        if (which := again[is_stuck]).size:
-            points, frame = starts[which], select_rows(frame, is_stuck)
-            weights = [each for each in _BARRIERS if each > tolerance**2 / 10] or _BARRIERS[:1]
-            for weight in weights:
-                enough = tolerance if weight == weights[-1] else weight**0.5 / 3
-                some = self._ascend(points, frame, enough, _BARRIER_STEPS, keeping, weight)
-                points = some.point
-            some = some._replace(loglik=self.objective(points, frame).value)
+        if (which := np.flatnonzero(is_stuck)).size:
+            some = self._behind_a_barrier(
+                starts[which], select_rows(frame, which), tolerance, keeping
+            )
             maxima = with_rows(maxima, which, some)
         return maxima
+
+    def _behind_a_barrier(
+        self, points: np.ndarray, frame: Frame, tolerance: float, keeping: int | None
+    ) -> Maxima:
+        """Every row has a share of its weight. Where their splines differ, one may bear it all."""
+        spec, n = self.spec, self.batch.n
+        do_differ = any(spec.varies(name) for each in spec.splines for name in each.coefficients)
+        weights = [each for each in _BARRIERS if each > tolerance**2 / 10] or _BARRIERS[:1]
+        for weight in weights:
+            of_a_row = weight / (n**0.5 if do_differ else n)
+            # A last step this short cannot cross the barrier.
+            enough = (of_a_row if do_differ else weight) ** 0.5 / 3
+            enough = min(enough, tolerance) if weight == weights[-1] else enough
+            maxima = self._ascend(points, frame, enough, _BARRIER_STEPS, keeping, of_a_row)
+            points = maxima.point
+        return maxima._replace(loglik=self.objective(points, frame).value)
 
     def _ascend(
         self,
