@@ -25,6 +25,8 @@ TIGHT, _TIED_PAIRS = 0.85, 3
 FLAT = 0.01
 # The weights of the barrier, in turn. The last is about what the log-likelihood loses by it.
 _BARRIERS, _BARRIER_STEPS = (0.3, 0.03, 3e-3, 4e-4, 5e-5), 40
+# Where one row may bear it all, each has this many times its share, lest the edge be too sharp.
+_UNEQUAL_SHARE = 10
 
 
 class Maxima(NamedTuple):
@@ -98,12 +100,12 @@ class Runs:
     def _behind_a_barrier(
         self, points: np.ndarray, frame: Frame, tolerance: float, keeping: int | None
     ) -> Maxima:
-        """Every row has a share of its weight. Where their splines differ, one may bear it all."""
+        """Every row has a share of its weight."""
         spec, n = self.spec, self.batch.n
         do_differ = any(spec.varies(name) for each in spec.splines for name in each.coefficients)
         weights = [each for each in _BARRIERS if each > tolerance**2 / 10] or _BARRIERS[:1]
         for weight in weights:
-            of_a_row = weight / (n**0.5 if do_differ else n)
+            of_a_row = weight / n * (_UNEQUAL_SHARE if do_differ else 1)
             # A last step this short cannot cross the barrier.
             enough = (of_a_row if do_differ else weight) ** 0.5 / 3
             enough = min(enough, tolerance) if weight == weights[-1] else enough
