@@ -211,7 +211,7 @@ def test_a_margin_whose_hazard_falls_too_fast_is_not_slowed():
 
     mine, values = margin(mixture), {"x_scale": 1.0, "gamma": 1.0}
     for use in (lambda: AFCMixed(mine, "exponential", tau=0.5, **values), lambda: fit(XY, mine)):
-        with pytest.raises(ValueError, match="never falls; but Mine's does"):
+        with pytest.raises(ValueError, match="never falls; but Mine's can"):
             use()
     traced = jax.jit(lambda tau: AFCMixed(mine, "exponential", tau=tau, **values).log_prob(XY[0]))
     assert traced(0.5) == -np.inf and np.isfinite(traced(1.0))
