@@ -15,6 +15,8 @@ class _SingleFamily(AFCDistribution):
         super().__init_subclass__(**kwargs)
         if "_family" in vars(cls):
             cls.arg_constraints = constraints_of(Model.of(cls._family))
+            # Unless the class itself names its fields, numpyro makes one of each constraint.
+            cls.pytree_data_fields = cls.pytree_data_fields
 
 
 class _WithShapes(_SingleFamily):

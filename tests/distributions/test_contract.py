@@ -202,6 +202,12 @@ def test_vmap_over_one_parameter_or_a_whole_batch():
     close(jax.lax.map(lambda d: d.log_prob(value), whole), whole.log_prob(value))
 
 
+def test_parameters_without_a_field_of_their_own_pass_through_jit():
+    d = jax.jit(lambda d: d)(AFCGenGamma(1.0, 1.5, RATES, 1.0, 2.0, -0.3, 0.0))
+    close(d.x_q, RATES)
+    assert promote_batch_shape(d).batch_shape == (3,)
+
+
 def test_shapes_copies_and_wrappers(make):
     d, value = make(RATES), times(make(1.0), 3)
     expected = d.log_prob(value)
