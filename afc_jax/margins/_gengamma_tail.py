@@ -21,12 +21,11 @@ from jax import Array, lax
 from .._promotion import with_standard_promotion
 from ..kernels import horner
 from ._normal import LOG_ROOT_2_PI
-from ._special import last_derivative, log_ceiling, stirling_remainder
+from ._special import BERNOULLI_TERMS, last_derivative, log_ceiling, stirling_remainder
 
 _TERMS = {"float64": 30, "float32": 16}
 #: Of (e^x - 1 - x) / x^2, for x up to `_NEAR` in size.
 _NEAR, _REMAINDER_SERIES = 0.25, [1 / math.factorial(n) for n in range(2, 14)]
-_STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]
 
 
 def _exponent(w: Array, q: Array) -> Array:
@@ -52,7 +51,7 @@ def stirling_term(inverse: Array) -> Array:
     small = inverse < 0.02
     near = jnp.where(small, inverse, 0.0)
     rest = stirling_remainder(1 / jnp.where(small, 1.0, inverse), 0)
-    return jnp.where(small, near * horner(_STIRLING_SERIES, near**2), rest)
+    return jnp.where(small, near * horner(BERNOULLI_TERMS[:5], near**2), rest)
 
 
 @jax.jit

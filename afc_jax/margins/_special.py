@@ -108,7 +108,7 @@ def exp_remainder(x: Array) -> Array:
     return jnp.where(small, series, jnp.expm1(x) - x)
 
 
-_BERNOULLI_TERMS = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+BERNOULLI_TERMS = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
@@ -121,7 +121,7 @@ def stirling_remainder(a: Array, order: int) -> Array:
     shift = 10
     small = a < shift
     low, inverse = jnp.where(small, a, 1.0), 1 / jnp.where(small, a + shift, a)
-    terms = [c * math.perm(2 * k + order, order) for k, c in enumerate(_BERNOULLI_TERMS)]
+    terms = [c * math.perm(2 * k + order, order) for k, c in enumerate(BERNOULLI_TERMS)]
     series = (-1) ** order * horner(terms, inverse**2) * inverse ** (order + 1)
     if order == 0:
         # (a + k)(a + 10 - k) = a (a + 10) + k (10 - k) halves the rising factorial.
