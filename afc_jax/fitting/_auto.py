@@ -281,7 +281,6 @@ class _Shortlist:
     def _widen(self, flexible: Sequence[Sequence[MarginLaw]]) -> None:
         """Give each of the best three links the best margins, which may now be flexible."""
         most, leaders = len(self._aics) + _FLEXIBLE_FITS, self._ranked()
-        self._pairs = self._pairs_with(flexible)
         kinds = list(dict.fromkeys((each.link, each.swapped) for each in leaders))
         # A spline X cannot be slowed, so the best plain copula has its turn too.
         plain = [kind for kind in kinds if not self._is_variant(kind[0])]
@@ -306,9 +305,9 @@ class _Shortlist:
         if with_dependence:
             self._explore()
             named = self._ranked()[:1]
-            if named and any(flexible):
-                self._widen(flexible)
         self._pairs = self._pairs_with(flexible)
+        if with_dependence and named and any(flexible):
+            self._widen(flexible)
         independent = self._independent() or [simplest]
         if not with_dependence:
             return [*dict.fromkeys([*independent, *named])]

@@ -22,8 +22,9 @@ def _failures(rows: Rows, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarra
         failed = True if rows.censored is None else ~rows.censored[column]
         counts.append(failed * (np.ones(log_t.shape) if rows.weights is None else rows.weights))
         logs.append(np.where(counts[-1] > 0, log_t + np.log1p(np.expm1(-span) / 2), np.inf))
-    order = np.argsort(np.hstack(logs), axis=1)
-    return np.sort(np.hstack(logs), axis=1), np.take_along_axis(np.hstack(counts), order, 1)
+    joined = np.hstack(logs)
+    order = np.argsort(joined, axis=1)
+    return np.take_along_axis(joined, order, 1), np.take_along_axis(np.hstack(counts), order, 1)
 
 
 @np.errstate(all="ignore")
