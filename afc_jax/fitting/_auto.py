@@ -67,6 +67,7 @@ class _Shortlist:
         self._ranking, self._choices, self._count = ranking, ranking.choices, count
         self._screens: dict[int, Screen] = {}
         self._specification = functools.cache(self._specified)
+        self._aic_alone = functools.cache(self._sum_alone)
         #: By short runs, and what `_aic_alone` lacks of an independent model's.
         self._aics, self._constant, self._side = dict[Option, float](), 0.0, 0
         self._columns = [0] if self._choices.shared else [0, 1]
@@ -136,7 +137,7 @@ class _Shortlist:
     def _margins_alone(self, option: Option) -> list[Alone]:
         return [self._alone[key] for key in option.by_column if key in self._alone]
 
-    def _aic_alone(self, option: Option) -> float:
+    def _sum_alone(self, option: Option) -> float:
         """Under independence, but for a constant."""
         return sum(each.aic for each in self._margins_alone(option))
 
@@ -149,7 +150,8 @@ class _Shortlist:
 
     def _rough_aics(self, option: Option, sides: Sequence[int]) -> list[float]:
         spec = self._ranking.prepared(option)[0]
-        return self._screen(option).joint(spec, self._margins_alone(option), sides)
+        best = min(self._aics.values(), default=math.inf)
+        return self._screen(option).joint(spec, self._margins_alone(option), sides, best)
 
     def _try(self, options: Iterable[Option]) -> None:
         new = [each for each in dict.fromkeys(options) if each not in self._aics]
@@ -183,6 +185,7 @@ class _Shortlist:
         *aics, independent = self._rough_aics(option, (*sides, 0))
         self._side = min(zip(aics, sides, strict=True), default=(0, 0))[1]
         self._constant = independent - self._aic_alone(option)
+        self._aics[option] = min(aics, default=independent)
 
     def _orders(self, link: Link[Any] | None) -> tuple[bool, ...]:
         """A plain copula is the same in both; mirrored and swapped, it is its own rotation."""

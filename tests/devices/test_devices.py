@@ -194,7 +194,7 @@ def test_as_many_optimiser_runs_as_cores_do_not_deadlock():
                 return Evaluation(-(points**2).sum(axis=1) / 2, -points, curvature)
 
             starts, ones = np.full((100, dimension), 0.1), np.ones(100)
-            problem = Problem(starts - 1, starts + 1, starts < 0, ones / 1000, ones / 1e9)
+            problem = Problem(starts - 1, starts + 1, starts < 0, ones / 1000, ones / 1e9, -ones)
             return np.abs(ascend(bowl, starts, problem).point).max()
 
         cores = _devices.core_count()

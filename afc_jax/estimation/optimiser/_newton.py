@@ -23,6 +23,8 @@ MAX_ITERATIONS = 200
 _LARGEST_STEP = 4.0
 # Steps shrink near a maximum. Along a ridge that rises for ever only the gain does.
 _SETTLED_STEP = 0.05
+# A run is rough enough when it stands to gain less than this share of its rival's lead.
+_SHARE_OF_LEAD = 0.25
 # Problems are padded to the first, or to a multiple of the second, to share a compiled step.
 _LEAST_DIMENSION, _DIMENSION_STEP = 5, 8
 
@@ -35,6 +37,7 @@ class Problem(NamedTuple):
     cautious: np.ndarray  # the coordinates that may approach zero only by stages
     tolerance: np.ndarray  # on the last step, in standard errors
     noise: np.ndarray  # rounding error of the function
+    rival: np.ndarray  # a value far short of which a maximum need only be rough
 
 
 class Ascent(NamedTuple):
@@ -119,8 +122,9 @@ def _advance(ascent: Any, problem: Any, at_trial: Any) -> Ascent:
     trial = jnp.where(trial - lower < 1e-14, lower, trial)
     trial = jnp.where(problem.upper - trial < 1e-14, problem.upper, trial)
 
-    flat = newton.gain < problem.tolerance**2
-    converged = flat & newton.concave & (newton.length < _SETTLED_STEP)
+    settled = (newton.gain < problem.tolerance**2) & (newton.length < _SETTLED_STEP)
+    beaten = newton.gain < _SHARE_OF_LEAD * (problem.rival - at_point.value)
+    converged = (settled | (beaten & accepted)) & newton.concave
     stalled = (newton.gain < 1e-11) | (radius < 1e-12) | ~jnp.isfinite(at_point.value)
     status = jnp.where(converged, CONVERGED, jnp.where(stalled, STALLED, RUNNING))
     status = jnp.where(jnp.isfinite(at_point.value), status, STALLED)
@@ -176,6 +180,7 @@ def ascend(
     # jaxlib 0.10 splits a batch of larger matrices over its thread pool, and waits for the parts on
     # one of that pool's threads. With as many callers as cores, they would all wait for ever.
     width = max(device_sizing().width, 16 if padded <= 8 else 1)
+    lanes = min(device_sizing().lanes, 8 * width)  # each is copied, whether or not it is in use
     ascent, advance = state.tree, functools.partial(newton_kernel, width)
     for _ in range(max_iterations):
         which = np.flatnonzero(ascent.status == RUNNING)
@@ -183,7 +188,7 @@ def ascend(
             break
         at_trial = _resized(evaluate(ascent.trial[which, :dimension], which), padded)
         tasks = (*select_rows((state, limits), which), Packed.of(at_trial))
-        state.matrix[which] = in_lanes(advance, tasks).matrix  # which `ascent` is a view of
+        state.matrix[which] = in_lanes(advance, tasks, lanes).matrix  # `ascent` is a view of it
     return _resized(ascent, dimension)
 
 
@@ -192,7 +197,7 @@ def _start_compiling(device: jax.Device, dimension: int) -> None:
     def optimise_nothing() -> None:
         point, ones = np.zeros((1, dimension)), np.ones(1)
         flat = Evaluation(ones, point, np.zeros((1, dimension, dimension)))
-        ascend(lambda *_: flat, point, Problem(point, point, point > 0, ones, ones), 1)
+        ascend(lambda *_: flat, point, Problem(point, point, point > 0, ones, ones, ones), 1)
 
     threading.Thread(target=on_device(device, optimise_nothing)).start()
 

@@ -51,6 +51,8 @@ class Runs:
         # The pairs, less the survivors that add next to nothing to the log-likelihood.
         self._telling = self.objective.n * max(spec.hazard_scales)
         self._frames = self.coordinates.frames(self.statistics, self._knots())
+        #: Another model's log-likelihood. A run that cannot come near it ends early.
+        self.rival = -np.inf
         self._of_link = np.isin(
             range(spec.dimension), spec.indices_for(spec.model.dependence_names)
         )
@@ -140,6 +142,7 @@ class Runs:
                 cautious,
                 np.full(size, tolerance),
                 self._rounding_error(frame),
+                np.full(size, self.rival),
             ),
             max_iterations,
         )

@@ -8,12 +8,13 @@ import numpy as np
 
 from ...data import Sample, with_fewer_survivors, with_survivors_counted
 from .._rows import batch_of
+from ..optimiser._newton import MAX_ITERATIONS
 from ..specification._specification import Specification
 from ._search import Search
 
-_MOST_ROWS = 2**15
-# For a flexible margin, whose q may take hundreds of steps to run away.
-_FLEXIBLE_TOLERANCE, _FLEXIBLE_STEPS = 0.3, 15
+_MOST_ROWS, _TOLERANCE = 2**15, 0.3
+# A generalised gamma's q may take hundreds of steps to run away.
+_FLEXIBLE_STEPS = 15
 
 
 class Alone(NamedTuple):
@@ -44,19 +45,18 @@ class Screen:
 
     def alone(self, spec: Specification) -> Alone:
         search = self._search(spec)
-        effort = (_FLEXIBLE_TOLERANCE, _FLEXIBLE_STEPS) if spec.model.is_flexible else ()
-        maximum = search.independent(np.arange(1), *effort)
+        steps = _FLEXIBLE_STEPS if spec.model.is_flexible else MAX_ITERATIONS
+        maximum = search.independent(np.arange(1), _TOLERANCE, steps)
         own = maximum.point[0, spec.indices_of(spec.model.members[0])]
         return Alone(self._aic(spec, maximum.loglik[0] if maximum.converged[0] else math.nan), own)
 
     def joint(
-        self, spec: Specification, margins: Sequence[Alone], sides: Sequence[int]
+        self, spec: Specification, margins: Sequence[Alone], sides: Sequence[int], best: float
     ) -> list[float]:
-        """As `Search.rough_logliks` takes the `sides`."""
-        own, specs = (
-            [each.coordinates for each in margins],
-            [spec] if spec.sides else spec.signs_to_choose,
-        )
-        searches = map(self._search, specs)
+        """As `Search.rough_logliks` takes the `sides`. Far behind the `best` AIC it is rougher."""
+        own = [each.coordinates for each in margins]
+        searches = list(map(self._search, [spec] if spec.sides else spec.signs_to_choose))
+        for search in searches:
+            search.rival = (spec.dimension - best / 2) / self._scale
         logliks = np.max([search.rough_logliks(own, sides) for search in searches], axis=0)
         return [self._aic(spec, loglik) for loglik in logliks]
