@@ -1,6 +1,7 @@
 from . import plots as plots
 from . import simstudy as simstudy
 from ._cache import enable_compilation_cache as enable_compilation_cache
+from ._warning import FitWarning as FitWarning
 from .bayes import afc_model as afc_model
 from .bayes import for_lifetime as for_lifetime
 from .bayes import init_to_data as init_to_data
@@ -24,7 +25,6 @@ from .distributions import sample_metropolis as sample_metropolis
 from .distributions import sample_t_copula as sample_t_copula
 from .fitting import BayesResult as BayesResult
 from .fitting import FitResult as FitResult
-from .fitting import FitWarning as FitWarning
 from .fitting import compare as compare
 from .fitting import fit as fit
 from .fitting import fit_bayes as fit_bayes

@@ -10,8 +10,8 @@ import xarray as xr
 from jax import Array, lax
 
 from .. import __version__
-from ..data import Sample
-from ..estimation import Specification, Terms, kendall_taus, pearson_rhos
+from ..data import Sample, logs_of
+from ..estimation import Rows, Specification, Terms, kendall_taus, observed_like, pearson_rhos
 from ..margins import finite_exp
 from ..model import Model, Values, draw_within, log_or_zero
 from ._arviz import InferenceData, container
@@ -87,6 +87,14 @@ def _completed(
         for k, own in enumerate(jax.random.split(key))
     ]
     return jnp.clip(finite_exp(jnp.stack(logs, axis=-1)), lower, upper)
+
+
+def _as_observed(sample: Sample, xy: np.ndarray, key: Array) -> np.ndarray:
+    """Draws of shape (..., n, 2), as the times or lower ends that the study would have recorded."""
+    logs, seed = logs_of(xy.reshape(-1, *xy.shape[-2:])), np.asarray(jax.random.key_data(key))
+    generators = np.random.default_rng(seed).spawn(len(logs))
+    rows = observed_like(sample, Rows(logs[..., 0], logs[..., 1]), generators)
+    return np.exp(np.stack([rows.ends(0)[0], rows.ends(1)[0]], axis=-1)).reshape(xy.shape)
 
 
 class _Groups:
@@ -184,9 +192,13 @@ class _Groups:
                 self.spec, _flat(self.spec, draws), data, jax.random.fold_in(key, index)
             )
             values = np.asarray(values).reshape(*draws[self.spec.free[0]].shape, len(xy), 2)
+            if sample.terminal.members:
+                values = _as_observed(sample, values, jax.random.fold_in(key, 3 + index))
             self._add(f"{name}_predictive", {"xy": values}, *_DRAWS, "row", "lifetime")
             self._add(f"{name}_predictive", self._by_lifetime(values), *_DRAWS, "row")
-        if sample.censored is not None or sample.lower is not None:
+        if sample.terminal.members:  # what it hides is never seen, so the draws hide it too
+            xy = sample.lower_ends
+        elif sample.censored is not None or sample.lower is not None:
             rows = as_coefficients(self.spec, self.posterior).reshape(-1, self.spec.dimension)
             rows = rows[np.linspace(0, len(rows) - 1, len(xy)).astype(int)]
             places = {

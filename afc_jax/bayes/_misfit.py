@@ -77,7 +77,7 @@ def _observed_sample(layers: list[Any], place: int | None, value: Any) -> Sample
     counts = counts * known.pop("weights", 1)
     counts, *arrays = np.broadcast_arrays(counts[..., None], *known.values())
     kept = counts[..., 0] > 0
-    columns = {name: each[kept] for name, each in zip(known, arrays, strict=True)}
+    columns: dict[str, Any] = {name: each[kept] for name, each in zip(known, arrays, strict=True)}
     return as_sample(Pairs(weights=counts[kept][:, 0], **columns))
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from .._cache import enable_compilation_cache
 from .._output import write_text
 from ..data import Sample, as_sample
-from ..fitting import ranking_warnings, record_of, screening_warnings, wording_of
+from ..fitting import ranking_warnings, record_of, wording_of
 from ..tables import Table
 from . import _display
 from ._choice import Choice, Chooser
@@ -37,9 +37,7 @@ def _advice(choice: Choice, chooser: Chooser, restrictions: Restrictions) -> lis
     """What to say before any test has been run."""
     if choice.swapped:
         tell("The best model has the columns swapped: its X is {!r}.".format(*choice.result.names))
-    if chooser.is_automatic:
-        return list(screening_warnings(record_of(choice.result).sample))
-    is_free = restrictions.dependence == "any"
+    is_free = restrictions.dependence == "any" and not chooser.is_automatic
     return [TRY_AUTO] if is_free and wording_of(choice.result).misses_dependence else []
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from ..estimation import Terms
 from ..fitting import Candidate, ranking_table, wording_of, wrapped_notes
 from ._findings import Findings
-from ._life_tables import figures_table, reliability_tables
+from ._life_tables import figures_table, heading_of, reliability_tables
 from ._option_words import in_options
+from ._risk_tables import risk_tables
 from ._tables import Table, number, with_interval
 from ._terminal import printable
 from ._verdict import p_text, verdict
@@ -48,6 +49,8 @@ def estimates(findings: Findings) -> Table:
     def meaning(label: str) -> str:
         name, _, term = label.partition(":")
         words = _MEANINGS.get(name) or wording_of(findings.result).meaning(name)
+        if name == "kendall_tau" and findings.fit.sample.terminal.hides_second_failures:
+            words += ", which first failures cannot confirm"
         if not term:
             return words
         scale = findings.fit.model.declared[name].scale
@@ -103,6 +106,8 @@ def effects(findings: Findings) -> Table:
             " A factor on a spline's hazard is a hazard ratio; but for a term that also changes "
             "the spline, it is the ratio of the cumulative hazards at time 1."
         )
+    for k in filter((sample := findings.fit.sample).terminal.censors, range(2)):
+        remark += f" The effects are on the life of {heading_of(sample, k)}."
     title = _with_level("Effects of the covariates", findings)
     return Table(title, headings, rows, range(2, len(headings) - 1), remark)
 
@@ -130,6 +135,7 @@ def fit_text(findings: Findings) -> str:
         parts.insert(0, ranking(findings.candidates))
     if findings.intervals is not None and not findings.bayes:
         parts.append(estimates(findings))
+    parts += risk_tables(findings)
     if lives := findings.lives:
         parts += [figures_table(findings, lives), *reliability_tables(findings, lives)]
     if findings.tests:

@@ -15,8 +15,11 @@ from matplotlib.ticker import PercentFormatter
 
 from .. import plots
 from ..margins import FlexibleMargin
+from ..uncertainty import SYSTEMS
 from ._findings import Findings
+from ._life_tables import heading_of
 from ._lives import Lives
+from ._tables import number
 
 
 class Picture(NamedTuple):
@@ -38,12 +41,12 @@ def _picture(caption: str, plot: Callable[..., Any], *arguments: Any, **options:
     return Picture(base64.b64encode(image.getvalue()).decode(), caption)
 
 
-def _reliability(lives: Lives, which: range, time_label: str, ax: Axes) -> None:
+def _reliability(lives: Lives, which: range, names: list[str], time_label: str, ax: Axes) -> None:
     lines, labels = [], []
     for k in which:
         curve, marks = lives.curves[k], lives.reliability[k]
         lines += ax.plot(curve["at"], curve.estimate, color=f"C{k}")
-        labels.append(curve.of.iloc[0])
+        labels.append(names[k])
         ax.vlines(marks["at"], marks.lower, marks.upper, color=f"C{k}", alpha=0.45, linewidth=3)
         if k > 1:
             lines += ax.plot(curve["at"], curve.if_independent, "--", color=f"C{k}", linewidth=1)
@@ -62,9 +65,15 @@ def _reliability(lives: Lives, which: range, time_label: str, ax: Axes) -> None:
 def _reliability_pictures(findings: Findings, lives: Lives) -> list[Picture]:
     label = f"time in {findings.table.unit}" if findings.table.unit else "time"
     captions = {range(2): "Each member alone. The bars are the table's intervals."}
-    if findings.table.one_clock:
+    sample = findings.fit.sample
+    names = [heading_of(sample, 0), heading_of(sample, 1), *SYSTEMS]
+    if sample.terminal.hides_second_failures:
+        captions[range(2)] += " They hold only at this model's dependence."
+    if findings.table.one_clock and not sample.terminal.members:
         captions[range(2, 4)] = "The two systems. The gap to a dashed line is what dependence does."
-    return [_picture(text, _reliability, lives, which, label) for which, text in captions.items()]
+    return [
+        _picture(text, _reliability, lives, which, names, label) for which, text in captions.items()
+    ]
 
 
 def _effect_pictures(findings: Findings) -> list[Picture]:
@@ -77,16 +86,49 @@ def _effect_pictures(findings: Findings) -> list[Picture]:
 
 
 def _probability_pictures(findings: Findings) -> list[Picture]:
-    caption = "Probability plot of {}: if the family is right, the points follow the line."
-    return [
-        _picture(caption.format(name), plots.probability, findings.result, k)
-        for k, name in enumerate(findings.result.names)
-    ]
+    found = []
+    for k, name in enumerate(findings.result.names):
+        caption = f"Probability plot of {name}: if the family is right, the points follow the line."
+        if findings.fit.sample.terminal.censors(k):
+            if not findings.shows_each_member:
+                continue
+            caption = f"The share in which {name} failed first: the points should follow the curve."
+        found.append(_picture(caption, plots.probability, findings.result, k))
+    return found
 
 
-def _other_pictures(findings: Findings) -> list[Picture]:
+def _risk_pictures(findings: Findings) -> list[Picture]:
+    if not findings.risks:
+        return []
+    result, found = findings.result, []
+    if findings.shows_each_member:
+        caption = "Who failed first: the model should stay near the data's own steps."
+        found.append(_picture(caption, plots.incidence, result, level=findings.enquiry.level))
+    return [*found, _picture("Who has failed by each time, by the model.", plots.states, result)]
+
+
+def _sensitivity_pictures(findings: Findings) -> list[Picture]:
+    if not findings.risks or (table := findings.risks.sensitivity) is None:
+        return []
+    found, time = [], number(table["at"].iloc[-1], 6)
+    for what, label in {"B10": "B10 life", "reliability": f"reliability at {time}"}.items():
+        own = table[table.what == what]
+        own.attrs["what"] = label
+        caption = f"The {label}, by the assumed dependence. The data cannot choose among these."
+        found.append(_picture(caption, plots.sensitivity, own))
+    return found
+
+
+def _joint_pictures(findings: Findings) -> list[Picture]:
     result, sample = findings.result, findings.fit.sample
     x, y = result.names
+    if sample.terminal.hides_second_failures:
+        return []
+    if sample.terminal.members:
+        caption = (
+            "Contours of the fitted lifetimes if no failure ended the follow-up, over the data."
+        )
+        return [_picture(caption, plots.density, result)]
     if sample.is_complete:
         caption = "The data, and contours that should enclose the stated shares of them."
     else:
@@ -105,8 +147,17 @@ def _other_pictures(findings: Findings) -> list[Picture]:
         else "Thin lines are estimated without a model."
     )
     caption = f"Survival of {y}, given that {x} has outlived a time. {thin}"
-    found.append(_picture(caption, plots.conditional_survival, result))
+    return [*found, _picture(caption, plots.conditional_survival, result)]
+
+
+def _other_pictures(findings: Findings) -> list[Picture]:
+    result, sample, found = findings.result, findings.fit.sample, _joint_pictures(findings)
     for k, name in enumerate(result.names):
+        if sample.terminal.censors(k):
+            caption = f"The hazard of {name} while both work: fitted, and smoothed from the data."
+            with contextlib.suppress(ValueError):  # too few failures, or too far between visits
+                found.append(_picture(caption, plots.hazard, result, k))
+            continue
         all_seen = sample.entry is None and (sample.lower_ends == sample.upper_ends)[:, k].all()
         what = (
             "density over its histogram"
@@ -119,7 +170,8 @@ def _other_pictures(findings: Findings) -> list[Picture]:
             with contextlib.suppress(ValueError):  # too few distinct failures to smooth
                 level = findings.enquiry.level
                 found.append(_picture(caption, plots.hazard, result, k, level=level))
-    if result.method == "mle" and findings.fit.spec.profiled and findings.can_afford_a_profile:
+    has_profile = findings.fit.spec.profiled and not sample.terminal.hides_second_failures
+    if result.method == "mle" and has_profile and findings.can_afford_a_profile:
         caption = "How well each strength of dependence fits."
         if findings.fit.spec.profiled == "tau" and not findings.fit.model.link.is_signed:
             caption += " A tau below 0 is positive dependence."
@@ -131,6 +183,8 @@ def pictures(findings: Findings) -> dict[str, list[Picture]]:
     """By their names in the report's template. None depends on the tests."""
     assert findings.lives
     return {
+        "risk_pictures": _risk_pictures(findings),
+        "sensitivity_pictures": _sensitivity_pictures(findings),
         "reliability_pictures": _reliability_pictures(findings, findings.lives),
         "effect_pictures": _effect_pictures(findings),
         "probability_pictures": _probability_pictures(findings),

@@ -11,31 +11,32 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data import with_failures_apart, with_survivors_counted
+from ..data import shows_first_failures, with_failures_apart, with_survivors_counted
 from ..estimation import FitRecord, estimate
-from ..fitting import Candidate, FitResult, ranking_table, record_of, to_json_values, wording_of
+from ..fitting import Candidate, FitResult, ranking_table, record_of, to_json_values
 from ..kernels import on_device, usable_devices
 from ..tables import Table
 from ..uncertainty import (
     HypothesisTest,
-    if_censoring_is_informative,
     independence_test,
     intervals,
     joint_test,
     joint_test_caveats,
     margin_tests,
     rehearse_tests,
+    unidentified,
     usual_targets,
 )
 from ._lives import (
     Lives,
+    by_likelihood,
+    by_posterior,
     central_intervals,
-    lives_by_likelihood,
-    lives_by_posterior,
     typical_targets,
 )
 from ._option_words import in_options
 from ._options import Enquiry
+from ._risks import Risks, risks_of
 from ._terminal import tell
 
 if TYPE_CHECKING:
@@ -63,6 +64,7 @@ class Findings:
     interval_method: str | None = None
     intervals: pd.DataFrame | None = None
     lives: Lives | None = None
+    risks: Risks | None = None
     independence: HypothesisTest | None = None
     goodness: list[HypothesisTest] = dataclasses.field(default_factory=list)
     other_order: FitResult | None = None
@@ -76,7 +78,7 @@ class Findings:
 
     @property
     def tests(self) -> list[HypothesisTest]:
-        return [self.independence, *self.goodness] if self.independence else []
+        return [self.independence, *self.goodness] if self.independence else self.goodness
 
     @property
     def notes(self) -> list[str]:
@@ -96,6 +98,11 @@ class Findings:
             <= _PROFILE_ROWS
         )
 
+    @functools.cached_property
+    def shows_each_member(self) -> bool:
+        """Whether the data alone give each margin, or else each incidence."""
+        return not self.fit.sample.terminal.members or shows_first_failures(self.fit.sample)
+
     @property
     def is_small(self) -> bool:
         """Whether the wait for tests is mostly their compilation."""
@@ -112,7 +119,9 @@ class Findings:
         found, doubts = intervals(
             self.fit, wanted, self.interval_method, ask.level, ask.replicates, ask.seed
         )
-        self.caveats += doubts
+        # The fit's own note says that, and so does each table.
+        said = unidentified(self.fit.spec, self.fit.sample, "the parameters and their intervals")
+        self.caveats += [each for each in doubts if each not in said]
         return pd.DataFrame([interval for _, interval in found], [name for name, _ in found])
 
     def add_intervals(self, method: str | None) -> None:
@@ -131,16 +140,17 @@ class Findings:
         """After `add_intervals`."""
         assert self.intervals is not None
         tell("Finding the life figures...")
-        one_clock = self.table.one_clock
         if self.bayes:
-            self.lives = lives_by_posterior(self.bayes, self.enquiry, one_clock)
-            return
-        parameters = self.intervals
-        if targets := typical_targets(self.fit.spec, self.fit.sample):
-            parameters = pd.concat([parameters, self._intervals_of(targets)])
-        self.lives = lives_by_likelihood(
-            self.fit, parameters, method, self.enquiry, one_clock, self.caveats
-        )
+            asker, parameters = by_posterior(self.bayes, self.enquiry.level)
+        else:
+            parameters = self.intervals
+            if targets := typical_targets(self.fit.spec, self.fit.sample):
+                parameters = pd.concat([parameters, self._intervals_of(targets)])
+            asker = by_likelihood(self.fit, method, self.enquiry, self.caveats)
+        self.lives = asker.lives(parameters, self.enquiry, self.table.one_clock)
+        if self.fit.sample.terminal.members:
+            times = self.lives.reliability[0]["at"].to_numpy()
+            self.risks = risks_of(self.fit, asker, times, self.enquiry, self.caveats)
 
     @contextlib.contextmanager
     def compiling_the_tests(self) -> Iterator[None]:
@@ -167,13 +177,11 @@ class Findings:
                 part = fit.sample.rows(fit.sample.random_units(_TEST_ROWS, seed))
                 self.caveats.append(f"The tests use a random {_TEST_ROWS:,} of the pairs.")
                 fit = estimate(fit.spec, part._replace(weights=None).trimmed(), fit.method)
-            self.independence = independence_test(fit, replicates, seed)
-            self.goodness = [
-                *margin_tests(fit, replicates, seed),
-                joint_test(fit, replicates, seed),
-            ]
+            if not fit.sample.terminal.hides_second_failures:
+                self.independence = independence_test(fit, replicates, seed)
+            margins = margin_tests(fit, replicates, seed) if self.shows_each_member else []
+            self.goodness = [*margins, joint_test(fit, replicates, seed)]
             self.caveats += joint_test_caveats(fit)
-            self.caveats += if_censoring_is_informative(self.fit.sample, "the tests")
         except ValueError as error:
             self.caveats.append(f"A test could not be run. {error}")
         sample = fit.sample.repeated(_TEST_ROWS)
@@ -188,8 +196,6 @@ class Findings:
     @property
     def rejected(self) -> list[HypothesisTest]:
         """The tests of fit share one 5% chance of a false alarm."""
-        if wording_of(self.result).terminal:  # they would reject a right model
-            return []
         least = [1 / (test.replicates + 1) for test in self.goodness]
         return [
             test
@@ -215,6 +221,8 @@ class Findings:
         if self.lives:
             record["lives"] = self.lives.figures.to_dict("records")
             record["reliability"] = pd.concat(self.lives.reliability).to_dict("records")
+        if self.risks:
+            record |= self.risks.records()
         if self.tests:
             record["tests"] = list(map(dataclasses.asdict, self.tests))
         return to_json_values(record)

@@ -69,9 +69,9 @@ class _Columns:
     ] = None
     x: Annotated[
         str | None,
-        option("X's column, by name or position; in long form, X's member.", "COL", "--x"),
+        option("X's column, by name or position; or X's member, or its cause.", "COL", "--x"),
     ] = None
-    y: Annotated[str | None, option("Y's column, or member.", "COL", "--y")] = None
+    y: Annotated[str | None, option("Y's column, member or cause.", "COL", "--y")] = None
     x_event: Annotated[str | None, option("Flags: yes where X's failure was seen.", "COL")] = None
     y_event: Annotated[str | None, option("Flags: yes where Y's failure was seen.", "COL")] = None
     x_censored: Annotated[str | None, option("Flags: yes where X is censored.", "COL")] = None
@@ -82,10 +82,16 @@ class _Columns:
     y_entry: Annotated[str | None, option("Y's age at entry.", "COL")] = None
     id: Annotated[str | None, option("Long form: what pairs the rows.", "COL", "--id")] = None
     member: Annotated[str | None, option("Long form: which member a row is.", "COL")] = None
-    time: Annotated[str | None, option("Long form: the times, or lower ends.", "COL")] = None
+    time: Annotated[str | None, option("Long form, or with --cause: the times.", "COL")] = None
     event: Annotated[str | None, option("Long form: yes where a failure was seen.", "COL")] = None
     censored: Annotated[str | None, option("Long form: yes where it is censored.", "COL")] = None
     upper: Annotated[str | None, option("Long form: the upper ends.", "COL")] = None
+    cause: Annotated[
+        str | None, option("Competing risks: which cause ended each unit's --time.", "COL")
+    ] = None
+    terminal: Annotated[
+        str | None, option("Whose failure ends the follow-up: x, y, both or none.", "WHO")
+    ] = None
     entry: Annotated[str | None, option("The ages at entry, of both members.", "COL")] = None
     weight: Annotated[
         str | None, option("How many pairs each row stands for.", "COL", "--weight", "--count")
@@ -127,11 +133,24 @@ class Input(FileFormat, _Columns):
         steps = numbers_in(self.resolution, "--resolution") or [0.0]
         if len(steps) > (2 if self.id is None else 1) or not all(0 <= k < 1e300 for k in steps):
             raise ValueError("--resolution takes one positive step, or in wide form X's and Y's.")
-        if self.id is None:
+        sided = "{0}_event {0}_censored {0}_upper {0}_entry scale_{0} log_{0} "
+        wide = self._given(sided.format("x") + sided.format("y"))
+        if self.cause is not None:
+            others = wide + self._given("id member event censored upper")
+            others += ["--event-value"] if self.event_values else []
+            others += ["--terminal"] if self.terminal not in (None, "both") else []
+            others += ["A second --resolution"] if steps[1:] else []
+            if others:
+                raise ValueError(
+                    f"{others[0]} does not go with --cause, which reads one --time for each unit. "
+                    "Leave it out; --x and --y name the causes."
+                )
+        elif self.id is None:
             if long := self._given("member time event censored upper"):
                 raise ValueError(
                     f"{long[0]} is for a table with a row to each member. Add --id; or for a row "
-                    "to each pair, use the options that start with --x and --y."
+                    "to each pair, use the options that start with --x and --y; or for competing "
+                    "risks add --cause."
                 )
             return [
                 Coordinate(
@@ -146,19 +165,18 @@ class Input(FileFormat, _Columns):
                 )
                 for k, step in zip("xy", (steps[0], steps[-1]), strict=True)
             ]
-        sided = "{0}_event {0}_censored {0}_upper {0}_entry scale_{0} log_{0} "
-        if wide := self._given(sided.format("x") + sided.format("y")):
+        elif wide:
             raise ValueError(
                 f"{wide[0]} is for a table with a row to each pair. With --id use --time, --event, "
                 "--censored, --upper, --entry and --scale."
             )
-        if (self.x or self.y) and not self.member:
+        elif (self.x or self.y) and not self.member:
             raise ValueError("With --id, --x and --y name members. Add --member, and give --time.")
         return [
             Coordinate(
                 self.time,
                 self.censored,
-                self.event,
+                self.cause or self.event,
                 self.scale,
                 False,
                 self.upper,
@@ -177,7 +195,7 @@ class Input(FileFormat, _Columns):
         try:
             if sys.stdin is None or sys.stdin.isatty():
                 start = None
-            elif self.x or self.y or self.id:
+            elif self.x or self.y or self.id or self.cause:
                 start = sys.stdin.buffer.read(1) or None
             else:
                 start = _piped_start()
@@ -196,8 +214,9 @@ class Input(FileFormat, _Columns):
         coordinates, (title, data) = self._coordinates(), self._content()
         if title != EXAMPLE:
             require_apart_from_pipe(outputs, self.file, data)
-        members = (None, None) if self.id is None else (self.x, self.y)
-        study = Study(self.id, self.member, members, self.weight, formulas)
+        members = (self.x, self.y) if len(coordinates) == 1 else (None, None)
+        terminal = "both" if self.cause else self.terminal
+        study = Study(self.id, self.member, members, self.weight, formulas, terminal, self.cause)
         try:
             table = read_pairs(data, coordinates, self.format(), self.drop_nonpositive, study)
         except ValueError as error:

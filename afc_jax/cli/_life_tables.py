@@ -5,9 +5,9 @@ import numpy as np
 from ..data import Cells, Sample, unaided_estimate
 from ..estimation import FitRecord
 from ..fitting import knot_lines
-from ..uncertainty import SYSTEMS
+from ..uncertainty import SYSTEMS, meaning_of
 from ._findings import Findings
-from ._lives import Lives
+from ._lives import LIMITS, Lives
 from ._tables import Table, number, percent, with_interval
 
 _FIGURES = {
@@ -69,22 +69,50 @@ def data_table(sample: Sample) -> Table:
     if any(starts):
         rows.append(["counted from age", *map(number, starts)])
     for name, share in {"25% failed by": 0.25, "median": 0.5, "75% failed by": 0.75}.items():
-        rows.append([name, *(_unaided_quantile(cells, share) for cells in estimates)])
+        found = (_unaided_quantile(cells, share) for cells in estimates)
+        rows.append(
+            [name, *("-" if sample.terminal.censors(k) else each for k, each in enumerate(found))]
+        )
     rows.append(["longest time", *map(number, sample.times.max(axis=0))])
     estimator = "Turnbull's" if has_intervals else "Kaplan and Meier's"
     remark = (
         f"The quartiles are {estimator} estimate, which allows for suspensions and needs no model."
     )
+    if sample.terminal.members:
+        remark += " It does not hold for a member that its partner's failure censors."
+    if len(sample.terminal.members) == 2:
+        rows, remark = [row for row in rows if row[1:] != ["-", "-"]], ""
     return Table(
         "The data", ["", *sample.names], rows, (1, 2), "" if sample.is_complete else remark
     )
 
 
-def _in_unit(findings: Findings) -> str:
+def heading_of(sample: Sample, column: int) -> str:
+    """Of a member's own life."""
+    name = sample.names[column]
+    return (
+        f"{name}, {meaning_of(sample, 'survival', column)}"
+        if sample.terminal.censors(column)
+        else name
+    )
+
+
+def _on_latent_lives(fit: FitRecord) -> list[str]:
+    if fit.sample.terminal.hides_second_failures:
+        return [
+            "These figures hold only at this model's dependence, which first failures cannot "
+            "confirm. The sensitivity analysis shows how they change with it."
+        ]
+    if fit.sample.terminal.members:
+        return ["A life if the other were removed is never seen whole, and rests on the model."]
+    return []
+
+
+def in_unit(findings: Findings) -> str:
     return f" in {findings.table.unit}" if findings.table.unit else ""
 
 
-def _known_up_to(fit: FitRecord) -> np.ndarray:
+def known_up_to(fit: FitRecord) -> np.ndarray:
     """For each member, the time beyond which a figure is extrapolated."""
     longest = fit.sample.times.max(axis=0)
     return np.array([own[-1] if own else k for own, k in zip(fit.knots, longest, strict=True)])
@@ -93,9 +121,9 @@ def _known_up_to(fit: FitRecord) -> np.ndarray:
 def figures_table(findings: Findings, lives: Lives) -> Table:
     fit, columns = findings.fit, []
     for member, name in zip(fit.model.members, fit.sample.names, strict=True):
-        own, longest = lives.figures[lives.figures.member == name], _known_up_to(fit)[member.column]
+        own, longest = lives.figures[lives.figures.member == name], known_up_to(fit)[member.column]
         cells = {}
-        for _, what, *limits in own.itertuples(index=False):
+        for what, *limits in own[["what", *LIMITS]].itertuples(index=False):
             is_beyond = what in ("B10", "median", "mean") and longest < limits[0] < np.inf
             is_beyond |= what == "mean" and bool(member.knots)
             cells[what] = with_interval(limits, mark="*" if is_beyond else "")
@@ -103,6 +131,7 @@ def figures_table(findings: Findings, lives: Lives) -> Table:
     rows = [list(row) for row in zip(["family", *_FIGURES.values()], *columns, strict=True)]
     rows = rows if fit.model.rates else rows[:-2]  # splines have no scale or shape
     remarks = [f"In brackets are {100 * findings.enquiry.level:g}% intervals."]
+    remarks += _on_latent_lives(fit)
     if fit.spec.slopes:
         remarks.append("The figures are for the mean covariates; afc predict takes others.")
     if fit.sample.entry is not None:
@@ -114,14 +143,18 @@ def figures_table(findings: Findings, lives: Lives) -> Table:
         remarks.append("An infinite shape and scale stand for the exponential.")
     if any("*" in cell for row in rows for cell in row):
         remarks.append(_BEYOND_KNOTS if fit.model.splines else _BEYOND)
-    title = "Life figures" + _in_unit(findings)
-    return Table(title, ["", *fit.sample.names], rows, (1, 2), " ".join(remarks))
+    title = "Life figures" + in_unit(findings)
+    return Table(
+        title, ["", *(heading_of(fit.sample, k) for k in range(2))], rows, (1, 2), " ".join(remarks)
+    )
 
 
 def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
     """Of the members alone, then of each system."""
     sample, (x, y, *systems) = findings.fit.sample, lives.reliability
-    ends, heading = _known_up_to(findings.fit), "time" + _in_unit(findings)
+    if sample.terminal.members:  # the states and the sensitivity analysis have them
+        systems = []
+    ends, heading = known_up_to(findings.fit), "time" + in_unit(findings)
     times = [number(time, 6) for time in x["at"]]
 
     def cells(part: np.ndarray, longest: float) -> list[str]:
@@ -132,16 +165,16 @@ def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
             title, [heading, *headings], [*map(list, zip(times, *columns, strict=True))], (0, 1, 2)
         )
 
-    wanted = ["at", "estimate", "lower", "upper"]
+    wanted = ["at", *LIMITS]
     alone = (cells(each[wanted].to_numpy(), end) for each, end in zip((x, y), ends, strict=True))
-    tables = [table("Each alone: still works", list(sample.names), *alone)]
+    tables = [table("Each alone: still works", [heading_of(sample, k) for k in range(2)], *alone)]
     for name, each in zip(SYSTEMS, systems, strict=False):
         fitted, apart = (
             cells(each[wanted].to_numpy(), ends.min()),
             [*map(percent, each.if_independent)],
         )
         tables.append(table(_SYSTEMS[name], ["this model", "if independent"], fitted, apart))
-    remarks = [_INDEPENDENT] if systems else []
+    remarks = [_INDEPENDENT] if systems else _on_latent_lives(findings.fit)
     if x["at"].max() > ends.min():
         remarks.append(_BEYOND_KNOTS if findings.fit.model.splines else _BEYOND)
     return [*tables[:-1], tables[-1]._replace(remark=" ".join(remarks))]

@@ -107,8 +107,8 @@ class Prediction:
     what: Annotated[
         list[str] | None,
         option(
-            "survival, failure, hazard, series, parallel, cross_ratio, quantile, B10, median or "
-            "mean.",
+            "survival, failure, hazard, series, parallel, incidence, states, cross_ratio, "
+            "quantile, B10, median or mean.",
             "W",
         ),
     ] = None
@@ -127,6 +127,9 @@ class Prediction:
     ] = None
     partner_failed: Annotated[float | None, option("The other failed at this age.", "AGE")] = None
     partner_survived: Annotated[float | None, option("It still worked at this age.", "AGE")] = None
+    kendall_tau: Annotated[
+        list[str] | None, option("Refit at each of these assumed values, as 0,0.5.", "LIST")
+    ] = None
     average: Annotated[bool, option("The one curve of all the pairs.", None, "--average")] = False
     level: Level = 0.95
     intervals: Annotated[IntervalMethod | None, option("Default: wald.")] = None

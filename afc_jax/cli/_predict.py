@@ -1,5 +1,6 @@
 """The `predict` command."""
 
+import functools
 import itertools
 import json
 from pathlib import Path
@@ -31,6 +32,7 @@ from ._tables import Table, number
 from ._terminal import printable, show, tell
 
 _WITHOUT_TIMES = ("B10", "median", "mean")
+_COLUMNS = "row kendall_tau what of meaning at estimate lower upper extrapolated".split()
 
 
 def _fitted_levels(sample: Sample, kinds: dict[str, str]) -> dict[str, list[Any]]:
@@ -76,13 +78,15 @@ def _newdata(sample: Sample, asked: Prediction, form: FileFormat) -> pd.DataFram
     return table
 
 
-def _quantities(asked: Prediction, has_times: bool) -> list[str]:
+def _quantities(asked: Prediction, has_times: bool, has_terminal: bool) -> list[str]:
     if asked.what:
         return [what.strip() for each in asked.what for what in each.split(",")]
     if not has_times:
         return list(_WITHOUT_TIMES)
     alone = asked.of or asked.partner_failed is not None or asked.partner_survived is not None
-    return ["survival"] if alone else ["survival", "series", "parallel"]
+    if alone:
+        return ["survival"]
+    return ["survival", "series", "parallel", *(["incidence"] if has_terminal else [])]
 
 
 def _predictions(
@@ -93,12 +97,15 @@ def _predictions(
         raise ValueError("--ages takes one age for both members, or X's and Y's.")
     if asked.of is None and (asked.partner_failed, asked.partner_survived) != (None, None):
         raise ValueError(f"Say whose life is wanted: give --of with one of {listed(result.names)}.")
-    quantities, parts = _quantities(asked, bool(at)), []
+    quantities, parts = _quantities(asked, bool(at), result.terminal != "none"), []
     timeless = [what in ("median", "mean") or what[:1] in "Bb" for what in quantities]
     if not at and not all(timeless):
         raise ValueError(f"{quantities[timeless.index(False)]!r} needs --at, as in --at 100,500.")
+    predict: Any = result.predict
+    if taus := numbers_in(asked.kendall_tau, "--kendall-tau"):
+        predict = functools.partial(result.sensitivity, kendall_taus=taus)
     for what, is_timeless in zip(quantities, timeless, strict=True):
-        part = result.predict(
+        part = predict(
             what,
             None if is_timeless and not all(timeless) else at or None,
             newdata,
@@ -114,11 +121,13 @@ def _predictions(
         )
         is_system = what in ("series", "parallel")
         of = part.pop("member") if "member" in part else what if is_system else asked.of
-        of = "both" if what == "cross_ratio" else of
+        of = "both" if what == "cross_ratio" else part.get("state", of)
         parts.append(part.assign(what="survival" if is_system else what, of=of))
         parts[-1]["at"] = np.nan if is_timeless else part["at"]
     table = pd.concat(parts, ignore_index=True)
-    return table.filter(["row", "what", "of", "at", "estimate", "lower", "upper", "extrapolated"])
+    if "meaning" in table:  # which the states lack
+        table["meaning"] = table.meaning.fillna("observable")
+    return table.filter(_COLUMNS)
 
 
 def _with_marks(
@@ -126,7 +135,8 @@ def _with_marks(
 ) -> pd.DataFrame:
     """With a last column that tells the extrapolated rows, if there are any or a spline."""
     partner = asked.partner_failed, asked.partner_survived
-    request = Request("", None, newdata, asked.of, asked.ages or None, *partner)
+    what = "incidence" if (table.what == "incidence").any() else ""
+    request = Request(what, None, newdata, asked.of, asked.ages or None, *partner)
     if not (rows := extrapolation(sample, newdata, members_behind(request, sample.names)).rows):
         return table
     beyond = table.row.isin(rows) | asked.average | table.get("extrapolated", False)

@@ -8,7 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from .. import __version__
-from . import _display, _life_tables
+from . import _display, _life_tables, _risk_tables
 from ._findings import Findings
 from ._option_words import in_options
 from ._terminal import printable
@@ -28,6 +28,8 @@ def _breakable(text: str) -> Markup:
 def _tone(findings: Findings) -> str:
     if findings.rejected or not (findings.bayes or findings.result).converged:
         return "bad"
+    if findings.fit.sample.terminal.hides_second_failures:
+        return "open"
     return (
         "good"
         if findings.goodness and not (findings.warnings or findings.table.warnings)
@@ -40,6 +42,7 @@ def _answers(findings: Findings) -> dict[str, Any] | None:
     if not (lives := findings.lives):
         return None
     return {
+        "risks": _risk_tables.risk_tables(findings),
         "figures": _life_tables.figures_table(findings, lives),
         "reliability": _life_tables.reliability_tables(findings, lives),
         "effects": _display.effects(findings),

@@ -15,11 +15,13 @@ import numpy as np
 from .._cache import enable_compilation_cache
 from .._output import write_text
 from .._progress import aside, progress
+from .._warning import warn
 from ..distributions import AFCDistribution, distribution_of
 from ..estimation import FitRecord, distribution_at
 from ..fitting import load_fit, record_of
 from ..kernels import in_float64
 from ..model import Model
+from ..uncertainty import unidentified
 from ._formats import csv_rows, write_table
 from ._terminal import show, tell
 
@@ -72,6 +74,9 @@ def run_sample(
         d, names = _from_fit(record_of(result), seed), list(result.names)
         if not result.converged:
             tell("Warning: the saved fit did not converge.")
+        if result.terminal != "none":
+            tell("These are whole lifetimes, as if no failure ended the follow-up.")
+        warn(unidentified(record_of(result).spec, record_of(result).sample, "these draws"))
     else:
         d, names = _from_parameters(*model), ["x", "y"]
     shape = () if d.batch_shape else (_ROWS_AT_ONCE,)

@@ -3,11 +3,15 @@
 import math
 
 from ..fitting import wording_of
-from ..uncertainty import HypothesisTest, coincidences, sample_kendall, stopped_follow_up
+from ..uncertainty import HypothesisTest, coincidences, sample_kendall
 from ._findings import SIZE, Findings
 from ._option_words import in_options
 
 TRY_AUTO = "Try --family auto, which also searches other margins and stronger links."
+_UNIDENTIFIED = (
+    "First failures cannot show the dependence. So it is untested, and so is every figure that "
+    "needs it, such as a parallel system's reliability: see how those change with the assumed one."
+)
 _FEW_ROWS, _CLEAR_AIC = 50, 2.0
 #: The share of failures that are early, or late; and the ratio of their log odds ratios that tells.
 _TAIL, _CLEAR_RATIO = 0.1, 1.15
@@ -60,15 +64,11 @@ def verdict(findings: Findings) -> list[str]:
     result = findings.result
     if not result.converged:
         return [f"The {findings.fit.spec.label} fit did not converge. Do not rely on it."]
-    if not findings.independence:
+    if not findings.tests:
         return []
-    if terminal := wording_of(result).terminal:
-        lines = [
-            f"{stopped_follow_up(findings.fit.sample, terminal)}. The tests assume independent "
-            f"censoring, so the {findings.fit.spec.label} model and its dependence are untested."
-        ]
-    else:
-        lines = [_on_the_fit(findings), _on_dependence(findings, findings.independence)]
+    if not findings.independence:
+        return [_on_the_fit(findings), _UNIDENTIFIED]
+    lines = [_on_the_fit(findings), _on_dependence(findings, findings.independence)]
     best = findings.candidates[0] if findings.candidates else None
     if best and result.method == "mle" and best.aic < result.aic - _CLEAR_AIC:
         lines.append(f"By AIC, {best.label} is better by {result.aic - best.aic:.1f}.")
@@ -113,6 +113,9 @@ def dependence_remarks(findings: Findings) -> list[str]:
     kendall, tau = table.get("kendall_tau", result.kendall_tau), table.get("tau", fit.values["tau"])
     given = ", beyond what the covariates explain" if fit.spec.slopes else ""
     lines = [f"The model's rank correlation (Kendall's tau) is {kendall:+.2f}{given}."]
+    if fit.sample.terminal.hides_second_failures:
+        ground = "the form of the margins alone" if fit.spec.profiled else "assumption"
+        return [*lines, f"It rests on {ground}: first failures hold no evidence of it."]
     if not fit.spec.slopes and (seen := sample_kendall(fit.sample)) is not None:
         lines.append(f"That of the data is {seen:+.2f}.")
     if not kendall:

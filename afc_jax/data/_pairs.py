@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._progress import progress
+from .._warning import warn
 from ._checks import Observation, checked_sample, row_labels_among
 from ._flags import column_flags, given_flags
+from ._incidence import aalen_johansen, first_failures, require_first_failures
 from ._labels import Labels, labels_of_pairs, listed
 from ._numbers import as_numbers
-from ._sample import Sample
+from ._sample import Sample, Terminal
+from ._terminal import with_declared_terminal, with_terminal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +66,11 @@ class _Columns(NamedTuple):
 
 
 def _from_columns(
-    members: list[tuple[_Columns, "pd.DataFrame", str]], names: Any, counts: Any, resolution: Any
+    members: list[tuple[_Columns, "pd.DataFrame", str]],
+    names: Any,
+    counts: Any,
+    resolution: Any,
+    terminal: Any,
 ) -> Sample:
     read = (columns.read(table, prefix) for columns, table, prefix in members)
     times, flags, upper, entry = map(np.column_stack, zip(*read, strict=True))
@@ -74,9 +81,21 @@ def _from_columns(
         counts,
         resolution,
     )
-    return checked_sample(
+    sample = checked_sample(
         times, flags, None, names, table.index, observation, (x.flagged, y.flagged)
     )
+    return with_declared_terminal(sample, terminal)
+
+
+def _names_of_flags(x: _Columns, y: _Columns, terminal: Any) -> list[Any]:
+    """For members that have one column of times."""
+    names = [each.censored if each.event is None else each.event for each in (x, y)]
+    if terminal != "both" or None in names or str(names[0]) == str(names[1]):
+        raise ValueError(
+            f"x and y both name {x.time!r}. Give each member's own column of times; or if only the "
+            "first failure is seen, terminal='both' and each member's own column of flags."
+        )
+    return names
 
 
 def _without(table: "pd.DataFrame", *names: Any) -> "pd.DataFrame":
@@ -103,6 +122,9 @@ class Pairs:
     resolution
         The step, or X's and Y's, to whose nearest multiple the failure times were rounded. It makes
         each of them interval-censored.
+    terminal
+        Whose failure ends the other's follow-up: "x" or "y", as death does beside a relapse;
+        "both", where only the first failure is seen; or "none". By default the data decide.
 
     Examples
     --------
@@ -124,9 +146,11 @@ class Pairs:
         weights: Any = None,
         covariates: Any = None,
         resolution: Any = None,
+        terminal: str | None = None,
     ) -> None:
         observation = Observation(upper, entry, weights, resolution)
-        self._sample = sample = checked_sample(xy, censored, observed, observation=observation)
+        sample = checked_sample(xy, censored, observed, observation=observation)
+        self._sample = sample = with_declared_terminal(sample, terminal)
         like, others = Labels(sample.labels), observation.labels()
         others.append(labels_of_pairs(given_flags(censored, observed)[1]))
         if sample.labels is None:
@@ -166,6 +190,7 @@ class Pairs:
         y_entry: str | None = None,
         weight: str | None = None,
         resolution: Any = None,
+        terminal: str | None = None,
     ) -> "Pairs":
         """From a table with a row for each pair. The columns not named here are the covariates.
 
@@ -181,8 +206,9 @@ class Pairs:
             Columns in which 1 means the opposite.
         x_upper, y_upper, x_entry, y_entry, weight
             The columns that hold the `upper`, `entry` and `weights` of `Pairs`.
-        resolution
-            As in `Pairs`.
+        resolution, terminal
+            As in `Pairs`. With terminal="both", `x` and `y` may name one column. The members are
+            then called after their columns of flags.
 
         Returns
         -------
@@ -200,11 +226,10 @@ class Pairs:
         table = as_table(df, "The table")
         first = _Columns(x, x_event, x_censored, x_upper, x_entry)
         second = _Columns(y, y_event, y_censored, y_upper, y_entry)
-        if str(x) == str(y):
-            raise ValueError(f"x and y both name {x!r}. Give each member's own column of times.")
+        names = (x, y) if str(x) != str(y) else _names_of_flags(first, second, terminal)
         members = [(first, table, "x_"), (second, table, "y_")]
         counts = None if weight is None else _numbers(table, weight, "weight")
-        sample = _from_columns(members, (x, y), counts, resolution)
+        sample = _from_columns(members, names, counts, resolution, terminal)
         rest = _without(table, *first, *second, weight).copy()
         return cls._of(sample._replace(covariates=Covariates(rest, rest)))
 
@@ -223,6 +248,7 @@ class Pairs:
         entry: str | None = None,
         weight: str | None = None,
         resolution: Any = None,
+        terminal: str | None = None,
     ) -> "Pairs":
         """From a table with a row for each member. Each has its own covariates.
 
@@ -237,7 +263,7 @@ class Pairs:
         member
             The column that tells the two apart. X is the one that sorts first, or without this
             column an id's first row.
-        event, censored, upper, entry, weight, resolution
+        event, censored, upper, entry, weight, resolution, terminal
             As in `from_wide`. Both rows of a pair hold its `weight`.
 
         Returns
@@ -265,9 +291,114 @@ class Pairs:
                 f"{listed(halves[0].index[differ])}. A count is a pair's: give it in both rows."
             )
         names = [each if isinstance(each, str) else f"{member}={each}" for each in layout.labels]
-        sample = _from_columns([(columns, half, "") for half in halves], names, counts, resolution)
+        members = [(columns, half, "") for half in halves]
+        sample = _from_columns(members, names, counts, resolution, terminal)
         x, y = (_without(half, *columns, weight) for half in halves)
         return cls._of(sample._replace(covariates=Covariates(x, y, layout)))
+
+    @classmethod
+    @progress("Reading")
+    def from_first_failure(
+        cls,
+        df: Any,
+        *,
+        time: str,
+        cause: str,
+        x: Any,
+        y: Any,
+        entry: str | None = None,
+        weight: str | None = None,
+        resolution: Any = None,
+    ) -> "Pairs":
+        """From a table of competing risks: for each unit one time, and the cause that ended it.
+
+        Parameters
+        ----------
+        df
+            The table. The columns not named here are the covariates.
+        time, cause
+            Its columns. A missing cause is a unit that still worked.
+        x, y
+            The two causes to model. Any other counts as a suspension of both, with a warning unless
+            it is 0 or a word such as "censored".
+        entry, weight, resolution
+            As in `from_wide`.
+
+        Returns
+        -------
+        Pairs
+            With terminal="both", and members that are called after the causes.
+
+        Examples
+        --------
+        >>> table = {"hours": [3, 5, 6, 9], "mode": ["seal", "bearing", "seal", None]}
+        >>> Pairs.from_first_failure(table, time="hours", cause="mode", x="seal", y="bearing")
+        4 pairs of seal and bearing, with 2 and 1 failures seen; the first failure ends follow-up
+        """
+        from ._causes import remark_on_other_causes, rows_of_causes
+        from ._covariates import Covariates, as_table, column_of
+
+        table = as_table(df, "The table")
+        causes = column_of(table, cause, "cause")
+        failed = rows_of_causes(causes, x, y)
+        times, entries = (
+            _numbers(table, name, argument)[:, None].repeat(2, axis=1)
+            for name, argument in ((time, "time"), (entry, "entry"))
+        )
+        counts = None if weight is None else _numbers(table, weight, "weight")
+        observation = Observation(None, None if entry is None else entries, counts, resolution)
+        sample = checked_sample(times, ~failed, None, (x, y), table.index, observation)
+        others = causes.to_frame("cause").assign(count=sample.counts)[~failed.any(axis=1)]
+        found = others.groupby("cause", observed=True, sort=False)["count"].sum().to_dict()
+        if remark := remark_on_other_causes(str(cause), found):
+            warn([remark])
+        rest = _without(table, time, cause, entry, weight).copy()
+        terminal = Terminal((1.0, 1.0), is_declared=True, remark=remark)
+        return cls._of(sample._replace(covariates=Covariates(rest, rest), terminal=terminal))
+
+    @progress("Computing")
+    def incidence(self, at: Any) -> "pd.DataFrame":
+        """Aalen and Johansen's estimate of the chance that each member fails first by a time.
+
+        It needs no model. Of two failures at one time, one that does not end the follow-up comes
+        first; otherwise each counts half.
+
+        Parameters
+        ----------
+        at
+            The times.
+
+        Returns
+        -------
+        DataFrame
+            Of `member`, `at`, `estimate` and its standard error `se`. They are NaN beyond the
+            longest time for which both members of a pair were watched, unless none was left.
+
+        Examples
+        --------
+        >>> pairs = Pairs([(3, 3), (5, 5), (6, 8)], observed=[(1, 0), (0, 1), (1, 1)])
+        >>> pairs.incidence([4, 7]).estimate.round(2).tolist()
+        [0.33, 0.67, 0.0, 0.33]
+        """
+        import pandas as pd
+
+        times, sample = np.atleast_1d(as_numbers(at, "at")), with_terminal(self._sample)
+        if times.ndim > 1 or not (times >= 0).all():
+            raise ValueError(f"at must be a list of times from 0 on, not {at!r}.")
+        require_first_failures(sample, "Incidences", "Fit a model, and predict its 'incidence'.")
+        first = first_failures(counted_rows(sample))
+        _, estimate, variance = aalen_johansen(first).at(times)
+        is_known = (times <= first.time.max()) | np.isclose(estimate.sum(axis=1), 1)
+        estimate, se = np.where(is_known, [estimate.T, np.sqrt(variance.T)], np.nan).reshape(2, -1)
+        members = np.repeat(self.names, len(times))
+        return pd.DataFrame(
+            {"member": members, "at": np.tile(times, 2), "estimate": estimate, "se": se}
+        )
+
+    @property
+    def terminal(self) -> str:
+        """Whose failure ends the follow-up, as declared or recognised: x, y, both or none."""
+        return with_terminal(counted_rows(self._sample)).terminal.name
 
     @property
     def xy(self) -> np.ndarray:
@@ -318,6 +449,9 @@ class Pairs:
         text += "seen" if sample.lower is None else within
         if sample.entry is not None:
             text += f"; {self.weights @ self.entry.any(axis=1)} entered late"
+        if members := sample.terminal.members:
+            failure = "first failure" if members[1:] else f"failure of {self.names[members[0]]}"
+            text += f"; the {failure} ends follow-up"
         columns = list(dict.fromkeys(name for table in self.covariates or () for name in table))
         return f"{text}; covariates: {listed(columns, 30)}" if columns else text
 
@@ -349,4 +483,4 @@ def as_sample(xy: Any, censored: Any = None, observed: Any = None, names: Any = 
             f"Too few rows: {sample.size}. A fit needs more rows than parameters, so at least "
             f"{MIN_ROWS}; collect more data."
         )
-    return counted_rows(sample)
+    return with_terminal(counted_rows(sample))

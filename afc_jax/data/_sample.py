@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 #: Stands in for log 0 and keeps every derivative finite.
 LOG_ZERO = -1e20
-_MOST_WEIGHTED = 2**20
+_MOST_WEIGHTED, _NEARLY_ALL = 2**20, 0.9
 _TIMES = ("times", "lower", "entry")
 _PAIRED = (*_TIMES, "censored")
 
@@ -28,6 +28,36 @@ def spans_of(lower: np.ndarray, times: np.ndarray) -> np.ndarray:
     """log(times / lower), to every digit however near they are; infinite from a lower end of 0."""
     wide = np.log(times) - np.log(lower)
     return np.where(lower > 0, np.where(wide > 1, wide, np.log1p((times - lower) / lower)), np.inf)
+
+
+class Terminal(NamedTuple):
+    """The `shares` of X's and of Y's failures that end the other's follow-up.
+
+    They do so at the same age, or at the same time `from_entry`. `remark` is on other causes.
+    """
+
+    shares: tuple[float, float] = (0.0, 0.0)
+    from_entry: bool = False
+    is_declared: bool = False
+    remark: str = ""
+
+    @property
+    def members(self) -> tuple[int, ...]:
+        return tuple(k for k, share in enumerate(self.shares) if share)
+
+    @property
+    def name(self) -> str:
+        """As users give it."""
+        return {(): "none", (0,): "x", (1,): "y", (0, 1): "both"}[self.members]
+
+    @property
+    def hides_second_failures(self) -> bool:
+        """Then nothing in the data shows the dependence."""
+        return min(self.shares) > _NEARLY_ALL
+
+    def censors(self, column: int) -> bool:
+        """Whether this member's follow-up is ended by its partner's failure."""
+        return bool(self.shares[1 - column])
 
 
 class Sample(NamedTuple):
@@ -50,6 +80,7 @@ class Sample(NamedTuple):
     lower: np.ndarray | None = None
     entry: np.ndarray | None = None
     weights: np.ndarray | None = None
+    terminal: Terminal = Terminal()
 
     @property
     def places(self) -> dict[str, Placement]:
@@ -158,5 +189,6 @@ class Sample(NamedTuple):
         return self._changed(_PAIRED, lambda each: each[:, ::-1])._replace(
             names=self.names[::-1],
             covariates=self.covariates and self.covariates.swapped(),
+            terminal=self.terminal._replace(shares=self.terminal.shares[::-1]),
             effects={},
         )

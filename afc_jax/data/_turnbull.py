@@ -146,14 +146,18 @@ def turnbull(
     return _estimate(lower, upper, entry, counts)[0]
 
 
+def first_age_shown(sample: Sample, entries: np.ndarray) -> float:
+    """Before a tenth have entered, or 200, one failure can halve an estimate or end it."""
+    entries = np.sort(entries[sample.units(2**16)])
+    return float(entries[min(len(entries) // 10, 200)])
+
+
 def unaided_estimate(sample: Sample, column: int) -> tuple[Cells, float]:
     """Of one member, with the age that it starts from."""
     lower, upper = sample.lower_ends[:, column], sample.upper_ends[:, column]
     if sample.entry is None:
         return turnbull(lower, upper, None, sample.counts), 0.0
-    # Before a tenth have entered, or 200, one failure can halve the estimate or end it.
-    entries = np.sort(sample.entry[sample.units(2**16), column])
-    start = float(entries[min(len(entries) // 10, 200)])
+    start = first_age_shown(sample, sample.entry[:, column])
     cells = turnbull(lower, upper, sample.entry[:, column], sample.counts)
     later = np.searchsorted(cells.upper, start, side="right")
     hazard = cells.hazard[later:] - cells.hazard[later]

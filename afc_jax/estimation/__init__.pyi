@@ -12,6 +12,7 @@ from ._residuals import member_log_times as member_log_times
 from ._rows import Rows as Rows
 from ._rows import as_batch as as_batch
 from ._rows import batch_of as batch_of
+from ._scheme import observed_like as observed_like
 from ._simulate import censored_sampler as censored_sampler
 from ._simulate import dataset_key as dataset_key
 from ._simulate import simulate as simulate

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data import LOG_ZERO, Sample, logs_of, spans_of
-from ..kernels import AnyArray, Batch, concatenate, pack
+from ..kernels import AnyArray, Batch, concatenate, pack, select_rows
 
 _ONE_OFF_ROWS = 2**13
 #: X's and Y's.
@@ -53,6 +53,21 @@ class Rows(NamedTuple):
         lower = logs if self.spans is None else np.maximum(logs - self.spans[column], LOG_ZERO)
         return lower, logs if self.censored is None else np.where(
             self.censored[column], np.inf, logs
+        )
+
+    def as_sample(self, template: Sample, dataset: int = 0) -> Sample:
+        """One of the data sets that were observed like the `template`."""
+        rows = select_rows(self, dataset)
+        lower, upper = np.exp([rows.ends(0), rows.ends(1)]).transpose(1, 2, 0)
+        censored = upper == np.inf
+        return Sample(
+            np.where(censored, lower, upper),
+            censored,
+            template.names,
+            terminal=template.terminal,
+            lower=None if self.spans is None else lower,
+            entry=None if rows.entry is None else np.exp(rows.entry).T,
+            weights=None if rows.weights is None else np.asarray(rows.weights, np.int64),
         )
 
     def at_entry(self) -> "Rows":

@@ -1,6 +1,5 @@
 from ._auto import is_automatic as is_automatic
 from ._auto import rank_automatically as rank_automatically
-from ._auto import screening_warnings as screening_warnings
 from ._bayes import BayesResult as BayesResult
 from ._bayes import bayes_result as bayes_result
 from ._bayes import fit_bayes as fit_bayes
@@ -12,8 +11,10 @@ from ._compare import compare as compare
 from ._fit import fit as fit
 from ._newdata import extrapolation as extrapolation
 from ._newdata import rows_naming as rows_naming
+from ._predict import CURVES as CURVES
 from ._predict import Request as Request
 from ._predict import members_behind as members_behind
+from ._predict import states_of as states_of
 from ._ranking import Choices as Choices
 from ._ranking import Option as Option
 from ._ranking import Ranking as Ranking
@@ -23,8 +24,8 @@ from ._result import FitResult as FitResult
 from ._result import load_fit as load_fit
 from ._result import record_of as record_of
 from ._result import wording_of as wording_of
+from ._sensitivity import copula_to_assume as copula_to_assume
+from ._sensitivity import refits as refits
 from ._storage import to_json_values as to_json_values
 from ._summary import knot_lines as knot_lines
-from ._warning import FitWarning as FitWarning
-from ._warning import warn as warn
 from ._wording import wrapped_notes as wrapped_notes

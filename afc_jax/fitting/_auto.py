@@ -3,6 +3,9 @@
 Each margin is first fitted alone to each column. From the best of those, a local search makes one
 short optimiser run for each neighbouring model. A copula is slowed only once the best plain one
 is known, and flexible margins are tried last. Only the few best then get a full fit.
+
+A column that its partner's failure censors cannot be fitted alone, unless they are independent. Its
+margins are screened again, each in a joint fit.
 """
 
 import functools
@@ -14,12 +17,11 @@ from typing import Any
 import numpy as np
 
 from .._progress import progress
-from ..data import Sample, terminal_members
+from ..data import Sample
 from ..estimation import Alone, Screen, Specification
 from ..kernels import in_float64, on_threads
 from ..margins import FLEXIBLE_MARGINS, MARGINS, NAMED_MARGINS, MarginLaw
 from ..model import LINKS, Link, Model
-from ..uncertainty import stopped_follow_up
 from ._candidates import Candidate
 from ._ranking import Choices, Option, Ranking
 
@@ -39,6 +41,7 @@ _FAR = 15.0
 _FAILURES_PER_COEFFICIENT, _FLEXIBLE_FITS = 10, 10
 _ALWAYS_SHOWN = LINKS["time"], LINKS["odds"], LINKS["frailty"]
 _PARTNERS = MARGINS["exponential"], MARGINS["weibull"]
+_NO_FIT = Alone(math.inf, np.empty(0))
 _Margins = tuple[MarginLaw, MarginLaw]
 
 
@@ -56,6 +59,10 @@ def _placed(margins: _Margins, link: Link[Any] | None, swapped: bool) -> Option:
 def _margins_of(option: Option) -> _Margins:
     """The inverse of `_placed`."""
     return _placed(option.margins, None, option.swapped).margins
+
+
+def _is_plain_copula(link: Link[Any] | None) -> bool:
+    return bool(link and "tau" in link.defaults and not link.is_slowed)
 
 
 def _is_named(option: Option) -> bool:
@@ -132,7 +139,7 @@ class _Shortlist:
             option = Option((margin, partner), None, bool(column), independent=True)
             if spec := self._specification(option):
                 return self._screen(option).alone(spec)
-        return Alone(math.inf, np.empty(0))
+        return _NO_FIT
 
     def _margins_alone(self, option: Option) -> list[Alone]:
         return [self._alone[key] for key in option.by_column if key in self._alone]
@@ -190,7 +197,7 @@ class _Shortlist:
     def _orders(self, link: Link[Any] | None) -> tuple[bool, ...]:
         """A plain copula is the same in both; mirrored and swapped, it is its own rotation."""
         links, tau = self._choices.links, self._choices.fixed.get("tau", -1)
-        plain = [k for k in LINKS.values() if "tau" in k.defaults and not k.is_slowed]
+        plain = list(filter(_is_plain_copula, LINKS.values()))
         if link not in plain or abs(tau) != 1:
             return False, True
         is_symmetric = link.is_signed or (self._side == -1 and tau == -1)
@@ -265,6 +272,31 @@ class _Shortlist:
             if self._aics[probe] < self._aics[best] + 2 - _PROMISE:
                 self._try(self._possible(_placed(margins, each, probe.swapped) for each in links))
 
+    def _screen_again(self, margins: Iterable[MarginLaw]) -> None:
+        """For each column that its partner censors, under the best plain copula so far.
+
+        The AICs that these margins have there, less a constant, replace those `_alone`.
+        """
+        terminal, shared = self._ranking.sample.terminal, self._choices.shared
+        for column in self._columns if self._aics else ():
+            if not (terminal.members if shared else terminal.censors(column)):
+                continue
+            base = min(self._aics, key=lambda k: (not _is_plain_copula(k.link), self._aics[k]))
+            x, y = own = _margins_of(base)
+            options = {
+                each: _placed(
+                    (each if column == 0 else x, each if column or shared else y), *base[1:3]
+                )
+                for each in margins
+                if self._alone.get((column, each), _NO_FIT).coordinates.size
+            }
+            self._try(self._possible(options.values()))
+            constant = self._aics[base] - self._alone[column, own[column]].aic
+            for each in (k for k in options if options[k] in self._aics):
+                aic = self._aics[options[each]] - constant
+                self._alone[column, each] = self._alone[column, each]._replace(aic=aic)
+            self._aic_alone.cache_clear()
+
     def _explore(self) -> None:
         self._find_the_side()
         links = self._choices.links
@@ -276,6 +308,8 @@ class _Shortlist:
             for swapped in self._orders(link)
             for option in self._best_margins(link, swapped)
         )
+        self._screen_again(NAMED_MARGINS.values())
+        self._pairs = self._pairs_with([[], []])
         self._descend()
         if later := [each for each in later if any(k.link == each.unslowed for k in self._aics)]:
             self._slow(later)
@@ -284,6 +318,7 @@ class _Shortlist:
     def _widen(self, flexible: Sequence[Sequence[MarginLaw]]) -> None:
         """Give each of the best three links the best margins, which may now be flexible."""
         most, leaders = len(self._aics) + _FLEXIBLE_FITS, self._ranked()
+        self._pairs = self._pairs_with(flexible)
         kinds = list(dict.fromkeys((each.link, each.swapped) for each in leaders))
         # A spline X cannot be slowed, so the best plain copula has its turn too.
         plain = [kind for kind in kinds if not self._is_variant(kind[0])]
@@ -295,8 +330,9 @@ class _Shortlist:
         if not _is_named(self._ranked()[0]):
             self._descend(most)
 
-    def _independent(self) -> list[Option]:
-        options = self._possible(Option(each, None, False, True) for each in self._pairs)
+    def _independent(self, flexible: Sequence[Sequence[MarginLaw]]) -> list[Option]:
+        pairs = self._pairs_with(flexible)
+        options = self._possible(Option(each, None, False, True) for each in pairs)
         return list(itertools.islice(options, _FINALISTS))
 
     def finalists(self, with_dependence: bool) -> list[Option]:
@@ -304,16 +340,14 @@ class _Shortlist:
         support, and the best independent.
         """
         simplest = Option((MARGINS["exponential"],) * 2, None, False, independent=True)
-        flexible, named = [self._flexible(0), self._flexible(1)], self._independent()[:1]
-        if with_dependence:
-            self._explore()
-            named = self._ranked()[:1]
-        self._pairs = self._pairs_with(flexible)
-        if with_dependence and named and any(flexible):
-            self._widen(flexible)
-        independent = self._independent() or [simplest]
+        independent = self._independent([self._flexible(0), self._flexible(1)]) or [simplest]
         if not with_dependence:
-            return [*dict.fromkeys([*independent, *named])]
+            return [*dict.fromkeys([*independent, *self._independent([[], []])[:1]])]
+        self._explore()
+        named = self._ranked()[:1]
+        self._screen_again(FLEXIBLE_MARGINS.values())
+        if named and any(flexible := [self._flexible(0), self._flexible(1)]):
+            self._widen(flexible)
         ranked = self._ranked() or [Option(simplest.margins, self._choices.links[-1], False)]
         by_link = {k.link: k for k in reversed(ranked) if not self._is_variant(k.link)}
         least = self._aics.get(ranked[0], math.inf)
@@ -336,21 +370,12 @@ def is_automatic(families: object) -> bool:
     return isinstance(families, str) and families.strip().lower() == "auto"
 
 
-def screening_warnings(sample: Sample) -> tuple[str, ...]:
-    if not (terminal := terminal_members(sample)):
-        return ()
-    return (
-        f"{stopped_follow_up(sample, terminal)}, but the automatic search screens each margin "
-        "alone, which assumes independent censoring. It may miss the best model: name the "
-        "families to compare.",
-    )
-
-
 @in_float64
 def rank_automatically(sample: Sample, choices: Choices, in_logs: bool = False) -> list[Candidate]:
     """Best first. `in_logs` is for the progress bar."""
     ranking = Ranking(sample, choices)
     with_dependence = ranking.allows_dependence([Model.of(name) for name in NAMED_MARGINS])
     most = 2 * len(MARGINS) + _MOST_ROUGH_FITS + _FLEXIBLE_FITS + _FINALISTS + len(choices.links)
+    most += len(sample.terminal.members) * len(FLEXIBLE_MARGINS)
     with progress("Models", most, in_logs=in_logs) as count:
         return ranking.of(_Shortlist(ranking, count).finalists(with_dependence), count)

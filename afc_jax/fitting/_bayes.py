@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from .._progress import progress
+from .._warning import warn
 from ..bayes import BayesModel, InferenceData, Posterior, Priors, Run, sample_posterior, save_netcdf
 from ..data import Sample, as_sample
 from ..estimation import Formulas, Specification, specified
@@ -17,7 +18,6 @@ from ..uncertainty import check_level, posterior_predictions
 from ._predict import Request, prediction_table
 from ._result import FitResult, record_of, wording_of
 from ._summary import knot_lines
-from ._warning import warn
 from ._wording import wrapped_notes
 
 
@@ -121,7 +121,7 @@ def bayes_result(
     posterior = sample_posterior(sample, bayes_model, run, pointwise)
     mle = FitResult(posterior.mle)
     warnings = posterior.faults + wording_of(mle).beside_a_posterior + posterior.omissions
-    notes = warnings + posterior.notes
+    notes = warnings + wording_of(mle).remarks_on_the_terminal + posterior.notes
     return BayesResult(
         posterior.idata, posterior.table, not posterior.faults, notes, mle, _posterior=posterior
     ), warnings

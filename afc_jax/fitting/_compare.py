@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from .._progress import progress
+from .._warning import warn
 from ..data import as_sample
 from ..estimation import Formulas
 from ..model import LINKS, Copula, Family
-from ._auto import is_automatic, rank_automatically, screening_warnings
+from ._auto import is_automatic, rank_automatically
 from ._candidates import ranking_table, ranking_warnings
 from ._ranking import Choices, models_for, rank
-from ._warning import warn
 
 
 def compare(
@@ -74,7 +74,5 @@ def compare(
         else:
             candidates = rank(sample, models_for(families, shared), both_orders, choices)
         warnings, table = ranking_warnings(candidates), ranking_table(candidates)
-        if automatic:
-            warnings += screening_warnings(sample)
     warn(warnings)
     return table

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._progress import progress
+from .._warning import warn
 from ..data import as_sample
 from ..estimation import Formulas, Specification, estimate, specified
 from ..model import Copula, Family, Model
 from ._result import FitResult, wording_of
-from ._warning import warn
 
 
 def fit(

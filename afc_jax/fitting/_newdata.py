@@ -62,7 +62,7 @@ def beyond_the_knots(spec: Specification, question: Question, estimates: np.ndar
     ages = question.ages.max(axis=0, keepdims=True) if question.average else question.ages
     beyond = np.zeros(estimates.shape, bool)
     for member in spec.model.splines:
-        span = spans if question.of in (member.column, *SYSTEMS) else 0.0
+        span = spans if member.column in question.members else 0.0
         beyond |= ages[:, [member.column]] + span > spec.constants[member.knots[-1]] * (1 + 1e-12)
     return beyond
 

@@ -10,12 +10,14 @@ import pandas as pd
 from .._progress import progress
 from ..data import Labels, Sample, as_numbers, column_number, labels_of_column, listed, row_order
 from ..estimation import Specification, counts_of, places_of, require_positive_hazards
-from ..uncertainty import QUANTITIES, SYSTEMS, Question
+from ..uncertainty import SYSTEMS, Question, is_latent, meaning_of, unidentified
 from ._newdata import beyond_the_knots, extrapolation, require_own_members, rows_naming
 
-_NAMES = (*QUANTITIES, "median", "B10", *SYSTEMS)
+#: Of time, or for "quantile" of the share that has failed.
+CURVES = ("survival", "failure", "hazard", "quantile", "incidence", *SYSTEMS)
+_NAMES = (*CURVES, "mean", "median", "B10", "cross_ratio", "states")
 #: What is about the pair, and the system whose life gives it.
-_OF_BOTH = {"series": "series", "parallel": "parallel", "cross_ratio": "series"}
+_OF_BOTH = {"series": "series", "parallel": "parallel", "cross_ratio": "series", "states": "series"}
 
 
 class Request(NamedTuple):
@@ -45,14 +47,24 @@ def _quantity(request: Request) -> tuple[str, np.ndarray]:
         what, at = "quantile", float(b_life[1]) / 100 if b_life else 0.5
     kind = "probabilities of failure between 0 and 1" if what == "quantile" else "times from 0 on"
     values = np.empty(0) if at is None else np.atleast_1d(as_numbers(at, "at"))
-    valid = (values > 0) & (values < 1) if what == "quantile" else (values >= 0) & (values < np.inf)
+    valid = (values >= 0) & ((values < np.inf) | (what == "incidence"))
+    if what == "quantile":
+        valid = (values > 0) & (values < 1)
     if values.ndim > 1 or not values.size or not valid.all():
         raise ValueError(f"For {request.what!r}, at= must be a list of finite {kind}, not {at!r}.")
     return "survival" if what in SYSTEMS else what, values
 
 
 def _subjects(request: Request, names: tuple[str, str]) -> list[int | str]:
-    of = request.of
+    of, has_partner = (
+        request.of,
+        any(each is not None for each in (request.partner_failed, request.partner_survived)),
+    )
+    if request.what == "incidence" and (has_partner or of in SYSTEMS):
+        raise ValueError(
+            "An incidence is the chance that a member fails before its partner. Let of= name a "
+            "member, and give only the ages at which both still work."
+        )
     if request.what in _OF_BOTH:
         if of is not None:
             raise ValueError(f"{request.what!r} is about both members. Leave of= out.")
@@ -61,16 +73,27 @@ def _subjects(request: Request, names: tuple[str, str]) -> list[int | str]:
         return [0, 1]
     if of not in SYSTEMS:
         return [column_number(names, of)]
-    if request.partner_failed is not None or request.partner_survived is not None:
+    if has_partner:
         raise ValueError("A system has no partner. Give its members' present ages as ages=.")
     return [of]
+
+
+def states_of(sample: Sample) -> dict[str, tuple[str, int | str]]:
+    """Each state's name, and its quantity and subject. A terminal failure is final."""
+    ending = sample.terminal.members
+    states: dict[str, tuple[str, int | str]] = {"neither": ("survival", "series")}
+    for k, name in enumerate(sample.names if len({*sample.names}) == 2 else "xy"):
+        states[f"{name} only"] = "incidence" if k in ending else "failed_alone", k
+    if len(ending) < 2:
+        states["both"] = ("failed_second", ending[0]) if ending else ("failure", "parallel")
+    return states
 
 
 def members_behind(request: Request, names: tuple[str, str]) -> list[int]:
     """Those whose covariates the answers rest on."""
     of, *others = _subjects(request, names)
     states = (request.ages, request.partner_failed, request.partner_survived)
-    is_alone = not others and all(each is None for each in states)
+    is_alone = not others and all(each is None for each in states) and request.what != "incidence"
     return [of] if is_alone and isinstance(of, int) else [0, 1]
 
 
@@ -128,7 +151,7 @@ def _rows(labels: Any, ages: list[np.ndarray], free: bool) -> pd.Index:
 
 def _at_limits(spec: Specification, question: Question) -> np.ndarray:
     """The pairs whose answer rests on a rate that has run to zero or infinity."""
-    names = [k.location for k in spec.model.members if question.of in (k.column, *SYSTEMS)]
+    names = [k.location for k in spec.model.members if k.column in question.members]
     limits = [question.places[name].limit != 0 for name in names if name in question.places]
     return np.any([np.zeros(len(question.ages), bool), *limits], axis=0)
 
@@ -152,12 +175,17 @@ def prediction_table(
     weights = counts_of(sample, request.newdata)
     doubts += extrapolation(sample, request.newdata, members_behind(request, sample.names)).warnings
     if (naming := rows_naming(sample, request.newdata)) is not None:
-        asked = _OF_BOTH.get(request.what, request.of)
+        asked = "series" if quantity == "incidence" else _OF_BOTH.get(request.what, request.of)
         require_own_members(sample, naming, asked, spec.shared)
-    if naming is None or len(subjects) == 1:
-        naming = np.ones((len(subjects), 1), bool)
-    free, parts = request.newdata is None and not places, []
-    for of, own in zip(subjects, naming, strict=True):
+    heading, series = "member", [(quantity, of) for of in subjects]
+    names = list(sample.names)
+    if quantity == "states":
+        states = states_of(sample)
+        heading, names, series = "state", list(states), list(states.values())
+    if naming is None or len(subjects) == 1 or quantity == "incidence":
+        naming = np.ones((len(series), 1), bool)
+    free, parts, questions = request.newdata is None and not places, [], []
+    for (quantity, of), own in zip(series, naming, strict=True):
         ages = _ages(request, Labels(None if free else pd.Index(labels)), of)
         rows = _rows(labels, ages, free)
         by_pair = np.column_stack([np.broadcast_to(each, len(rows)) for each in ages])
@@ -169,6 +197,7 @@ def prediction_table(
         question = Question(
             quantity, of, at, places, by_pair, failed, bool(request.average), counts
         )
+        questions.append(question)
         found = answer(question).reshape(3, -1, len(at))
         if (limited := _at_limits(spec, question)).any():
             doubts.append(
@@ -181,12 +210,17 @@ def prediction_table(
     if request.average:
         rows, naming = pd.Index(["average"]), np.asarray(naming.any(axis=1, keepdims=True))
     estimate, lower, upper, beyond = np.stack(parts, axis=2).reshape(4, -1)
-    table: dict[str, Any] = {"row": rows.to_flat_index().repeat(len(subjects) * len(at))}
-    if len(subjects) == 2:
-        table["member"] = np.tile(np.repeat(sample.names, len(at)), len(rows))
-    table["at"] = np.tile(at, len(rows) * len(subjects))
+    table: dict[str, Any] = {"row": rows.to_flat_index().repeat(len(series) * len(at))}
+    if len(series) > 1:
+        table[heading] = np.tile(np.repeat(names, len(at)), len(rows))
+    table["at"] = np.tile(at, len(rows) * len(series))
     table |= {"estimate": estimate, "lower": lower, "upper": upper}
-    wanted = np.broadcast_to(naming.T, (len(rows), len(subjects))).repeat(len(at))
+    wanted = np.broadcast_to(naming.T, (len(rows), len(series))).repeat(len(at))
+    if sample.terminal.members and heading != "state":
+        meanings = [meaning_of(sample, each.quantity, each.of) for each in questions]
+        table["meaning"] = np.tile(np.repeat(meanings, len(at)), len(rows))
+        if any(is_latent(sample, each.quantity, each.of) for each in questions):
+            doubts += unidentified(spec, sample, "these figures")
     if spec.splines:
         table["extrapolated"] = beyond > 0
     if count := np.count_nonzero(beyond[wanted]):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._progress import progress
+from .._warning import warn
 from ..data import as_numbers
 from ..estimation import (
     FitRecord,
@@ -24,18 +25,17 @@ from ..uncertainty import (
     HypothesisTest,
     Interval,
     TargetLike,
-    if_censoring_is_informative,
     independence_test,
     intervals,
     joint_test,
     joint_test_caveats,
     margin_tests,
     nested_test,
+    unidentified,
     usual_targets,
     wald_coefficients,
 )
 from ._storage import read_fit, to_json_values, write_fit
-from ._warning import warn
 from ._wording import Wording
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 
     from ..distributions import AFCDistribution
     from ..uncertainty import Band, Question, Region
+    from ._predict import Request
 
 
 class FitResult:
@@ -70,6 +71,8 @@ class FitResult:
         X's and Y's, as times; empty but for a spline.
     censored, upper, entry, weights
         As in `Pairs`; None if they say nothing.
+    terminal
+        Whose failure ends the follow-up, as declared or recognised: "x", "y", "both" or "none".
 
     Examples
     --------
@@ -87,7 +90,7 @@ class FitResult:
         self.formula = {name: record.sample.effects[name].formula.text for name, _ in spec.slopes}
         sample = record.sample
         self.xy, self.censored, self.names = sample.lower_ends, sample.censored, sample.names
-        self.upper = sample.upper
+        self.upper, self.terminal = sample.upper, sample.terminal.name
         self.entry, self.weights, self.n = sample.entry, sample.weights, sample.size
         self._regions: dict[float, Region] = {}
         self.params, self.se, self.at_boundary = record.params, record.se, record.at_boundary
@@ -165,7 +168,8 @@ class FitResult:
         """For each pair and member, from its own fitted margin.
 
         Hazards count from the pair's entry, and within a censoring interval the expected one stands
-        for the time's.
+        for the time's. A member that its partner's failure censors has its cause-specific hazard,
+        that is, the one it has while both work.
 
         Parameters
         ----------
@@ -189,13 +193,7 @@ class FitResult:
         """
         from ._tables import residual_table
 
-        table = residual_table(self._record, kind)
-        self._warn_of_informative_censoring("residuals")
-        return table
-
-    def _warn_of_informative_censoring(self, results: str) -> None:
-        if self._wording.terminal:
-            warn(if_censoring_is_informative(self._record.sample, results))
+        return residual_table(self._record, kind)
 
     def predict(
         self,
@@ -221,6 +219,8 @@ class FitResult:
             "survival", "failure", "hazard", "quantile", "median", "mean", or a B life such as
             "B10". "series" and "parallel" stand for those systems' survival. "cross_ratio" is the
             factor on one member's hazard if the other has just failed, over that if it still works.
+            "incidence" is the chance that a member has failed, and before its partner. "states" is
+            the chance that neither has failed, one only or both; a terminal failure is final.
         at
             Times; or probabilities for "quantile".
         newdata
@@ -247,6 +247,8 @@ class FitResult:
         DataFrame
             A tidy table of `row`, `at`, `estimate`, `lower` and `upper`, in the order of `newdata`.
             With a spline, `extrapolated` marks the answers that rest on times beyond its last knot.
+            With a terminal failure, `meaning` tells what can be seen, such as "failed first", from
+            a member's life if its partner were removed.
 
         Examples
         --------
@@ -257,10 +259,27 @@ class FitResult:
         0    0  1.0      0.61   0.41   0.75
         1    0  2.0      0.37   0.17   0.57
         """
-        from ..uncertainty import Region, predictions  # here, as a fit alone needs neither
-        from ._predict import Request, prediction_table
+        from ._predict import Request
 
-        fit, doubts = self._record, list[str]()
+        request = Request(what, at, newdata, of, ages, partner_failed, partner_survived, average)
+        doubts = list[str]()
+        table = self._predictions(request, level, method, replicates, seed, doubts)
+        warn(dict.fromkeys(doubts))
+        return table
+
+    def _predictions(
+        self,
+        request: "Request",
+        level: float | None,
+        method: str | None,
+        replicates: int,
+        seed: int,
+        doubts: list[str],
+    ) -> "pd.DataFrame":
+        from ..uncertainty import Region, predictions  # here, as a fit alone needs neither
+        from ._predict import prediction_table
+
+        fit = self._record
 
         @cache
         def band() -> "Band | None":
@@ -273,10 +292,63 @@ class FitResult:
         def answer(question: "Question") -> np.ndarray:
             return predictions(fit, question, band())
 
-        request = Request(what, at, newdata, of, ages, partner_failed, partner_survived, average)
-        table = prediction_table(
+        return prediction_table(
             fit.spec, fit.sample, fit.estimates.coefficients, request, answer, doubts
         )
+
+    @progress("Predicting")
+    def sensitivity(
+        self,
+        what: str,
+        at: Any = None,
+        newdata: Any = None,
+        level: float | None = 0.95,
+        *,
+        kendall_taus: Any = None,
+        link: Any = None,
+        method: str | None = None,
+        replicates: int = 999,
+        seed: int = 0,
+        **options: Any,
+    ) -> "pd.DataFrame":
+        """A prediction at each of several assumed values of Kendall's tau, refitted at each.
+
+        First failures alone cannot show the dependence. This shows how much it matters.
+
+        Parameters
+        ----------
+        what, at, newdata, level, method, replicates, seed, **options
+            As in `predict`.
+        kendall_taus
+            Values between -1 and 1; by default -0.25, 0, 0.25, 0.5 and 0.75.
+        link
+            The copula to assume: by default the fit's own without slowing, or else "frailty".
+
+        Returns
+        -------
+        DataFrame
+            `predict`'s table for each `kendall_tau`, with that fit's `loglik`.
+
+        Examples
+        --------
+        >>> from afc_jax import fit
+        >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
+        >>> result.sensitivity("parallel", at=5, kendall_taus=[-0.5, 0]).kendall_tau.tolist()
+        [-0.5, 0.0]
+        """
+        from ._predict import Request
+        from ._sensitivity import refits, sensitivity_table
+
+        request, doubts = Request(what, at, newdata, **options), list[str]()
+
+        def predict(fit: FitRecord) -> "pd.DataFrame":
+            table = FitResult(fit)._predictions(request, level, method, replicates, seed, doubts)
+            for answered in unidentified(fit.spec, fit.sample, "these figures"):
+                doubts[:] = [each for each in doubts if each != answered]
+            return table
+
+        table = sensitivity_table(refits(self._record, kendall_taus, link), predict, doubts)
+        table.attrs["what"] = what
         warn(dict.fromkeys(doubts))
         return table
 
@@ -498,7 +570,8 @@ class FitResult:
         """
         test = independence_test(self._record, replicates, seed)
         warn(self._wording.blind_spot)
-        self._warn_of_informative_censoring("the tests")
+        spec = self._record.spec.with_dependence("any")
+        warn(unidentified(spec, self._record.sample, "the test's statistic and p-value"))
         return test
 
     @progress("Testing")
@@ -530,8 +603,9 @@ class FitResult:
         if not isinstance(other, FitResult):
             raise TypeError(f"Give another result of `fit`, not {type(other).__name__}.")
         test = nested_test(self._record, other._record, replicates, seed)
-        if test.replicates:
-            self._warn_of_informative_censoring("bootstrap p-values")
+        for fit in (self._record, other._record):
+            if fit.spec.profiled and fit.df == max(self.df, other.df):
+                warn(unidentified(fit.spec, fit.sample, "the test's statistic and p-value"))
         return test
 
     @progress("Testing")
@@ -539,6 +613,8 @@ class FitResult:
         """Anderson-Darling tests of X's and of Y's family, each fitted alone.
 
         With late entry they rest on the whole fit, as a partner's entry tells of a member's life.
+        So they do with a terminal failure. A member that it censors is then tested by its
+        incidence, beside Aalen and Johansen's estimate.
 
         Parameters
         ----------
@@ -557,9 +633,7 @@ class FitResult:
         >>> [test.hypothesis for test in result.test_margins(replicates=99)]
         ['x is exponential', 'y is exponential']
         """
-        tests = margin_tests(self._record, replicates, seed)
-        self._warn_of_informative_censoring("the tests")
-        return tests
+        return margin_tests(self._record, replicates, seed)
 
     @progress("Testing")
     def test_joint(self, *, replicates: int = 499, seed: int = 0) -> HypothesisTest:
@@ -584,7 +658,6 @@ class FitResult:
         """
         test = joint_test(self._record, replicates, seed)
         warn(joint_test_caveats(self._record))
-        self._warn_of_informative_censoring("the tests")
         return test
 
     @progress("Computing")
@@ -599,7 +672,7 @@ class FitResult:
     def to_dict(self) -> dict[str, Any]:
         """The findings as strict JSON values: "inf" for an infinity and None for NaN."""
         return self._saved_findings() | to_json_values(
-            {"tail_dependence": self.tail_dependence._asdict()}
+            {"tail_dependence": self.tail_dependence._asdict(), "terminal": self.terminal}
         )
 
     def _saved_findings(self) -> dict[str, Any]:

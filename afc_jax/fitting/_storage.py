@@ -14,19 +14,19 @@ import numpy as np
 from .. import __version__
 from .._output import write_text
 from .._progress import show_now
-from ..data import Observation, Sample, checked_sample
+from .._warning import warn
+from ..data import Observation, Sample, checked_sample, with_declared_terminal, with_terminal
 from ..estimation import Estimates, FitRecord, Specification
 from ..model import Model
 from ._stored_definitions import described, require_same_law, stored_parts, with_classes
 from ._stored_findings import require_findings
 from ._stored_values import NULL, NUMBER, entries, flags, items, numbers, part
-from ._warning import warn
 
 FORMAT, VERSION = "afc_jax.fit", 3
 # The coefficients that version 1 stored for every model.
 _VERSION_1_NAMES = ["alpha", "lam", "gamma", "nu", "tau"]
 #: The parts that are null where they would say nothing. "has" lists the others.
-_OPTIONAL = ("censored", "upper", "entry", "weights", "labels", "covariates")
+_OPTIONAL = ("censored", "upper", "entry", "weights", "labels", "covariates", "declared")
 # About a second's work for json.
 _MANY_ROWS, _MANY_BYTES = 300_000, 20_000_000
 _MOST_NESTED = 20
@@ -68,7 +68,9 @@ def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[
     data = {"xy": sample.lower_ends, "censored": sample.censored, "entry": sample.entry}
     data |= {"upper": sample.upper, "weights": sample.weights}
     record |= to_json_values({"estimates": estimates, "sign_chosen": fit.spec.sign_chosen, **data})
-    record |= {"labels": None, "covariates": None, "effects": {}}
+    record |= {"labels": None, "covariates": None, "effects": {}, "declared": None}
+    if (terminal := sample.terminal).is_declared:
+        record["declared"] = {"terminal": terminal.name, "remark": terminal.remark}
     if fit.sample.labels is not None:
         from ._stored_covariates import to_stored  # here, as bare arrays need no pandas
 
@@ -95,6 +97,7 @@ def _from_version_2(record: dict[str, Any]) -> dict[str, Any]:
 
         upgrade_version_2(record)
     record = {"labels": None, "covariates": None, "effects": {}, "sign_chosen": False} | record
+    record["declared"] = None
     return record | {"has": _optional_parts(record)}
 
 
@@ -108,6 +111,13 @@ def _specification(record: dict[str, Any], model: Model | None) -> Specification
     return replace(spec, sign_chosen=part(record, "sign_chosen", bool))
 
 
+def _with_declarations(sample: Sample, declared: dict[str, Any]) -> Sample:
+    # A member's own name could be "x" or "y" too.
+    unnamed = sample._replace(names=("x", "y"))
+    terminal = with_declared_terminal(unnamed, part(declared, "terminal", str)).terminal
+    return sample._replace(terminal=terminal._replace(remark=part(declared, "remark", str)))
+
+
 def _sample(record: dict[str, Any], spec: Specification) -> Sample:
     if (has := items(record, "has", str)) != _optional_parts(record):
         raise ValueError("it does not hold the parts that 'has' lists")
@@ -118,6 +128,9 @@ def _sample(record: dict[str, Any], spec: Specification) -> Sample:
     shapes = {"upper": xy.shape, "entry": xy.shape, "weights": xy.shape[:1]}
     observed = {k: numbers(record, k, shapes[k], finite=False) for k in shapes if k in has}
     sample = checked_sample(xy, censored, names=names, observation=Observation(**observed))
+    if "declared" in has:
+        sample = _with_declarations(sample, part(record, "declared", dict))
+    sample = with_terminal(sample)
     entries(record, "effects", entries(record, "formula", None, str), dict)
     if "labels" in has or "covariates" in has:
         from ._stored_covariates import from_stored

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..estimation import FitRecord, Terms, cumulative_hazards
+from ..estimation import FitRecord, Terms
 from ..kernels import in_float64
-from ..uncertainty import wald_coefficients
+from ..uncertainty import residual_hazards, wald_coefficients
 
 RESIDUALS = ("deviance", "martingale", "cox_snell", "normal")
 
@@ -29,7 +29,7 @@ def coefficient_table(fit: FitRecord, level: float = 0.95) -> pd.DataFrame:
 def residual_table(fit: FitRecord, kind: str) -> pd.DataFrame:
     if kind not in RESIDUALS:
         raise ValueError(f"Unknown residuals {kind!r}. Choose from {', '.join(RESIDUALS)}.")
-    hazards, failed = cumulative_hazards(fit), ~fit.sample.flags
+    hazards, failed = residual_hazards(fit), ~fit.sample.flags
     excess = failed - hazards
     if kind == "deviance":
         values = np.sign(excess) * np.sqrt((-2 * (excess + special.xlogy(failed, hazards))).clip(0))

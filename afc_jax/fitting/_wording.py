@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data import Sample, terminal_members, with_survivors_counted
+from ..data import Sample, with_survivors_counted
 from ..estimation import FLAT, TIGHT, FitRecord, Terms, adjusted_sample, kendall_of, tails_of
 from ..kernels import in_float64, select_rows
 from ..model import TailDependence
@@ -15,9 +15,10 @@ from ..uncertainty import (
     association,
     double_failures,
     exceeded_reach,
-    if_censoring_is_informative,
+    meaning_of,
     sample_kendall,
     stopped_follow_up,
+    unidentified,
 )
 from ._summary import coefficient_lines, knot_lines, parameter_lines
 
@@ -68,11 +69,6 @@ class Wording:
         return with_survivors_counted(self._fit.sample)
 
     @cached_property
-    def terminal(self) -> tuple[int, ...]:
-        """The members whose failure ends the other's follow-up."""
-        return terminal_members(self._counted)
-
-    @cached_property
     @in_float64
     def _sample(self) -> Sample:
         """Covariates that move both members would pass for dependence."""
@@ -80,8 +76,7 @@ class Wording:
 
     @cached_property
     def _association(self) -> Association:
-        """Ranks take a member that its partner censored for one that fails with it."""
-        return Association(0.0, math.inf, math.inf) if self.terminal else association(self._sample)
+        return association(self._sample)
 
     @cached_property
     def _quoted_kendall(self) -> str:
@@ -207,24 +202,30 @@ class Wording:
         )
 
     @property
-    def _competing_risks(self) -> str:
-        pattern = stopped_follow_up(self._fit.sample, self.terminal)
-        if self._fit.spec.is_independent:
-            meaning = (
-                "This fit takes that censoring for independent, so it is biased if the members are "
-                "dependent"
+    def _on_the_terminal(self) -> str:
+        spec, sample = self._fit.spec, self._fit.sample
+        text = f"{stopped_follow_up(sample)}."
+        if not sample.terminal.is_declared:
+            text += " The data show that pattern; if it is mere chance, give terminal='none'."
+        latent = "each member's life if the other were removed"
+        if sample.terminal.hides_second_failures:
+            figures = f"Kendall's tau, the parameters and {latent}"
+            return f"{text} {unidentified(spec, sample, figures)[0]}"
+        if len(members := sample.terminal.members) == 1:
+            latent = (
+                f"{sample.names[1 - members[0]]}'s life {meaning_of(sample, '', 1 - members[0])}"
             )
-        elif len(self.terminal) == 2:
-            meaning = (
-                "Such data cannot tell dependence from the form of the margins, so the dependence "
-                "and each member's own life hold only if both families are right"
-            )
-        else:
-            meaning = "The estimates hold if the model is right"
-        return (
-            f"{pattern}. {meaning}. Tests, bootstrap intervals, residuals and Kaplan-Meier curves "
-            "assume independent censoring, so they cannot check it."
-        )
+        text += f" The parameters describe {latent}; the chance of failing first is the incidence."
+        if spec.is_independent:
+            text += " This fit is biased if the members are dependent."
+        return text
+
+    @property
+    def _warns_of_the_terminal(self) -> bool:
+        """Otherwise a note will do: the user has declared it, and the fit is right for it."""
+        terminal, spec = self._fit.sample.terminal, self._fit.spec
+        is_unsound = spec.profiled if terminal.hides_second_failures else spec.is_independent
+        return bool(terminal.members and (is_unsound or not terminal.is_declared))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -236,6 +237,12 @@ class Wording:
                 "on one curve, so the fit did not converge. Do not rely on the estimates. Small "
                 "samples and tied times do this to a slowed copula: use "
                 f"link={fit.model.link.unslowed.name!r}."
+            )
+        elif self._theta_runs_away and fit.sample.terminal.hides_second_failures:
+            messages.append(
+                f"theta runs away to {self._end_of_theta}, so the fit did not converge. First "
+                "failures alone often do this. Do not rely on the estimates; fix kendall_tau, or "
+                "use dependence='none'."
             )
         elif self._theta_runs_away:
             messages.append(
@@ -263,8 +270,8 @@ class Wording:
             )
         if fit.model.definitions and (fault := fit.model.fault(fit.values)):
             messages.append(f"Do not rely on this fit. {fault}")
-        if self.terminal:
-            messages.append(self._competing_risks)
+        if self._warns_of_the_terminal:
+            messages.append(self._on_the_terminal)
         messages += self._infinite_terms()
         messages += self._ridge
         if wrong_sign := bool(self._sides) and self._has_other_sign(self._sides):
@@ -330,7 +337,7 @@ class Wording:
         left = tuple(note for note in self.shortcomings if note not in (*infinite, *self._ridge))
         if infinite:
             left += ("A group has no events, so its prior alone limits how low its rate is.",)
-        return (*left, *if_censoring_is_informative(self._counted, "predictive checks"))
+        return left
 
     def _where(self, *names: str) -> str:
         return " at the mean covariates" if any(map(self._fit.spec.varies, names)) else ""
@@ -338,14 +345,24 @@ class Wording:
     @property
     def _lacks_double_failures(self) -> bool:
         sample = self._counted
-        if not self._fit.spec.has_rare_failures or self.terminal or double_failures(sample):
+        if (
+            not self._fit.spec.has_rare_failures
+            or sample.terminal.members
+            or double_failures(sample)
+        ):
             return False
         x_failures, y_failures = map(sample.counted, ~sample.flags.T)
         return x_failures * y_failures < 2 * sample.size
 
+    @property
+    def remarks_on_the_terminal(self) -> tuple[str, ...]:
+        terminal = self._fit.sample.terminal
+        is_unsaid = terminal.members and not self._warns_of_the_terminal
+        return tuple(filter(None, [self._on_the_terminal if is_unsaid else "", terminal.remark]))
+
     def _remarks(self) -> tuple[str, ...]:
         """What the fit assumes against the data, and why a standard error is missing."""
-        fit, tau, notes = self._fit, self._tau, []
+        fit, tau, notes = self._fit, self._tau, list(self.remarks_on_the_terminal)
         if fit.spec.is_independent and self._association.sign:
             notes.append(f"{self._correlated}, which holding tau at 0 leaves out.")
         if fit.spec.profiled and self._lacks_double_failures:
@@ -452,7 +469,9 @@ class Wording:
                 else f"{self.kendall_tau:.3f}"
             )
             shapes = [name for each in self._model.members for name in each.names[1:]]
-            return f"The fit has {kind} dependence: Kendall's tau {size}{self._where(*shapes)}."
+            line = f"The fit has {kind} dependence: Kendall's tau {size}{self._where(*shapes)}."
+            is_unseen = self._fit.sample.terminal.hides_second_failures
+            return f"{line} First failures cannot confirm it." if is_unseen else line
         if not self._sides:
             return "The fit holds tau at 0."
         name = self._fit.spec.profiled or self._fit.spec.strength

@@ -11,6 +11,7 @@ from ._effects import coefficients, curves, residuals
 from ._hazard import hazard
 from ._margins import marginal, probability, qq
 from ._profile import profile
+from ._risks import incidence, sensitivity, states
 from ._survival import conditional_survival, joint_survival
 
 __all__ = [
@@ -20,10 +21,13 @@ __all__ = [
     "density",
     "gallery",
     "hazard",
+    "incidence",
     "joint_survival",
     "marginal",
     "probability",
     "profile",
     "qq",
     "residuals",
+    "sensitivity",
+    "states",
 ]

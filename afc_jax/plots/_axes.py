@@ -10,9 +10,9 @@ from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 from ..data import Sample
 from ..distributions import AFCDistribution
 from ..estimation import FitRecord, adjusted_sample, distribution_at
-from ..fitting import FitResult, record_of, warn
+from ..fitting import FitResult, record_of
 from ..kernels import in_float64
-from ..uncertainty import if_censoring_is_informative
+from ..uncertainty import stopped_follow_up
 
 MODEL, DATA, CENSORED = "#c4442d", "#2f6690", "#d98e04"
 MAX_POINTS = 5000
@@ -44,14 +44,22 @@ def at_mean_covariates(result: object) -> tuple[Sample, AFCDistribution, str]:
     return adjusted_sample(fit), distribution_at(fit.model, fit.values), remark
 
 
-def warn_of_informative_censoring(result: object, column: int | None = None) -> None:
-    """For a plot that shows one member, or both, as the data give them without a model."""
-    sample = require_fit(result).sample
-    warn(if_censoring_is_informative(sample, "the curves of the data alone", column))
+def require_both_lives(result: object) -> None:
+    """For a plot that shows the joint law as the data give it without a model."""
+    if (sample := require_fit(result).sample).terminal.members:
+        raise ValueError(
+            f"{stopped_follow_up(sample)}, so the data alone do not show the two lives together. "
+            "Check the fit with plots.incidence, and see what it predicts with plots.states."
+        )
 
 
-def legend(ax: Axes) -> None:
-    for text in ax.legend(fontsize="small").get_texts():
+def last_time(fit: FitRecord) -> float:
+    """Of the data, as far as a spline's last knot."""
+    return float(min([fit.sample.times.max(), *(knots[-1] for knots in fit.knots if knots)]))
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    for text in ax.legend(fontsize="small", **options).get_texts():
         text.set(**_LITERAL)
 
 

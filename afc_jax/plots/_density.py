@@ -130,6 +130,8 @@ def density(
         title, n = f"{fit.spec.label}, AIC {fit.aic:.1f}", fit.sample.size
         if n > _axes.MAX_POINTS:
             title += f" (at most {_axes.MAX_POINTS:,} of {n:,} rows)"
+        if sample.terminal.members:
+            title += "; if no failure ended the follow-up"
         if remark:
             title += f"; {remark}"
     _axes.label(ax, *(sample.names if sample else ("x", "y")), title)

@@ -11,12 +11,14 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from .._progress import progress
 from ..data import column_number, listed
 from ..estimation import FitRecord, Terms, covariates_of
-from ..fitting import FitResult, rows_naming, wording_of
+from ..fitting import CURVES, FitResult, rows_naming, wording_of
+from ..uncertainty import meaning_of
 from . import _axes
 
 _MOST_CURVES = 12
 _STYLES = ("-", "--")
 _MEANS = 8
+_QUANTITIES = {"series": "both work", "parallel": "at least one works", "incidence": "failed first"}
 
 
 def _row_names(fit: FitRecord, newdata: Any, rows: Sequence[Any]) -> list[str]:
@@ -72,13 +74,10 @@ def curves(
     ['x', 'y']
     """
     fit = _axes.require_fit(result)
-    if what not in ("survival", "failure", "hazard", "quantile", "series", "parallel"):
-        raise ValueError(
-            f"{what!r} is no curve. Choose survival, failure, hazard, quantile, series or parallel."
-        )
+    if what not in CURVES:
+        raise ValueError(f"{what!r} is no curve. Choose from {listed(CURVES)}.")
     if at is None:
-        last = min((knots[-1] for knots in fit.knots if knots), default=np.inf)
-        times = fit.sample.times[fit.sample.times > 0].clip(max=last)
+        times = fit.sample.times[fit.sample.times > 0].clip(max=_axes.last_time(fit))
         at = (
             np.geomspace(times.min(), times.max(), 100) if log else np.linspace(0, times.max(), 101)
         )
@@ -98,6 +97,7 @@ def curves(
     points, *columns = (
         table[k].to_numpy().reshape(shape) for k in ("at", "estimate", "lower", "upper")
     )
+    meanings = np.reshape(np.asarray(table.get("meaning", [""] * len(table))), shape)
     if len(points) > _MOST_CURVES:
         raise ValueError(
             f"{len(points)} rows are too many curves. Give at most {_MOST_CURVES} as newdata, or "
@@ -114,7 +114,8 @@ def curves(
             (each[row, k, order] for each in columns),
         )
         colour, style = (f"C{k}", "-") if len(points) == 1 else (f"C{row}", _STYLES[k])
-        label = ", ".join(filter(None, (members[k], names[row])))
+        latent = meanings[row, k, 0] if meanings[row, k, 0].startswith("if ") else ""
+        label = ", ".join(filter(None, (members[k], latent, names[row])))
         ax.plot(x, estimate, style, color=colour, label=label.lstrip("_"))
         ax.fill_between(x, lower, upper, color=colour, alpha=0.15, linewidth=0)
     ax.set(
@@ -123,13 +124,11 @@ def curves(
     )
     ax.set_ylim(0, None if what in ("hazard", "quantile") else 1.02)
     since = "time from the present age" if options.get("ages") is not None else "time"
-    quantity = {"series": "both work", "parallel": "at least one works", "quantile": since}.get(
-        what, what
-    )
+    quantity = {**_QUANTITIES, "quantile": since}.get(what, what)
     subject = "" if options.get("of") is None else f" of {options['of']}"
     title = f"{100 * level:g}% intervals at each point" if level else ""
     _axes.label(ax, "share failed" if what == "quantile" else since, quantity + subject, title)
-    if len(points) * len(members) > 1:
+    if len(points) * len(members) > 1 or latent:
         _axes.legend(ax)
     return ax
 
@@ -202,7 +201,10 @@ def coefficients(
         meaning = "hazard ratio" + (meanings[0].removeprefix("hazard") if alone else "")
     elif ratios.any():
         meaning += " (on a hazard, the hazard ratio)"
-    _axes.label(ax, meaning, "", f"{100 * level:g}% intervals")
+    title = f"{100 * level:g}% intervals"
+    for k in filter(fit.sample.terminal.censors, range(2)):
+        title += f"; {fit.sample.names[k]} {meaning_of(fit.sample, '', k)}"
+    _axes.label(ax, meaning, "", title)
     return ax
 
 

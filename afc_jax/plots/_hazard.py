@@ -4,9 +4,28 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._progress import progress
-from ..data import column_number, smoothed_hazard
+from ..data import Sample, column_number, first_failures, smoothed_hazard
 from ..fitting import FitResult
+from ..kernels import in_float64
 from . import _axes
+from ._unaided import FirstToFail
+
+
+@in_float64
+def _cause_specific(result: FitResult, column: int, ax: Axes, log: bool | None) -> Axes:
+    own, sample = FirstToFail(result, column), _axes.require_fit(result).sample
+    first = first_failures(sample)
+    ends, entry = (each[:, None].repeat(2, axis=1) for each in (first.time, first.entry))
+    together = Sample(ends, first.causes == 0, sample.names, entry=entry, weights=sample.weights)
+    times, smoothed = smoothed_hazard(together.trimmed(), column)
+    before, after = own.expected(np.outer([0.99, 1.01], times))[0]
+    ax.plot(times, smoothed, "--", color=_axes.DATA, label="data alone, smoothed")
+    ax.plot(times, (after - before) / (0.02 * times), color=_axes.MODEL, label="fitted")
+    _axes.set_scale(ax, "x", times, _axes.wants_log(own.times, log))
+    ax.set_ylim(0)
+    _axes.label(ax, own.name, "hazard while both work", own.given)
+    _axes.legend(ax)
+    return ax
 
 
 @progress("Plotting")
@@ -21,6 +40,7 @@ def hazard(
     """A member's fitted hazard with its band, over a smoothed estimate that needs no model.
 
     With covariates both are those of all the pairs together. The smoothing lowers a sharp peak.
+    A member that its partner's failure censors has its hazard while both work, without a band.
 
     Parameters
     ----------
@@ -49,7 +69,8 @@ def hazard(
     """
     fit = _axes.require_fit(result)
     member = fit.model.members[column_number(fit.sample.names, column)]
-    _axes.warn_of_informative_censoring(result, member.column)
+    if fit.sample.terminal.censors(member.column):
+        return _cause_specific(result, member.column, _axes.axes_or_new(ax), log)
     times, smoothed = smoothed_hazard(fit.sample, member.column)
     fitted = result.predict(
         "hazard", times, level=level, of=member.column, average=bool(fit.spec.slopes)

@@ -9,7 +9,8 @@ from ..estimation import member_log_times
 from ..fitting import FitResult
 from ..kernels import in_float64
 from . import _axes
-from ._unaided import Column, draw_survival
+from ._risks import incidence
+from ._unaided import Column, as_seen, draw_survival
 
 _PERCENTS = np.array(
     [*10.0 ** np.arange(-7, 0), 1, 2, 5, 10, 20, 30, 50, 70, 80, 90, 95, 99, 99.9, 99.99]
@@ -22,7 +23,8 @@ def marginal(
     result: FitResult, column: int | str = "x", ax: Axes | None = None, *, log: bool | None = None
 ) -> Axes:
     """A column's fitted density over its histogram. For incomplete data, its survival over
-    Kaplan and Meier's estimate, or where failures lie in intervals over Turnbull's.
+    Kaplan and Meier's estimate, or where failures lie in intervals over Turnbull's. For a member
+    that its partner's failure censors it is `incidence`.
 
     Parameters
     ----------
@@ -47,8 +49,8 @@ def marginal(
     >>> marginal(result, "y").get_ylabel()
     'density'
     """
-    own = Column(result, column)
-    _axes.warn_of_informative_censoring(result, own.number)
+    if not isinstance(own := as_seen(result, column), Column):
+        return incidence(result, column, ax, log=log)
     ax, log = _axes.axes_or_new(ax), _axes.wants_log(own.times, log)
     points = _axes.span(own.times, log)
     if own.is_complete:
@@ -76,6 +78,8 @@ def qq(
 ) -> Axes:
     """A column's failures against fitted quantiles, at Kaplan-Meier or Turnbull positions.
 
+    For a member that its partner's failure censors, they are those of its incidence.
+
     Parameters
     ----------
     result
@@ -99,8 +103,7 @@ def qq(
     >>> qq(result).get_xlabel()
     'fitted exponential quantile'
     """
-    own = Column(result, column)
-    _axes.warn_of_informative_censoring(result, own.number)
+    own = as_seen(result, column)
     times, hazards = own.positions()
     fitted = own.fitted_times(hazards)
     both = np.append(fitted, times if times.size else own.times)
@@ -111,7 +114,8 @@ def qq(
     ax.scatter(fitted, times, s=12, c=_axes.DATA, linewidths=0, rasterized=True)
     for which in "xy":
         _axes.set_scale(ax, which, points, log)
-    _axes.label(ax, f"fitted {own.member.margin.label} quantile", own.name, own.given)
+    law = own.member.margin.label if isinstance(own, Column) else "incidence's"
+    _axes.label(ax, f"fitted {law} quantile", own.name, own.given)
     return ax
 
 
@@ -120,7 +124,8 @@ def qq(
 @np.errstate(all="ignore")
 def probability(result: FitResult, column: int | str = "x", ax: Axes | None = None) -> Axes:
     """A probability plot: the share failed against log time, on paper that makes the fitted margin
-    a straight line. The points are at Kaplan-Meier or Turnbull positions.
+    a straight line. The points are at Kaplan-Meier or Turnbull positions. For a member that its
+    partner's failure censors, they and the line show its incidence, which bends on that paper.
 
     Parameters
     ----------
@@ -143,12 +148,10 @@ def probability(result: FitResult, column: int | str = "x", ax: Axes | None = No
     >>> probability(result).get_ylabel()
     'percent failed, on exponential paper'
     """
-    own, values = Column(result, column), _axes.require_fit(result).values
-    _axes.warn_of_informative_censoring(result, own.number)
-    spent = -float(own.margin.log_survival(own.start))
+    own, values = as_seen(result, column), _axes.require_fit(result).values
 
     def heights(hazards: np.ndarray) -> np.ndarray:
-        return member_log_times(values, own.member, spent + hazards)
+        return member_log_times(values, own.member, own.spent + hazards)
 
     times, hazards = own.positions()
     ax, points = _axes.axes_or_new(ax), _axes.span(times if times.size > 1 else own.times, True)
@@ -167,6 +170,8 @@ def probability(result: FitResult, column: int | str = "x", ax: Axes | None = No
     ax.set_yticks(list(ticks.values()), list(ticks))
     ax.yaxis.set_minor_locator(NullLocator())
     ax.grid(linewidth=0.4, alpha=0.6)
-    _axes.label(ax, own.name, f"percent failed, on {own.member.margin.label} paper", own.given)
+    _axes.label(
+        ax, own.name, f"percent {own.failed}, on {own.member.margin.label} paper", own.given
+    )
     ax.legend(fontsize="small", loc="upper left")
     return ax

@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._progress import progress
+from .._warning import warn
 from ..fitting import FitResult
 from ..kernels import in_float64
-from ..uncertainty import Profile, check_level
+from ..uncertainty import Profile, check_level, unidentified
 from . import _axes
 
 
@@ -75,6 +76,8 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
         axis += " at the mean covariates"
     if fit.spec.theta and abs(float(fit.values["tau"])) == 1:
         axis = f"Kendall's tau, {axis}"
-    _axes.label(ax, axis, "profile log-likelihood")
+    warn(doubts := unidentified(fit.spec, fit.sample, "the profile and its interval"))
+    title = "from first failures, so it rests on the margins' form alone" if doubts else ""
+    _axes.label(ax, axis, "profile log-likelihood", title)
     ax.legend(fontsize="small", loc="lower center")
     return ax

@@ -53,8 +53,8 @@ def conditional_survival(
     >>> [line.get_label() for line in conditional_survival(result, at=[0, 5]).lines]
     ['all', '> 5']
     """
+    _axes.require_both_lives(result)
     own = Column(result, 1)
-    _axes.warn_of_informative_censoring(result)
     sample, xs = own.sample, own.sample.repeated(_axes.MAX_POINTS).times[:, 0]
     ax, log = _axes.axes_or_new(ax), _axes.wants_log(own.times, log)
     points, joint = _axes.span(own.times, log), None
@@ -111,8 +111,8 @@ def joint_survival(
     >>> joint_survival(result).get_title()
     'both survive'
     """
+    _axes.require_both_lives(result)
     sample, d, remark = _axes.at_mean_covariates(result)
-    _axes.warn_of_informative_censoring(result)
     ax, (*nodes, unaided) = _axes.axes_or_new(ax), data.joint_survival(sample)
     choices, start = log if isinstance(log, tuple) else (log, log), np.array([k[0] for k in nodes])
     logs = [_axes.wants_log(each, choice) for each, choice in zip(nodes, choices, strict=True)]

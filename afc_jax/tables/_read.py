@@ -11,6 +11,7 @@ from ..data import Pairs
 from ._account import Account, counted, quoted
 from ._assembly import assembled, chosen_members
 from ._body import open_sheet, read_body
+from ._causes import read_causes
 from ._cells import Column, Conventions
 from ._covariates import absent_cells, as_ids, as_members, as_numbers
 from ._formulas import covariate_values, find_covariates, lacking_rows
@@ -103,6 +104,21 @@ class _Reader:
             Written(columns[each.time], self._times[each.time], *map(self._times.get, each[1:3]))  # type: ignore[arg-type]
             for each in places
         ]
+        if self._study.cause:
+            assert places[0].status is not None
+            causes = read_causes(
+                columns[places[0].status],
+                self._study.members,
+                form,
+                self._conventions,
+                self._account,
+            )
+            return [
+                transformed(member_of(written[0], status, form), self._coordinates[0])._replace(
+                    name=name
+                )
+                for name, status in causes.items()
+            ]
         asked = {
             k: Asked(columns[each.status], bool(how.censored), needs_status(written[k], form))
             for k, (each, how) in enumerate(zip(places, self._coordinates, strict=True))
@@ -110,6 +126,11 @@ class _Reader:
         }
         found = read_statuses(list(asked.values()), form, self._conventions, self._account)
         statuses = dict(zip(asked, found, strict=True))
+        if len(places) > len({*self._roles.times}) and len(asked) == 2:  # called after their flags
+            written = [
+                each._replace(column=each.column._replace(name=asked[k].column.name))
+                for k, each in enumerate(written)
+            ]
         return [
             transformed(member_of(written[k], statuses.get(k), form), how)
             for k, how in enumerate(self._coordinates)
@@ -196,6 +217,7 @@ class _Reader:
             self._keep(chosen_members(self._columns[roles.member], self._study, account)[0])
         self._leave_out_rows_without_covariates()
         members = self._members()
+        ways = [ways[0], ways[-1]][: len(members)]
         keep = usable_rows(members, ways, self._lines, drop_nonpositive, account, self._ids)
         if not keep.any():
             raise ValueError(
@@ -204,7 +226,9 @@ class _Reader:
         self._keep(keep)
         others, arguments = self._other_columns()
         steps = [each.resolution * each.scale for each in (ways[0], ways[-1])]
-        pairs = assembled(members, others, keep, resolution=steps, **arguments)
+        pairs = assembled(
+            members, others, keep, resolution=steps, terminal=self._study.terminal, **arguments
+        )
         if not pairs.censored.any(axis=0).all():
             remark_on_unused_flags(self._sheet.layout, list(self._columns), ways, account)
         if roles.id is not None:
@@ -232,6 +256,6 @@ def read_pairs(
     drop_nonpositive: bool = False,
     study: Study = Study(),  # noqa: B008 (it cannot change)
 ) -> Table:
-    """From a file's bytes. `coordinates` are X's and Y's, or a long table's one."""
+    """From a file's bytes. `coordinates` are X's and Y's; or one, for a long table or causes."""
     check_request(coordinates, form)
     return _Reader(data, coordinates, form, study).table(drop_nonpositive)

@@ -23,13 +23,18 @@ class Coordinate(NamedTuple):
 
 
 class Study(NamedTuple):
-    """What concerns both members. `members` are X's and Y's values in the `member` column."""
+    """What concerns both members. `members` are X's and Y's values in the `member` column.
+
+    With a `cause` column, which holds them instead, both members have one column of times.
+    """
 
     id: str | None = None
     member: str | None = None
     members: tuple[str | None, str | None] = (None, None)
     weight: str | None = None
     formulas: Sequence[str] = ()
+    terminal: str | None = None
+    cause: str | None = None
 
 
 class Format(NamedTuple):

@@ -82,9 +82,13 @@ def find_roles(layout: Layout, coordinates: Sequence[Coordinate], study: Study) 
     shared = [place(name) for name in (study.id, study.member, study.weight)]
     # Both members may have one column in a role, but no column may have two roles.
     by_role = [{*role} - {None} for role in (*zip(*others, strict=True), *zip(shared))]
-    taken = [k for role in (times, *by_role) for k in role if k is not None]
+    own_times = times[:1] if study.terminal == "both" and times[0] == times[-1] else times
+    taken = [k for role in (own_times, *by_role) for k in role if k is not None]
     if len(set(taken)) < len(taken):
-        raise ValueError("One column was chosen for two roles. Give each option its own column.")
+        remedy = ", or --terminal both" if times[1:] and times[0] == times[1] is not None else ""
+        raise ValueError(
+            f"One column was chosen for two roles. Give each option its own column{remedy}."
+        )
     options = "--time" if len(coordinates) == 1 else "--x and --y"
     free = _inferred_times(layout, times.count(None), taken, options) if None in times else []
     members = [

@@ -3,9 +3,14 @@ from ._association import association as association
 from ._association import exceeded_reach as exceeded_reach
 from ._association import sample_kendall as sample_kendall
 from ._caveats import double_failures as double_failures
-from ._caveats import if_censoring_is_informative as if_censoring_is_informative
+from ._caveats import is_latent as is_latent
 from ._caveats import joint_test_caveats as joint_test_caveats
+from ._caveats import meaning_of as meaning_of
 from ._caveats import stopped_follow_up as stopped_follow_up
+from ._caveats import unidentified as unidentified
+from ._first_failures import expected_first_failures as expected_first_failures
+from ._first_failures import incidence_limits as incidence_limits
+from ._first_failures import residual_hazards as residual_hazards
 from ._hypotheses import HypothesisTest as HypothesisTest
 from ._hypotheses import independence_test as independence_test
 from ._hypotheses import joint_test as joint_test
@@ -18,7 +23,6 @@ from ._intervals import wald_coefficients as wald_coefficients
 from ._lives import SYSTEMS as SYSTEMS
 from ._lives import coincidences as coincidences
 from ._nested import nested_test as nested_test
-from ._prediction import QUANTITIES as QUANTITIES
 from ._prediction import Band as Band
 from ._prediction import Question as Question
 from ._prediction import Region as Region

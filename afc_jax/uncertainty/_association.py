@@ -9,10 +9,9 @@ import numpy as np
 from jax import Array
 
 from ..data import Sample, logs_of, rank_scores, thinned, turnbull
-from ..estimation import Rows, member_log_times
+from ..estimation import Rows, member_log_times, observed_like
 from ..margins import Exposure
 from ..model import LINKS, Model, Parameters, Values
-from ._scheme import observed_like
 
 #: Standard errors that make a finding: a false alarm in 2.3% of samples for each sign.
 _CLEAR = 2.0
@@ -60,6 +59,8 @@ def _association(sample: Sample) -> Association:
 
 def association(sample: Sample) -> Association:
     """From at most 65,536 rows."""
+    if sample.terminal.members:  # ranks take a member that was stopped for one that failed too
+        return Association(0.0, math.inf, math.inf)
     return _association(thinned(sample, _MOST_ROWS))
 
 
@@ -119,12 +120,7 @@ def _observed_like(sample: Sample, times: np.ndarray) -> Sample | None:
     if len(entered := np.delete(np.arange(size), waiting)) < size / 2:
         return None
     template, (log_x, log_y) = template.rows(entered), logs_of(drawn[:, None, entered])
-    rows = observed_like(template, Rows(log_x, log_y), [generator])
-    lower, upper = np.exp([rows.ends(0), rows.ends(1)])[:, :, 0].transpose(1, 2, 0)
-    censored = upper == np.inf
-    return Sample(
-        np.where(censored, lower, upper), censored, sample.names, lower=lower, entry=template.entry
-    )
+    return observed_like(template, Rows(log_x, log_y), [generator]).as_sample(template)
 
 
 def exceeded_reach(sample: Sample, seen: Association, model: Model, values: Values) -> float | None:

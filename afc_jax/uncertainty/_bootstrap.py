@@ -15,6 +15,7 @@ from ..estimation import (
     Specification,
     as_batch,
     moment_estimates,
+    observed_like,
     simulate,
     simulate_pairs,
     stream_key,
@@ -31,7 +32,6 @@ from ..kernels import (
     worker_count,
 )
 from ..model import Values
-from ._scheme import observed_like
 from ._survivors import SurvivorGroups
 
 MIN_REPLICATES = 19

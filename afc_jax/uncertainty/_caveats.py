@@ -2,32 +2,54 @@
 
 from statistics import NormalDist
 
-from ..data import Sample, terminal_members
-from ..estimation import FitRecord, estimate
+from ..data import Sample
+from ..estimation import FitRecord, Specification, estimate
 
 _FEW_DOUBLE_FAILURES = 3
 
 
-def stopped_follow_up(sample: Sample, terminal: tuple[int, ...]) -> str:
-    """The start of a sentence on the `terminal_members`, of which there must be one."""
-    if len(terminal) == 2:
+def stopped_follow_up(sample: Sample) -> str:
+    """The start of a sentence on the terminal members, of which there must be one."""
+    first, *second = sample.terminal.members
+    if second:
         return "The first failure of {} and {} censors the other (competing risks)".format(
             *sample.names
         )
-    name, other = sample.names[terminal[0]], sample.names[1 - terminal[0]]
+    name, other = sample.names[first], sample.names[1 - first]
     return f"The failure of {name} censors {other} (semi-competing risks)"
 
 
-def if_censoring_is_informative(
-    sample: Sample, results: str, column: int | None = None
-) -> list[str]:
-    """A warning about `results` that take the censoring of both members, or of one, for chance."""
-    terminal = terminal_members(sample)
-    if not terminal or terminal == (column,):
+def is_latent(sample: Sample, quantity: str, of: int | str) -> bool:
+    """Whether a figure is about lives that go on beyond a failure which ends the follow-up."""
+    if quantity == "cross_ratio":
+        return len(sample.terminal.members) == 2
+    if isinstance(of, str):
+        return of == "parallel" and bool(sample.terminal.members)
+    return quantity != "incidence" and sample.terminal.censors(of)
+
+
+def meaning_of(sample: Sample, quantity: str, of: int | str) -> str:
+    """A few words that keep a latent figure apart from one that can be seen."""
+    if not is_latent(sample, quantity, of):
+        return "failed first" if quantity == "incidence" else "observable"
+    if isinstance(of, str):
+        return "if no failure ended the follow-up"
+    return f"if {sample.names[1 - of]} were removed"
+
+
+def unidentified(spec: Specification, sample: Sample, figures: str) -> list[str]:
+    """A warning about `figures` that need the dependence, where only first failures are seen."""
+    if not sample.terminal.hides_second_failures:
         return []
+    ground = (
+        "that form alone, and a wrong one misleads however well it fits"
+        if spec.profiled
+        else "the dependence that this fit assumes"
+    )
     return [
-        f"{stopped_follow_up(sample, terminal)}, but {results} assume independent censoring. Do "
-        "not rely on them. Estimates, AIC, and Wald and profile intervals do not assume it."
+        "Only first failures are seen, and they cannot tell dependence from the form of the "
+        f"margins. So {figures} rest on {ground}. The data do identify the incidences; for the "
+        "rest, see a sensitivity analysis."
     ]
 
 
@@ -37,8 +59,12 @@ def double_failures(sample: Sample) -> int:
 
 def bootstrap_caveats(fit: FitRecord) -> list[str]:
     """For intervals."""
-    caveats = if_censoring_is_informative(fit.sample, "bootstrap intervals")
-    if fit.spec.has_rare_failures and fit.spec.profiled:
+    caveats = []
+    if (
+        fit.spec.has_rare_failures
+        and fit.spec.profiled
+        and not fit.sample.terminal.hides_second_failures
+    ):
         is_open = fit.spec.profiled in fit.at_boundary
         if is_open or double_failures(fit.sample) < _FEW_DOUBLE_FAILURES:
             caveats.append(

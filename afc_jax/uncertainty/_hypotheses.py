@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data import Sample
+from ..data import Sample, require_first_failures
 from ..estimation import TIE, Estimates, FitRecord, Rows, Search, Specification, highest
 from ..kernels import in_float64, select_rows
 from ..model import Model, Values
@@ -51,14 +51,14 @@ def _bootstrapped(
     sample: Sample,
     observed: np.ndarray,
     statistic: Callable[[Search], np.ndarray],
-    names: tuple[list[str], str],
+    names: list[tuple[str, str]],
     replicates: int,
     seed: int,
 ) -> list[HypothesisTest]:
     """Data like `sample` are drawn at `null` and searched under `spec`.
 
-    `names` are the hypotheses and the method. `statistic` has a column for each hypothesis, and is
-    NaN where a fit failed.
+    `names` are each hypothesis and its method. `statistic` has a column for each, and is NaN where
+    a fit failed.
     """
     if np.isnan(observed).any():
         raise ValueError(
@@ -68,8 +68,8 @@ def _bootstrapped(
     simulated = simulated[~np.isnan(simulated).any(axis=1)]
     p_values = (1 + (simulated >= observed - 2 * TIE).sum(axis=0)) / (1 + len(simulated))
     return [
-        HypothesisTest(hypothesis, names[1], float(value), float(p_value), len(simulated))
-        for hypothesis, value, p_value in zip(names[0], observed, p_values, strict=True)
+        HypothesisTest(*name, float(value), float(p_value), len(simulated))
+        for name, value, p_value in zip(names, observed, p_values, strict=True)
     ]
 
 
@@ -97,7 +97,7 @@ def independence_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisT
     sample = ready_to_redraw(fit).sample
     observed, estimates = select_rows(_likelihood_ratios(Search.of(spec, fit.sample)), 0)
     null = dict(spec.values(estimates.coefficients, sample.places)) | {"tau": np.zeros(())}
-    names = ["{} and {} are independent".format(*sample.names)], "likelihood ratio"
+    names = [("{} and {} are independent".format(*sample.names), "likelihood ratio")]
     return _bootstrapped(
         spec,
         null,
@@ -114,7 +114,7 @@ def _tests_of_fit(
     fit: FitRecord,
     null: Values,
     distances: Callable[[Model, Rows, Values], np.ndarray],
-    names: tuple[list[str], str],
+    names: list[tuple[str, str]],
     replicates: int,
     seed: int,
 ) -> list[HypothesisTest]:
@@ -130,22 +130,48 @@ def _tests_of_fit(
     return _bootstrapped(fit.spec, null, fit.sample, observed, statistic, names, replicates, seed)
 
 
+def _incidence_tests(
+    fit: FitRecord, names: list[tuple[str, str]], replicates: int, seed: int
+) -> list[HypothesisTest]:
+    """Of a member that its partner's failure censors, only the incidence can be seen."""
+    from ._first_failures import incidence_distances  # here, as a fit does not load its quadrature
+
+    sample = fit.sample
+    require_first_failures(sample, "The tests of the margins", "Use test_joint.")
+    is_censored = np.array([sample.terminal.censors(k) for k in range(2)])
+    for k in np.flatnonzero(is_censored):
+        names[k] = f"{sample.names[k]} fails first as the model says", "Aalen-Johansen"
+
+    def distances(model: Model, rows: Rows, values: Values) -> np.ndarray:
+        found = incidence_distances(sample, model, rows, values)
+        if is_censored.all():
+            return found
+        return np.where(is_censored[:, None], found, margin_distances(model, rows, values))
+
+    return _tests_of_fit(fit, fit.pair_values, distances, names, replicates, seed)
+
+
 @in_float64
 def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisTest]:
-    hypotheses = [f"{fit.sample.names[m.column]} is {m.margin.label}" for m in fit.model.members]
+    names = [
+        (f"{fit.sample.names[each.column]} is {each.margin.label}", "Anderson-Darling")
+        for each in fit.model.members
+    ]
     fit = alone = ready_to_redraw(fit)
+    if fit.sample.terminal.members:
+        return _incidence_tests(fit, names, replicates, seed)
     # A partner's entry tells of a member's life, so then a margin cannot be fitted alone.
     if fit.sample.entry is None:
         search = Search.of(fit.spec.with_dependence("none"), fit.sample)
         alone = FitRecord(search.spec, fit.sample, select_rows(search.maximise(), 0), "mle")
     # A shared margin is fitted to both columns, so the statistics feel their dependence.
-    null, names = (fit if fit.spec.shared else alone).pair_values, (hypotheses, "Anderson-Darling")
+    null = (fit if fit.spec.shared else alone).pair_values
     return _tests_of_fit(alone, null, margin_distances, names, replicates, seed)
 
 
 @in_float64
 def joint_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
-    names = [f"the pairs follow the {fit.spec.label} model"], "Rosenblatt, Neyman smooth"
+    names = [(f"the pairs follow the {fit.spec.label} model", "Rosenblatt, Neyman smooth")]
     fit = ready_to_redraw(fit)
     return _tests_of_fit(fit, fit.pair_values, joint_distances, names, replicates, seed)[0]
 

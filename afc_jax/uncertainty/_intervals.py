@@ -12,7 +12,7 @@ from .._progress import progress
 from ..estimation import FitRecord, Terms, standard_errors
 from ..kernels import in_float64, select_rows
 from ._bootstrap import bootstrap, ready_to_redraw, refit
-from ._caveats import bootstrap_caveats, doubt_of_the_sign
+from ._caveats import bootstrap_caveats, doubt_of_the_sign, unidentified
 from ._targets import Target, TargetLike, as_target
 from ._wald import Ellipsoid, wald_limits
 
@@ -190,6 +190,7 @@ def intervals(
         ends = functools.partial(_wald, fit, level)
 
     found, doubts = [], doubt_of_the_sign(fit, level)
+    doubts += unidentified(fit.spec, fit.sample, "the parameters and their intervals")
     if method == "bootstrap":
         doubts += bootstrap_caveats(fit)
     for target in targets:

@@ -6,6 +6,7 @@ survival, and with the partner seen it is what remains once the partner has fail
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -33,6 +34,8 @@ _NEVER = -1e290
 # Log times beyond this are taken for 0 and infinity.
 _FARTHEST = 600.0
 _MOST_HAZARD = 1e9
+#: From a life and log times to the logs of a function of time.
+_Integrand = Callable[["Life", np.ndarray], np.ndarray]
 
 
 @jax.jit(static_argnums=(0, 1, 2, 3))
@@ -91,7 +94,7 @@ class Life(NamedTuple):
         values, ages = jax.tree.map(lambda each: each.reshape(-1, 1), (self.values, self.ages))
         return self._replace(values=values, ages=ages, shares=np.ones(1))
 
-    def _model(
+    def terms(
         self,
         log_t: np.ndarray,
         ageing: tuple[int, ...],
@@ -116,11 +119,15 @@ class Life(NamedTuple):
         )
         return terms.reshape(shape)
 
+    def _spent(self, log_t: np.ndarray) -> np.ndarray:
+        """Minus the log-likelihood of each pair's present state."""
+        spent = self.terms(log_t, ()) if np.any(self.ages) else np.zeros(())
+        return np.where(met_the_ceiling(-spent), np.nan, spent)
+
     def _lasting(self, log_t: np.ndarray) -> list[np.ndarray]:
         """Each pair's log survival: of the member or in series, or of X, of Y and in series."""
-        spent = self._model(log_t, ()) if np.any(self.ages) else np.zeros(())
-        spent = np.where(met_the_ceiling(-spent), np.nan, spent)
-        return [np.minimum(spent - self._model(log_t, each), 0.0) for each in _AGEING[self.of]]
+        spent = self._spent(log_t)
+        return [np.minimum(spent - self.terms(log_t, each), 0.0) for each in _AGEING[self.of]]
 
     def _combined(self, log_t: np.ndarray, parts: list[np.ndarray]) -> np.ndarray:
         if self.of != "parallel":
@@ -129,7 +136,7 @@ class Life(NamedTuple):
         if np.any(self.ages):
             failure = (np.expm1(both) - np.expm1(x) - np.expm1(y)).clip(0)
         else:  # the same, without the cancellation
-            failure = self._model(log_t, (0, 1), cdf=True)
+            failure = self.terms(log_t, (0, 1), cdf=True)
         either = np.logaddexp(x, y)
         far = either + np.log1p(-np.exp(np.minimum(both - either, -math.log(2))))
         return np.where(failure < 0.5, np.log1p(-failure), far)
@@ -147,16 +154,16 @@ class Life(NamedTuple):
         survival = self._combined(log_t, parts)
         if self.of == "parallel":
             x, y, both = (
-                np.where(share > 0, share * self._model(log_t, ageing, rates=True), 0.0)
+                np.where(share > 0, share * self.terms(log_t, ageing, rates=True), 0.0)
                 for part, ageing in zip(parts, _AGEING[self.of], strict=True)
                 for share in [np.exp(part - survival)]
             )
             each = np.where(np.isinf(x + y), np.inf, (x + y - both).clip(0))
             if not np.any(self.ages):
-                early = self._model(log_t, (0, 1), cdf=True, rates=True) * np.exp(-survival)
+                early = self.terms(log_t, (0, 1), cdf=True, rates=True) * np.exp(-survival)
                 each = np.where(survival > -0.5, early, each)
         else:
-            each = self._model(log_t, _AGEING[self.of][0], rates=True)
+            each = self.terms(log_t, _AGEING[self.of][0], rates=True)
         weights = special.softmax(survival + np.log(self.shares), axis=1)
         return np.where(weights == 0, 0.0, weights * each).sum(axis=1) * np.exp(-log_t)
 
@@ -171,8 +178,8 @@ class Life(NamedTuple):
 
     def log_cross_ratio(self, log_t: np.ndarray) -> np.ndarray:
         """log(S S_xy / (S_x S_y)), where both members are older by t."""
-        spent = self._model(log_t, ()) if np.any(self.ages) else 0.0
-        terms = [self._model(log_t, (0, 1), seen=each) for each in np.ndindex(2, 2)]
+        spent = self._spent(log_t)
+        terms = [self.terms(log_t, (0, 1), seen=each) for each in np.ndindex(2, 2)]
         neither, only_y, only_x, both = (
             special.logsumexp(spent - each + np.log(self.shares), axis=1) for each in terms
         )
@@ -207,37 +214,82 @@ class Life(NamedTuple):
         low, high = root.f_bracket
         return np.select([root.success, high < 0, low > 0], [root.x, np.inf, -np.inf], np.nan)
 
-    def _log_means_by_quadrature(self) -> np.ndarray:
-        """The integral of the survival in log time, cut where it may fall steeply."""
-        count = len(self.ages[0])
+    def _log_integrals(
+        self, integrand: _Integrand, log_end: np.ndarray, falling: tuple[int, ...], depth: float
+    ) -> np.ndarray:
+        """Of each case, in log time, cut at the medians of the members that are `falling`.
 
-        def integrand(log_t: np.ndarray, case: np.ndarray) -> np.ndarray:
-            cases = np.broadcast_to(case, log_t.shape).ravel().astype(int)
-            return log_t + self._cases(cases).log_survival(log_t.ravel()).reshape(log_t.shape)
+        It starts this `depth` below the first cut.
+        """
+        count = len(log_end)
 
-        falling = (0, 1) if isinstance(self.of, str) else (self.of,)
+        def of_cases(log_t: np.ndarray, case: np.ndarray) -> np.ndarray:
+            cases, flat = np.broadcast_to(case, log_t.shape).ravel(), log_t.clip(-1e6, 1e6).ravel()
+            return (flat + integrand(self._cases(cases.astype(int)), flat)).reshape(log_t.shape)
+
         medians = [self._replace(of=k).log_quantile(np.full(count, 0.5)) for k in falling]
-        cuts = np.sort(np.clip(medians, -_FARTHEST, _FARTHEST), axis=0)
-        ends, cases = np.full((1, count), np.inf), np.arange(count)
+        log_end = log_end.clip(-1e5)
+        cuts = np.minimum(np.sort(np.clip(medians, -_FARTHEST, _FARTHEST), axis=0), log_end)
         pieces = integrate.tanhsinh(
-            lambda log_t, case: integrand(log_t.clip(-1e6, 1e6), case),
-            np.vstack([cuts[:1] - 60, cuts]),
-            np.vstack([cuts, ends]),
-            args=(cases,),
+            of_cases,
+            np.vstack([cuts[:1] - depth, cuts]),
+            np.vstack([cuts, log_end]),
+            args=(np.arange(count),),
             log=True,
             rtol=math.log(1e-9),
             minlevel=3,
-            maxlevel=6,
+            maxlevel=8,
         )
-        far, farther = integrand(np.array([[2e4], [4e4]]).repeat(count, axis=1), cases)
-        diverges = (farther > far - 1e-6) & ~met_the_ceiling(far)
-        return np.where(diverges, np.inf, special.logsumexp(pieces.integral, axis=0))
+        return special.logsumexp(pieces.integral, axis=0)
+
+    def _log_means_by_quadrature(self) -> np.ndarray:
+        count, falling = len(self.ages[0]), (0, 1) if isinstance(self.of, str) else (self.of,)
+        means = self._log_integrals(Life.log_survival, np.full(count, np.inf), falling, 60)
+        far, farther = (k + self.log_survival(np.full(count, k)) for k in (2e4, 4e4))
+        return np.where((farther > far - 1e-6) & ~met_the_ceiling(far), np.inf, means)
+
+    def _averaged(self, logs: np.ndarray) -> np.ndarray:
+        return np.logaddexp.reduce(logs + np.log(self.shares), axis=1)
+
+    def _log_failing_first(self, log_t: np.ndarray) -> np.ndarray:
+        """The density of this member's failing while its partner works, for one pair to a case."""
+        return -self.terms(log_t, (0, 1), seen=(self.of == 0, self.of == 1))[:, 0]
+
+    def _log_incidences(self, log_t: np.ndarray) -> np.ndarray:
+        shape = self.ages[0].shape
+        found = self._apart()._log_integrals(
+            Life._log_failing_first, log_t.repeat(shape[1]), (0, 1), np.inf
+        )
+        found = found.reshape(shape) + self._spent(log_t)
+        return np.where(log_t[:, None] == -np.inf, -np.inf, np.minimum(found, 0.0))
+
+    def log_incidence(self, log_t: np.ndarray) -> np.ndarray:
+        """The chance that this member has failed, and did so before its partner."""
+        return self._averaged(self._log_incidences(log_t))
+
+    def log_failed_second(self, log_t: np.ndarray) -> np.ndarray:
+        """The chance that this member has failed, and did so after its partner."""
+        failed = -np.expm1(self._lasting(log_t)[0])
+        return self._averaged(np.log((failed - np.exp(self._log_incidences(log_t))).clip(0)))
+
+    def log_failed_alone(self, log_t: np.ndarray) -> np.ndarray:
+        """The chance that this member has failed, and its partner works."""
+        *own, both = self._replace(of="parallel")._lasting(log_t)
+        partner = own[self.of == 0]
+        return self._averaged(partner + np.log(-np.expm1(np.fmin(both - partner, 0.0))))
+
+    def log_first_hazard(self, log_t: np.ndarray) -> np.ndarray:
+        """This member's cumulative hazard while both work, for one pair to a case."""
+
+        def hazard(life: Life, log_t: np.ndarray) -> np.ndarray:
+            return life._log_failing_first(log_t) + life.terms(log_t, (0, 1))[:, 0]
+
+        return self._log_integrals(hazard, log_t, (0, 1), np.inf)
 
     def log_mean(self) -> np.ndarray:
         if (each := self._margin("log_mean")) is None:
             each = self._apart()._log_means_by_quadrature().reshape(self.ages[0].shape)
-        each = np.where(each > _FARTHEST, np.inf, each)
-        return np.logaddexp.reduce(each + np.log(self.shares), axis=1)
+        return self._averaged(np.where(each > _FARTHEST, np.inf, each))
 
 
 @in_float64

@@ -27,10 +27,16 @@ class Quantity(NamedTuple):
     back: Callable[[np.ndarray], np.ndarray]
     #: Roughly how many evaluations of the model it holds in memory at once.
     breadth: int = 1
+    #: Whether a member's own figure rests on its partner's life too.
+    is_joint: bool = False
 
 
 def _log_hazard(life: Life, at: np.ndarray) -> np.ndarray:
     return log_hazard(life.log_survival(np.log(at)))
+
+
+def _chance(method: Callable[[Life, np.ndarray], np.ndarray], breadth: int = 1) -> Quantity:
+    return Quantity(lambda life, at: method(life, np.log(at)), np.exp, breadth, is_joint=True)
 
 
 QUANTITIES = {
@@ -40,6 +46,9 @@ QUANTITIES = {
     "quantile": Quantity(Life.log_quantile, np.exp),
     "mean": Quantity(lambda life, _: life.log_mean(), np.exp, breadth=64),
     "cross_ratio": Quantity(lambda life, at: life.log_cross_ratio(np.log(at)), np.exp),
+    "incidence": _chance(Life.log_incidence, breadth=128),
+    "failed_second": _chance(Life.log_failed_second, breadth=128),
+    "failed_alone": _chance(Life.log_failed_alone),
 }
 _EVALUATIONS_AT_ONCE, _BANDS_AT_ONCE = 2**17, 2048
 # The width of an average's band is taken from at most this many of its pairs.
@@ -65,6 +74,12 @@ class Question(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.at) * (1 if self.average else len(self.ages))
+
+    @property
+    def members(self) -> tuple[int, ...]:
+        """Those whose lives it follows."""
+        is_joint = isinstance(self.of, str) or QUANTITIES[self.quantity].is_joint
+        return (0, 1) if is_joint else (int(self.of),)
 
     def thinned(self) -> "Question":
         """An average of fewer pairs: like ones are merged, and of very many some are drawn."""

@@ -6,8 +6,7 @@ from schemes import entering, intervals_between, mixed, visited
 
 from afc_jax import Pairs
 from afc_jax.data import sample_of
-from afc_jax.estimation import Rows
-from afc_jax.uncertainty._scheme import observed_like
+from afc_jax.estimation import Rows, observed_like
 
 N, GRID = 20_000, [0.5, 0.7, 1.0, 2.0]
 

@@ -53,10 +53,10 @@ class Screen:
     def joint(
         self, spec: Specification, margins: Sequence[Alone], sides: Sequence[int], best: float
     ) -> list[float]:
-        """As `Search.rough_logliks` takes the `sides`. Far behind the `best` AIC it is rougher."""
+        """As `Search.rough_maxima` takes the `sides`. Far behind the `best` AIC it is rougher."""
         own = [each.coordinates for each in margins]
         searches = list(map(self._search, [spec] if spec.sides else spec.signs_to_choose))
         for search in searches:
             search.rival = (spec.dimension - best / 2) / self._scale
-        logliks = np.max([search.rough_logliks(own, sides) for search in searches], axis=0)
+        logliks = np.max([search.rough_maxima(own, sides).loglik for search in searches], axis=0)
         return [self._aic(spec, loglik) for loglik in logliks]

@@ -178,7 +178,9 @@ class Search(Runs):
         if self.spec.is_slowed:
             return [independent, *self._slowed(independent)]
         strengths: Sequence[float] = _STARTING_THETAS if self.spec.theta else _STARTING_TAUS
-        if drawn_so and self.spec.theta and not self.spec.varies(self.spec.theta):
+        if self.spec.theta and self.spec.has_terminal:
+            strengths = (*strengths, 0.88)
+        elif drawn_so and self.spec.theta and not self.spec.varies(self.spec.theta):
             strengths = strengths[:1]
         return [independent, *self._on_sides(independent, strengths)]
 
@@ -222,8 +224,8 @@ class Search(Runs):
             clear[unsure] = without.converged & (some.loglik - without.loglik > _DIRECT_GAIN)
         return maxima._replace(converged=converged & clear)
 
-    def rough_logliks(self, margins: Sequence[np.ndarray], sides: Sequence[int]) -> np.ndarray:
-        """For one data set: roughly the highest log-likelihood on each side, by one short run.
+    def rough_maxima(self, margins: Sequence[np.ndarray], sides: Sequence[int]) -> Maxima:
+        """For one data set: roughly the maximum on each side, by one short run.
 
         `margins` are the members' own coordinates under independence. Side 0 is independence, or a
         fixed tau.
@@ -247,7 +249,7 @@ class Search(Runs):
             starts[np.equal(sides, side)] = suggested
         for member, own in zip(self.spec.estimated_members, margins, strict=False):
             starts[:, self.spec.indices_of(member)] = own
-        return self._run_optimiser(starts, frame, _SHORT_RUN_TOLERANCE, _SHORT_RUN_STEPS).loglik
+        return self._run_optimiser(starts, frame, _SHORT_RUN_TOLERANCE, _SHORT_RUN_STEPS)
 
     @property
     def _estimates_theta_alone(self) -> bool:
@@ -255,8 +257,8 @@ class Search(Runs):
 
     @property
     def _least_for_one_run(self) -> float:
-        """Theta's likelihood seldom has two maxima. Rare failures suggest no side to start on."""
-        if self.spec.has_rare_failures or self.spec.is_slowed:
+        """Theta's likelihood seldom has two maxima. Rare or terminal failures suggest no start."""
+        if self.spec.has_rare_failures or self.spec.is_slowed or self.spec.has_terminal:
             return np.inf
         return _DIRECT_ROWS / 5 if self._estimates_theta_alone else _DIRECT_ROWS
 

@@ -2,17 +2,21 @@
 
 Each row keeps what is known of its own scheme: its entry, its end of follow-up, the inspections on
 either side of its failure. What its failure hid is drawn from the other rows. The scheme is taken
-to be independent of the lifetimes, and its hidden part independent of the covariates too.
+to be independent of the lifetimes, and its hidden part independent of the covariates too. Only a
+terminal failure is not: where one stopped the partner, it hid the end of follow-up, and in a
+simulated pair it stops the partner anew.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Sample, logs_of, spans_of, turnbull
-from ..estimation import Rows
+from ..data import LOG_ZERO, Sample, Stops, logs_of, spans_of, turnbull
 from ._inspections import Schedules
+from ._rows import Rows
 
 Generators = list[np.random.Generator]
-_LONGEST = 1e300
+_LONGEST, _SAME_TIME = 1e300, 1e-12
 
 
 def _later_ends(
@@ -30,7 +34,9 @@ def _later_ends(
 
 def _ends_of_follow_up(sample: Sample, uniforms: np.ndarray) -> np.ndarray:
     """Of shape (2, size, n), as the uniforms are."""
-    entry, flags = sample.entries, sample.flags
+    entry, flags = sample.entries, sample.flags.copy()
+    for k in sample.terminal.members:
+        flags[:, 1 - k] &= ~Stops(sample, k, sample.terminal.from_entry).stopped
     ended = flags & (sample.times > entry)
     # Follow-up lasts a certain time, or until a certain age: whichever varies less.
     by_age = (
@@ -103,28 +109,68 @@ def _censoring_intervals(
     return np.where(watched, times, np.maximum(low, entry)), np.where(watched, times, high), limits
 
 
+class _Record(NamedTuple):
+    """One member's log time, flag and span, as in `Rows`."""
+
+    log_time: np.ndarray
+    censored: np.ndarray
+    span: np.ndarray | None
+
+
+def _times_of(logs: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(logs, np.log(_LONGEST)))
+
+
+def _recorded(
+    sample: Sample, column: int, logs: np.ndarray, limits: np.ndarray, generators: Generators
+) -> _Record:
+    """Of a member that fails at these log times, whatever its partner does."""
+    if sample.lower is None:
+        flags, span = logs > logs_of(limits), None
+    else:
+        times = _times_of(logs)
+        lower, upper, limits = _censoring_intervals(sample, column, times, limits, generators)
+        flags, upper = times > limits, np.minimum(upper, limits)
+        logs, span = logs_of(upper), np.where(flags, 0.0, spans_of(lower, upper).clip(0))
+    return _Record(np.where(flags, logs_of(limits), logs), flags, span)
+
+
+def _stopped(
+    sample: Sample, column: int, own: _Record, partner: _Record, generators: Generators
+) -> _Record:
+    """`own`, cut short where its partner's failure was found."""
+    terminal, entry, stop = sample.terminal, sample.entries[:, column], partner.log_time
+    if sample.entry is not None:
+        shift = (entry - sample.entry[:, 1 - column]) * terminal.from_entry
+        stop = logs_of(np.maximum(_times_of(stop) + shift, entry))
+    uniforms = np.stack([generator.random(len(entry)) for generator in generators])
+    is_cut = ~partner.censored & (uniforms < terminal.shares[1 - column])
+    is_cut &= own.log_time > stop + _SAME_TIME
+    if own.span is not None:  # it was last seen working at its latest inspection
+        times, limits = _times_of(stop + _SAME_TIME), np.full(stop.shape, np.inf)
+        last = logs_of(_censoring_intervals(sample, column, times, limits, generators)[0])
+        stop = np.minimum(np.minimum(stop, last), np.maximum(own.log_time - own.span, LOG_ZERO))
+        own = own._replace(span=np.where(is_cut, 0.0, own.span))
+    return own._replace(
+        log_time=np.where(is_cut, stop, own.log_time), censored=own.censored | is_cut
+    )
+
+
 def observed_like(sample: Sample, rows: Rows, generators: Generators) -> Rows:
     """`rows` are complete, of shape (size, n), and lie beyond the sample's entries."""
     uniforms = np.stack([each.random((2, len(sample.times))) for each in generators], axis=1)
-    logs, flags, spans = [], [], []
-    for k, limits in enumerate(_ends_of_follow_up(sample, uniforms)):
-        own = np.asarray(rows.log_y if k else rows.log_x)
-        if sample.lower is None:
-            flags.append(own > logs_of(limits))
-        else:
-            times = np.exp(np.minimum(own, np.log(_LONGEST)))
-            lower, upper, limits = _censoring_intervals(sample, k, times, limits, generators)
-            flags.append(times > limits)
-            upper = np.minimum(upper, limits)
-            spans.append(np.where(flags[k], 0.0, spans_of(lower, upper).clip(0)))
-            own = logs_of(upper)
-        logs.append(np.where(flags[k], logs_of(limits), own))
-    entry = [np.broadcast_to(logs_of(each), rows.log_x.shape) for each in sample.entries.T]
+    ends = _ends_of_follow_up(sample, uniforms)
+    alone = [_recorded(sample, k, np.asarray(rows[k]), ends[k], generators) for k in range(2)]
+    x, y = (
+        _stopped(sample, k, own, alone[1 - k], generators) if sample.terminal.censors(k) else own
+        for k, own in enumerate(alone)
+    )
+    entry = [np.broadcast_to(logs_of(each), x.censored.shape) for each in sample.entries.T]
     return Rows(
-        logs[0],
-        logs[1],
-        (flags[0], flags[1]),
-        (spans[0], spans[1]) if spans else None,
+        x.log_time,
+        y.log_time,
+        (x.censored, y.censored),
+        None if x.span is None or y.span is None else (x.span, y.span),
         None if sample.entry is None else (entry[0], entry[1]),
-        None if sample.weights is None else np.broadcast_to(1.0 * sample.weights, flags[0].shape),
+        None if sample.weights is None else np.broadcast_to(1.0 * sample.weights, x.censored.shape),
     )
