@@ -55,7 +55,11 @@ class Stops:
 
         known = ~flags[:, column] & (sample.times > sample.entries)[:, other]
         is_later = upper[:, other] > self._last
-        self.stopped = known & flags[:, other] & (upper[:, other] >= self.first) & ~is_later
+        #: The rows in which the partner is censored where this member fails or is censored.
+        self.ends_with = flags[:, other] & (upper[:, other] >= self.first) & ~is_later
+        self.stopped = known & self.ends_with
+        #: Whether any partner was watched after this member had been censored.
+        self.outlasts = bool((flags[:, column] & (lower[:, other] > self._last)).any())
         self.went_on = known & is_later & (lower[:, other] >= upper[:, column] - self.slack)
 
     @property

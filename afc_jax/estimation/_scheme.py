@@ -32,11 +32,21 @@ def _later_ends(
     return np.where(ended, times, model.reaching(model.before(least) - np.log(uniforms)))
 
 
+def _ends_with_partner(sample: Sample, column: int) -> bool:
+    """Whether a member is watched only while its terminal partner is, as a relapse is."""
+    terminal = sample.terminal
+    is_beside = terminal.members == (1 - column,)
+    return is_beside and not Stops(sample, 1 - column, terminal.from_entry).outlasts
+
+
 def _ends_of_follow_up(sample: Sample, uniforms: np.ndarray) -> np.ndarray:
     """Of shape (2, size, n), as the uniforms are."""
     entry, flags = sample.entries, sample.flags.copy()
     for k in sample.terminal.members:
-        flags[:, 1 - k] &= ~Stops(sample, k, sample.terminal.from_entry).stopped
+        stops = Stops(sample, k, sample.terminal.from_entry)
+        flags[:, 1 - k] &= ~(
+            stops.ends_with if _ends_with_partner(sample, 1 - k) else stops.stopped
+        )
     ended = flags & (sample.times > entry)
     # Follow-up lasts a certain time, or until a certain age: whichever varies less.
     by_age = (
@@ -138,13 +148,14 @@ def _recorded(
 def _stopped(
     sample: Sample, column: int, own: _Record, partner: _Record, generators: Generators
 ) -> _Record:
-    """`own`, cut short where its partner's failure was found."""
+    """`own`, cut short where its partner's failure was found, or its follow-up ended."""
     terminal, entry, stop = sample.terminal, sample.entries[:, column], partner.log_time
     if sample.entry is not None:
         shift = (entry - sample.entry[:, 1 - column]) * terminal.from_entry
         stop = logs_of(np.maximum(_times_of(stop) + shift, entry))
     uniforms = np.stack([generator.random(len(entry)) for generator in generators])
-    is_cut = ~partner.censored & (uniforms < terminal.shares[1 - column])
+    does_stop = uniforms < terminal.shares[1 - column]
+    is_cut = np.where(partner.censored, _ends_with_partner(sample, column), does_stop)
     is_cut &= own.log_time > stop + _SAME_TIME
     if own.span is not None:  # it was last seen working at its latest inspection
         times, limits = _times_of(stop + _SAME_TIME), np.full(stop.shape, np.inf)

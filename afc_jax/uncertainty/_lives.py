@@ -38,6 +38,19 @@ _MOST_HAZARD = 1e9
 _Integrand = Callable[["Life", np.ndarray], np.ndarray]
 
 
+class _Rule(NamedTuple):
+    """Of a quadrature in log time, which starts this `depth` below the first median."""
+
+    depth: float
+    tolerance: float
+    levels: tuple[int, int]
+
+
+_FOR_SURVIVALS = _Rule(60, 1e-9, (3, 6))
+# A density may fall to 0 as a low power, and under strong dependence the cause changes abruptly.
+_FOR_FIRST_FAILURES = _Rule(np.inf, 1e-11, (4, 8))
+
+
 @jax.jit(static_argnums=(0, 1, 2, 3))
 def _model_kernel(
     model: Model, cdf: bool, rates: bool, width: int, blocks: Any, count: Array
@@ -215,12 +228,9 @@ class Life(NamedTuple):
         return np.select([root.success, high < 0, low > 0], [root.x, np.inf, -np.inf], np.nan)
 
     def _log_integrals(
-        self, integrand: _Integrand, log_end: np.ndarray, falling: tuple[int, ...], depth: float
+        self, integrand: _Integrand, log_end: np.ndarray, falling: tuple[int, ...], rule: _Rule
     ) -> np.ndarray:
-        """Of each case, in log time, cut at the medians of the members that are `falling`.
-
-        It starts this `depth` below the first cut.
-        """
+        """Of each case, in log time, cut at the medians of the members that are `falling`."""
         count = len(log_end)
 
         def of_cases(log_t: np.ndarray, case: np.ndarray) -> np.ndarray:
@@ -232,19 +242,21 @@ class Life(NamedTuple):
         cuts = np.minimum(np.sort(np.clip(medians, -_FARTHEST, _FARTHEST), axis=0), log_end)
         pieces = integrate.tanhsinh(
             of_cases,
-            np.vstack([cuts[:1] - depth, cuts]),
+            np.vstack([cuts[:1] - rule.depth, cuts]),
             np.vstack([cuts, log_end]),
             args=(np.arange(count),),
             log=True,
-            rtol=math.log(1e-9),
-            minlevel=3,
-            maxlevel=8,
+            rtol=math.log(rule.tolerance),
+            minlevel=rule.levels[0],
+            maxlevel=rule.levels[1],
         )
         return special.logsumexp(pieces.integral, axis=0)
 
     def _log_means_by_quadrature(self) -> np.ndarray:
         count, falling = len(self.ages[0]), (0, 1) if isinstance(self.of, str) else (self.of,)
-        means = self._log_integrals(Life.log_survival, np.full(count, np.inf), falling, 60)
+        means = self._log_integrals(
+            Life.log_survival, np.full(count, np.inf), falling, _FOR_SURVIVALS
+        )
         far, farther = (k + self.log_survival(np.full(count, k)) for k in (2e4, 4e4))
         return np.where((farther > far - 1e-6) & ~met_the_ceiling(far), np.inf, means)
 
@@ -258,7 +270,7 @@ class Life(NamedTuple):
     def _log_incidences(self, log_t: np.ndarray) -> np.ndarray:
         shape = self.ages[0].shape
         found = self._apart()._log_integrals(
-            Life._log_failing_first, log_t.repeat(shape[1]), (0, 1), np.inf
+            Life._log_failing_first, log_t.repeat(shape[1]), (0, 1), _FOR_FIRST_FAILURES
         )
         found = found.reshape(shape) + self._spent(log_t)
         return np.where(log_t[:, None] == -np.inf, -np.inf, np.minimum(found, 0.0))
@@ -284,7 +296,7 @@ class Life(NamedTuple):
         def hazard(life: Life, log_t: np.ndarray) -> np.ndarray:
             return life._log_failing_first(log_t) + life.terms(log_t, (0, 1))[:, 0]
 
-        return self._log_integrals(hazard, log_t, (0, 1), np.inf)
+        return self._log_integrals(hazard, log_t, (0, 1), _FOR_FIRST_FAILURES)
 
     def log_mean(self) -> np.ndarray:
         if (each := self._margin("log_mean")) is None:

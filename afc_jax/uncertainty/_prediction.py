@@ -81,20 +81,26 @@ class Question(NamedTuple):
         is_joint = isinstance(self.of, str) or QUANTITIES[self.quantity].is_joint
         return (0, 1) if is_joint else (int(self.of),)
 
-    def thinned(self) -> "Question":
-        """An average of fewer pairs: like ones are merged, and of very many some are drawn."""
+    def _of_pairs(self, kept: np.ndarray, counts: np.ndarray) -> "Question":
+        places = {name: each.rows(kept) for name, each in self.places.items()}
+        return self._replace(places=places, ages=self.ages[kept], counts=counts)
+
+    def merged(self) -> "Question":
+        """The same average, with like pairs as one."""
         if not self.average or len(self.ages) == 1:
             return self
         described = np.column_stack([self.ages, *jax.tree.leaves(self.places)])
         _, kept, kind = np.unique(described, axis=0, return_index=True, return_inverse=True)
-        counts = np.bincount(kind, self.counts)
-        if len(kept) > _PAIRS_FOR_A_BAND:
-            random = np.random.default_rng(0)
-            units = random.choice(self.counts.sum(), _PAIRS_FOR_A_BAND, replace=False)
-            kept = np.searchsorted(np.cumsum(self.counts), units, side="right")
-            counts = np.ones_like(kept)
-        places = {name: each.rows(kept) for name, each in self.places.items()}
-        return self._replace(places=places, ages=self.ages[kept], counts=counts)
+        return self._of_pairs(kept, np.bincount(kind, self.counts))
+
+    def thinned(self) -> "Question":
+        """An average of fewer pairs: `merged`, or where that leaves very many, drawn."""
+        merged = self.merged()
+        if not self.average or len(merged.ages) <= _PAIRS_FOR_A_BAND:
+            return merged
+        units = np.random.default_rng(0).choice(self.counts.sum(), _PAIRS_FOR_A_BAND, replace=False)
+        kept = np.searchsorted(np.cumsum(self.counts), units, side="right")
+        return self._of_pairs(kept, np.ones_like(kept))
 
     def _answers(
         self, spec: Specification, coefficients: np.ndarray, numbers: np.ndarray
@@ -255,17 +261,15 @@ def _limits(
     limits = np.hstack([band(fewer, part) for part in parts])
     if fewer is question:
         return limits
-    shift = question.under_each(spec, coefficients, numbers) - fewer.under_each(
-        spec, coefficients, numbers
-    )
-    return limits + np.nan_to_num(shift, posinf=0, neginf=0)
+    whole, part = (k.under_each(spec, coefficients, numbers) for k in (question.merged(), fewer))
+    return limits + np.nan_to_num(whole - part, posinf=0, neginf=0)
 
 
 @np.errstate(all="ignore")
 def predictions(fit: FitRecord, question: Question, band: Band | None) -> np.ndarray:
     """The estimates, then their lower and their upper limits. Needs float64."""
     coefficients, back = fit.estimates.coefficients[None], QUANTITIES[question.quantity].back
-    estimates = question.under_each(fit.spec, coefficients, np.arange(question.size))
+    estimates = question.merged().under_each(fit.spec, coefficients, np.arange(question.size))
     limits = (
         _limits(fit.spec, coefficients, question, band) if band else np.nan * estimates.repeat(2, 0)
     )

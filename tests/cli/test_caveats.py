@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from risks import schemes
 from warranty import END, returns
 
 WEIBULL = "--x a --y b --x-event a_failed --y-event b_failed --family weibull --link frailty"
@@ -56,15 +57,14 @@ def test_a_members_own_row_holds_its_own_survival(afc):
 
 
 @pytest.mark.slow
-def test_competing_risks_get_no_verdict_from_the_tests(afc, tmp_path):
-    lives = np.exp(np.random.default_rng(0).normal(size=(300, 2)) * [0.8, 0.5])
-    first = lives.min(axis=1, keepdims=True).repeat(2, axis=1)
-    write(first, first == lives)
-    status, text, said = afc(f"fit pairs.csv {WEIBULL} --replicates 39 --report report.html")
-    verdict = " ".join(text.partition("Verdict:")[2].split())
-    assert status == 0 and "competing risks" in verdict and "are untested" in verdict
-    assert "the tests assume independent censoring" in said
-    assert 'class="verdict open"' in (tmp_path / "report.html").read_text()
+def test_relapse_and_death_get_a_verdict_and_a_report(afc, tmp_path, two_families):
+    pairs = schemes(0, 300)["death"][0]
+    write(pairs.xy, ~pairs.censored)
+    status, text, said = afc(f"fit pairs.csv {WEIBULL} --report r.html --replicates 39")
+    assert not status and "failure of b censors a" in said and "--terminal none" in said
+    assert "no clear evidence against" in text and "a fails first as the model says" in text
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "a, if b were removed" in page and "assumed dependence" not in page
 
 
 @pytest.mark.slow

@@ -207,14 +207,8 @@ def linked_loglik(family, xy, censored, alpha, gamma, tau, theta, lam=1.0, nu=1.
     return total if np.isfinite(total) else -1e300
 
 
-@np.errstate(all="ignore")
-def interval_loglik(
-    family, pairs, alpha, gamma, tau, lam=1.0, nu=1.0, theta=None, copula="frailty"
-):
-    """The plain signed sum over each row's corners. A time that is seen is a narrow interval.
-
-    A shape may be a function, which then gives that margin's survival.
-    """
+def survival_of(family, alpha, gamma, tau, lam=1.0, nu=1.0, theta=None, copula="frailty"):
+    """P(X > x, Y > y). A shape may be a function, which then gives that margin's survival."""
     first, second = (family.split(",")[k] for k in (0, -1))
 
     def margin(name, times, shape):
@@ -232,6 +226,15 @@ def interval_loglik(
         q = COPULAS[copula](slowed, p if tau < 0 else 1 - p, theta)
         return np.where(own > 0, own * (q if tau < 0 else 1 - q), 0)
 
+    return np.errstate(all="ignore")(survival)
+
+
+@np.errstate(all="ignore")
+def interval_loglik(
+    family, pairs, alpha, gamma, tau, lam=1.0, nu=1.0, theta=None, copula="frailty"
+):
+    """The plain signed sum over each row's corners. A time that is seen is a narrow interval."""
+    survival = survival_of(family, alpha, gamma, tau, lam, nu, theta, copula)
     lower, upper = pairs.xy, pairs.xy if pairs.upper is None else pairs.upper
     upper = upper if pairs.censored is None else np.where(pairs.censored, np.inf, upper)
     entry = np.zeros_like(lower) if pairs.entry is None else pairs.entry
