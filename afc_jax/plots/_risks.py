@@ -16,7 +16,7 @@ from ._axes import CENSORED, DATA
 from ._unaided import FirstToFail
 
 _COLOURS = (DATA, CENSORED)
-_MOST_LINES = 10
+_MOST_LINES, _MOST_PAIRS = 10, 250
 
 
 @progress("Plotting")
@@ -95,8 +95,8 @@ def states(
     result
         A fit.
     at, newdata, **options
-        As in `FitResult.predict`, for one pair or else the average. By default `at` spans the
-        data's times.
+        As in `FitResult.predict`, for one pair or else the average: of the fitted ones, at most
+        250. By default `at` spans the data's times.
     ax
         The matplotlib axes to draw on; by default new ones.
 
@@ -114,18 +114,25 @@ def states(
     """
     fit = _axes.require_fit(result)
     at = _axes.last_time(fit) * np.linspace(0, 1, 41) ** 1.5 if at is None else at
-    options["average"] = True
+    options["average"], title = True, ""
+    if newdata is None and fit.spec.slopes:
+        assert fit.sample.covariates
+        title = "all pairs together"
+        if (
+            len(np.unique(np.hstack([k.coordinates for k in fit.sample.places.values()]), axis=0))
+            > _MOST_PAIRS
+        ):
+            tables = fit.sample.covariates.rows(fit.sample.random_units(_MOST_PAIRS, seed=0))[:2]
+            newdata = tuple(each.reset_index(drop=True) for each in tables)
+            title = f"a random {_MOST_PAIRS} of the pairs together"
     table = result.predict("states", at, newdata, None, **options)
-    is_average = bool(fit.spec.slopes) and newdata is None
     ax, names = _axes.axes_or_new(ax), list(table.state.unique())
     chances = table.pivot_table("estimate", "at", "state")[names[::-1]]
     colours = ["#dfe5e9", *_COLOURS, "#55616b"][: len(names)][::-1]
     ax.stackplot(chances.index, chances.T, labels=chances.columns, colors=colours, alpha=0.85)
-    ax.set(ylim=(0, 1))
+    ax.set_ylim(0, min(3 * (1 - chances["neither"].min()), 1) or 1)  # so that rare failures show
     ax.margins(x=0)
-    _axes.label(
-        ax, "time", "share of pairs, by who has failed", "all pairs together" if is_average else ""
-    )
+    _axes.label(ax, "time", "share of pairs, by who has failed", title)
     _axes.legend(ax, loc="upper left", reverse=True)
     return ax
 

@@ -153,21 +153,40 @@ def test_the_tests_of_fit_have_their_size(terminal, fixed):
     p_values_are_even(found)
 
 
+def awkward(name, seed):
+    """The pairs, and the fit's options."""
+    random = np.random.default_rng(seed)
+    if name == "rare":
+        xy = random.weibull([1.5, 2.5], (100_000, 2)) * [100, 20]
+        return watched(xy, xy.min(axis=1, keepdims=True).clip(max=1), terminal="both"), {
+            "dependence": "none"
+        }
+    xy, entry, z = lives(random, 400), random.uniform(0, 40, (400, 2)), random.normal(size=400)
+    if name == "rounded":
+        end = xy[:, [1]].clip(max=120)
+        return Pairs(np.minimum(xy, end).round(), censored=xy > end, resolution=1, terminal="y"), {}
+    if name == "covariate":
+        xy[:, 0] *= np.exp(z / 2)
+        end = np.minimum(xy[:, [1]], 5 * entry[:, [0]] + 40)
+        return watched(xy, end, terminal="y", covariates={"z": z}), {"formula": "z"}
+    if name == "other ages":
+        xy, entry = (each[(xy > entry).all(axis=1)] for each in (xy, entry))
+        return watched(
+            xy, entry + (xy - entry)[:, [1]].clip(max=120), entry=entry, terminal="y"
+        ), {}
+    return schemes(seed, 200)[name][0], {}
+
+
 @pytest.mark.sweep
-@pytest.mark.parametrize("name", ["death, visits", "death, other ages", "half are stopped"])
-@allowing(RECOGNISED)
-def test_so_has_the_joint_test_under_other_schemes(name):
+@pytest.mark.parametrize(
+    "name", ["death, visits", "half are stopped", "other ages", "rounded", "covariate", "rare"]
+)
+@allowing(RECOGNISED, "Failures are so rare")
+def test_so_have_they_under_other_schemes(name):
     found = []
     for seed in range(40):
-        pairs = schemes(seed, 200)[name][0]
-        if pairs.entry.any():  # the lifetimes must count from age 0
-            random = np.random.default_rng(seed)
-            xy, entry = lives(random, 400), random.uniform(0, 40, (400, 2))
-            xy, entry = (each[(xy > entry).all(axis=1)] for each in (xy, entry))
-            pairs = watched(
-                xy, entry + (xy - entry)[:, [1]].clip(max=120), entry=entry, terminal="y"
-            )
-        result = fit(pairs, "weibull", link="frailty")
+        pairs, options = awkward(name, seed)
+        result = fit(pairs, "weibull", link="frailty", **options)
         tests = [] if "visits" in name else result.test_margins(replicates=19, seed=seed)
         found.append([k.p_value for k in (*tests, result.test_joint(replicates=19, seed=seed))])
     p_values_are_even(found)
