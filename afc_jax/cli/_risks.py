@@ -36,14 +36,12 @@ def _frame(asker: Asker, quantity: str, of: int | str, at: Any, **labels: Any) -
 
 
 def _incidences(asker: Asker, fit: FitRecord, times: np.ndarray, level: float) -> pd.DataFrame:
-    sample, parts = fit.sample, []
-    for k, name in enumerate(sample.names):
-        parts.append(_frame(asker, "incidence", k, times, member=name))
+    sample = fit.sample
+    parts = [_frame(asker, "incidence", k, times, member=sample.names[k]) for k in range(2)]
     table = pd.concat(parts, ignore_index=True)
     # After a late entry the data's are conditional, and so not comparable.
-    if shows_first_failures(sample) and not (
-        start_of_incidences(sample) or sample.terminal.from_entry
-    ):
+    is_conditional = start_of_incidences(sample) or sample.terminal.from_entry
+    if shows_first_failures(sample) and not is_conditional:
         first = first_failures(sample)
         seen = aalen_johansen(first).at(times)
         found = np.stack([seen.estimate, *incidence_limits(seen, level)])
@@ -56,21 +54,23 @@ def _sensitivity(
     fit: FitRecord, time: float, enquiry: Enquiry, doubts: list[str]
 ) -> pd.DataFrame | None:
     sample, parts = fit.sample, []
-    figures = [("B10", k, "quantile", 0.1) for k in range(2)]
-    figures += [("reliability", of, "survival", time) for of in (0, 1, "parallel", "series")]  # type: ignore[misc]
+    names: dict[int | str, str] = {0: sample.names[0], 1: sample.names[1]}
+    figures = [("B10", of, "quantile", 0.1) for of in names]
+    names |= {"parallel": "parallel", "series": "series"}
+    figures += [("reliability", of, "survival", time) for of in names]
     for kendall, refit in refits(fit).items():
         if not refit.converged:
             doubts.append(f"The fit at a Kendall's tau of {kendall:g} did not converge.")
             continue
         asker = by_likelihood(refit, None, enquiry, doubts)
         for what, of, quantity, at in figures:
-            labels = {"kendall_tau": kendall, "what": what, "loglik": refit.loglik}
-            labels["member"] = of if isinstance(of, str) else sample.names[of]
-            parts.append(
-                _frame(
-                    asker, quantity, of, [at], **labels, meaning=meaning_of(sample, quantity, of)
-                )
-            )
+            labels = {
+                "what": what,
+                "member": names[of],
+                "meaning": meaning_of(sample, quantity, of),
+            }
+            row = _frame(asker, quantity, of, [at], **labels)
+            parts.append(row.assign(kendall_tau=kendall, loglik=refit.loglik))
     return pd.concat(parts, ignore_index=True) if parts else None
 
 
@@ -83,9 +83,8 @@ def risks_of(
     ]
     sensitivity = None
     if fit.sample.terminal.hides_second_failures:
-        sensitivity = _sensitivity(
-            fit, float(times[(len(times) - 1) // 2] or times[-1]), enquiry, doubts
-        )
+        middle = times[(len(times) - 1) // 2] or times[-1]
+        sensitivity = _sensitivity(fit, float(middle), enquiry, doubts)
     incidences = _incidences(asker, fit, times, enquiry.level)
     return Risks(
         incidences, pd.concat(states, ignore_index=True), sensitivity, copula_to_assume(fit).name

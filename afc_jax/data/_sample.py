@@ -128,8 +128,9 @@ class Sample(NamedTuple):
 
     @property
     def is_complete(self) -> bool:
-        """Whether every pair was watched from the start until both failures were seen."""
-        return self.censored is None and self.lower is None and self.entry is None
+        """Whether every pair was watched from the start until both failed, and would have been."""
+        is_seen = self.censored is None and self.lower is None
+        return is_seen and self.entry is None and not self.terminal.members
 
     def logs(self) -> np.ndarray:
         """Of `times`, with LOG_ZERO for an unknown member."""

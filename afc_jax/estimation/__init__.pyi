@@ -38,6 +38,7 @@ from .search._runs import TIGHT as TIGHT
 from .search._runs import Maxima as Maxima
 from .search._runs import highest as highest
 from .search._screening import Alone as Alone
+from .search._screening import Rough as Rough
 from .search._screening import Screen as Screen
 from .search._search import Search as Search
 from .specification._arguments import as_switch as as_switch

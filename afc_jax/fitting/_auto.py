@@ -11,14 +11,14 @@ margins are screened again, each in a joint fit.
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._progress import progress
 from ..data import Sample
-from ..estimation import Alone, Screen, Specification
+from ..estimation import Alone, Rough, Screen, Specification
 from ..kernels import in_float64, on_threads
 from ..margins import FLEXIBLE_MARGINS, MARGINS, NAMED_MARGINS, MarginLaw
 from ..model import LINKS, Link, Model
@@ -77,6 +77,7 @@ class _Shortlist:
         self._aic_alone = functools.cache(self._sum_alone)
         #: By short runs, and what `_aic_alone` lacks of an independent model's.
         self._aics, self._constant, self._side = dict[Option, float](), 0.0, 0
+        self._fits: dict[Option, Rough] = {}
         self._columns = [0] if self._choices.shared else [0, 1]
         tasks = list(filter(self._has_failures, itertools.product(self._columns, MARGINS.values())))
         self._alone = dict(zip(tasks, self._run(self._fit_alone, tasks[::-1])[::-1], strict=True))
@@ -155,15 +156,30 @@ class _Shortlist:
                 if self._side in (*spec.sides, 0) or not spec.sides or spec.model.link.is_signed:
                     yield option
 
-    def _rough_aics(self, option: Option, sides: Sequence[int]) -> list[float]:
+    def _start(self, option: Option) -> Rough:
+        """From the best fit under its link so far; or else, and for other margins, those alone."""
+        margins = [each.coordinates for each in self._margins_alone(option)]
+        alike = [k for k in self._fits if _kind(k) == _kind(option) and self._aics[k] < math.inf]
+        if not alike:
+            return Rough(math.inf, margins, None)
+        nearest = min(alike, key=self._aics.__getitem__)
+        for k, own in enumerate(self._fits[nearest].margins):
+            margins[k] = own if nearest.margins[k] == option.margins[k] else margins[k]
+        return self._fits[nearest]._replace(margins=margins)
+
+    def _rough_fits(self, option: Option, sides: Sequence[int]) -> list[Rough]:
         spec = self._ranking.prepared(option)[0]
         best = min(self._aics.values(), default=math.inf)
-        return self._screen(option).joint(spec, self._margins_alone(option), sides, best)
+        return self._screen(option).joint(spec, self._start(option), sides, best)
+
+    def _keep(self, option: Option, fit: Rough) -> None:
+        self._fits[option], self._aics[option] = fit, fit.aic
 
     def _try(self, options: Iterable[Option]) -> None:
         new = [each for each in dict.fromkeys(options) if each not in self._aics]
-        found = self._run(lambda each: self._rough_aics(each, [self._side])[0], new)
-        self._aics |= zip(new, found, strict=True)
+        found = self._run(lambda each: self._rough_fits(each, [self._side])[0], new)
+        for option, fit in zip(new, found, strict=True):
+            self._keep(option, fit)
 
     def _gain(self, option: Option) -> float:
         """In AIC, over independence."""
@@ -189,10 +205,10 @@ class _Shortlist:
             return
         option = max(specs, key=lambda k: (len(specs[k].sides), specs[k].tau_is_a_sign))
         sides = specs[option].sides
-        *aics, independent = self._rough_aics(option, (*sides, 0))
-        self._side = min(zip(aics, sides, strict=True), default=(0, 0))[1]
-        self._constant = independent - self._aic_alone(option)
-        self._aics[option] = min(aics, default=independent)
+        fits = dict(zip((*sides, 0), self._rough_fits(option, (*sides, 0)), strict=True))
+        self._side = min(sorted(sides), key=lambda side: fits[side].aic, default=0)
+        self._constant = fits[0].aic - self._aic_alone(option)
+        self._keep(option, fits[self._side])
 
     def _orders(self, link: Link[Any] | None) -> tuple[bool, ...]:
         """A plain copula is the same in both; mirrored and swapped, it is its own rotation."""
@@ -272,7 +288,7 @@ class _Shortlist:
             if self._aics[probe] < self._aics[best] + 2 - _PROMISE:
                 self._try(self._possible(_placed(margins, each, probe.swapped) for each in links))
 
-    def _screen_again(self, margins: Iterable[MarginLaw]) -> None:
+    def _screen_again(self, margins: Collection[MarginLaw]) -> None:
         """For each column that its partner censors, under the best plain copula so far.
 
         The AICs that these margins have there, less a constant, replace those `_alone`.
@@ -282,14 +298,11 @@ class _Shortlist:
             if not (terminal.members if shared else terminal.censors(column)):
                 continue
             base = min(self._aics, key=lambda k: (not _is_plain_copula(k.link), self._aics[k]))
-            x, y = own = _margins_of(base)
-            options = {
-                each: _placed(
-                    (each if column == 0 else x, each if column or shared else y), *base[1:3]
-                )
-                for each in margins
-                if self._alone.get((column, each), _NO_FIT).coordinates.size
-            }
+            own, options = _margins_of(base), {}
+            for each in margins:
+                if self._alone.get((column, each), _NO_FIT).coordinates.size:
+                    x, y = (each if shared or k == column else own[k] for k in range(2))
+                    options[each] = _placed((x, y), base.link, base.swapped)
             self._try(self._possible(options.values()))
             constant = self._aics[base] - self._alone[column, own[column]].aic
             for each in (k for k in options if options[k] in self._aics):

@@ -15,7 +15,7 @@ from ..data import Sample, as_sample
 from ..estimation import Formulas, Specification, specified
 from ..model import Copula, Family, Model
 from ..uncertainty import check_level, posterior_predictions
-from ._predict import Request, prediction_table
+from ._predict import Request, doubts_of_latent_figures, prediction_table
 from ._result import FitResult, record_of, wording_of
 from ._summary import knot_lines
 from ._wording import wrapped_notes
@@ -78,7 +78,7 @@ class BayesResult:
         answer = functools.partial(posterior_predictions, posterior.spec, posterior.draws, level)
         request, typical = Request(what, at, newdata, **options), posterior.draws.mean(axis=0)
         table = prediction_table(posterior.spec, posterior.sample, typical, request, answer, doubts)
-        warn(doubts)
+        warn(doubts + doubts_of_latent_figures(posterior.spec, posterior.sample, request))
         return table
 
     def summary(self) -> str:

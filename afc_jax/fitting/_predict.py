@@ -56,10 +56,8 @@ def _quantity(request: Request) -> tuple[str, np.ndarray]:
 
 
 def _subjects(request: Request, names: tuple[str, str]) -> list[int | str]:
-    of, has_partner = (
-        request.of,
-        any(each is not None for each in (request.partner_failed, request.partner_survived)),
-    )
+    of = request.of
+    has_partner = request.partner_failed is not None or request.partner_survived is not None
     if request.what == "incidence" and (has_partner or of in SYSTEMS):
         raise ValueError(
             "An incidence is the chance that a member fails before its partner. Let of= name a "
@@ -87,6 +85,12 @@ def states_of(sample: Sample) -> dict[str, tuple[str, int | str]]:
     if len(ending) < 2:
         states["both"] = ("failed_second", ending[0]) if ending else ("failure", "parallel")
     return states
+
+
+def doubts_of_latent_figures(spec: Specification, sample: Sample, request: Request) -> list[str]:
+    subjects = _subjects(request, sample.names)
+    has_latent = any(is_latent(sample, request.what, of) for of in subjects)
+    return unidentified(spec, sample, "these figures") if has_latent else []
 
 
 def members_behind(request: Request, names: tuple[str, str]) -> list[int]:
@@ -184,7 +188,7 @@ def prediction_table(
         heading, names, series = "state", list(states), list(states.values())
     if naming is None or len(subjects) == 1 or quantity == "incidence":
         naming = np.ones((len(series), 1), bool)
-    free, parts, questions = request.newdata is None and not places, [], []
+    free, parts = request.newdata is None and not places, []
     for (quantity, of), own in zip(series, naming, strict=True):
         ages = _ages(request, Labels(None if free else pd.Index(labels)), of)
         rows = _rows(labels, ages, free)
@@ -197,7 +201,6 @@ def prediction_table(
         question = Question(
             quantity, of, at, places, by_pair, failed, bool(request.average), counts
         )
-        questions.append(question)
         found = answer(question).reshape(3, -1, len(at))
         if (limited := _at_limits(spec, question)).any():
             doubts.append(
@@ -217,10 +220,8 @@ def prediction_table(
     table |= {"estimate": estimate, "lower": lower, "upper": upper}
     wanted = np.broadcast_to(naming.T, (len(rows), len(series))).repeat(len(at))
     if sample.terminal.members and heading != "state":
-        meanings = [meaning_of(sample, each.quantity, each.of) for each in questions]
+        meanings = [meaning_of(sample, *each) for each in series]
         table["meaning"] = np.tile(np.repeat(meanings, len(at)), len(rows))
-        if any(is_latent(sample, each.quantity, each.of) for each in questions):
-            doubts += unidentified(spec, sample, "these figures")
     if spec.splines:
         table["extrapolated"] = beyond > 0
     if count := np.count_nonzero(beyond[wanted]):

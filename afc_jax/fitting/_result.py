@@ -259,11 +259,12 @@ class FitResult:
         0    0  1.0      0.61   0.41   0.75
         1    0  2.0      0.37   0.17   0.57
         """
-        from ._predict import Request
+        from ._predict import Request, doubts_of_latent_figures
 
         request = Request(what, at, newdata, of, ages, partner_failed, partner_survived, average)
         doubts = list[str]()
         table = self._predictions(request, level, method, replicates, seed, doubts)
+        doubts += doubts_of_latent_figures(self._record.spec, self._record.sample, request)
         warn(dict.fromkeys(doubts))
         return table
 
@@ -342,10 +343,7 @@ class FitResult:
         request, doubts = Request(what, at, newdata, **options), list[str]()
 
         def predict(fit: FitRecord) -> "pd.DataFrame":
-            table = FitResult(fit)._predictions(request, level, method, replicates, seed, doubts)
-            for answered in unidentified(fit.spec, fit.sample, "these figures"):
-                doubts[:] = [each for each in doubts if each != answered]
-            return table
+            return FitResult(fit)._predictions(request, level, method, replicates, seed, doubts)
 
         table = sensitivity_table(refits(self._record, kendall_taus, link), predict, doubts)
         table.attrs["what"] = what

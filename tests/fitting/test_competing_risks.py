@@ -194,15 +194,28 @@ def test_so_have_they_under_other_schemes(name):
 
 @pytest.mark.parametrize("terminal", ["y", "both"])
 @allowing(RECOGNISED, UNIDENTIFIED)
-def test_a_bootstrap_has_the_width_that_the_likelihood_gives(terminal):
+def test_a_bootstrap_has_the_limits_that_the_likelihood_gives(terminal):
     """Taking the stops for chance would show second failures, and halve it."""
     result = fit(study(terminal, n=1000), "weibull", link="frailty")
     wald, bootstrap = (
         result.interval("kendall_tau", method=method, replicates=199)
         for method in ("wald", "bootstrap")
     )
-    assert np.diff(bootstrap[1:]) == pytest.approx(np.diff(wald[1:]), rel=0.25)
-    assert bootstrap.lower < 0.6 < bootstrap.upper
+    width = wald.upper - wald.lower
+    assert bootstrap.upper - bootstrap.lower == pytest.approx(width, rel=0.25)
+    assert bootstrap == pytest.approx(wald, abs=width / 4)
+
+
+def test_pairs_are_stopped_in_a_bootstrap_even_if_none_was_in_the_data():
+    xy = np.sort(lives(np.random.default_rng(0), 100), axis=1)
+    stopped, free = (
+        fit(Pairs(xy, terminal=each), "weibull", link="frailty").interval(
+            "alpha", method="bootstrap", replicates=39
+        )
+        for each in ("y", "none")
+    )
+    assert stopped.estimate == pytest.approx(free.estimate, 1e-6)
+    assert stopped.lower != pytest.approx(free.lower, 1e-4)
 
 
 def test_latent_figures_are_kept_apart_from_those_that_can_be_seen(semi):

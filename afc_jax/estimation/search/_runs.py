@@ -53,9 +53,7 @@ class Runs:
         self._frames = self.coordinates.frames(self.statistics, self._knots())
         #: Another model's log-likelihood. A run that cannot come near it ends early.
         self.rival = -np.inf
-        self._of_link = np.isin(
-            range(spec.dimension), spec.indices_for(spec.model.dependence_names)
-        )
+        self.of_link = np.isin(range(spec.dimension), spec.indices_for(spec.model.dependence_names))
 
     def _knots(self) -> dict[str, np.ndarray]:
         """Each data set's."""
@@ -129,7 +127,7 @@ class Runs:
         cautious = np.tile(coordinates.cautious, (size, 1))
         held = coordinates.is_strength & ~np.isnan(frame.held_log_size)[:, None]
         lower[held] = upper[held] = 0.5
-        idle = (frame.side == 0)[:, None] & self._of_link & ~coordinates.is_strength
+        idle = (frame.side == 0)[:, None] & self.of_link & ~coordinates.is_strength
         starts = np.where(idle & (np.arange(self.spec.dimension) >= len(self.spec.free)), 0, starts)
         idle |= np.arange(self.spec.dimension) == keeping
         lower[idle] = upper[idle] = starts[idle]
@@ -179,7 +177,7 @@ class Runs:
         two are a pair's leave the strength open. A margin's parameter may fall to a closed bound.
         """
         spec = self.spec
-        may_run = self._of_link & (np.arange(spec.dimension) >= len(spec.free))
+        may_run = self.of_link & (np.arange(spec.dimension) >= len(spec.free))
         may_run |= self.coordinates.is_strength & spec.has_rare_failures
         may_run[[k for k, each in self.coordinates.plain.items() if each.closed]] = True
         return may_run & (np.diagonal(covariance, axis1=1, axis2=2) > RIDGE_ERROR**2)
@@ -213,7 +211,7 @@ class Runs:
             at_boundary[:, index] = (maxima.frame.side == 0) | strongest
         for index in self.coordinates.plain:
             own, (lower, upper) = points[:, index], (self.coordinates.lower, self.coordinates.upper)
-            is_idle = self._of_link[index] & (maxima.frame.side == 0)
+            is_idle = self.of_link[index] & (maxima.frame.side == 0)
             at_boundary[:, index] = (own <= lower[index]) | (own >= upper[index]) | is_idle
         ridges = self._ridges(maxima.covariance)
         for index, name in enumerate(self.spec.free):

@@ -10,6 +10,7 @@ from ...data import Sample, with_fewer_survivors, with_survivors_counted
 from .._rows import batch_of
 from ..optimiser._newton import MAX_ITERATIONS
 from ..specification._specification import Specification
+from ._runs import highest
 from ._search import Search
 
 _MOST_ROWS, _TOLERANCE = 2**15, 0.3
@@ -22,6 +23,14 @@ class Alone(NamedTuple):
 
     aic: float
     coordinates: np.ndarray
+
+
+class Rough(NamedTuple):
+    """A joint fit's AIC, and the coordinates of its margins and of its link."""
+
+    aic: float
+    margins: Sequence[np.ndarray]
+    link: np.ndarray | None
 
 
 class Screen:
@@ -51,12 +60,15 @@ class Screen:
         return Alone(self._aic(spec, maximum.loglik[0] if maximum.converged[0] else math.nan), own)
 
     def joint(
-        self, spec: Specification, margins: Sequence[Alone], sides: Sequence[int], best: float
-    ) -> list[float]:
+        self, spec: Specification, start: Rough, sides: Sequence[int], best: float
+    ) -> list[Rough]:
         """As `Search.rough_maxima` takes the `sides`. Far behind the `best` AIC it is rougher."""
-        own = [each.coordinates for each in margins]
-        searches = list(map(self._search, [spec] if spec.sides else spec.signs_to_choose))
+        searches, found = [*map(self._search, [spec] if spec.sides else spec.signs_to_choose)], []
         for search in searches:
             search.rival = (spec.dimension - best / 2) / self._scale
-        logliks = np.max([search.rough_maxima(own, sides).loglik for search in searches], axis=0)
-        return [self._aic(spec, loglik) for loglik in logliks]
+            found.append(search.rough_maxima(start.margins, start.link, sides))
+        maxima, members = highest(found), [spec.indices_of(k) for k in spec.estimated_members]
+        return [
+            Rough(self._aic(spec, loglik), [point[k] for k in members], point[search.of_link])
+            for loglik, point in zip(maxima.loglik, maxima.point, strict=True)
+        ]

@@ -25,6 +25,7 @@ _SHORT_RUN_TOLERANCE, _SHORT_RUN_STEPS = 0.3, 12
 _DIRECT_ROWS = 500
 _DIRECT_SCORE, _DIRECT_GAIN = 2.5, 2.0
 _STARTING_TAUS, _STARTING_THETAS = (0.03, 0.15, 0.55, 1.0), (0.03, 0.3, 0.7)  # as strengths
+_FIRST_FAILURE_THETAS = (*_STARTING_THETAS, 0.88)  # whose likelihood often has several maxima
 _SLOWED_SHARES = (1.0, 0.85, 0.45)  # the starts of a slowed copula's tau, as strengths
 _SLOWED_STEPS = 60
 _ROUGH_TOLERANCE, _TRIAL_STRENGTH = 3.0, 0.4
@@ -178,8 +179,8 @@ class Search(Runs):
         if self.spec.is_slowed:
             return [independent, *self._slowed(independent)]
         strengths: Sequence[float] = _STARTING_THETAS if self.spec.theta else _STARTING_TAUS
-        if self.spec.theta and self.spec.has_terminal:
-            strengths = (*strengths, 0.88)
+        if self.spec.theta and self.spec.terminals == 2:
+            strengths = _FIRST_FAILURE_THETAS
         elif drawn_so and self.spec.theta and not self.spec.varies(self.spec.theta):
             strengths = strengths[:1]
         return [independent, *self._on_sides(independent, strengths)]
@@ -224,13 +225,15 @@ class Search(Runs):
             clear[unsure] = without.converged & (some.loglik - without.loglik > _DIRECT_GAIN)
         return maxima._replace(converged=converged & clear)
 
-    def rough_maxima(self, margins: Sequence[np.ndarray], sides: Sequence[int]) -> Maxima:
+    def rough_maxima(
+        self, margins: Sequence[np.ndarray], link: np.ndarray | None, sides: Sequence[int]
+    ) -> Maxima:
         """For one data set: roughly the maximum on each side, by one short run.
 
-        `margins` are the members' own coordinates under independence. Side 0 is independence, or a
-        fixed tau.
+        It starts from the members' own coordinates in `margins`, and from the `link`'s if a like
+        model has given those. Side 0 is independence, or a fixed tau.
         """
-        spec, starts = self.spec, np.tile(self._starts.usual(), (len(sides), 1))
+        spec, starts = self.spec, np.zeros((len(sides), self.spec.dimension))
         frame = select_rows(self._frames, [0] * len(sides))
         if spec.model.link.is_signed and spec.sides:
             sides = [-abs(side) for side in sides]
@@ -239,14 +242,18 @@ class Search(Runs):
             frame = with_rows(frame, free, select_rows(frame.on_side(np.array(sides)), free))
         else:
             frame = frame.holding(spec.constants["tau"])
-        if spec.is_slowed:
+        if link is not None:
+            starts[:, self.of_link] = link
+        elif spec.is_slowed:
             plain = np.vstack([self._starts.with_theta(side) for side in sides])
             starts = self._starts.slowed(plain, _SLOWED_SHARES[1])
         elif spec.has_signed_theta:
             starts[:] = self._starts.with_theta(int(np.sign(spec.constants["tau"])))
-        elif spec.sides:
-            suggested, side = self._starts.dependent()
-            starts[np.equal(sides, side)] = suggested
+        else:
+            starts[:] = self._starts.usual()
+            if spec.sides:
+                suggested, side = self._starts.dependent()
+                starts[np.equal(sides, side)] = suggested
         for member, own in zip(self.spec.estimated_members, margins, strict=False):
             starts[:, self.spec.indices_of(member)] = own
         return self._run_optimiser(starts, frame, _SHORT_RUN_TOLERANCE, _SHORT_RUN_STEPS)
@@ -257,8 +264,8 @@ class Search(Runs):
 
     @property
     def _least_for_one_run(self) -> float:
-        """Theta's likelihood seldom has two maxima. Rare or terminal failures suggest no start."""
-        if self.spec.has_rare_failures or self.spec.is_slowed or self.spec.has_terminal:
+        """Theta's likelihood seldom has two maxima. Rare or first failures suggest no start."""
+        if self.spec.has_rare_failures or self.spec.is_slowed or self.spec.terminals == 2:
             return np.inf
         return _DIRECT_ROWS / 5 if self._estimates_theta_alone else _DIRECT_ROWS
 

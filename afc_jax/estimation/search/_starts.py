@@ -73,7 +73,7 @@ class Starts:
         self._blank = np.divide(slopes, units, out=np.zeros_like(slopes), where=units > 0)
         self._blank[:, coordinates.is_strength] = 0.5
         self._coordinates, self._frames, self._spec = coordinates, frames, coordinates.spec
-        if self._spec.has_terminal:  # a time that was stopped would pass for one that failed too
+        if self._spec.terminals:  # a time that was stopped would pass for one that failed too
             statistics = statistics._replace(upper_shift=0.5 * statistics.log_spread[:, 1])
         self._statistics = statistics
         self._margins = statistics.pooled() if self._spec.shared else statistics

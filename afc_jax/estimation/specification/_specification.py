@@ -44,8 +44,8 @@ class Specification:
     fixed and the data decided the `dependence`.
 
     `hazard_scales` are 1, or for a member whose failures are rare, about their share. They change
-    no model, only where the search looks for it. So does `has_terminal`: a failure that ends the
-    partner's follow-up.
+    no model, only where the search looks for it. So do `terminals`, the number of members whose
+    failure ends the other's follow-up.
 
     `knots` are those that splines chose from the data. Where they are still `open_knots`, each data
     set of a batch chooses its own, which then follow the slopes in its vector.
@@ -59,7 +59,7 @@ class Specification:
     hazard_scales: tuple[float, float] = (1.0, 1.0)
     sign_chosen: bool = False
     knots: tuple[tuple[str, float], ...] = ()
-    has_terminal: bool = False
+    terminals: int = 0
 
     @classmethod
     def of(
@@ -86,13 +86,13 @@ class Specification:
         return replace(self, hazard_scales=(x, y))
 
     def for_failures_of(self, sample: Sample) -> "Specification":
-        """With its `knots`, its `hazard_scales` and `has_terminal`."""
+        """With its `knots`, its `hazard_scales` and its `terminals`."""
         knots = dict(self.knots)
         for member in self.open_splines:
             knots |= chosen_knots(sample, member, self.columns_of(member))
-        spec, has_terminal = self, bool(sample.terminal.members)
-        if self.open_splines or has_terminal != self.has_terminal:
-            spec = replace(self, knots=tuple(knots.items()), has_terminal=has_terminal)
+        spec, terminals = self, len(sample.terminal.members)
+        if self.open_splines or terminals != self.terminals:
+            spec = replace(self, knots=tuple(knots.items()), terminals=terminals)
         if sample.censored is None:
             return spec.for_failure_shares(1, 1)
         failed, known = ~sample.censored.T, sample.times.T > 0
