@@ -36,6 +36,8 @@ _RIVAL_SHARE, _CLOSE = 0.25, 0.05
 _PROMISE = 0.5
 #: A model that lags by this much AIC has no support.
 _FAR = 15.0
+#: No other link or partner makes up for a margin that lags by this much AIC in a joint fit.
+_HOPELESS = 75.0
 #: A flexible margin is tried where it has this many failures for each coefficient. The best two
 #: for each column then get this many more short runs.
 _FAILURES_PER_COEFFICIENT, _FLEXIBLE_FITS = 10, 10
@@ -79,14 +81,15 @@ class _Shortlist:
         self._aics, self._constant, self._side = dict[Option, float](), 0.0, 0
         self._fits: dict[Option, Rough] = {}
         self._columns = [0] if self._choices.shared else [0, 1]
-        tasks = list(filter(self._has_failures, itertools.product(self._columns, MARGINS.values())))
-        self._alone = dict(zip(tasks, self._run(self._fit_alone, tasks[::-1])[::-1], strict=True))
+        slowest_first = self._run(self._fit_alone, list(MARGINS.values())[::-1])
+        self._alone = {key: fit for each in slowest_first[::-1] for key, fit in each.items()}
+        #: By column, the margins that a joint fit has shown to be far behind.
+        self._hopeless: set[tuple[int, MarginLaw]] = set()
         #: Those in play that fit at all, best first.
         self._pairs = self._pairs_with([[], []])
 
-    def _has_failures(self, task: tuple[int, MarginLaw]) -> bool:
-        (column, margin), sample = task, self._ranking.sample
-        columns = [0, 1] if self._choices.shared else [column]
+    def _has_failures(self, column: int, margin: MarginLaw) -> bool:
+        sample, columns = self._ranking.sample, [0, 1] if self._choices.shared else [column]
         failures = sum(sample.counted(~sample.flags[:, k]) for k in columns)
         needed = _FAILURES_PER_COEFFICIENT * (len(margin.parameters) - len(margin.knots))
         return margin.name in NAMED_MARGINS or failures >= needed
@@ -97,7 +100,7 @@ class _Shortlist:
         alone = {
             (x, y): self._aic_alone(Option((x, y), None, False))
             for x, y in pairs
-            if x == y or not self._choices.shared
+            if (x == y or not self._choices.shared) and not self._hopeless & {(0, x), (1, y)}
         }
         return [each for each in sorted(alone, key=alone.__getitem__) if alone[each] < math.inf]
 
@@ -132,15 +135,32 @@ class _Shortlist:
             self._screens[id(sample)] = Screen(sample)
         return self._screens[id(sample)]
 
-    def _fit_alone(self, task: tuple[int, MarginLaw]) -> Alone:
+    def _option_alone(self, column: int, margin: MarginLaw) -> Option | None:
         """As X, beside one and the same Y, whose part of the AIC is then a constant."""
-        column, margin = task
         # The partner has a shape only if the choices say something of it.
-        for partner in [margin] if self._choices.shared else _PARTNERS:
-            option = Option((margin, partner), None, bool(column), independent=True)
-            if spec := self._specification(option):
-                return self._screen(option).alone(spec)
-        return _NO_FIT
+        partners = [margin] if self._choices.shared else _PARTNERS
+        options = (Option((margin, each), None, bool(column), True) for each in partners)
+        return next(filter(self._specification, options), None)
+
+    def _fit_alone(self, margin: MarginLaw) -> dict[tuple[int, MarginLaw], Alone]:
+        """To each column that has the failures for it."""
+        columns = [k for k in self._columns if self._has_failures(k, margin)]
+        options = {k: each for k in columns if (each := self._option_alone(k, margin))}
+        found, is_plain = (
+            dict.fromkeys(columns, _NO_FIT),
+            not (self._choices.fixed or self._choices.formula),
+        )
+        for column, option in options.items():
+            spec, sample = self._ranking.prepared(option)
+            if (
+                len(options) == 2
+                and is_plain
+                and not spec.for_failures_of(sample).has_rare_failures
+            ):
+                found = dict(enumerate(self._screen(option).alone(spec, both_columns=True)))
+                break
+            (found[column],) = self._screen(option).alone(spec)
+        return {(column, margin): each for column, each in found.items()}
 
     def _margins_alone(self, option: Option) -> list[Alone]:
         return [self._alone[key] for key in option.by_column if key in self._alone]
@@ -305,9 +325,11 @@ class _Shortlist:
                     options[each] = _placed((x, y), base.link, base.swapped)
             self._try(self._possible(options.values()))
             constant = self._aics[base] - self._alone[column, own[column]].aic
-            for each in (k for k in options if options[k] in self._aics):
-                aic = self._aics[options[each]] - constant
-                self._alone[column, each] = self._alone[column, each]._replace(aic=aic)
+            aics = {k: self._aics[each] for k, each in options.items() if each in self._aics}
+            for each, aic in aics.items():
+                self._alone[column, each] = self._alone[column, each]._replace(aic=aic - constant)
+                if aic > min(aics.values()) + _HOPELESS:
+                    self._hopeless.add((column, each))
             self._aic_alone.cache_clear()
 
     def _explore(self) -> None:
@@ -388,7 +410,7 @@ def rank_automatically(sample: Sample, choices: Choices, in_logs: bool = False) 
     """Best first. `in_logs` is for the progress bar."""
     ranking = Ranking(sample, choices)
     with_dependence = ranking.allows_dependence([Model.of(name) for name in NAMED_MARGINS])
-    most = 2 * len(MARGINS) + _MOST_ROUGH_FITS + _FLEXIBLE_FITS + _FINALISTS + len(choices.links)
+    most = len(MARGINS) + _MOST_ROUGH_FITS + _FLEXIBLE_FITS + _FINALISTS + len(choices.links)
     most += len(sample.terminal.members) * len(FLEXIBLE_MARGINS)
     with progress("Models", most, in_logs=in_logs) as count:
         return ranking.of(_Shortlist(ranking, count).finalists(with_dependence), count)

@@ -73,6 +73,8 @@ class RowSums:
                 total += member.margin.barrier(member.names, shape) * weight
             else:
                 total += Jet.constant(np.where(member.margin.least_slope(shape) > 0, 0.0, -np.inf))
+        if not weight:  # nothing but the value changes
+            return [terms[0] + total.value, *terms[1:]]
         wanted = up_to_second(names)
         return [each + total.derivative(k) for each, k in zip(terms, wanted, strict=True)]
 

@@ -1,5 +1,6 @@
 """Rough AICs of many models for one sample, each from its margins' fits alone."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data import Sample, with_fewer_survivors, with_survivors_counted
-from .._rows import batch_of
+from ...kernels import Batch
+from .._rows import Rows, batch_of
 from ..optimiser._newton import MAX_ITERATIONS
 from ..specification._specification import Specification
 from ._runs import highest
@@ -46,18 +48,27 @@ class Screen:
         self._batch = batch_of(sample, one_off=True)
         self._sample, self._scale = sample, size / sample.size
 
+    @functools.cached_property
+    def _both_orders(self) -> Batch[Rows]:
+        return batch_of(self._sample, self._sample.swapped(), one_off=True)
+
     def _search(self, spec: Specification) -> Search:
         return Search(spec.for_failures_of(self._sample), self._batch, self._sample.places)
 
     def _aic(self, spec: Specification, loglik: float) -> float:
         return 2 * spec.dimension - 2 * self._scale * loglik if math.isfinite(loglik) else math.inf
 
-    def alone(self, spec: Specification) -> Alone:
-        search = self._search(spec)
+    def alone(self, spec: Specification, both_columns: bool = False) -> list[Alone]:
+        """Of the first column. `both_columns` share each call, if nothing sets them apart."""
+        if both_columns:
+            search = Search(spec.for_failures_of(self._sample).with_open_knots, self._both_orders)
+        else:
+            search = self._search(spec)
         steps = _FLEXIBLE_STEPS if spec.model.is_flexible else MAX_ITERATIONS
-        maximum = search.independent(np.arange(1), _TOLERANCE, steps)
-        own = maximum.point[0, spec.indices_of(spec.model.members[0])]
-        return Alone(self._aic(spec, maximum.loglik[0] if maximum.converged[0] else math.nan), own)
+        maxima = search.independent(np.arange(search.batch.size), _TOLERANCE, steps)
+        logliks = np.where(maxima.converged, maxima.loglik, np.nan)
+        own = maxima.point[:, spec.indices_of(spec.model.members[0])]
+        return [Alone(self._aic(spec, k), point) for k, point in zip(logliks, own, strict=True)]
 
     def joint(
         self, spec: Specification, start: Rough, sides: Sequence[int], best: float
