@@ -28,6 +28,7 @@ from .fitting import FitResult as FitResult
 from .fitting import compare as compare
 from .fitting import fit as fit
 from .fitting import fit_bayes as fit_bayes
+from .fitting import load_bayes as load_bayes
 from .fitting import load_fit as load_fit
 from .margins import Margin as Margin
 from .margins import Spline as Spline

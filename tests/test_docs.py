@@ -14,7 +14,7 @@ from afc_jax.cli._app import app, main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TIERS = dict.fromkeys(["command-line.md", "diagnostics.md", "fitting.md", "guide.md"], slow)
-TIERS |= dict.fromkeys(["flexible-margins.md", "risks.md"], slow)
+TIERS |= dict.fromkeys(["flexible-margins.md", "life-tests.md", "risks.md", "robust.md"], slow)
 TIERS |= dict.fromkeys(["links.md", "observation.md", "own-models.md", "study.md"], slow)
 
 

@@ -1,7 +1,9 @@
 from ._arviz import InferenceData as InferenceData
+from ._arviz import read_netcdf as read_netcdf
 from ._arviz import save_netcdf as save_netcdf
 from ._chains import BayesModel as BayesModel
 from ._chains import Run as Run
+from ._convergence import diagnose as diagnose
 from ._convergence import scalar_draws as scalar_draws
 from ._initial import init_to_data as init_to_data
 from ._lifetime_view import for_lifetime as for_lifetime
@@ -9,3 +11,4 @@ from ._model import Priors as Priors
 from ._model import afc_model as afc_model
 from ._posterior import Posterior as Posterior
 from ._posterior import sample_posterior as sample_posterior
+from ._slopes import with_sampled_effects as with_sampled_effects

@@ -16,6 +16,7 @@ from .._output import writing
 
 #: ArviZ's container, whose class depends on its generation.
 InferenceData = Any
+_MODEL = "afc_jax_model"
 
 
 @functools.cache
@@ -42,8 +43,24 @@ def dataset(idata: InferenceData, group: str) -> xr.Dataset:
     return idata[group].to_dataset() if isinstance(idata, xr.DataTree) else idata[group]
 
 
-def save_netcdf(idata: InferenceData, path: str | os.PathLike[str]) -> None:
-    with tempfile.TemporaryDirectory() as folder:
+def save_netcdf(idata: InferenceData, model: str, path: str | os.PathLike[str]) -> None:
+    """The `model` goes into an attribute, as ArviZ would warn of a group that it does not know."""
+    attributes = idata["posterior"].attrs
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(attributes, {_MODEL: model}):
         idata.to_netcdf(finished := os.path.join(folder, "posterior.nc"))
         with open(finished, "rb") as source, writing(path) as file:
             shutil.copyfileobj(source, file)
+
+
+def read_netcdf(path: str | os.PathLike[str]) -> tuple[InferenceData, str | None]:
+    """With the `model` that it was saved with, if any."""
+    with open(path, "rb"):  # whose errors name a missing file plainly
+        pass
+    try:
+        idata = arviz().from_netcdf(os.fspath(path))
+        return idata, idata["posterior"].attrs.pop(_MODEL, None)
+    except (KeyError, OSError, ValueError):
+        raise ValueError(
+            f"{path} is not a saved NUTS fit, or is damaged. Give a file written by "
+            "BayesResult.save."
+        ) from None

@@ -45,7 +45,7 @@ def _flat(spec: Specification, draws: Draws) -> Draws:
 
 def as_coefficients(spec: Specification, draws: Draws) -> np.ndarray:
     """Along a new last axis."""
-    slopes = [draws[slopes_site(name)] for name, _ in spec.slopes]
+    slopes = [draws[slopes_site(name)] for name, count in spec.slopes if count]
     return np.concatenate([spec.free_coefficients(draws), *slopes], axis=-1)
 
 

@@ -13,7 +13,16 @@ from jax import Array
 from numpyro.distributions.transforms import biject_to
 
 from .._promotion import with_standard_promotion
-from ..data import Pairs, Sample, as_sample, counted_rows, given_flags, labels_of_pairs, sample_of
+from ..data import (
+    Effect,
+    Pairs,
+    Sample,
+    as_sample,
+    counted_rows,
+    given_flags,
+    labels_of_pairs,
+    sample_of,
+)
 from ..distributions import (
     AFCDistribution,
     Censored,
@@ -23,13 +32,13 @@ from ..distributions import (
     distribution_of,
     is_concrete,
 )
-from ..estimation import Specification
+from ..estimation import Formulas, Places, Specification, specified
 from ..kernels import AnyArray
 from ..margins import Parameter, log_ceiling
 from ..model import Copula, Family, Member, Model, NamedMember, SplineMember
 from ._default_rate import PRIOR_SD, default_rate, supplied
 from ._default_spline import default_coefficients, default_factor, default_slope
-from ._slopes import sample_slopes, slopes_site
+from ._slopes import by_terms, sample_slopes, slopes_site, with_sampled_effects
 
 Priors = Mapping[str, dist.Distribution]
 #: Of the default prior of a copula's parameter: one without bounds, and the log of one with a
@@ -43,7 +52,7 @@ class Data(NamedTuple):
 
     xy: AnyArray
     censored: AnyArray | None
-    coordinates: Mapping[str, AnyArray] = {}
+    places: Places = {}
     upper: AnyArray | None = None
     entry: AnyArray | None = None
     weights: AnyArray | None = None
@@ -53,7 +62,7 @@ class Data(NamedTuple):
         return cls(
             sample.lower_ends,
             sample.censored,
-            {name: each.coordinates for name, each in sample.places.items()},
+            sample.places,
             sample.upper,
             sample.entry,
             None if sample.weights is None else sample.weights * 1.0,
@@ -77,6 +86,15 @@ class Data(NamedTuple):
         logs, total = jnp.log(jnp.where(timed, times, 1.0)), jnp.maximum(counts.sum(), 1)
         centre = (counts * logs).sum() / total
         return centre, jnp.maximum(jnp.sqrt((counts * (logs - centre) ** 2).sum() / total), 1e-15)
+
+
+def require_random_sample(sample: Sample) -> None:
+    if sample.sampling:
+        trouble = sample.complication or "a wrong model, as robust errors do"
+        raise ValueError(
+            f"A posterior cannot allow for {trouble}: its intervals would be those of independent "
+            "pairs from this model. Fit by maximum likelihood."
+        )
 
 
 def check_priors(spec: Specification, priors: Priors) -> None:
@@ -118,8 +136,9 @@ def likelihood_of(
 ) -> tuple[AFCDistribution, dist.Distribution]:
     """The rows' law, from the parameters at the mean covariates and any slopes; then censored."""
     values = {name: params[name] for name in spec.model.declared}
-    for name, coordinates in data.coordinates.items():
-        offsets = coordinates @ params[slopes_site(spec.source(name))]
+    for name, place in data.places.items():
+        slopes = params.get(slopes_site(spec.source(name)), jnp.zeros(0))
+        offsets = place.coordinates @ slopes + place.offset
         parameter = spec.model.declared[name]
         moved = parameter.coefficient(values[name], jnp) + offsets
         limit = log_ceiling(moved) if parameter.bounds else jnp.inf
@@ -245,8 +264,10 @@ def _margin(
     return params
 
 
-def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistribution:
-    """`afc_model`, on checked arguments."""
+def specified_model(
+    spec: Specification, priors: Priors, data: Data, effects: Mapping[str, Effect] = {}
+) -> AFCDistribution:
+    """`afc_model`, on checked arguments. The coefficients of any `effects` become sites."""
     xy, params, counts = jnp.asarray(data.xy), dict[str, Any](spec.constants), dict(spec.slopes)
     for member in spec.estimated_members:
         centre, spread = centre_and_unit(spec, data, member)
@@ -264,6 +285,10 @@ def specified_model(spec: Specification, priors: Priors, data: Data) -> AFCDistr
     for name in spec.model.declared:
         if name not in params:
             params[name] = numpyro.deterministic(name, params[spec.source(name)])
+    for name in (name for name in counts if name in effects):
+        value, slopes = by_terms(spec.model.declared[name], effects[name], params)
+        params |= {each: value for each in effects if spec.source(each) == name}
+        params[slopes_site(name)] = slopes
     distribution, likelihood = likelihood_of(spec, params, data)
     with numpyro.plate("row", len(xy)):
         numpyro.sample("xy", likelihood, obs=xy)
@@ -294,6 +319,7 @@ def afc_model(
     fixed: Mapping[str, float] | None = None,
     shared: bool = False,
     link: str | Copula | None = None,
+    formula: Formulas = None,
 ) -> AFCDistribution:
     """The numpyro model that `fit_bayes` samples.
 
@@ -304,12 +330,15 @@ def afc_model(
     A spline's sites are "x_control_slopes", which are positive, and "alpha_level", its log
     cumulative hazard at the middle knot; or Y's.
 
+    A parameter with a `formula` has its value at the mean covariates, and its terms' coefficients
+    in a site such as "alpha_coef". Given those, `Predictive` draws for other `Pairs`.
+
     Parameters
     ----------
-    xy, family, censored, observed, dependence, fixed, shared, link
+    xy, family, censored, observed, dependence, fixed, shared, link, formula
         As in `fit`.
     priors
-        numpyro distributions by a parameter's name. By default tau is uniform, shapes are
+        As in `fit_bayes`. By default tau is uniform, shapes are
         LogNormal(0, 3), and each rate puts the typical log lifetime within about 3 of the data's
         (or 3 standard deviations, if that is more). A parameter of your own is uniform between two
         bounds, and otherwise widely normal on its unconstrained scale.
@@ -329,9 +358,15 @@ def afc_model(
     """
     spec = Specification.of(Model.of(family, link), dependence, fixed, shared)
     spec = _with_knots(spec, xy, censored, observed)
-    if isinstance(xy, Pairs):
-        sample = counted_rows(sample_of(xy, censored, observed))
-        data, spec = Data.of(sample), spec.for_failures_of(sample)
+    effects: Mapping[str, Effect] = {}
+    if isinstance(xy, Pairs) or formula:
+        is_pairs = isinstance(xy, Pairs)
+        sample = counted_rows(sample_of(xy, censored, observed)) if is_pairs else as_sample(xy)
+        require_random_sample(sample)
+        spec, sample = specified(spec, sample, formula)
+        sample = with_sampled_effects(sample, spec, priors or {})
+        spec, effects = spec.with_effects(sample.effects).for_failures_of(sample), sample.effects
+        data = Data.of(sample)
     else:
         argument, flags = given_flags(censored, observed)
         flags = None if flags is None else as_flags(flags, argument, labels_of_pairs(xy))
@@ -342,4 +377,4 @@ def afc_model(
             "dependence='positive' or 'negative'."
         )
     check_priors(spec, priors or {})
-    return specified_model(spec, priors or {}, data)
+    return specified_model(spec, priors or {}, data, effects)

@@ -18,7 +18,7 @@ from ._chains import HANDLER_STACK, BayesModel, Draws, Run, run_chains
 from ._convergence import diagnose
 from ._default_spline import spline_sites
 from ._inference_data import as_coefficients, inference_data
-from ._model import Data, centre_and_unit, check_priors, needs_a_sign
+from ._model import Data, centre_and_unit, check_priors, needs_a_sign, require_random_sample
 from ._slopes import own_priors, with_sampled_effects
 
 # Above this many draws times rows the row-wise groups would take more than a gigabyte.
@@ -30,7 +30,8 @@ _FAR = 4.0
 class Posterior(NamedTuple):
     """`faults` are the sampler's, `omissions` what `idata` lacks, and `notes` need no warning.
 
-    `draws` are rows of coefficients for `spec`, whose effects are those of `sample`.
+    `draws` are rows of coefficients for `spec`, whose effects are those of `sample`. The
+    `terms_with_priors` decide their coordinates.
     """
 
     idata: InferenceData
@@ -42,6 +43,7 @@ class Posterior(NamedTuple):
     spec: Specification
     sample: Sample
     draws: np.ndarray
+    terms_with_priors: tuple[str, ...]
 
 
 def _starting_values(bayes_model: BayesModel, sample: Sample, mle: FitRecord) -> dict[str, Any]:
@@ -60,7 +62,9 @@ def _starting_values(bayes_model: BayesModel, sample: Sample, mle: FitRecord) ->
     for name, _ in spec.slopes:
         sharing = [each for each in sample.effects if spec.source(each) == name]
         offsets = [
-            mle.spec.offsets(k, mle.estimates.coefficients, mle.sample.places) for k in sharing
+            mle.spec.offsets(k, mle.estimates.coefficients, mle.sample.places)
+            - sample.places[k].offset
+            for k in sharing
         ]
         coordinates = np.vstack([sample.places[each].coordinates for each in sharing])
         scale = np.append(1.0, coordinates.std(axis=0))
@@ -117,6 +121,7 @@ def sample_posterior(
     sample: Sample, bayes_model: BayesModel, run: Run, pointwise: bool | None
 ) -> Posterior:
     """Run the chains from around the maximum likelihood fit."""
+    require_random_sample(sample)
     if not bayes_model.spec.free:
         raise ValueError("Every parameter is fixed, so there is nothing to sample. Free one.")
     check_priors(bayes_model.spec, dict(bayes_model.priors))
@@ -147,6 +152,7 @@ def sample_posterior(
     idata, notes, losses = inference_data(bayes_model, shown, draws, statistics, keys, pointwise)
     table, faults = diagnose(idata)
     rows = as_coefficients(bayes_model.spec, draws).reshape(-1, bayes_model.spec.dimension)
+    labels = tuple(name for name, _ in bayes_model.priors if ":" in name)
     return Posterior(
-        idata, table, mle, faults, omissions + losses, notes, bayes_model.spec, sample, rows
+        idata, table, mle, faults, omissions + losses, notes, bayes_model.spec, sample, rows, labels
     )

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from .._cache import enable_compilation_cache
 from .._output import write_text
-from ..data import Sample, as_sample
+from ..data import Sample, Sampling, as_sample
 from ..fitting import ranking_warnings, record_of, wording_of
 from ..tables import Table
 from . import _display
 from ._choice import Choice, Chooser
+from ._conditions import use_conditions
 from ._findings import Findings, ranking_records, reading_record
 from ._option_words import in_options
 from ._options import Enquiry, Fitting, Restrictions
@@ -20,17 +21,20 @@ from ._verdict import TRY_AUTO, verdict
 
 
 def _warn(messages: Iterable[str]) -> None:
-    for message in messages:
+    for message in dict.fromkeys(messages):
         tell(f"Warning: {message}")
 
 
-def _start(table: Table) -> Sample:
+def _start(table: Table, restrictions: Restrictions) -> Sample:
     enable_compilation_cache()
     for remark in table.remarks:
         tell(remark)
     _warn(table.warnings)
     x, y = map(printable, table.pairs.names)
-    return as_sample(table.pairs)._replace(names=(x, y))
+    sample = as_sample(table.pairs)._replace(names=(x, y))
+    return (
+        sample._replace(sampling=sample.sampling or Sampling()) if restrictions.robust else sample
+    )
 
 
 def _advice(choice: Choice, chooser: Chooser, restrictions: Restrictions) -> list[str]:
@@ -82,10 +86,14 @@ def run_fit(
     title: str, table: Table, fitting: Fitting, restrictions: Restrictions, enquiry: Enquiry
 ) -> None:
     families, links = ([each] if each else [] for each in (fitting.family, fitting.link))
-    chooser = Chooser(_start(table), families, links, restrictions)
+    sample = _start(table, restrictions)
+    use = use_conditions(enquiry.values or (), sample, restrictions.formulas.values())
+    if fitting.method == "nuts" and enquiry.test:
+        raise ValueError("--test is Wald's, of a maximum likelihood fit. Leave out --method.")
+    chooser = Chooser(sample, families, links, restrictions)
     choice = chooser.by_method("mme" if fitting.method in ("mme", "moments") else "mle")
     result, report = choice.result, enquiry.report
-    findings = Findings(title, table, enquiry, result, choice.candidates, chooser.is_automatic)
+    findings = Findings(title, table, enquiry, result, choice.candidates, chooser.is_automatic, use)
     if fitting.method == "nuts":
         from ..bayes import BayesModel, Run
         from ..fitting import bayes_result
@@ -104,13 +112,14 @@ def run_fit(
         with _deferred(unsaved):
             (findings.bayes or result).save(fitting.save)
     with _deferred(unfinished):
+        findings.add_wald_tests()
         if report and not findings.candidates:
             findings.candidates = chooser.beside_the_six(choice)
         if result.converged and (fitting.check or report):
             _check(findings, chooser, choice, fitting.intervals)
-        elif result.converged and (fitting.intervals or enquiry.times):
+        elif result.converged and (fitting.intervals or enquiry.times or enquiry.values):
             findings.add_intervals(fitting.intervals)
-            if enquiry.times:
+            if enquiry.times or enquiry.values:
                 findings.add_lives(fitting.intervals)
     _warn(findings.caveats)
     if enquiry.as_json:
@@ -124,7 +133,7 @@ def run_fit(
     if failures := unsaved + unfinished:
         _warn([str(failure) for failure in failures[:-1]])
         raise failures[-1]
-    if not (report or fitting.check or enquiry.as_json):
+    if not (report or fitting.check or enquiry.as_json or sample.complication):
         tell("Whether the model fits is untested: add --check, or --report report.html.")
 
 
@@ -137,7 +146,10 @@ def run_compare(
     restrictions: Restrictions,
     enquiry: Enquiry,
 ) -> None:
-    sample = _start(table)
+    if (enquiry.values or enquiry.test) and not enquiry.report:
+        raise ValueError("--set and --test are about one model. Add --report, or use `afc fit`.")
+    sample = _start(table, restrictions)
+    use = use_conditions(enquiry.values or (), sample, restrictions.formulas.values())
     chooser = Chooser(sample, families, links, restrictions)
     choice = chooser.by_ranking(both_orders)
     warnings = [*ranking_warnings(choice.candidates), *_advice(choice, chooser, restrictions)]
@@ -150,9 +162,10 @@ def run_compare(
         show(str(_display.ranking(choice.candidates)))
     if enquiry.report:
         findings = Findings(
-            title, table, enquiry, choice.result, choice.candidates, chooser.is_automatic
+            title, table, enquiry, choice.result, choice.candidates, chooser.is_automatic, use
         )
         findings.warnings = warnings
+        findings.add_wald_tests()
         _check(findings, chooser, choice, None)
         _warn(findings.caveats)
         tell(f"Verdict: {' '.join(verdict(findings))}")

@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import io
+import itertools
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,8 +15,11 @@ from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.ticker import PercentFormatter
 
 from .. import plots
+from ..estimation import columns_read
+from ..fitting import MOST_LEVELS
 from ..margins import FlexibleMargin
 from ..uncertainty import SYSTEMS
+from ._conditions import kinds_of
 from ._findings import Findings
 from ._life_tables import heading_of
 from ._lives import Lives
@@ -31,7 +35,7 @@ class Picture(NamedTuple):
 
 def _picture(caption: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> Picture:
     """The browser sets the text, so that names in any script show."""
-    figure, image = Figure(figsize=(5.2, 4)), io.BytesIO()
+    figure, image = Figure(figsize=(5.2, options.pop("height", 4))), io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         plot(*arguments, ax=figure.subplots(), **options)
@@ -76,13 +80,47 @@ def _reliability_pictures(findings: Findings, lives: Lives) -> list[Picture]:
     ]
 
 
+def _stresses(findings: Findings, column: int) -> list[str]:
+    """A member's covariates that were set; or if none was, its temperatures."""
+    terms = findings.terms
+    energies = itertools.compress(terms.sources, terms.are_activation_energies)
+    wanted = {*findings.use.table} or {name for each in energies for name in each.reads}
+    fit = findings.fit
+    return [name for name in columns_read(fit.sample, fit.model.members[column]) if name in wanted]
+
+
+def _stress_pictures(findings: Findings) -> list[Picture]:
+    found, result, sample = [], findings.result, findings.fit.sample
+    options = {"use": findings.use.table if findings.has_settings else None}
+    options["level"] = findings.enquiry.level
+    for k, name in enumerate(result.names[: 1 if sample.is_pairwise else 2]):
+        if not (stresses := _stresses(findings, k)):
+            continue
+        assert sample.covariates
+        for stress in (each for each in stresses if kinds_of(sample)[each] in ("float", "int")):
+            caption = f"The life of {name} against {stress}. The lines should follow the failures."
+            with contextlib.suppress(ValueError):  # the formula takes its numbers as levels
+                found.append(_picture(caption, plots.life_stress, result, stress, k, **options))
+        levels = len(sample.covariates.of(k)[stresses].drop_duplicates())
+        if levels <= MOST_LEVELS and (findings.shows_each_member or not sample.terminal.censors(k)):
+            caption = (
+                f"Probability plot of {name} at each {' and '.join(stresses)}. Points that lie "
+                "steeper than their line, or beside it, speak against the formula."
+            )
+            found.append(_picture(caption, plots.probability, result, k, by=stresses, **options))
+    return found
+
+
 def _effect_pictures(findings: Findings) -> list[Picture]:
-    if not findings.fit.spec.slopes or findings.bayes:
+    terms = findings.terms
+    has_factors = [term != "Intercept" for _, term in terms.names] & ~terms.are_activation_energies
+    if findings.bayes or not has_factors.any():
         return []
     caption = "Each term's factor, with Wald's interval."
     if findings.fit.model.splines:
         caption += " On a spline's hazard it is a hazard ratio."
-    return [_picture(caption, plots.coefficients, findings.result, level=findings.enquiry.level)]
+    options = {"level": findings.enquiry.level, "height": 1.2 + 0.42 * max(has_factors.sum(), 2)}
+    return [_picture(caption, plots.coefficients, findings.result, **options)]
 
 
 def _probability_pictures(findings: Findings) -> list[Picture]:
@@ -171,7 +209,12 @@ def _other_pictures(findings: Findings) -> list[Picture]:
                 level = findings.enquiry.level
                 found.append(_picture(caption, plots.hazard, result, k, level=level))
     has_profile = findings.fit.spec.profiled and not sample.terminal.hides_second_failures
-    if result.method == "mle" and has_profile and findings.can_afford_a_profile:
+    if (
+        result.method == "mle"
+        and has_profile
+        and findings.can_afford_a_profile
+        and not result.robust
+    ):
         caption = "How well each strength of dependence fits."
         if findings.fit.spec.profiled == "tau" and not findings.fit.model.link.is_signed:
             caption += " A tau below 0 is positive dependence."
@@ -186,6 +229,7 @@ def pictures(findings: Findings) -> dict[str, list[Picture]]:
         "risk_pictures": _risk_pictures(findings),
         "sensitivity_pictures": _sensitivity_pictures(findings),
         "reliability_pictures": _reliability_pictures(findings, findings.lives),
+        "stress_pictures": _stress_pictures(findings),
         "effect_pictures": _effect_pictures(findings),
         "probability_pictures": _probability_pictures(findings),
         "other_pictures": _other_pictures(findings),

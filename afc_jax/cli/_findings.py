@@ -12,26 +12,32 @@ import numpy as np
 import pandas as pd
 
 from ..data import shows_first_failures, with_failures_apart, with_survivors_counted
-from ..estimation import FitRecord, estimate
-from ..fitting import Candidate, FitResult, ranking_table, record_of, to_json_values
+from ..estimation import Conditions, FitRecord, Terms, estimate
+from ..fitting import Candidate, FitResult, extrapolation, ranking_table, record_of, to_json_values
 from ..kernels import on_device, usable_devices
-from ..tables import Table
+from ..tables import Table, outcomes
 from ..uncertainty import (
     HypothesisTest,
+    hazard_ratio_targets,
     independence_test,
     intervals,
     joint_test,
     joint_test_caveats,
     margin_tests,
     rehearse_tests,
+    share_beyond_zero,
     unidentified,
     usual_targets,
+    wald_coefficients,
+    wald_test,
 )
+from ._conditions import conditions_text
 from ._lives import (
     Lives,
     by_likelihood,
     by_posterior,
     central_intervals,
+    longest_times,
     typical_targets,
 )
 from ._option_words import in_options
@@ -52,7 +58,10 @@ SIZE = 0.05
 
 @dataclasses.dataclass
 class Findings:
-    """`warnings` are the fit's, and `caveats` those of what was worked out from it."""
+    """`warnings` are the fit's, and `caveats` those of what was worked out from it.
+
+    The lives and the `accelerations` are for the conditions of `use`.
+    """
 
     title: str
     table: Table
@@ -60,13 +69,17 @@ class Findings:
     result: FitResult
     candidates: list[Candidate]
     is_automatic: bool
+    use: Conditions
     bayes: "BayesResult | None" = None
     interval_method: str | None = None
     intervals: pd.DataFrame | None = None
+    hazard_ratios: pd.DataFrame | None = None
     lives: Lives | None = None
+    accelerations: pd.DataFrame | None = None
     risks: Risks | None = None
     independence: HypothesisTest | None = None
     goodness: list[HypothesisTest] = dataclasses.field(default_factory=list)
+    wald_tests: list[HypothesisTest] = dataclasses.field(default_factory=list)
     other_order: FitResult | None = None
     pictures: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
     warnings: list[str] = dataclasses.field(default_factory=list)
@@ -84,6 +97,38 @@ class Findings:
     def notes(self) -> list[str]:
         notes = [*(self.bayes or self.result).notes, *self.warnings, *self.caveats]
         return [*map(in_options, dict.fromkeys(notes)), *self.table.warnings]
+
+    @functools.cached_property
+    def terms(self) -> Terms:
+        return Terms(self.fit.spec, self.fit.sample.effects)
+
+    @functools.cached_property
+    def conditions(self) -> str:
+        return conditions_text(self.fit.sample, self.use)
+
+    @property
+    def has_settings(self) -> bool:
+        return not self.use.table.columns.empty
+
+    @functools.cached_property
+    def longest_times(self) -> np.ndarray:
+        return longest_times(self.fit, self.use)
+
+    @property
+    def tau_is_a_sign(self) -> bool:
+        """Under a copula that is not slowed. Kendall's tau then tells more."""
+        spec = self.fit.spec
+        return spec.tau_is_a_sign and not spec.is_slowed and self.fit.values["tau"] in (-1, 0, 1)
+
+    @property
+    def p_values(self) -> dict[str, float]:
+        """By term: Wald's, or twice the posterior chance of the less likely sign."""
+        if not self.bayes:
+            found = wald_coefficients(self.fit, self.terms).p
+            return dict(zip(self.terms.labels, found, strict=True))
+        from ..bayes import scalar_draws
+
+        return {k: share_beyond_zero(each) for k, each in scalar_draws(self.bayes.idata).items()}
 
     @functools.cached_property
     def _rows_to_draw(self) -> int:
@@ -127,36 +172,51 @@ class Findings:
     def add_intervals(self, method: str | None) -> None:
         if self.bayes:
             from ..bayes import scalar_draws
+            from ..fitting import posterior_of
 
+            posterior, level = posterior_of(self.bayes), self.enquiry.level
+            targets = hazard_ratio_targets(Terms(posterior.spec, posterior.sample.effects))
             self.interval_method = "posterior"
-            self.intervals = central_intervals(scalar_draws(self.bayes.idata), self.enquiry.level)
+            self.intervals = central_intervals(scalar_draws(self.bayes.idata), level)
+            ratios = {each.name: each.values(posterior.draws) for each in targets}
+            self.hazard_ratios = central_intervals(ratios, level)
             return
         usual = "profile" if self.result.method == "mle" else "bootstrap"
-        self.interval_method = method or (usual if self.can_afford_a_profile else "wald")
+        if self.fit.sample.sampling or not self.can_afford_a_profile:
+            usual = "wald"
+        self.interval_method = method or usual
         tell(f"Finding {self.interval_method} intervals...")
-        self.intervals = self._intervals_of([*usual_targets(self.fit), "kendall_tau"])
+        wanted = [*usual_targets(self.fit), "kendall_tau"]
+        found = self._intervals_of([*wanted, *hazard_ratio_targets(self.terms)])
+        self.intervals, self.hazard_ratios = found[: len(wanted)], found[len(wanted) :]
 
     def add_lives(self, method: str | None) -> None:
         """After `add_intervals`."""
         assert self.intervals is not None
         tell("Finding the life figures...")
         if self.bayes:
-            asker, parameters = by_posterior(self.bayes, self.enquiry.level)
+            asker, parameters = by_posterior(self.bayes, self.use, self.enquiry.level)
         else:
             parameters = self.intervals
-            if targets := typical_targets(self.fit.spec, self.fit.sample):
+            if targets := typical_targets(self.fit.spec, self.fit.sample, self.use):
                 parameters = pd.concat([parameters, self._intervals_of(targets)])
-            asker = by_likelihood(self.fit, method, self.enquiry, self.caveats)
-        self.lives = asker.lives(parameters, self.enquiry, self.table.one_clock)
+            asker = by_likelihood(self.result, self.use, method, self.enquiry, self.caveats)
+        times = np.array(self.enquiry.times or asker.usual_times(self.longest_times.max()))
+        self.lives = asker.lives(parameters, times, self.table.one_clock)
         if self.fit.sample.terminal.members:
-            times = self.lives.reliability[0]["at"].to_numpy()
-            self.risks = risks_of(self.fit, asker, times, self.enquiry, self.caveats)
+            self.risks = risks_of(self.fit, self.use, asker, times, self.enquiry, self.caveats)
+        if self.has_settings:
+            self.caveats += extrapolation(self.fit.sample, self.use).warnings
+            self.accelerations = asker.answers.acceleration_factors(self.use, None)
+
+    def add_wald_tests(self) -> None:
+        self.wald_tests = [wald_test(self.fit, each) for each in self.enquiry.test or ()]
 
     @contextlib.contextmanager
     def compiling_the_tests(self) -> Iterator[None]:
         """On a spare core, by a test of few replicates."""
         with ThreadPoolExecutor(1) as pool:
-            if self.is_small:
+            if self.is_small and not self.fit.sample.complication:
                 # Its failure is left for the real test to meet and report.
                 pool.submit(on_device(usable_devices()[0], rehearse_tests), self.fit)
             yield
@@ -165,7 +225,8 @@ class Findings:
         fit, replicates, seed = self.fit, self.enquiry.replicates, self.enquiry.seed
         # A part of the pairs would lose rare failures.
         most_rows = math.inf if fit.spec.has_rare_failures else _TEST_ROWS
-        work = min(self._rows_to_draw, most_rows) * self._cost_of_a_row
+        rows = 0 if fit.sample.complication else self._rows_to_draw  # then nothing is drawn
+        work = min(rows, most_rows) * self._cost_of_a_row
         if replicates == Enquiry.replicates and work > _MOST_WORK:
             replicates = _FEW_REPLICATES
             self.caveats.append(
@@ -173,7 +234,7 @@ class Findings:
             )
         tell("Testing the fit...")
         try:
-            if self._rows_to_draw > most_rows:
+            if rows > most_rows:
                 part = fit.sample.rows(fit.sample.random_units(_TEST_ROWS, seed))
                 self.caveats.append(f"The tests use a random {_TEST_ROWS:,} of the pairs.")
                 fit = estimate(fit.spec, part._replace(weights=None).trimmed(), fit.method)
@@ -208,7 +269,8 @@ class Findings:
         if self.bayes:
             table = self.bayes.table.reindex(self.result.params)
             table = table.fillna({"median": pd.Series(self.result.params), "sd": 0.0})
-            del record["coefficients"]  # they are the maximum likelihood fit's
+            del record["coefficients"], record["covariance"]  # the maximum likelihood fit's
+            record["hazard_ratios"] = {}
             record |= {"method": "nuts", "converged": self.bayes.converged, "at_boundary": []}
             record |= {"params": table["median"].to_dict(), "se": table["sd"].to_dict()}
             record["kendall_tau"] = self.bayes.table["median"].get("kendall_tau", 0.0)
@@ -218,6 +280,15 @@ class Findings:
         if self.intervals is not None:
             record |= {"interval_method": self.interval_method, "level": self.enquiry.level}
             record |= {"intervals": self.intervals.to_dict("index")}
+        if self.hazard_ratios is not None:
+            record["hazard_ratios"] |= self.hazard_ratios.to_dict("index")
+        if self.lives and self.conditions:
+            record["conditions"] = self.conditions
+            record["set"] = {name: each.tolist()[0] for name, each in self.use.table.items()}
+        if self.accelerations is not None:
+            record["acceleration_factors"] = self.accelerations.to_dict("records")
+        if self.wald_tests:
+            record["wald_tests"] = list(map(dataclasses.asdict, self.wald_tests))
         if self.lives:
             record["lives"] = self.lives.figures.to_dict("records")
             record["reliability"] = pd.concat(self.lives.reliability).to_dict("records")
@@ -229,11 +300,9 @@ class Findings:
 
 
 def reading_record(table: Table) -> dict[str, Any]:
-    pairs = table.pairs
-    counts = {"failures": ~pairs.censored, "suspensions": pairs.censored}
     record = {
-        kind: dict(zip(pairs.names, (pairs.weights @ rows).tolist(), strict=True))
-        for kind, rows in counts.items()
+        kind: {name: counts[k] for name, counts in outcomes(table.pairs).items()}
+        for k, kind in enumerate(("failures", "suspensions"))
     }
     return {"left_out": table.left_out, "remarks": table.remarks, **record}
 

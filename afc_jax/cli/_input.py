@@ -96,6 +96,15 @@ class _Columns:
     weight: Annotated[
         str | None, option("How many pairs each row stands for.", "COL", "--weight", "--count")
     ] = None
+    sampling_weight: Annotated[
+        str | None, option("One over each pair's chance of being sampled.", "COL")
+    ] = None
+    cluster: Annotated[
+        str | None, option("The clinic, batch or family that pairs share.", "COL")
+    ] = None
+    pairwise: Annotated[
+        bool, option("An --id is a group of any number of like members.", None, "--pairwise")
+    ] = False
     event_values: Annotated[
         list[str] | None, option("A status that means failed; repeatable.", "WORD", "--event-value")
     ] = None
@@ -136,7 +145,7 @@ class Input(FileFormat, _Columns):
         sided = "{0}_event {0}_censored {0}_upper {0}_entry scale_{0} log_{0} "
         wide = self._given(sided.format("x") + sided.format("y"))
         if self.cause is not None:
-            others = wide + self._given("id member event censored upper")
+            others = wide + self._given("id member event censored upper pairwise")
             others += ["--event-value"] if self.event_values else []
             others += ["--terminal"] if self.terminal not in (None, "both") else []
             others += ["A second --resolution"] if steps[1:] else []
@@ -146,7 +155,7 @@ class Input(FileFormat, _Columns):
                     "Leave it out; --x and --y name the causes."
                 )
         elif self.id is None:
-            if long := self._given("member time event censored upper"):
+            if long := self._given("member time event censored upper pairwise"):
                 raise ValueError(
                     f"{long[0]} is for a table with a row to each member. Add --id; or for a row "
                     "to each pair, use the options that start with --x and --y; or for competing "
@@ -216,7 +225,10 @@ class Input(FileFormat, _Columns):
             require_apart_from_pipe(outputs, self.file, data)
         members = (self.x, self.y) if len(coordinates) == 1 else (None, None)
         terminal = "both" if self.cause else self.terminal
-        study = Study(self.id, self.member, members, self.weight, formulas, terminal, self.cause)
+        sampling = self.cluster, self.sampling_weight, self.pairwise
+        study = Study(
+            self.id, self.member, members, self.weight, formulas, terminal, self.cause, *sampling
+        )
         try:
             table = read_pairs(data, coordinates, self.format(), self.drop_nonpositive, study)
         except ValueError as error:

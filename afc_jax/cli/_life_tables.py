@@ -6,6 +6,7 @@ from ..data import Cells, Sample, unaided_estimate
 from ..estimation import FitRecord
 from ..fitting import knot_lines
 from ..uncertainty import SYSTEMS, meaning_of
+from ._conditions import settings_text
 from ._findings import Findings
 from ._lives import LIMITS, Lives
 from ._tables import Table, number, percent, with_interval
@@ -39,6 +40,10 @@ _INDEPENDENT = (
 _BEYOND = (
     "A figure with * lies beyond the longest time in the data, and rests on the family's tail."
 )
+_BEYOND_AT_USE = (
+    "A figure with * lies beyond what the longest time in the data is worth at these conditions, "
+    "and rests on the family's tail."
+)
 _BEYOND_KNOTS = (
     "A figure with * is extrapolated beyond the longest time in the data, or a spline's last knot."
 )
@@ -57,6 +62,8 @@ def _unaided_quantile(cells: Cells, share: float) -> str:
 
 
 def data_table(sample: Sample) -> Table:
+    if is_pooled := sample.is_pairwise:
+        sample = sample.pooled()._replace(names=("all members", ""))
     has_intervals = sample.lower is not None
     counts = {"failures": ~sample.flags}
     counts |= (
@@ -64,7 +71,7 @@ def data_table(sample: Sample) -> Table:
     )
     counts["suspensions"] = sample.flags
     counts |= {} if sample.entry is None else {"entered late": sample.entry > 0}
-    rows = [[name, *(f"{k:,}" for k in sample.counts @ which)] for name, which in counts.items()]
+    rows = [[name, *(f"{k:,}" for k in sample.totals(which))] for name, which in counts.items()]
     estimates, starts = zip(*(unaided_estimate(sample, k) for k in range(2)), strict=True)
     if any(starts):
         rows.append(["counted from age", *map(number, starts)])
@@ -82,9 +89,12 @@ def data_table(sample: Sample) -> Table:
         remark += " It does not hold for a member that its partner's failure censors."
     if len(sample.terminal.members) == 2:
         rows, remark = [row for row in rows if row[1:] != ["-", "-"]], ""
-    return Table(
-        "The data", ["", *sample.names], rows, (1, 2), "" if sample.is_complete else remark
-    )
+    if sample.is_complete:
+        remark = ""
+    if sample.mean_weight != 1:
+        remark += " The quartiles have the sampling weights, and the counts do not."
+    headings, *rows = (row[: 2 if is_pooled else 3] for row in (["", *sample.names], *rows))
+    return Table("The data", headings, rows, (1, 2), remark.strip())
 
 
 def heading_of(sample: Sample, column: int) -> str:
@@ -112,16 +122,29 @@ def in_unit(findings: Findings) -> str:
     return f" in {findings.table.unit}" if findings.table.unit else ""
 
 
-def known_up_to(fit: FitRecord) -> np.ndarray:
+def at_settings(findings: Findings) -> str:
+    return f" at {settings_text(findings.use.table)}" if findings.has_settings else ""
+
+
+def known_up_to(findings: Findings) -> np.ndarray:
     """For each member, the time beyond which a figure is extrapolated."""
-    longest = fit.sample.times.max(axis=0)
-    return np.array([own[-1] if own else k for own, k in zip(fit.knots, longest, strict=True)])
+    knots, longest = findings.fit.knots, findings.longest_times
+    return np.array([own[-1] if own else k for own, k in zip(knots, longest, strict=True)])
+
+
+def _on_the_marks(findings: Findings) -> str:
+    if findings.fit.model.splines:
+        return _BEYOND_KNOTS
+    return _BEYOND_AT_USE if findings.has_settings else _BEYOND
 
 
 def figures_table(findings: Findings, lives: Lives) -> Table:
     fit, columns = findings.fit, []
     for member, name in zip(fit.model.members, fit.sample.names, strict=True):
-        own, longest = lives.figures[lives.figures.member == name], known_up_to(fit)[member.column]
+        own, longest = (
+            lives.figures[lives.figures.member == name],
+            known_up_to(findings)[member.column],
+        )
         cells = {}
         for what, *limits in own[["what", *LIMITS]].itertuples(index=False):
             is_beyond = what in ("B10", "median", "mean") and longest < limits[0] < np.inf
@@ -132,8 +155,9 @@ def figures_table(findings: Findings, lives: Lives) -> Table:
     rows = rows if fit.model.rates else rows[:-2]  # splines have no scale or shape
     remarks = [f"In brackets are {100 * findings.enquiry.level:g}% intervals."]
     remarks += _on_latent_lives(fit)
-    if fit.spec.slopes:
-        remarks.append("The figures are for the mean covariates; afc predict takes others.")
+    if findings.conditions:
+        advice = "" if findings.has_settings else " --set chooses others."
+        remarks.insert(0, f"The figures are for {findings.conditions}.{advice}")
     if fit.sample.entry is not None:
         remarks.append("Lives count from age 0, not from entry.")
     remarks += dict.fromkeys(_PARAMETERS[k.margin.name] for k in fit.model.members if k.rate)
@@ -142,11 +166,26 @@ def figures_table(findings: Findings, lives: Lives) -> Table:
     if at_limit:
         remarks.append("An infinite shape and scale stand for the exponential.")
     if any("*" in cell for row in rows for cell in row):
-        remarks.append(_BEYOND_KNOTS if fit.model.splines else _BEYOND)
-    title = "Life figures" + in_unit(findings)
+        remarks.append(_on_the_marks(findings))
+    title = "Life figures" + in_unit(findings) + at_settings(findings)
     return Table(
         title, ["", *(heading_of(fit.sample, k) for k in range(2))], rows, (1, 2), " ".join(remarks)
     )
+
+
+def acceleration_table(findings: Findings) -> Table | None:
+    if (found := findings.accelerations) is None:
+        return None
+    sample, stresses = findings.fit.sample, found.iloc[::2, : findings.use.table.shape[1]]
+    stresses = stresses.set_axis(findings.use.table.columns, axis=1)
+    cells = np.reshape([with_interval(each) for each in found[LIMITS].to_numpy()], (-1, 2))
+    rows = [[settings_text(stresses[k:]), *map(str, row)] for k, row in enumerate(cells)]
+    remark = (
+        f"How many times longer the median life is{at_settings(findings)} than under each setting "
+        "in the data."
+    )
+    headings = ["tested at", *(heading_of(sample, k) for k in range(2))]
+    return Table("Acceleration factors", headings, rows, (1, 2), remark)
 
 
 def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
@@ -154,7 +193,7 @@ def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
     sample, (x, y, *systems) = findings.fit.sample, lives.reliability
     if sample.terminal.members:  # the states and the sensitivity analysis have them
         systems = []
-    ends, heading = known_up_to(findings.fit), "time" + in_unit(findings)
+    ends, heading = known_up_to(findings), "time" + in_unit(findings)
     times = [number(time, 6) for time in x["at"]]
 
     def cells(part: np.ndarray, longest: float) -> list[str]:
@@ -176,5 +215,7 @@ def reliability_tables(findings: Findings, lives: Lives) -> list[Table]:
         tables.append(table(_SYSTEMS[name], ["this model", "if independent"], fitted, apart))
     remarks = [_INDEPENDENT] if systems else _on_latent_lives(findings.fit)
     if x["at"].max() > ends.min():
-        remarks.append(_BEYOND_KNOTS if findings.fit.model.splines else _BEYOND)
+        remarks.append(_on_the_marks(findings))
+    if findings.conditions:
+        remarks.insert(0, f"The figures are for {findings.conditions}.")
     return [*tables[:-1], tables[-1]._replace(remark=" ".join(remarks))]

@@ -1,27 +1,29 @@
 """What an engineer asks of a fit: each member's life figures, and reliability over time.
 
-With covariates they are those of a pair whose members have their own mean covariates.
+With covariates they are those of one pair: under the conditions of --set, and otherwise with each
+member's mean covariates.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..data import Placement, Sample
-from ..estimation import FitRecord, Places, Specification
-from ..kernels import in_float64
-from ..uncertainty import (
-    SYSTEMS,
-    Question,
-    Region,
-    Target,
-    meaning_of,
-    posterior_predictions,
-    predictions,
+from ..data import Sample
+from ..estimation import (
+    Conditions,
+    FitRecord,
+    Places,
+    Specification,
+    adjusted_sample,
+    places_of,
+    require_positive_hazards,
 )
+from ..fitting import Answers, FitResult, answers_of, record_of
+from ..kernels import in_float64
+from ..uncertainty import SYSTEMS, Question, Target, meaning_of, under_each
 from ._options import Enquiry
 
 if TYPE_CHECKING:
@@ -29,8 +31,6 @@ if TYPE_CHECKING:
 
 LIMITS = ["estimate", "lower", "upper"]
 _CURVE_POINTS = 121
-#: From a question to its estimates and, if they are wanted, its lower and upper limits.
-_Answer = Callable[[Question, bool], np.ndarray]
 
 
 class Lives(NamedTuple):
@@ -42,21 +42,23 @@ class Lives(NamedTuple):
     method: str
 
 
-def _typical_places(sample: Sample) -> Places:
-    def mean(place: Placement) -> Placement:
-        weights = sample.counts * (place.limit == 0)
-        return Placement((weights @ place.coordinates / weights.sum())[None], np.zeros(1))
-
-    return {name: mean(place) for name, place in sample.places.items()}
+@in_float64
+def longest_times(fit: FitRecord, use: Conditions) -> np.ndarray:
+    """Each member's. Under set conditions, what the data's times are worth there."""
+    if use.table.columns.empty:
+        return fit.sample.times.max(axis=0)
+    values = fit.spec.values(fit.estimates.coefficients, places_of(fit.sample, use)[1])
+    at_use = {name: np.reshape(each, ()) for name, each in values.items()}
+    return adjusted_sample(fit, at_use).times.max(axis=0)
 
 
 def _typical_value(spec: Specification, places: Places, name: str, rows: np.ndarray) -> np.ndarray:
     return np.reshape(spec.values(rows, places)[name], len(rows))
 
 
-def typical_targets(spec: Specification, sample: Sample) -> list[Target]:
+def typical_targets(spec: Specification, sample: Sample, use: Conditions) -> list[Target]:
     """The rates and shapes that covariates move."""
-    places = _typical_places(sample)
+    places = places_of(sample, use)[1]
     shown = [name for each in spec.model.members if each.rate for name in each.names[:2]]
     names = [name for name in places if name in shown]
     return [Target(name, functools.partial(_typical_value, spec, places, name)) for name in names]
@@ -77,19 +79,25 @@ def _round_times(low: float, high: float) -> np.ndarray:
 
 
 class Asker:
-    """Answers for the typical pair, with intervals by the `method`."""
+    """Answers for a pair under the conditions of `use`, with intervals by the `method`."""
 
-    def __init__(self, spec: Specification, sample: Sample, answer: _Answer, method: str) -> None:
-        self._spec, self._sample, self._answer, self._method = spec, sample, answer, method
-        self._places = _typical_places(sample)
+    def __init__(self, answers: Answers, use: Conditions, method: str) -> None:
+        self.answers, self._method = answers, method
+        self._spec, self._sample = answers.spec, answers.sample
+        self._places = places_of(self._sample, use)[1]
+        require_positive_hazards(self._spec, answers.coefficients, ["of --set"], self._places)
 
     @in_float64
     def ask(self, quantity: str, of: int | str, at: Any, limits: bool = True) -> np.ndarray:
         """A row for each of `at`."""
         pair = np.zeros((1, 2)), False, False, np.ones(1, int)
-        return self._answer(
-            Question(quantity, of, np.array(at, float), self._places, *pair), limits
-        ).T
+        question = Question(quantity, of, np.array(at, float), self._places, *pair)
+        if limits or self._method == "posterior":
+            return self.answers.answer(question).T
+        models, numbers = self.answers.coefficients[None], np.arange(question.size)
+        with np.errstate(all="ignore"):
+            found = question.back(under_each(question, self._spec, models, numbers))
+        return found.T * [1, np.nan, np.nan]
 
     @np.errstate(divide="ignore")
     def figures(self, parameters: pd.DataFrame) -> pd.DataFrame:
@@ -115,10 +123,10 @@ class Asker:
             return table
         return table.assign(meaning=[meaning_of(self._sample, "survival", of) for of in subjects])
 
-    def usual_times(self) -> np.ndarray:
+    def usual_times(self, longest: float) -> np.ndarray:
         """Round ones from the first failures to the last, as far as the data go."""
         ends = np.array([self.ask("quantile", k, [0.03, 0.9], False)[:, 0] for k in range(2)])
-        longest, low, high = self._sample.times.max(), ends[:, 0].min(), ends[:, 1].max()
+        low, high = ends[:, 0].min(), ends[:, 1].max()
         if not high < longest:
             low, high = min(low, longest / (5 if self._sample.entry is None else 1.2)), longest
         return _round_times(max(low, high * 1e-6), high)
@@ -137,9 +145,8 @@ class Asker:
             )
         ]
 
-    def lives(self, parameters: pd.DataFrame, enquiry: Enquiry, one_clock: bool) -> Lives:
+    def lives(self, parameters: pd.DataFrame, times: np.ndarray, one_clock: bool) -> Lives:
         """`parameters` has the intervals of the rates and shapes."""
-        times = np.array(enquiry.times) if enquiry.times else self.usual_times()
         low, high = times[0], times[-1]
         if high > 30 * low > 0:
             grid = np.geomspace(low / 2, high * 1.2, _CURVE_POINTS)
@@ -150,33 +157,30 @@ class Asker:
         return Lives(self.figures(parameters), table, curves, self._method)
 
 
-@in_float64
-def by_likelihood(fit: FitRecord, method: str | None, enquiry: Enquiry, doubts: list[str]) -> Asker:
+def by_likelihood(
+    result: FitResult, use: Conditions, method: str | None, enquiry: Enquiry, doubts: list[str]
+) -> Asker:
+    fit = record_of(result)
     has_errors = not np.isnan(fit.estimates.covariance).all()
     method = method or (
         "wald" if fit.method == "mle" and has_errors and not fit.on_ridge else "bootstrap"
     )
-    band = Region(fit, enquiry.level).band(method, enquiry.replicates, enquiry.seed, doubts)
-
-    def answer(question: Question, limits: bool) -> np.ndarray:
-        return predictions(fit, question, band if limits else None)
-
-    return Asker(fit.spec, fit.sample, answer, method)
+    answers = answers_of(result, enquiry.level, method, enquiry.replicates, enquiry.seed, doubts)
+    return Asker(answers, use, method)
 
 
-def by_posterior(result: "BayesResult", level: float) -> tuple[Asker, pd.DataFrame]:
+def by_posterior(
+    result: "BayesResult", use: Conditions, level: float
+) -> tuple[Asker, pd.DataFrame]:
     """With the intervals of the margins' parameters."""
-    from ..fitting import posterior_of
+    from ..fitting import posterior_answers, posterior_of
 
     posterior = posterior_of(result)
-    spec, draws, places = posterior.spec, posterior.draws, _typical_places(posterior.sample)
+    spec, draws, places = posterior.spec, posterior.draws, places_of(posterior.sample, use)[1]
     parameters = {
         name: _typical_value(spec, places, name, draws)
         for member in spec.model.members
         for name in member.names
     }
-
-    def answer(question: Question, _: bool) -> np.ndarray:
-        return posterior_predictions(spec, draws, level, question)
-
-    return Asker(spec, posterior.sample, answer, "posterior"), central_intervals(parameters, level)
+    asker = Asker(posterior_answers(result, level), use, "posterior")
+    return asker, central_intervals(parameters, level)

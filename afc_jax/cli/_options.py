@@ -36,6 +36,9 @@ class Restrictions:
     fixed: Annotated[
         list[str] | None, option("A known parameter, as lam=2; repeatable.", "NAME=VALUE")
     ] = None
+    robust: Annotated[
+        bool, option("Sandwich errors, which hold under a wrong model too.", None, "--robust")
+    ] = False
 
     @property
     def formulas(self) -> dict[str, str]:
@@ -63,6 +66,16 @@ class Enquiry:
     ] = None
     at: Annotated[
         list[str] | None, option("Times for the table of reliability, as 100,500.", "TIMES")
+    ] = None
+    values: Annotated[
+        list[str] | None,
+        option(
+            "The conditions of the life figures, as temp=80; repeatable.", "NAME=VALUE", "--set"
+        ),
+    ] = None
+    test: Annotated[
+        list[str] | None,
+        option("Wald's test of a term or an equation, as 'C(site)'; repeatable.", "TEXT"),
     ] = None
     level: Level = 0.95
     as_json: AsJson = False
@@ -107,8 +120,8 @@ class Prediction:
     what: Annotated[
         list[str] | None,
         option(
-            "survival, failure, hazard, series, parallel, incidence, states, cross_ratio, "
-            "quantile, B10, median or mean.",
+            "survival, failure, hazard, rmst, series, parallel, incidence, states, cross_ratio, "
+            "quantile, B10, median or mean; or acceleration, the factors for life at --set.",
             "W",
         ),
     ] = None
@@ -119,6 +132,13 @@ class Prediction:
     values: Annotated[
         list[str] | None,
         option("A covariate, as load=2 or load=2,3; repeatable.", "NAME=LIST", "--set"),
+    ] = None
+    versus: Annotated[
+        list[str] | None,
+        option("Compare with other covariates, as trt=0, or with a member.", "NAME[=VALUE]"),
+    ] = None
+    scale: Annotated[
+        Literal["difference", "ratio"] | None, option("Of --versus. Default: difference.")
     ] = None
     of: Annotated[str | None, option("A member, series or parallel.", "NAME", "--of")] = None
     ages: Annotated[

@@ -8,6 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from .. import __version__
+from ..fitting import sampling_lines
 from . import _display, _life_tables, _risk_tables
 from ._findings import Findings
 from ._option_words import in_options
@@ -45,6 +46,8 @@ def _answers(findings: Findings) -> dict[str, Any] | None:
         "risks": _risk_tables.risk_tables(findings),
         "figures": _life_tables.figures_table(findings, lives),
         "reliability": _life_tables.reliability_tables(findings, lives),
+        "accelerations": _life_tables.acceleration_table(findings),
+        "at_settings": _life_tables.at_settings(findings),
         "effects": _display.effects(findings),
         "dependence": dependence_remarks(findings),
         **findings.pictures,
@@ -55,12 +58,14 @@ def render(findings: Findings) -> str:
     source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["breakable"] = _breakable
-    said = verdict(findings) or ["The fit is untested."]
+    said = verdict(findings)
     warnings = [*findings.table.warnings, *map(in_options, findings.warnings)]
     return environment.from_string(source).render(
         title=printable(findings.title),
         findings=findings,
         method="NUTS" if findings.bayes else _METHODS[findings.result.method],
+        sampling=" ".join(sampling_lines(findings.fit.sample)),
+        replicates=max((test.replicates for test in findings.tests), default=0),
         tone=_tone(findings),
         verdict=said,
         warnings=[printable(each) for each in warnings if each not in " ".join(said)],

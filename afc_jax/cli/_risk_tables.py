@@ -18,7 +18,7 @@ def _cells(
 ) -> list[str]:
     """Of the model's shares, or with `number` of its lives."""
     times = table["estimate" if write is number else "at"]
-    marks = np.where(times > known_up_to(findings.fit).min(), "*", "")
+    marks = np.where(times > known_up_to(findings).min(), "*", "")
     return list(map(with_interval, table[LIMITS].to_numpy(), itertools.repeat(write), marks))
 
 
@@ -35,7 +35,7 @@ def _times(findings: Findings, table: pd.DataFrame) -> tuple[str, list[str]]:
 
 
 def _where(findings: Findings) -> str:
-    return " The model's figures are for the mean covariates." if findings.fit.spec.slopes else ""
+    return f" The model's figures are for {findings.conditions}." if findings.conditions else ""
 
 
 def incidence_table(findings: Findings, risks: Risks) -> Table:

@@ -17,12 +17,13 @@ from .._output import write_text
 from .._progress import aside, progress
 from .._warning import warn
 from ..distributions import AFCDistribution, distribution_of
-from ..estimation import FitRecord, distribution_at
-from ..fitting import load_fit, record_of
+from ..estimation import distribution_at
+from ..fitting import record_of
 from ..kernels import in_float64
 from ..model import Model
 from ..uncertainty import unidentified
 from ._formats import csv_rows, write_table
+from ._saved import Saved, read_saved
 from ._terminal import show, tell
 
 _ROWS_AT_ONCE = 2**14
@@ -41,12 +42,23 @@ def _from_parameters(family: str, link: str | None, params: dict[str, float]) ->
     return distribution_of(model, params)
 
 
-def _from_fit(fit: FitRecord, seed: int) -> AFCDistribution:
-    if not fit.spec.slopes:
+def _from_fit(saved: Saved, seed: int) -> AFCDistribution:
+    fit = record_of(saved.result)
+    if not (fit.spec.slopes or saved.bayes):
         return distribution_at(fit.model, fit.values)
-    tell("Each row is drawn at the covariates of a random one of the fitted pairs.")
+    if fit.spec.slopes:
+        tell("Each row is drawn at the covariates of a random one of the fitted pairs.")
     rows = fit.sample.random_units(_ROWS_AT_ONCE, seed, replace=True)
-    return distribution_at(fit.model, fit._replace(sample=fit.sample.rows(rows)).pair_values)
+    if not saved.bayes:
+        return distribution_at(fit.model, fit._replace(sample=fit.sample.rows(rows)).pair_values)
+    from ..fitting import posterior_of
+
+    tell("Each row is drawn at a random one of the posterior's draws.")
+    posterior = posterior_of(saved.bayes)
+    draws = np.random.default_rng([seed, 1]).choice(posterior.draws, _ROWS_AT_ONCE)
+    places = {name: each.rows(rows[:, None]) for name, each in posterior.sample.places.items()}
+    values = posterior.spec.values(draws, places)
+    return distribution_at(fit.model, {name: each.ravel() for name, each in values.items()})
 
 
 def _print_csv(parts: Iterable[Iterable[list[Any]]]) -> None:
@@ -70,9 +82,9 @@ def run_sample(
 ) -> None:
     enable_compilation_cache()
     if isinstance(model, Path):
-        result = load_fit(model)
-        d, names = _from_fit(record_of(result), seed), list(result.names)
-        if not result.converged:
+        result = (saved := read_saved(model)).result
+        d, names = _from_fit(saved, seed), list(result.names)
+        if not (saved.bayes or result).converged:
             tell("Warning: the saved fit did not converge.")
         if result.terminal != "none":
             tell("These are whole lifetimes, as if no failure ended the follow-up.")

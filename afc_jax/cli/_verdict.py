@@ -19,7 +19,7 @@ _TAIL, _CLEAR_RATIO = 0.1, 1.15
 
 def p_text(test: HypothesisTest, equals: str = "") -> str:
     """No simulation can show a p-value below one over its size."""
-    at_floor = test.p_value * (test.replicates + 1) < 1.5
+    at_floor = test.replicates and test.p_value * (test.replicates + 1) < 1.5
     return f"\u2264 {test.p_value:.2g}" if at_floor else f"{equals}{test.p_value:.2g}"
 
 
@@ -51,7 +51,7 @@ def _on_dependence(findings: Findings, test: HypothesisTest) -> str:
     kind, partner = ("negative", "a short") if kendall < 0 else ("positive", "a long")
     return (
         f"There is {kind} dependence between the members (p {p}): a long life of one tends to go "
-        f"with {partner} life of the other."
+        f"with {partner} life of the other (Kendall's tau is {kendall:+.2f})."
     )
 
 
@@ -60,14 +60,13 @@ def _gain_from_swapping(findings: Findings) -> float:
 
 
 def verdict(findings: Findings) -> list[str]:
-    """Empty if no test was asked for."""
+    """Once the tests have been tried."""
     result = findings.result
     if not result.converged:
         return [f"The {findings.fit.spec.label} fit did not converge. Do not rely on it."]
-    if not findings.tests:
-        return []
     if not findings.independence:
-        return [_on_the_fit(findings), _UNIDENTIFIED]
+        is_hidden = findings.fit.sample.terminal.hides_second_failures
+        return [_on_the_fit(findings), *([_UNIDENTIFIED] if is_hidden else [])]
     lines = [_on_the_fit(findings), _on_dependence(findings, findings.independence)]
     best = findings.candidates[0] if findings.candidates else None
     if best and result.method == "mle" and best.aic < result.aic - _CLEAR_AIC:
@@ -113,6 +112,11 @@ def dependence_remarks(findings: Findings) -> list[str]:
     kendall, tau = table.get("kendall_tau", result.kendall_tau), table.get("tau", fit.values["tau"])
     given = ", beyond what the covariates explain" if fit.spec.slopes else ""
     lines = [f"The model's rank correlation (Kendall's tau) is {kendall:+.2f}{given}."]
+    if findings.intervals is not None and "kendall_tau" in findings.intervals.index:
+        _, lower, upper = findings.intervals.loc["kendall_tau"]
+        if lower < upper:
+            level = 100 * findings.enquiry.level
+            lines.append(f"Its {level:g}% interval is {lower:+.2f} to {upper:+.2f}.")
     if fit.sample.terminal.hides_second_failures:
         ground = "the form of the margins alone" if fit.spec.profiled else "assumption"
         return [*lines, f"It rests on {ground}: first failures hold no evidence of it."]
@@ -122,7 +126,7 @@ def dependence_remarks(findings: Findings) -> list[str]:
         return lines
     if result.kendall_tau:
         lines.append(_on_the_shape(findings))
-    if not fit.model.link.is_signed:
+    if not (fit.model.link.is_signed or findings.tau_is_a_sign):
         lines.append(
             f"The parameter tau, here {tau:+.2f}, is no correlation, and its sign is the opposite: "
             "below 0 the lives rise together, and above 0 one rises as the other falls."

@@ -18,6 +18,8 @@ from ._covariates import Covariates as Covariates
 from ._covariates import LongLayout as LongLayout
 from ._covariates import new_covariates as new_covariates
 from ._effect import Effect as Effect
+from ._effect import Source as Source
+from ._evaluation import arrhenius as arrhenius
 from ._expressions import Reads as Reads
 from ._flags import as_censored as as_censored
 from ._flags import censoring_flags as censoring_flags
@@ -44,12 +46,15 @@ from ._old_formulas import old_state_key as old_state_key
 from ._pairs import Pairs as Pairs
 from ._pairs import as_sample as as_sample
 from ._pairs import counted_rows as counted_rows
+from ._pairs import pairs_of as pairs_of
 from ._pairs import sample_of as sample_of
 from ._sample import LOG_ZERO as LOG_ZERO
 from ._sample import Sample as Sample
 from ._sample import Terminal as Terminal
 from ._sample import logs_of as logs_of
 from ._sample import spans_of as spans_of
+from ._sampling import Sampling as Sampling
+from ._sampling import require_sampling_weights as require_sampling_weights
 from ._smoothed_hazard import smoothed_hazard as smoothed_hazard
 from ._stops import Stops as Stops
 from ._survivors import MOST_REPEATED as MOST_REPEATED

@@ -20,14 +20,16 @@ class Placement(NamedTuple):
     """Rows of covariates in a basis.
 
     `limit` is 0 for an ordinary row. It is -inf or inf where the row's parameter has run to that
-    limit on its coefficient's scale, and NaN where the data do not decide it.
+    limit on its coefficient's scale, and NaN where the data do not decide it. `offset` is what a
+    formula adds to the coefficient outright, less its mean in the fitted rows.
     """
 
     coordinates: np.ndarray
     limit: np.ndarray
+    offset: np.ndarray
 
     def rows(self, which: slice | np.ndarray) -> "Placement":
-        return Placement(self.coordinates[which], self.limit[which])
+        return Placement._make(each[which] for each in self)
 
 
 class Basis(NamedTuple):
@@ -38,6 +40,7 @@ class Basis(NamedTuple):
     whitening: np.ndarray  # from centred terms to coordinates
     undecided: np.ndarray  # a column for each combination of coefficients that the data leave open
     vanishing: np.ndarray  # in those combinations, the rows whose coefficient runs to -inf
+    mean_offset: float = 0.0
 
     @property
     def size(self) -> int:
@@ -74,9 +77,10 @@ class Basis(NamedTuple):
         distinct, back = np.unique(self.along_undecided(matrix), axis=0, return_inverse=True)
         return np.array([limit(row) for row in distinct])[back.ravel()]
 
-    def place(self, matrix: np.ndarray) -> Placement:
+    def place(self, matrix: np.ndarray, offset: np.ndarray) -> Placement:
         # Transposed, so that each coordinate lies together in memory.
-        return Placement((self.whitening.T @ (matrix - self.centre).T).T, self.limits(matrix))
+        coordinates = (self.whitening.T @ (matrix - self.centre).T).T
+        return Placement(coordinates, self.limits(matrix), offset - self.mean_offset)
 
 
 def _upper(matrix: np.ndarray) -> np.ndarray:

@@ -13,6 +13,9 @@ from ._sample import Sample
 #: Where, as a mask with a last axis for X and Y; what is wrong there; and the remedy.
 Fault = tuple[np.ndarray, str, str]
 _MOST_PAIRS = 2**53
+_NOT_COUNTS = (
+    "Correct it; or give a survey's weights as sampling_weights= (for a table, sampling_weight=)."
+)
 
 
 class Observation(NamedTuple):
@@ -113,15 +116,15 @@ def _beside_times(given: Any, name: str, like: Labels, n: int) -> np.ndarray:
 
 
 def require_counts(counts: np.ndarray, index: Any) -> None:
-    for wrong, what in (
-        (counts < 0, "negative"),
-        (~np.isfinite(counts), "missing or infinite"),
-        (counts != np.round(counts), "not a whole number"),
+    for wrong, what, remedy in (
+        (counts < 0, "negative", "Correct it."),
+        (~np.isfinite(counts), "missing or infinite", "Correct it."),
+        (counts != np.round(counts), "not a whole number", _NOT_COUNTS),
     ):
         if wrong.any():
             raise ValueError(
                 f"The count is {what} in {named_rows(wrong, index)}. A weight is the number of "
-                "identical pairs that a row stands for. Correct it."
+                f"identical pairs that a row stands for. {remedy}"
             )
     if counts.sum() > _MOST_PAIRS:
         raise ValueError(f"The counts add up to {counts.sum():g} pairs. Check the weights.")

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from ._columns import LAST_EXACT_FLOAT, from_arrow_dictionary, level_names, plain_column
+from ._groups import GroupPairs, pairs_within
 from ._labels import Labels, listed, row_order
 from ._numbers import as_frame
 
@@ -38,6 +39,18 @@ class Covariates(NamedTuple):
     def rows(self, which: slice | np.ndarray) -> "Covariates":
         x = self.x.iloc[which]
         return Covariates(x, x if self.y is self.x else self.y.iloc[which], self.layout)
+
+    def filled_from(self, others: "Covariates") -> "Covariates":
+        """With the columns that these lack. One pair stands for as many as the other has."""
+        index = max(self.x.index, others.x.index, key=len)
+
+        def filled(own: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+            parts = [own, other.drop(columns=own.columns, errors="ignore")]
+            rows = np.arange(len(index))
+            repeated = [each.iloc[rows % len(each)].reset_index(drop=True) for each in parts]
+            return pd.concat(repeated, axis=1).set_axis(index)
+
+        return Covariates(filled(self.x, others.x), filled(self.y, others.y), others.layout)
 
 
 def _from_list(values: list[Any]) -> Any:
@@ -192,7 +205,8 @@ def paired_rows(table: pd.DataFrame, layout: LongLayout) -> Covariates:
     if (counts > 2).any():
         faults.append(
             f"{layout.id} {listed(ids[counts > 2])} has more than two rows. A pair has one row for "
-            "each member: drop the repeats, or give each pair an id of its own."
+            "each member: drop the repeats, or give each pair an id of its own. For groups of like "
+            "members, such as litters, use pairwise=True."
         )
     if (counts == 1).any():
         faults.append(
@@ -215,8 +229,34 @@ def paired_rows(table: pd.DataFrame, layout: LongLayout) -> Covariates:
     return Covariates(x, y, layout)
 
 
-def new_covariates(newdata: Any, layout: LongLayout | None) -> Covariates:
-    """Pairs to predict for: a row each, or two rows to an id as in the table that was fitted."""
+def grouped_rows(table: pd.DataFrame, layout: LongLayout) -> tuple[Covariates, GroupPairs]:
+    """As `paired_rows`, for every pair within each id. `member` only orders an id's rows."""
+    groups, ids = _codes(column_of(table, layout.id, "id"), sort=False)
+    ranks = 0 * groups if layout.member is None else _codes(table[layout.member], sort=True)[0]
+    pairs = pairs_within(groups, ranks)
+    x, y = (table.iloc[k].drop(columns=layout.id).set_axis(ids[groups[k]]) for k in pairs[:2])
+    return Covariates(x, y), pairs
+
+
+def shared_columns(halves: Covariates, id: str, names: Mapping[str, Any]) -> pd.DataFrame:
+    """The ids and these columns, by argument, of which a pair's two rows must hold one value."""
+    x, y = (half.assign(**{id: half.index}) for half in (halves.x, halves.y))
+    for argument, name in ((k, name) for k, name in names.items() if name is not None):
+        both = pd.concat([plain_column(column_of(each, name, argument)) for each in (x, y)])
+        if (differ := np.not_equal(*np.split(pd.factorize(both)[0], 2))).any():
+            kind = "count" if argument == "weight" else argument.replace("_", " ")
+            raise ValueError(
+                f"Column {name!r} differs between the members of {id} "
+                f"{listed(x.index[differ].unique())}. A {kind} is a pair's: give it in both rows."
+            )
+    return x
+
+
+def new_covariates(newdata: Any, layout: LongLayout | None, members: bool = True) -> Covariates:
+    """Pairs to predict for: a row each, or two rows to an id as in the table that was fitted.
+
+    A table that lacks the column of `members` gains it.
+    """
     if isinstance(newdata, Covariates):
         ours, theirs = (
             level_names(each.labels) if each else [] for each in (layout, newdata.layout)
@@ -229,7 +269,7 @@ def new_covariates(newdata: Any, layout: LongLayout | None) -> Covariates:
         return found
     if found.x is found.y and layout.id in found.x and not found.x[layout.id].is_unique:
         return paired_rows(found.x, layout)
-    if layout.member is None or layout.member in found.x:
+    if layout.member is None or layout.member in found.x or not members:
         return found
     x, y = found.x.copy(), found.y.copy()
     x[layout.member], y[layout.member] = layout.labels

@@ -16,9 +16,10 @@ from formulaic.utils.cast import as_columns
 
 from ._arithmetic import is_factor
 from ._columns import level_codes
+from ._effect import Source
 from ._evaluation import Factor
 from ._expansion import Expansion
-from ._expressions import Expression
+from ._expressions import Expression, columns_in
 from ._formula_limits import require_few_terms
 
 
@@ -88,10 +89,14 @@ def encoding_of(value: Any, rows: int, levels: list[Any] | None) -> Encoding:
 
 
 class Block(NamedTuple):
-    """Every product of its `parts`' columns. A part is an expression's code, and `reduced`."""
+    """Every product of its `parts`' columns. A part is an expression's code, and `reduced`.
+
+    `term` has the codes of the formula's term that it belongs to.
+    """
 
     parts: tuple[tuple[str, bool], ...]
     scale: float
+    term: tuple[str, ...]
 
 
 def _require_few_columns(expansion: Expansion, encodings: Mapping[str, Encoding]) -> None:
@@ -136,7 +141,11 @@ def blocks_of(expansion: Expansion, encodings: Mapping[str, Encoding]) -> list[B
     found: Any = spec.get_model_matrix(pd.DataFrame(index=[0]), context=stand_ins).model_spec
     codes = {alias: code for code, alias in aliases.items()}
     return [
-        Block(tuple((codes[k.factor.expr], k.reduced) for k in scoped.factors), scoped.scale)
+        Block(
+            tuple((codes[k.factor.expr], k.reduced) for k in scoped.factors),
+            scoped.scale,
+            tuple(codes[k.expr] for k in term.term.factors if k.expr in codes),
+        )
         for term in found.structure
         for scoped in term.scoped_terms
     ]
@@ -175,6 +184,19 @@ def term_names(
     if alike := [name for name, count in collections.Counter(names).items() if count > 1]:
         raise ValueError(f"two terms would be named {alike[0]}, as their levels read the same")
     return tuple(names)
+
+
+def sources_of(
+    blocks: list[Block], expressions: Mapping[str, Expression], encodings: Mapping[str, Encoding]
+) -> tuple[Source, ...]:
+    """One for each column."""
+    sources = []
+    for block in blocks:
+        own = [expressions[code] for code in block.term]
+        reads = frozenset(columns_in(*(each.node for each in own)))
+        count = math.prod(len(encodings[code].suffixes(reduced)) for code, reduced in block.parts)
+        sources += [Source(":".join(each.label for each in own) or "Intercept", reads)] * count
+    return tuple(sources)
 
 
 def design_matrix(blocks: list[Block], encodings: Mapping[str, Encoding], rows: int) -> np.ndarray:

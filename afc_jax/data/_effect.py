@@ -10,6 +10,13 @@ if TYPE_CHECKING:
     from ._formula import Formula
 
 
+class Source(NamedTuple):
+    """The whole term that a column comes from, such as C(site), and the covariates it reads."""
+
+    label: str = "Intercept"
+    reads: frozenset[str] = frozenset()
+
+
 class Effect(NamedTuple):
     """`column` is the member whose covariates it reads; `placement` holds the sample's rows."""
 
@@ -18,5 +25,10 @@ class Effect(NamedTuple):
     column: int
     placement: Placement
 
+    @classmethod
+    def of(cls, formula: "Formula", basis: Basis, column: int, table: "pd.DataFrame") -> "Effect":
+        placement = basis.place(formula.matrix([table]), formula.offset([table]))
+        return cls(formula, basis, column, placement)
+
     def place(self, table: "pd.DataFrame") -> Placement:
-        return self.basis.place(self.formula.matrix([table]))
+        return Effect.of(self.formula, self.basis, self.column, table).placement

@@ -25,6 +25,8 @@ from ._expressions import (
 from ._formula_limits import MOST_DEGREE, MOST_SPLINE_DEGREE, require_at_most, require_few_terms
 
 _MOST_DECIMALS = 300
+#: Boltzmann's constant in eV per kelvin, and 0 degrees Celsius in kelvins.
+_BOLTZMANN, _FREEZING = 8.617333262e-5, 273.15
 
 
 class Factor(NamedTuple):
@@ -83,6 +85,19 @@ def _isin(
     return pd.Series(element).isin(among) != bool(invert)
 
 
+def _numbers(data: Any, function: str) -> Any:
+    if not isinstance(data, pd.Series | int | float) or is_factor(data):
+        raise ValueError(f"{function} takes one column of numbers")
+    return data * 1.0
+
+
+def arrhenius(celsius: Any) -> Any:
+    """-1 / (k T), whose coefficient in a log rate is the activation energy in eV."""
+    if np.any((kelvins := _numbers(celsius, "arrhenius") + _FREEZING) <= 0):
+        raise ValueError("a temperature in degrees Celsius must be above -273.15")
+    return -1 / (_BOLTZMANN * kelvins)
+
+
 def _elementwise(ufunc: np.ufunc, operands: list[Any]) -> Any:
     require_same_shape(operands)
     if any(is_factor(each) or isinstance(each, str) for each in operands):
@@ -95,6 +110,8 @@ _FUNCTIONS: dict[str, Any] = CONTRASTS | {
     "Tuple": lambda *items: items,
     "Dict": lambda *parts: dict(zip(parts, parts[len(parts) // 2 :], strict=False)),
     "I": lambda data: data,
+    "offset": lambda data: _numbers(data, "offset"),
+    "arrhenius": arrhenius,
     "C": Factor,
     "astype": _astype,
     "between": _between,

@@ -9,7 +9,14 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos import tokenize
 from formulaic.parser.types import ASTNode, Token
 
-from ._expressions import Expression, column_expression, power_expression, read_expression
+from ._expressions import (
+    Expression,
+    column_expression,
+    is_offset,
+    power_expression,
+    read_expression,
+    walk,
+)
 from ._formula_limits import (
     MOST_CROSSED,
     MOST_DEGREE,
@@ -28,6 +35,8 @@ _Terms = dict[frozenset[str], Term]
 class Expansion(NamedTuple):
     """The `terms` in the order of their columns, and their `expressions` by code.
 
+    `offsets` are the codes of those that are added outright, and so are in no term.
+
     `merged` are those that were crossed with themselves and so left as they were. `remarks` are on
     signs that look like arithmetic and are not.
     """
@@ -36,6 +45,7 @@ class Expansion(NamedTuple):
     expressions: dict[str, Expression]
     merged: list[Expression]
     remarks: list[str]
+    offsets: list[str]
 
 
 def first_line(error: object) -> str:
@@ -144,7 +154,22 @@ class _Expander:
             self._merged |= codes
         return found
 
+    def _has_offset(self, term: Term) -> bool:
+        nodes = (self._expressions[code].node for code in term if code in self._expressions)
+        return any(is_offset(each) for node in nodes for each in walk(node))
+
+    def _offsets(self, terms: list[Term]) -> list[str]:
+        found = list(filter(self._has_offset, terms))
+        for first, *others in found:
+            if others or [*map(is_offset, walk(self._expressions[first].node))].count(True) > 1:
+                raise SyntaxError("offset() must be a term of its own")
+            if not is_offset(self._expressions[first].node):
+                raise SyntaxError("offset() must be the outermost function of its term")
+        return [code for (code,) in found]
+
     def _operated(self, node: ASTNode, operands: list[_Terms], is_product: bool) -> _Terms:
+        if node.operator.symbol == "-" and any(map(self._has_offset, operands[-1].values())):
+            raise SyntaxError("an offset cannot be removed; to subtract one, write + offset(-x)")
         match node.operator.symbol, operands:
             case ".", []:
                 self._spend(len(self._available))
@@ -200,11 +225,13 @@ class _Expander:
         if has_number or len(set(unscaled.values())) < len(terms):
             raise SyntaxError("arithmetic with numbers must stand in I(), as in I(x / 2)")
         used = {code: known[code] for term in terms for code in term if code in known}
+        offsets = self._offsets(terms)
         return Expansion(
-            sorted(terms, key=lambda term: len(unscaled[term])),
+            sorted((k for k in terms if k[0] not in offsets), key=lambda term: len(unscaled[term])),
             used,
             [each for code, each in used.items() if code in self._merged],
             list(dict.fromkeys(self._remarks)),
+            offsets,
         )
 
 

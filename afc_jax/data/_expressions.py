@@ -47,7 +47,8 @@ OPERATORS = COMPARISONS | {
     "LShift": np.left_shift,
     "RShift": np.right_shift,
 }
-_FUNCTIONS = {"C", "I", "np.where", "np.clip", "np.round", "np.digitize", "np.isin"}
+_FUNCTIONS = {"C", "I", "offset", "arrhenius"}
+_FUNCTIONS |= {"np.where", "np.clip", "np.round", "np.digitize", "np.isin"}
 _FUNCTIONS |= {*STATEFUL, *CONTRASTS, *UFUNCS}
 _NUMBERS = {"np.pi": np.pi, "np.e": np.e, "np.inf": np.inf}
 _TYPES = {"int": int, "float": float, "bool": bool, "str": str}
@@ -101,6 +102,10 @@ def columns_in(*nodes: Node) -> set[str]:
     return {each.name for node in nodes for each in walk(node) if isinstance(each, Column)}
 
 
+def is_offset(node: Node) -> bool:
+    return isinstance(node, Call) and node.function == "offset"
+
+
 def _is_text(node: Node) -> bool:
     if isinstance(node, Call) and node.function in ("List", "Tuple"):
         return any(map(_is_text, node.arguments))
@@ -149,7 +154,7 @@ class _Reader:
         else:
             remedy = (
                 "It takes columns, arithmetic, NumPy's elementwise functions, and C, I, center, "
-                "scale, poly, bs, cr and cc. Compute anything else as a column."
+                "scale, poly, bs, cr, cc, offset and arrhenius. Compute anything else as a column."
             )
         return ValueError(
             f"The term {self._term} uses {ast.unparse(node)}, which a formula cannot. {remedy}"

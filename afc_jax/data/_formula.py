@@ -22,10 +22,20 @@ from ._columns import (
     order_of,
     plain_column,
 )
-from ._design import Block, Encoding, Levels, blocks_of, design_matrix, encoding_of, term_names
+from ._design import (
+    Block,
+    Encoding,
+    Levels,
+    blocks_of,
+    design_matrix,
+    encoding_of,
+    sources_of,
+    term_names,
+)
+from ._effect import Source
 from ._evaluation import Evaluator, Factor
 from ._expansion import Expansion, expand, first_line
-from ._expressions import Expression, Reads, calls_in, columns_in, reads_of
+from ._expressions import Call, Expression, Reads, calls_in, columns_in, reads_of
 from ._formula_limits import TooLargeError
 from ._labels import listed
 from ._old_formulas import OldEvaluator, old_reading, shares_a_state
@@ -67,6 +77,16 @@ def _column(tables: list[pd.DataFrame], name: str, text: str) -> "pd.Series[Any]
     return plain_column(pd.concat(columns, ignore_index=True))
 
 
+def _require_finite(matrix: np.ndarray, terms: Sequence[str], tables: list[pd.DataFrame]) -> None:
+    if (wrong := ~np.isfinite(matrix)).any():
+        term = int(wrong.any(axis=0).argmax())
+        labels = np.concatenate([table.index for table in tables])
+        raise ValueError(
+            f"The term {terms[term]} is not finite for the pairs "
+            f"{listed(pd.unique(labels[wrong[:, term]]))}. Change the term, or those values."
+        )
+
+
 def _holds_numbers(value: Any) -> bool:
     """Unlike levels and booleans, which are their own squares."""
     is_boolean = isinstance(value, pd.Series) and value.dtype == bool
@@ -79,7 +99,7 @@ class Formula:
 
     `orders` has all the levels of each ordered column, `levels` the fitted ones of each factor,
     and `states` what each call of a transform learned. If it `is_old`, it is read as in
-    `_old_formulas.py`.
+    `_old_formulas.py`. Each of the `terms` is a column of its matrix, and has one of the `sources`.
     """
 
     text: str
@@ -89,6 +109,8 @@ class Formula:
     states: dict[str, Any] = field(default_factory=dict)
     is_old: bool = False
     terms: tuple[str, ...] = ()
+    sources: tuple[Source, ...] = ()
+    offsets: tuple[Expression, ...] = ()
     _expressions: dict[str, Expression] = field(default_factory=dict)
     _blocks: list[Block] = field(default_factory=list)
 
@@ -155,13 +177,16 @@ class Formula:
     def _matrix(self, encodings: dict[str, Encoding], tables: list[pd.DataFrame]) -> np.ndarray:
         with self._computing():
             matrix = design_matrix(self._blocks, encodings, sum(map(len, tables)))
-        if (wrong := ~np.isfinite(matrix)).any():
-            term, labels = wrong.any(axis=0).argmax(), np.concatenate([t.index for t in tables])
-            raise ValueError(
-                f"The term {self.terms[term]} is not finite for the pairs "
-                f"{listed(pd.unique(labels[wrong[:, term]]))}. Change the term, or those values."
-            )
+        _require_finite(matrix, self.terms, tables)
         return matrix
+
+    def offset(self, tables: list[pd.DataFrame]) -> np.ndarray:
+        """The sum of its offsets, for each row of the tables."""
+        columns = np.zeros((sum(map(len, tables)), len(self.offsets)))
+        for k, each in enumerate(self.offsets):
+            columns[:, k] = self._value(self._evaluator(tables), each)
+        _require_finite(columns, [each.label for each in self.offsets], tables)
+        return columns.sum(axis=1)
 
     def matrix(self, tables: list[pd.DataFrame]) -> np.ndarray:
         """A column for each term, and a row for each row of the tables."""
@@ -197,9 +222,20 @@ class Formula:
             terms = term_names(blocks, expansion.expressions, encodings)
         levels = {keys[k]: each.levels for k, each in encodings.items() if isinstance(each, Levels)}
         formula = replace(
-            formula, levels=levels, states=evaluator.states, terms=terms, _blocks=blocks
+            formula,
+            levels=levels,
+            states=evaluator.states,
+            terms=terms,
+            sources=sources_of(blocks, expansion.expressions, encodings),
+            offsets=tuple(expansion.expressions[code] for code in expansion.offsets),
+            _blocks=blocks,
         )
         return formula, formula._matrix(encodings, tables), self._remarks(expansion, evaluator)
+
+    def is_call_of(self, function: str, label: str) -> bool:
+        """Whether the whole term with this label is that function's value."""
+        nodes = (each.node for each in self._expressions.values() if each.label == label)
+        return any(isinstance(node, Call) and node.function == function for node in nodes)
 
     def columns_read(self) -> set[str]:
         """By its text, whatever its `kinds` say."""

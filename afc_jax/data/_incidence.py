@@ -19,7 +19,8 @@ class FirstFailures(NamedTuple):
     """Each pair worked from its `entry` to its `time`.
 
     `causes`, of shape (n, 2), is 1 for the member that then failed. Members that are timed from
-    their entry had the `ages` at time 0.
+    their entry had the `ages` at time 0. The `counts` give variances only if they `are_pairs` that
+    were sampled independently.
     """
 
     time: np.ndarray
@@ -27,6 +28,7 @@ class FirstFailures(NamedTuple):
     entry: np.ndarray
     ages: np.ndarray
     counts: np.ndarray
+    are_pairs: bool
 
 
 class Incidences(NamedTuple):
@@ -76,7 +78,8 @@ def first_failures(sample: Sample) -> FirstFailures:
     time = np.where(is_first.any(axis=1), (times * is_first).max(axis=1), times.min(axis=1))
     entry = (sample.entries - ages).max(axis=1)
     causes = is_first / is_first.sum(axis=1, keepdims=True).clip(1) * (time > entry)[:, None]
-    return FirstFailures(np.maximum(time, entry), causes, entry, ages, sample.counts)
+    ended = np.maximum(time, entry)
+    return FirstFailures(ended, causes, entry, ages, sample.masses, not sample.complication)
 
 
 def start_of_incidences(sample: Sample) -> float:
@@ -98,6 +101,7 @@ def aalen_johansen(first: FirstFailures, start: float = 0.0) -> Incidences:
         return np.bincount(places, first.counts, len(times) + 1).cumsum()[:-1, None]
 
     at_risk, failures = before(first.entry) - before(first.time), own.sum(axis=1, keepdims=True)
+    at_risk = np.maximum(at_risk, failures)  # which weights that are not whole may round below
     working = np.append(1, np.cumprod(1 - failures / at_risk))[:-1, None]
     estimate = np.cumsum(working * own / at_risk, axis=0)
     # Each step adds a (F(t) - F(step))^2 - 2 b (F(t) - F(step)) + c to the variance at a later t.
@@ -106,5 +110,6 @@ def aalen_johansen(first: FirstFailures, start: float = 0.0) -> Incidences:
     c = working * b * (1 - own / at_risk)
     by_power = (c + estimate * (2 * b + a * estimate), -2 * (b + a * estimate), a)
     variance = sum(np.cumsum(each, axis=0) * estimate**k for k, each in enumerate(by_power))
-    padded = (np.vstack([[0, 0], each]) for each in (estimate, np.maximum(variance, 0)))
+    variance = np.where(first.are_pairs, np.maximum(variance, 0), np.nan)
+    padded = (np.vstack([[0, 0], each]) for each in (estimate, variance))
     return Incidences(np.append(start, times), *padded)

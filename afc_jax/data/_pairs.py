@@ -9,9 +9,10 @@ from .._warning import warn
 from ._checks import Observation, checked_sample, row_labels_among
 from ._flags import column_flags, given_flags
 from ._incidence import aalen_johansen, first_failures, require_first_failures
-from ._labels import Labels, labels_of_pairs, listed
+from ._labels import Labels, labels_of_column, labels_of_pairs, listed
 from ._numbers import as_numbers
 from ._sample import Sample, Terminal
+from ._sampling import Sampling, checked_sampling
 from ._terminal import with_declared_terminal, with_terminal
 
 if TYPE_CHECKING:
@@ -102,6 +103,23 @@ def _without(table: "pd.DataFrame", *names: Any) -> "pd.DataFrame":
     return table.drop(columns=[str(name) for name in names if name is not None])
 
 
+def _sampling(
+    table: "pd.DataFrame", cluster: Any, weight: Any, shares: np.ndarray | None = None
+) -> Sampling | None:
+    from ._covariates import column_of
+
+    clusters = None if cluster is None else column_of(table, cluster, "cluster")
+    weights = None if weight is None else _numbers(table, weight, "sampling_weight")
+    return checked_sampling(clusters, weights, Labels(table.index), len(table), shares)
+
+
+def _without_partners(sample: Sample, alone: np.ndarray) -> Sample:
+    """With nothing known of Y in these rows."""
+    unknown = np.outer(alone, [False, True])
+    emptied = sample.with_times(lambda times: np.where(unknown, 0.0, times))
+    return emptied._replace(censored=sample.flags | unknown, covariates=sample.covariates).trimmed()
+
+
 class Pairs:
     """Paired lifetimes, how they were observed, and their covariates. It goes wherever `xy` does.
 
@@ -125,6 +143,11 @@ class Pairs:
     terminal
         Whose failure ends the other's follow-up: "x" or "y", as death does beside a relapse;
         "both", where only the first failure is seen; or "none". By default the data decide.
+    cluster
+        For each row, the label of the clinic, batch or family that it may resemble other rows of.
+    sampling_weights
+        One over each pair's chance of being sampled. With these or with clusters, a fit has robust
+        errors.
 
     Examples
     --------
@@ -147,14 +170,17 @@ class Pairs:
         covariates: Any = None,
         resolution: Any = None,
         terminal: str | None = None,
+        cluster: Any = None,
+        sampling_weights: Any = None,
     ) -> None:
         observation = Observation(upper, entry, weights, resolution)
         sample = checked_sample(xy, censored, observed, observation=observation)
-        self._sample = sample = with_declared_terminal(sample, terminal)
         like, others = Labels(sample.labels), observation.labels()
         others.append(labels_of_pairs(given_flags(censored, observed)[1]))
         if sample.labels is None:
-            like = row_labels_among(others)
+            like = row_labels_among([*others, *map(labels_of_column, (cluster, sampling_weights))])
+        sampling = checked_sampling(cluster, sampling_weights, like, len(sample.times))
+        self._sample = sample = with_declared_terminal(sample, terminal)._replace(sampling=sampling)
         if covariates is None:
             return
         from ._covariates import matched_covariates
@@ -165,6 +191,17 @@ class Pairs:
             if not found.x.equals(own.x.set_axis(found.x.index)):
                 row_labels_among([like, Labels(own.x.index)])
         self._sample = sample._replace(covariates=found, labels=found.x.index)
+
+    @classmethod
+    def _from_table(
+        cls, sample: Sample, table: "pd.DataFrame", used: list[Any], cluster: Any, weight: Any
+    ) -> "Pairs":
+        """The table has a row for each pair, and its covariates are the columns not `used`."""
+        from ._covariates import Covariates
+
+        rest = _without(table, *used).copy()
+        sampling = _sampling(table, cluster, weight)
+        return cls._of(sample._replace(covariates=Covariates(rest, rest), sampling=sampling))
 
     @classmethod
     def _of(cls, sample: Sample) -> "Pairs":
@@ -191,6 +228,8 @@ class Pairs:
         weight: str | None = None,
         resolution: Any = None,
         terminal: str | None = None,
+        cluster: str | None = None,
+        sampling_weight: str | None = None,
     ) -> "Pairs":
         """From a table with a row for each pair. The columns not named here are the covariates.
 
@@ -209,6 +248,9 @@ class Pairs:
         resolution, terminal
             As in `Pairs`. With terminal="both", `x` and `y` may name one column. The members are
             then called after their columns of flags.
+        cluster, sampling_weight
+            The columns that hold the `cluster` and `sampling_weights` of `Pairs`. A formula may
+            read them too.
 
         Returns
         -------
@@ -221,7 +263,7 @@ class Pairs:
         >>> Pairs.from_wide(table, x="pump", y="seal", y_event="leaked")
         2 pairs of pump and seal, with 2 and 1 failures seen; covariates: load
         """
-        from ._covariates import Covariates, as_table
+        from ._covariates import as_table
 
         table = as_table(df, "The table")
         first = _Columns(x, x_event, x_censored, x_upper, x_entry)
@@ -230,8 +272,7 @@ class Pairs:
         members = [(first, table, "x_"), (second, table, "y_")]
         counts = None if weight is None else _numbers(table, weight, "weight")
         sample = _from_columns(members, names, counts, resolution, terminal)
-        rest = _without(table, *first, *second, weight).copy()
-        return cls._of(sample._replace(covariates=Covariates(rest, rest)))
+        return cls._from_table(sample, table, [*first, *second, weight], cluster, sampling_weight)
 
     @classmethod
     @progress("Reading")
@@ -249,6 +290,9 @@ class Pairs:
         weight: str | None = None,
         resolution: Any = None,
         terminal: str | None = None,
+        cluster: str | None = None,
+        sampling_weight: str | None = None,
+        pairwise: bool = False,
     ) -> "Pairs":
         """From a table with a row for each member. Each has its own covariates.
 
@@ -263,13 +307,17 @@ class Pairs:
         member
             The column that tells the two apart. X is the one that sorts first, or without this
             column an id's first row.
-        event, censored, upper, entry, weight, resolution, terminal
-            As in `from_wide`. Both rows of a pair hold its `weight`.
+        event, censored, upper, entry, weight, resolution, terminal, cluster, sampling_weight
+            As in `from_wide`. Both rows of a pair hold its weights and its cluster.
+        pairwise
+            Whether an id is a group of any number of like members, such as a litter. A group of m
+            gives all its pairs, each weighted 1 / (m - 1), and is their cluster; one of one gives
+            its margin. `fit` then needs shared=True, and a copula or dependence="none".
 
         Returns
         -------
         Pairs
-            One for each id.
+            One for each id, or for each pair within one.
 
         Examples
         --------
@@ -277,24 +325,42 @@ class Pairs:
         >>> Pairs.from_long(table, id="unit", time="hours", member="side").xy.tolist()
         [[1.0, 9.0], [2.0, 4.0]]
         """
-        from ._covariates import Covariates, LongLayout, as_table, column_of, paired_rows
+        from ._covariates import (
+            LongLayout,
+            as_table,
+            column_of,
+            grouped_rows,
+            paired_rows,
+            shared_columns,
+        )
 
         table, columns = as_table(df, "The table"), _Columns(time, event, censored, upper, entry)
         layout = LongLayout(str(column_of(table, id, "id").name))
         if member is not None:
             layout = layout._replace(member=str(column_of(table, member, "member").name))
-        *halves, layout = paired_rows(table, layout)  # type: ignore[assignment]
-        counts, others = (_numbers(half, weight, "weight", 1.0) for half in halves)
-        if (differ := ~np.isclose(counts, others, 0, 0, equal_nan=True)).any():
+        if pairwise and (terminal not in (None, "none") or weight is not None):
             raise ValueError(
-                f"Column {weight!r} differs between the members of {id} "
-                f"{listed(halves[0].index[differ])}. A count is a pair's: give it in both rows."
+                "With pairwise=True each row is one member, and no member's failure ends another's "
+                "follow-up. Leave terminal= and weight= out."
             )
-        names = [each if isinstance(each, str) else f"{member}={each}" for each in layout.labels]
-        members = [(columns, half, "") for half in halves]
-        sample = _from_columns(members, names, counts, resolution, terminal)
-        x, y = (_without(half, *columns, weight) for half in halves)
-        return cls._of(sample._replace(covariates=Covariates(x, y, layout)))
+        found, groups = (
+            grouped_rows(table, layout) if pairwise else (paired_rows(table, layout), None)
+        )
+        own = {"weight": weight, "cluster": cluster, "sampling_weight": sampling_weight}
+        of_pairs = shared_columns(found, layout.id, own)
+        labels = found.layout.labels if found.layout else ()
+        names = [each if isinstance(each, str) else f"{member}={each}" for each in labels]
+        members, counts = (
+            [(columns, half, "") for half in found[:2]],
+            _numbers(of_pairs, weight, "weight", 1.0),
+        )
+        sample = _from_columns(members, names, counts, resolution, "none" if pairwise else terminal)
+        if groups and cluster is None:
+            cluster = id
+        sampling = _sampling(of_pairs, cluster, sampling_weight, groups and groups.shares)
+        x, y = (_without(half, *columns, weight) for half in (found.x, found.y))
+        sample = sample._replace(covariates=found._replace(x=x, y=y), sampling=sampling)
+        return cls._of(_without_partners(sample, groups.alone) if groups else sample)
 
     @classmethod
     @progress("Reading")
@@ -309,6 +375,8 @@ class Pairs:
         entry: str | None = None,
         weight: str | None = None,
         resolution: Any = None,
+        cluster: str | None = None,
+        sampling_weight: str | None = None,
     ) -> "Pairs":
         """From a table of competing risks: for each unit one time, and the cause that ended it.
 
@@ -321,7 +389,7 @@ class Pairs:
         x, y
             The two causes to model. Any other counts as a suspension of both, with a warning unless
             it is 0 or a word such as "censored".
-        entry, weight, resolution
+        entry, weight, resolution, cluster, sampling_weight
             As in `from_wide`.
 
         Returns
@@ -336,7 +404,7 @@ class Pairs:
         4 pairs of seal and bearing, with 2 and 1 failures seen; the first failure ends follow-up
         """
         from ._causes import remark_on_other_causes, rows_of_causes
-        from ._covariates import Covariates, as_table, column_of
+        from ._covariates import as_table, column_of
 
         table = as_table(df, "The table")
         causes = column_of(table, cause, "cause")
@@ -352,9 +420,10 @@ class Pairs:
         found = others.groupby("cause", observed=True, sort=False)["count"].sum().to_dict()
         if remark := remark_on_other_causes(str(cause), found):
             warn([remark])
-        rest = _without(table, time, cause, entry, weight).copy()
-        terminal = Terminal((1.0, 1.0), is_declared=True, remark=remark)
-        return cls._of(sample._replace(covariates=Covariates(rest, rest), terminal=terminal))
+        sample = sample._replace(terminal=Terminal((1.0, 1.0), is_declared=True, remark=remark))
+        return cls._from_table(
+            sample, table, [time, cause, entry, weight], cluster, sampling_weight
+        )
 
     @progress("Computing")
     def incidence(self, at: Any) -> "pd.DataFrame":
@@ -372,7 +441,8 @@ class Pairs:
         -------
         DataFrame
             Of `member`, `at`, `estimate` and its standard error `se`. They are NaN beyond the
-            longest time for which both members of a pair were watched, unless none was left.
+            longest time for which both members of a pair were watched, unless none was left. With
+            clusters or sampling weights there is no `se`.
 
         Examples
         --------
@@ -452,6 +522,11 @@ class Pairs:
         if members := sample.terminal.members:
             failure = "first failure" if members[1:] else f"failure of {self.names[members[0]]}"
             text += f"; the {failure} ends follow-up"
+        if sample.sampling and sample.sampling.clusters is not None:
+            where = "all the pairs within" if sample.is_pairwise else "in"
+            text += f"; {where} {sample.cluster_count} clusters"
+        if sample.sampling and sample.sampling.weights is not None:
+            text += "; with sampling weights"
         columns = list(dict.fromkeys(name for table in self.covariates or () for name in table))
         return f"{text}; covariates: {listed(columns, 30)}" if columns else text
 
@@ -462,14 +537,18 @@ def sample_of(pairs: Pairs, censored: Any = None, observed: Any = None) -> Sampl
     return pairs._sample
 
 
+def pairs_of(sample: Sample) -> Pairs:
+    return Pairs._of(sample)
+
+
 def counted_rows(sample: Sample) -> Sample:
-    """Without the rows whose count is zero."""
-    if sample.weights is None or sample.weights.all():
+    """Without the rows whose count or sampling weight is zero."""
+    if not sample.is_weighted or sample.masses.all():
         return sample
     import pandas as pd
 
     labels = pd.RangeIndex(len(sample.times)) if sample.labels is None else sample.labels
-    return sample._replace(labels=labels).rows(np.flatnonzero(sample.weights)).trimmed()
+    return sample._replace(labels=labels).rows(np.flatnonzero(sample.masses)).trimmed()
 
 
 def as_sample(xy: Any, censored: Any = None, observed: Any = None, names: Any = None) -> Sample:

@@ -8,6 +8,7 @@ import numpy as np
 from ._basis import Placement
 from ._effect import Effect
 from ._labels import named_rows
+from ._sampling import Sampling
 
 if TYPE_CHECKING:
     from ._covariates import Covariates
@@ -68,7 +69,8 @@ class Sample(NamedTuple):
     within an interval, and never less than its `entry`. `weights` count each row's pairs. Each of
     those four is None if it would say nothing.
 
-    `labels` is the rows' pandas index, if they came with one. `effects` is by parameter.
+    `labels` is the rows' pandas index, if they came with one. `effects` is by parameter. With a
+    `sampling`, a fit's errors are robust ones.
     """
 
     times: np.ndarray
@@ -81,6 +83,7 @@ class Sample(NamedTuple):
     entry: np.ndarray | None = None
     weights: np.ndarray | None = None
     terminal: Terminal = Terminal()
+    sampling: Sampling | None = None
 
     @property
     def places(self) -> dict[str, Placement]:
@@ -122,6 +125,72 @@ class Sample(NamedTuple):
         """The number of pairs, counts included."""
         return len(self.times) if self.weights is None else int(self.weights.sum())
 
+    @property
+    def complication(self) -> str:
+        """See `Sampling`."""
+        return self.sampling.complication if self.sampling else ""
+
+    def require_likelihood(self, results: str, remedy: str) -> None:
+        """For `results` that take the rows to be a random sample of independent pairs."""
+        if self.complication:
+            raise ValueError(
+                f"{results} would be wrong with {self.complication}, as the rows are then no "
+                f"random sample of independent pairs. {remedy}"
+            )
+
+    @property
+    def is_pairwise(self) -> bool:
+        return self.sampling is not None and self.sampling.shares is not None
+
+    def pooled(self) -> "Sample":
+        """Of a pairwise one: every member in both columns, with shares that sum to 1 each."""
+        known = np.flatnonzero((self.times > 0).T)
+        columns, rows = np.divmod(known, len(self.times))
+        both = self._changed(_PAIRED, lambda each: each[rows, columns, None].repeat(2, axis=1))
+        sampling = self.sampling and self.sampling.rows(rows)
+        return both._replace(labels=None, covariates=None, effects={}, sampling=sampling)
+
+    def totals(self, which: np.ndarray) -> np.ndarray:
+        """How many X and Y are true here. Each counts once, in however many pairs it stands."""
+        shares = self.sampling and self.sampling.shares
+        return self.counts @ which if shares is None else np.rint(shares @ which).astype(int)
+
+    @property
+    def _factors(self) -> list[np.ndarray]:
+        return [each for each in (self.sampling or Sampling())[1:] if each is not None]
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.weights is not None or bool(self._factors)
+
+    @property
+    def mean_weight(self) -> float:
+        """Of the sampling weights."""
+        _, weights, shares = self.sampling or Sampling()
+        if weights is None:
+            return 1.0
+        return float(np.average(weights, weights=self.counts * (1 if shares is None else shares)))
+
+    @property
+    def masses(self) -> np.ndarray:
+        """What each row counts for in an estimate. Sampling weights are scaled to a mean of 1."""
+        if not self._factors:
+            return self.counts
+        return self.counts * np.prod(self._factors, axis=0) / self.mean_weight
+
+    def cluster_totals(self, terms: np.ndarray) -> np.ndarray:
+        """Of weighted terms along the first axis, such that the squares sum to the clusters'."""
+        if self.sampling is None or self.sampling.clusters is None:
+            return (terms.T / np.sqrt(self.counts)).T
+        order = np.argsort(self.sampling.clusters, kind="stable")
+        starts = np.flatnonzero(np.diff(self.sampling.clusters[order], prepend=-1))
+        return np.add.reduceat(terms[order], starts)
+
+    @property
+    def cluster_count(self) -> int:
+        clusters = self.sampling and self.sampling.clusters
+        return self.size if clusters is None else len(np.unique(clusters))
+
     def counted(self, which: np.ndarray) -> int:
         """The pairs in the rows that are true here."""
         return int(np.count_nonzero(which) if self.weights is None else self.weights @ which)
@@ -151,6 +220,7 @@ class Sample(NamedTuple):
     def rows(self, which: slice | np.ndarray) -> "Sample":
         return self._changed((*_PAIRED, "weights", "labels"), lambda each: each[which])._replace(
             covariates=self.covariates and self.covariates.rows(which),
+            sampling=self.sampling and self.sampling.rows(which),
             effects={
                 k: v._replace(placement=v.placement.rows(which)) for k, v in self.effects.items()
             },
@@ -164,15 +234,18 @@ class Sample(NamedTuple):
             **{k: None for k, each in given.items() if each is not None and np.all(each == idle[k])}  # type: ignore[arg-type]
         )
 
+    def _rows_of(self, units: np.ndarray) -> np.ndarray:
+        """Each row holds as many of the `size` units as its mass is worth."""
+        reached = np.cumsum(self.masses)
+        return np.searchsorted(reached * (self.size / reached[-1]), units + 0.5)
+
     def units(self, most: int | None = None) -> np.ndarray:
         """The row of each pair, or of at most this many evenly spaced pairs."""
-        step = -(-self.size // most) if most else 1
-        return np.searchsorted(np.cumsum(self.counts), np.arange(0, self.size, step), side="right")
+        return self._rows_of(np.arange(0, self.size, -(-self.size // most) if most else 1))
 
     def random_units(self, count: int, seed: int, replace: bool = False) -> np.ndarray:
         """The rows of this many pairs, drawn at random."""
-        units = np.random.default_rng(seed).choice(self.size, count, replace)
-        return np.searchsorted(np.cumsum(self.counts), units, side="right")
+        return self._rows_of(np.random.default_rng(seed).choice(self.size, count, replace))
 
     def weighted_rows(self) -> np.ndarray:
         """Every row, as often as its count says; in about those proportions if that is too many."""
@@ -180,10 +253,11 @@ class Sample(NamedTuple):
         return np.arange(len(self.times)).repeat(np.ceil(self.counts * share).astype(int))
 
     def repeated(self, most: int | None = None) -> "Sample":
-        """With a row for each of the `units`, in place of counts, and without the covariates."""
-        if self.weights is None and len(self.times) <= (most or np.inf):
+        """With a row for each of the `units`, in place of weights, and without the covariates."""
+        if not self.is_weighted and len(self.times) <= (most or np.inf):
             return self
-        return self._replace(covariates=None).rows(self.units(most))._replace(weights=None)
+        plain = self._replace(covariates=None, weights=None, sampling=self.sampling and Sampling())
+        return plain.rows(self.units(most))
 
     def swapped(self) -> "Sample":
         """Without the effects, whose parameters change their names."""

@@ -38,10 +38,10 @@ def smoothed_hazard(sample: Sample, column: int) -> tuple[np.ndarray, np.ndarray
             f"{sample.names[column]} has too few distinct failures to show a hazard without a "
             "model. Use curves(result, 'hazard') for the fitted one alone."
         )
-    shares, counts = [_THIN, 0.5, 1 - _THIN], sample.counts[failed]
+    shares, counts = [_THIN, 0.5, 1 - _THIN], sample.masses[failed]
     first, middle, last = np.log(np.quantile(times, shares, weights=counts, method="inverted_cdf"))
     known, share = sample.lower_ends[:, column], max(1 - _FEWEST_AT_RISK / sample.size, 0)
-    watched = np.quantile(known, share, weights=sample.counts, method="inverted_cdf")
+    watched = np.quantile(known, share, weights=sample.masses, method="inverted_cdf")
     end = np.log(watched) if watched > np.exp(middle) else last
     logs = np.linspace(first, min(last, end), _POINTS)
     edges = np.linspace(2 * first - last, min(end, 2 * last - first) + 1e-9, _STEPS)

@@ -18,7 +18,7 @@ def survivors_of(sample: Sample) -> np.ndarray:
 def _distinguishing_columns(sample: Sample) -> list[np.ndarray]:
     columns = [*sample.times.T, *([] if sample.entry is None else sample.entry.T)]
     for place in sample.places.values():
-        columns += [*place.coordinates.T, place.limit]
+        columns += [*place.coordinates.T, place.limit, place.offset]
     return columns
 
 
@@ -40,6 +40,8 @@ def with_survivors_counted(sample: Sample) -> Sample:
     It is the sample itself unless that leaves out most of many rows.
     """
     n = len(sample.times)
+    if sample.complication:
+        return sample
     if n < _LEAST_ROWS or np.count_nonzero(survived := survivors_of(sample)) < 0.9 * n:
         return sample
     groups = _groups(_distinguishing_columns(sample), survived)

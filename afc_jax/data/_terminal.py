@@ -66,7 +66,7 @@ def with_terminal(sample: Sample) -> Sample:
     """With the failures that plainly end the follow-up, unless the user has said which do."""
     if sample.terminal.is_declared or sample.censored is None:
         return sample
-    part, found = thinned(sample, _MOST_ROWS), []
+    part, found = thinned(sample._replace(sampling=None), _MOST_ROWS), []
     for from_entry in _clocks(part):
         stops = (Stops(part, k, from_entry) for k in range(2))
         x, y = (each.share if each.are_beyond_chance else 0.0 for each in stops)

@@ -156,9 +156,9 @@ def unaided_estimate(sample: Sample, column: int) -> tuple[Cells, float]:
     """Of one member, with the age that it starts from."""
     lower, upper = sample.lower_ends[:, column], sample.upper_ends[:, column]
     if sample.entry is None:
-        return turnbull(lower, upper, None, sample.counts), 0.0
+        return turnbull(lower, upper, None, sample.masses), 0.0
     start = first_age_shown(sample, sample.entry[:, column])
-    cells = turnbull(lower, upper, sample.entry[:, column], sample.counts)
+    cells = turnbull(lower, upper, sample.entry[:, column], sample.masses)
     later = np.searchsorted(cells.upper, start, side="right")
     hazard = cells.hazard[later:] - cells.hazard[later]
     return Cells(cells.lower[later:].clip(start), cells.upper[later:], hazard), start
@@ -168,7 +168,7 @@ def rank_scores(sample: Sample, column: int) -> np.ndarray:
     """Of those that entered as a row did, the share that failed before it less that outlived it."""
     lower, upper = sample.lower_ends[:, column], sample.upper_ends[:, column]
     entry = None if sample.entry is None else sample.entry[:, column]
-    cells, rows = _estimate(lower, upper, entry, sample.weights)
+    cells, rows = _estimate(lower, upper, entry, sample.masses)
     before, after = (
         np.exp(cells.hazard[rows.entry] - cells.hazard[k]) for k in (rows.low, rows.high)
     )

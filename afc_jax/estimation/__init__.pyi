@@ -45,10 +45,6 @@ from .specification._arguments import as_switch as as_switch
 from .specification._arguments import fixed_values as fixed_values
 from .specification._effects import Formulas as Formulas
 from .specification._effects import as_formulas as as_formulas
-from .specification._effects import counts_of as counts_of
-from .specification._effects import covariates_of as covariates_of
-from .specification._effects import places_of as places_of
-from .specification._effects import require_positive_hazards as require_positive_hazards
 from .specification._effects import specified as specified
 from .specification._effects import weighted_basis as weighted_basis
 from .specification._effects import with_effects as with_effects
@@ -58,6 +54,15 @@ from .specification._estimates import pearson_errors as pearson_errors
 from .specification._estimates import reported_values as reported_values
 from .specification._estimates import standard_errors as standard_errors
 from .specification._estimates import starting_model as starting_model
+from .specification._groups import for_groups as for_groups
+from .specification._newdata import Conditions as Conditions
+from .specification._newdata import columns_read as columns_read
+from .specification._newdata import completed as completed
+from .specification._newdata import conditions_of as conditions_of
+from .specification._newdata import covariates_of as covariates_of
+from .specification._newdata import masses_of as masses_of
+from .specification._newdata import places_of as places_of
+from .specification._newdata import require_positive_hazards as require_positive_hazards
 from .specification._record import FitRecord as FitRecord
 from .specification._specification import Places as Places
 from .specification._specification import Specification as Specification

@@ -85,9 +85,9 @@ def cumulative_hazards(fit: FitRecord) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def adjusted_sample(fit: FitRecord) -> Sample:
-    """Each time moved to the same quantile of the margin at the mean covariates."""
-    spec, at_mean, own = fit.spec, fit.values, fit.pair_values
+def adjusted_sample(fit: FitRecord, values: Values | None = None) -> Sample:
+    """Each time moved to the same quantile of the margin at the mean covariates, or at `values`."""
+    spec, at_mean, own = fit.spec, values or fit.values, fit.pair_values
 
     def moved(times: np.ndarray, member: Member) -> np.ndarray:
         if any(spec.varies(name) for name in member.names if name != member.rate):

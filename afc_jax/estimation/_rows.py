@@ -39,7 +39,7 @@ class Rows(NamedTuple):
             None if sample.is_complete else both(sample.flags),
             None if sample.lower is None else both(spans_of(sample.lower, sample.times)),
             None if sample.entry is None else both(logs_of(sample.entry)),
-            None if sample.weights is None else sample.weights[None] * 1.0,
+            sample.masses[None] * 1.0 if sample.is_weighted else None,
         )
 
     @property

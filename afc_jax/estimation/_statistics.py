@@ -155,7 +155,7 @@ def describe(batch: Batch[Rows]) -> Statistics:
 
     def in_numpy(dataset: int) -> _Sums:
         rows, zeros = select_rows(batch.rows, dataset), np.zeros(batch.n)
-        n = batch.n if rows.weights is None else int(rows.weights.sum())
+        n = batch.n if rows.weights is None else rows.weights.sum()
         sums = _sums(lambda add_block, initial: add_block(initial, rows, zeros + 1), zeros, n)
         return select_rows(sums, None)
 

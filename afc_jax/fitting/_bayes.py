@@ -3,20 +3,22 @@
 import functools
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from .._progress import progress
 from .._warning import warn
-from ..bayes import BayesModel, InferenceData, Posterior, Priors, Run, sample_posterior, save_netcdf
+from ..bayes import BayesModel, InferenceData, Posterior, Priors, Run, sample_posterior
 from ..data import Sample, as_sample
 from ..estimation import Formulas, Specification, specified
 from ..model import Copula, Family, Model
 from ..uncertainty import check_level, posterior_predictions
-from ._predict import Request, doubts_of_latent_figures, prediction_table
-from ._result import FitResult, record_of, wording_of
+from ._answers import Answers
+from ._predict import Request
+from ._result import FitResult, record_of, saved_findings, wording_of
+from ._stored_posterior import read_posterior, write_posterior
 from ._summary import knot_lines
 from ._wording import wrapped_notes
 
@@ -73,13 +75,63 @@ class BayesResult:
         --------
         >>> result.predict("series", at=[1, 2, 5])  # doctest: +SKIP
         """
-        check_level(level)
-        posterior, doubts = self._posterior, list[str]()
-        answer = functools.partial(posterior_predictions, posterior.spec, posterior.draws, level)
-        request, typical = Request(what, at, newdata, **options), posterior.draws.mean(axis=0)
-        table = prediction_table(posterior.spec, posterior.sample, typical, request, answer, doubts)
-        warn(doubts + doubts_of_latent_figures(posterior.spec, posterior.sample, request))
-        return table
+        answers, request = posterior_answers(self, level), Request(what, at, newdata, **options)
+        table = answers.predict(request)
+        answers.note_latent(request)
+        return answers.warning_of(table)
+
+    def contrast(
+        self,
+        what: str,
+        at: Any = None,
+        newdata: Any = None,
+        versus: Any = None,
+        *,
+        scale: str = "difference",
+        level: float = 0.95,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """As `FitResult.contrast`, from the posterior.
+
+        Parameters
+        ----------
+        what, at, newdata, versus, scale, level, **options
+            As there, and in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            With the posterior's medians and central intervals. `p` is twice the posterior chance of
+            the less likely sign.
+
+        Examples
+        --------
+        >>> result.contrast("rmst", 60, {"trt": [1]}, {"trt": [0]})  # doctest: +SKIP
+        """
+        answers, request = posterior_answers(self, level), Request(what, at, newdata, **options)
+        return answers.warning_of(answers.contrast(request, versus, scale))
+
+    def acceleration_factors(
+        self, use: Any, stresses: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """As `FitResult.acceleration_factors`, from the posterior.
+
+        Parameters
+        ----------
+        use, stresses, level
+            As there.
+
+        Returns
+        -------
+        DataFrame
+            With the posterior's medians and central intervals.
+
+        Examples
+        --------
+        >>> result.acceleration_factors({"temp": 80})  # doctest: +SKIP
+        """
+        answers = posterior_answers(self, level)
+        return answers.warning_of(answers.acceleration_factors(use, stresses))
 
     def summary(self) -> str:
         """The table and the notes as text."""
@@ -93,7 +145,7 @@ class BayesResult:
 
     @progress("Saving")
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `idata` as netCDF, for `arviz.from_netcdf`.
+        """Write `idata` as netCDF, for `arviz.from_netcdf`, with the model that `load_bayes` needs.
 
         Parameters
         ----------
@@ -104,7 +156,7 @@ class BayesResult:
         --------
         >>> result.save("posterior.nc")  # doctest: +SKIP
         """
-        save_netcdf(self.idata, path)
+        write_posterior(self._posterior._replace(idata=self.idata), saved_findings(self.mle), path)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -114,17 +166,54 @@ def posterior_of(result: BayesResult) -> Posterior:
     return result._posterior
 
 
+def posterior_answers(result: BayesResult, level: float) -> Answers:
+    check_level(level)
+    posterior = result._posterior
+    answer = functools.partial(posterior_predictions, posterior.spec, posterior.draws, level)
+    return Answers(posterior.spec, posterior.sample, posterior.draws.mean(axis=0), answer, [])
+
+
+def posterior_warnings(result: BayesResult) -> tuple[str, ...]:
+    posterior = result._posterior
+    return posterior.faults + wording_of(result.mle).beside_a_posterior + posterior.omissions
+
+
+def _result_of(posterior: Posterior) -> BayesResult:
+    mle = FitResult(posterior.mle)
+    result = BayesResult(
+        posterior.idata, posterior.table, not posterior.faults, (), mle, _posterior=posterior
+    )
+    remarks = wording_of(mle).remarks_on_the_terminal + posterior.notes
+    return replace(result, notes=posterior_warnings(result) + remarks)
+
+
+@progress("Reading")
+def load_bayes(path: str | os.PathLike[str], family: Any = None, link: Any = None) -> BayesResult:
+    """Read a fit written by `BayesResult.save`.
+
+    Parameters
+    ----------
+    path, family, link
+        As in `load_fit`.
+
+    Returns
+    -------
+    BayesResult
+        With its data, so that predictions and contrasts work as before.
+
+    Examples
+    --------
+    >>> load_bayes("posterior.nc").predict("B10")  # doctest: +SKIP
+    """
+    return _result_of(read_posterior(path, family, link))
+
+
 def bayes_result(
     sample: Sample, bayes_model: BayesModel, run: Run, pointwise: bool | None = None
 ) -> tuple[BayesResult, tuple[str, ...]]:
     """`fit_bayes` on checked data, and its warnings."""
-    posterior = sample_posterior(sample, bayes_model, run, pointwise)
-    mle = FitResult(posterior.mle)
-    warnings = posterior.faults + wording_of(mle).beside_a_posterior + posterior.omissions
-    notes = warnings + wording_of(mle).remarks_on_the_terminal + posterior.notes
-    return BayesResult(
-        posterior.idata, posterior.table, not posterior.faults, notes, mle, _posterior=posterior
-    ), warnings
+    result = _result_of(sample_posterior(sample, bayes_model, run, pointwise))
+    return result, posterior_warnings(result)
 
 
 def fit_bayes(

@@ -5,8 +5,8 @@ from typing import Any
 
 from .._progress import progress
 from .._warning import warn
-from ..data import as_sample
-from ..estimation import Formulas, Specification, estimate, specified
+from ..data import Sampling, as_sample
+from ..estimation import Formulas, Specification, as_switch, estimate, specified
 from ..model import Copula, Family, Model
 from ._result import FitResult, wording_of
 
@@ -23,6 +23,7 @@ def fit(
     shared: bool = False,
     formula: Formulas = None,
     link: str | Copula | None = None,
+    robust: bool = False,
 ) -> FitResult:
     """Fit a model to paired lifetimes.
 
@@ -56,7 +57,8 @@ def fit(
         `Pairs`. As a dict it gives any parameter but tau a formula of its own. For a spline a
         string acts on the log hazard, and a formula for x_slope or y_slope lets an effect change
         with time. For your own margin a string acts on its `rate` or `scale`, or else on its first
-        parameter.
+        parameter. offset(z) adds z with a coefficient of 1, and the coefficient of
+        arrhenius(celsius) in a rate is an activation energy in eV.
     link
         How X acts on Y. "time" is the paper's and the default. "odds" estimates tau with theta = 1,
         and is the default for a Y that the paper lacks. A copula estimates theta, and
@@ -65,6 +67,10 @@ def fit(
         "frank" and "gaussian". With "slowed-" before it, the size of tau is estimated too. A
         `Copula` of your own has its parameters estimated, with tau = -1. A spline X takes only a
         copula that is not slowed, by default "frailty".
+    robust
+        Whether the errors, and all intervals from them, are the sandwich's, which hold under a
+        wrong model too. They always are for `Pairs` with clusters, with sampling weights, or that
+        are pairwise.
 
     Returns
     -------
@@ -87,6 +93,8 @@ def fit(
     """
     with progress("Fitting"):
         sample = as_sample(xy, censored, observed)
+        if as_switch(robust, "robust"):
+            sample = sample._replace(sampling=sample.sampling or Sampling())
         spec = Specification.of(Model.of(family, link), dependence, fixed, shared)
         result = FitResult(estimate(*specified(spec, sample, formula), method))
         warnings = wording_of(result).warnings

@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data import Sample, column_number, listed
-from ..estimation import Specification, covariates_of
+from ..estimation import Conditions, Specification, covariates_of
+from ..kernels import in_float64
 from ..model import twin_of
-from ..uncertainty import SYSTEMS, Question
+from ..uncertainty import SYSTEMS, Question, under_each
+
+MOST_LEVELS, _SOME_LEVELS = 12, 5
 
 
 class Extrapolation(NamedTuple):
@@ -40,6 +43,8 @@ def extrapolation(sample: Sample, newdata: Any, columns: Sequence[int] = (0, 1))
     new = covariates_of(sample, newdata)
     beyond, spans = np.zeros(len(new.x), bool), dict[str, None]()
     for (column, name), (low, high) in _ranges(sample, columns).items():
+        if isinstance(newdata, Conditions) and name not in new.x:
+            continue
         values = new.of(column)[name].to_numpy(float)
         slack = 1e-9 * np.abs(np.nan_to_num([low, high], posinf=0, neginf=0)).max()
         if (outside := (values < low - slack) | (values > high + slack)).any():
@@ -48,23 +53,46 @@ def extrapolation(sample: Sample, newdata: Any, columns: Sequence[int] = (0, 1))
     if not spans:
         return Extrapolation([], [])
     rows = new.x.index[beyond].tolist()
+    which = f"for {len(rows)} of {len(beyond)} new pairs ({listed(rows)})"
+    if isinstance(newdata, Conditions):
+        which = "at these conditions"
     warning = (
-        f"The answers for {len(rows)} of {len(beyond)} new pairs ({listed(rows)}) are "
-        f"extrapolated: in the fitted data {', and '.join(spans)}. Beyond that they rest on the "
-        "formula alone, and their intervals do not allow for a wrong one. Check the units."
+        f"The answers {which} are extrapolated: in the fitted data {', and '.join(spans)}. Beyond "
+        "that they rest on the formula alone, and their intervals do not allow for a wrong one. "
+        "Check the units."
     )
     return Extrapolation(rows, [warning])
 
 
-def beyond_the_knots(spec: Specification, question: Question, estimates: np.ndarray) -> np.ndarray:
+@in_float64
+def beyond_the_knots(
+    spec: Specification, coefficients: np.ndarray, question: Question
+) -> np.ndarray:
     """Which answers, of shape (pairs, at), rest on times beyond a spline's last knot."""
-    spans = {"quantile": estimates, "mean": np.inf}.get(question.quantity, question.at)
+    spans = np.inf if question.quantity == "mean" else question.at
+    if question.quantity == "quantile":
+        logs = under_each(question.merged(), spec, coefficients[None], np.arange(question.size))
+        spans = question.back(logs).reshape(-1, len(question.at))
     ages = question.ages.max(axis=0, keepdims=True) if question.average else question.ages
-    beyond = np.zeros(estimates.shape, bool)
+    beyond = np.zeros((len(ages), len(question.at)), bool)
     for member in spec.model.splines:
         span = spans if member.column in question.members else 0.0
         beyond |= ages[:, [member.column]] + span > spec.constants[member.knots[-1]] * (1 + 1e-12)
     return beyond
+
+
+def tested_conditions(sample: Sample, names: list[str]) -> Conditions:
+    """The settings of these covariates in the data, in order; of many, some evenly spaced."""
+    import pandas as pd
+
+    assert sample.covariates
+    tables = [k[names] for k in (sample.covariates.x, sample.covariates.y) if {*names} <= {*k}]
+    if not tables:
+        raise ValueError(f"No member has all of {listed(names)}. Give the stresses yourself.")
+    found = pd.concat(tables).drop_duplicates().sort_values(names)
+    if len(found) > MOST_LEVELS:
+        found = found.iloc[np.linspace(0, len(found) - 1, _SOME_LEVELS).round().astype(int)]
+    return Conditions(found.reset_index(drop=True))
 
 
 def rows_naming(sample: Sample, newdata: Any) -> np.ndarray | None:
@@ -73,7 +101,7 @@ def rows_naming(sample: Sample, newdata: Any) -> np.ndarray | None:
     A table with one row for a pair can hold only one member's value there.
     """
     layout = sample.covariates and sample.covariates.layout
-    if newdata is None or not (layout and layout.member):
+    if newdata is None or isinstance(newdata, Conditions) or not (layout and layout.member):
         return None
     new = covariates_of(sample, newdata)
     if not (layout.member in new.x and layout.member in new.y):

@@ -1,23 +1,21 @@
-"""From the arguments of `predict` to its table."""
+"""From the arguments of `predict` to the questions that answer them."""
 
 import re
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._progress import progress
 from ..data import Labels, Sample, as_numbers, column_number, labels_of_column, listed, row_order
-from ..estimation import Specification, counts_of, places_of, require_positive_hazards
-from ..uncertainty import SYSTEMS, Question, is_latent, meaning_of, unidentified
-from ._newdata import beyond_the_knots, extrapolation, require_own_members, rows_naming
+from ..estimation import Specification, completed, masses_of, places_of, require_positive_hazards
+from ..uncertainty import SYSTEMS, Question, is_latent, unidentified
+from ._newdata import extrapolation, require_own_members, rows_naming
 
 #: Of time, or for "quantile" of the share that has failed.
-CURVES = ("survival", "failure", "hazard", "quantile", "incidence", *SYSTEMS)
+CURVES = ("survival", "failure", "hazard", "quantile", "rmst", "incidence", *SYSTEMS)
 _NAMES = (*CURVES, "mean", "median", "B10", "cross_ratio", "states")
 #: What is about the pair, and the system whose life gives it.
-_OF_BOTH = {"series": "series", "parallel": "parallel", "cross_ratio": "series", "states": "series"}
+OF_BOTH = {"series": "series", "parallel": "parallel", "cross_ratio": "series", "states": "series"}
 
 
 class Request(NamedTuple):
@@ -63,10 +61,10 @@ def _subjects(request: Request, names: tuple[str, str]) -> list[int | str]:
             "An incidence is the chance that a member fails before its partner. Let of= name a "
             "member, and give only the ages at which both still work."
         )
-    if request.what in _OF_BOTH:
+    if request.what in OF_BOTH:
         if of is not None:
             raise ValueError(f"{request.what!r} is about both members. Leave of= out.")
-        of = _OF_BOTH[request.what]
+        of = OF_BOTH[request.what]
     if of is None:
         return [0, 1]
     if of not in SYSTEMS:
@@ -153,33 +151,42 @@ def _rows(labels: Any, ages: list[np.ndarray], free: bool) -> pd.Index:
     return rows
 
 
-def _at_limits(spec: Specification, question: Question) -> np.ndarray:
+def at_limits(spec: Specification, question: Question) -> np.ndarray:
     """The pairs whose answer rests on a rate that has run to zero or infinity."""
     names = [k.location for k in spec.model.members if k.column in question.members]
     limits = [question.places[name].limit != 0 for name in names if name in question.places]
     return np.any([np.zeros(len(question.ages), bool), *limits], axis=0)
 
 
-@progress("Predicting")
-def prediction_table(
+class Plan(NamedTuple):
+    """A question for each part of the table, which the `labels` tell apart under a `heading`.
+
+    `wanted`, of shape (parts, rows), leaves out a member that a row does not name.
+    """
+
+    questions: list[Question]
+    rows: pd.Index
+    heading: str
+    labels: list[str]
+    wanted: np.ndarray
+
+
+def plan_of(
     spec: Specification,
     sample: Sample,
     coefficients: np.ndarray,
     request: Request,
-    answer: Callable[[Question], np.ndarray],
     doubts: list[str],
-) -> pd.DataFrame:
-    """`answer` gives the estimates, lower and upper limits. Warnings are added to `doubts`.
-
-    The `coefficients` are the fit's, or a posterior's mean.
-    """
+) -> Plan:
+    """The `coefficients` are the fit's, or a posterior's mean. Warnings are added to `doubts`."""
     (quantity, at), subjects = _quantity(request), _subjects(request, sample.names)
-    labels, places = places_of(sample, request.newdata)
+    newdata = completed(sample, request.newdata) if request.average else request.newdata
+    labels, places = places_of(sample, newdata)
     require_positive_hazards(spec, coefficients, labels, places)
-    weights = counts_of(sample, request.newdata)
-    doubts += extrapolation(sample, request.newdata, members_behind(request, sample.names)).warnings
-    if (naming := rows_naming(sample, request.newdata)) is not None:
-        asked = "series" if quantity == "incidence" else _OF_BOTH.get(request.what, request.of)
+    weights = masses_of(sample, newdata)
+    doubts += extrapolation(sample, newdata, members_behind(request, sample.names)).warnings
+    if (naming := rows_naming(sample, newdata)) is not None:
+        asked = "series" if quantity == "incidence" else OF_BOTH.get(request.what, request.of)
         require_own_members(sample, naming, asked, spec.shared)
     heading, series = "member", [(quantity, of) for of in subjects]
     names = list(sample.names)
@@ -188,7 +195,7 @@ def prediction_table(
         heading, names, series = "state", list(states), list(states.values())
     if naming is None or len(subjects) == 1 or quantity == "incidence":
         naming = np.ones((len(series), 1), bool)
-    free, parts = request.newdata is None and not places, []
+    free, questions = newdata is None and not places, []
     for (quantity, of), own in zip(series, naming, strict=True):
         ages = _ages(request, Labels(None if free else pd.Index(labels)), of)
         rows = _rows(labels, ages, free)
@@ -198,40 +205,14 @@ def prediction_table(
         failed = request.partner_failed is not None
         counts = np.ones(len(rows), int) if weights is None else weights
         counts = counts * own if own.any() else counts
-        question = Question(
-            quantity, of, at, places, by_pair, failed, bool(request.average), counts
+        questions.append(
+            Question(quantity, of, at, places, by_pair, failed, bool(request.average), counts)
         )
-        found = answer(question).reshape(3, -1, len(at))
-        if (limited := _at_limits(spec, question)).any():
+        if (limited := at_limits(spec, questions[-1])).any():
             doubts.append(
                 f"The pairs {listed(rows[limited])} lie where no failure was seen, so their rate "
                 "is at its limit, and no interval allows for that. fit_bayes gives intervals there."
             )
-            if not request.average:
-                found[1:, limited] = np.nan
-        parts.append(np.vstack([found, beyond_the_knots(spec, question, found[0])[None]]))
     if request.average:
         rows, naming = pd.Index(["average"]), np.asarray(naming.any(axis=1, keepdims=True))
-    estimate, lower, upper, beyond = np.stack(parts, axis=2).reshape(4, -1)
-    table: dict[str, Any] = {"row": rows.to_flat_index().repeat(len(series) * len(at))}
-    if len(series) > 1:
-        table[heading] = np.tile(np.repeat(names, len(at)), len(rows))
-    table["at"] = np.tile(at, len(rows) * len(series))
-    table |= {"estimate": estimate, "lower": lower, "upper": upper}
-    wanted = np.broadcast_to(naming.T, (len(rows), len(series))).repeat(len(at))
-    if sample.terminal.members and heading != "state":
-        meanings = [meaning_of(sample, *each) for each in series]
-        table["meaning"] = np.tile(np.repeat(meanings, len(at)), len(rows))
-    if spec.splines:
-        table["extrapolated"] = beyond > 0
-    if count := np.count_nonzero(beyond[wanted]):
-        last = (
-            f"{spec.constants[k.knots[-1]]:.5g} for {sample.names[k.column]}"
-            for k in spec.model.splines
-        )
-        doubts.append(
-            f"{count} of {wanted.sum()} answers are extrapolated beyond the last knot "
-            f"({', '.join(last)}). There a spline goes on as a Weibull margin, and the intervals "
-            "do not allow for another tail."
-        )
-    return pd.DataFrame({name: column[wanted] for name, column in table.items()})
+    return Plan(questions, rows, heading, names, np.broadcast_to(naming, (len(series), len(rows))))

@@ -19,6 +19,7 @@ from ..estimation import (
     estimate,
     estimate_together,
     fixed_values,
+    for_groups,
     require_information,
     with_effects,
 )
@@ -102,6 +103,7 @@ class Ranking:
 
         dependence = "none" if option.independent else choices.dependence
         spec = Specification.of(model, dependence, followed(choices.fixed), choices.shared)
+        spec = for_groups(spec, self.sample)
         formulas = as_formulas(followed(choices.formula), model, choices.shared)
         key = option.swapped, *formulas.items()
         with self._lock:

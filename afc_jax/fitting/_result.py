@@ -34,6 +34,7 @@ from ..uncertainty import (
     unidentified,
     usual_targets,
     wald_coefficients,
+    wald_hazard_ratios,
 )
 from ._storage import read_fit, to_json_values, write_fit
 from ._wording import Wording
@@ -42,8 +43,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..distributions import AFCDistribution
-    from ..uncertainty import Band, Question, Region
-    from ._predict import Request
+    from ..uncertainty import Asked, Band, Region
+    from ._answers import Answers
 
 
 class FitResult:
@@ -60,7 +61,8 @@ class FitResult:
         comes with a rate of 0, and `distribution` then has the exponential margin that is its
         limit.
     loglik, aic, bic
-        The log-likelihood and the information criteria.
+        The log-likelihood and the information criteria. With clusters, sampling weights or
+        pairwise groups the criteria count Takeuchi's effective number of parameters.
     converged
         Whether a maximum was found.
     df, n
@@ -73,6 +75,8 @@ class FitResult:
         As in `Pairs`; None if they say nothing.
     terminal
         Whose failure ends the follow-up, as declared or recognised: "x", "y", "both" or "none".
+    robust, clusters
+        Whether the errors are the sandwich's; and how many independent units the data have.
 
     Examples
     --------
@@ -92,6 +96,7 @@ class FitResult:
         self.xy, self.censored, self.names = sample.lower_ends, sample.censored, sample.names
         self.upper, self.terminal = sample.upper, sample.terminal.name
         self.entry, self.weights, self.n = sample.entry, sample.weights, sample.size
+        self.robust, self.clusters = sample.sampling is not None, sample.cluster_count
         self._regions: dict[float, Region] = {}
         self.params, self.se, self.at_boundary = record.params, record.se, record.at_boundary
         self.converged, self.loglik = record.converged, record.loglik
@@ -150,9 +155,12 @@ class FitResult:
         a parameter of your own on its constraint's unconstrained scale.
 
         `lower`, `upper`, `z` and `p` are Wald's, at 95%. `factor` is exp(`estimate`): for a rate,
-        the acceleration factor, which is above 1 where life is shorter. A spline's alpha or gamma
-        multiplies the hazard, so its terms are log hazard ratios, and such a fit has the column
-        `hazard_ratio` too. A parameter that may have either sign stands as it is, without a factor.
+        the acceleration factor, which is above 1 where life is shorter. A parameter that may have
+        either sign stands as it is, without a factor.
+
+        Where a margin's hazards are proportional there is a `hazard_ratio` too, with its limits:
+        for the rate of an exponential or a Weibull, the shape of a Gompertz or a Lomax, and a
+        spline's alpha or gamma.
 
         >>> from afc_jax import fit
         >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
@@ -162,6 +170,20 @@ class FitResult:
         from ._tables import coefficient_table
 
         return coefficient_table(self._record)
+
+    @property
+    @progress("Computing")
+    def covariance(self) -> "pd.DataFrame":
+        """Of the `coefficients`, and labelled as they are; NaN where one has no standard error.
+
+        >>> from afc_jax import fit
+        >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1)], "exponential", dependence="none")
+        >>> result.covariance.round(3).to_numpy().tolist()
+        [[0.25, 0.0], [0.0, 0.25]]
+        """
+        from ._tables import covariance_table
+
+        return covariance_table(self._record)
 
     @progress("Computing")
     def residuals(self, kind: str = "deviance") -> "pd.DataFrame":
@@ -217,7 +239,8 @@ class FitResult:
         ----------
         what
             "survival", "failure", "hazard", "quantile", "median", "mean", or a B life such as
-            "B10". "series" and "parallel" stand for those systems' survival. "cross_ratio" is the
+            "B10". "rmst" is the restricted mean, the time expected to be lived before `at`.
+            "series" and "parallel" stand for those systems' survival. "cross_ratio" is the
             factor on one member's hazard if the other has just failed, over that if it still works.
             "incidence" is the chance that a member has failed, and before its partner. "states" is
             the chance that neither has failed, one only or both; a terminal failure is final.
@@ -236,7 +259,8 @@ class FitResult:
         partner_failed, partner_survived
             The age at which the other member failed, or still worked.
         average
-            Whether to give the one curve of all the pairs.
+            Whether to give the one curve of all the pairs. A `newdata` of one row that lacks some
+            covariates is then given to every fitted pair, which keeps its others.
         method
             "wald" (the default), "bootstrap" or "profile".
         replicates, seed
@@ -259,43 +283,102 @@ class FitResult:
         0    0  1.0      0.61   0.41   0.75
         1    0  2.0      0.37   0.17   0.57
         """
-        from ._predict import Request, doubts_of_latent_figures
+        from ._predict import Request
 
         request = Request(what, at, newdata, of, ages, partner_failed, partner_survived, average)
-        doubts = list[str]()
-        table = self._predictions(request, level, method, replicates, seed, doubts)
-        doubts += doubts_of_latent_figures(self._record.spec, self._record.sample, request)
-        warn(dict.fromkeys(doubts))
-        return table
+        answers = answers_of(self, level, method, replicates, seed)
+        table = answers.predict(request)
+        answers.note_latent(request)
+        return answers.warning_of(table)
 
-    def _predictions(
+    def contrast(
         self,
-        request: "Request",
-        level: float | None,
-        method: str | None,
-        replicates: int,
-        seed: int,
-        doubts: list[str],
+        what: str,
+        at: Any = None,
+        newdata: Any = None,
+        versus: Any = None,
+        *,
+        scale: str = "difference",
+        level: float | None = 0.95,
+        method: str | None = None,
+        replicates: int = 999,
+        seed: int = 0,
+        **options: Any,
     ) -> "pd.DataFrame":
-        from ..uncertainty import Region, predictions  # here, as a fit alone needs neither
-        from ._predict import prediction_table
+        """A prediction beside the same one at other covariates, or beside the other member's.
 
-        fit = self._record
+        Parameters
+        ----------
+        what, at, newdata, level, method, replicates, seed, **options
+            As in `predict`. With `average=True`, settings such as {"trt": [1]} and {"trt": [0]} are
+            each given to all the fitted pairs, which standardises the contrast.
+        versus
+            The covariates to compare with: one row, or one for each of `newdata`, from which it
+            takes those that it lacks. Or a member or a system, as in `of`; by default the partner.
+        scale
+            "difference" or "ratio".
 
-        @cache
-        def band() -> "Band | None":
-            if level is None:
-                return None
-            region = self._regions.setdefault(level, Region(fit, level))
-            return region.band(method, replicates, seed, doubts)
+        Returns
+        -------
+        DataFrame
+            `predict`'s table, with `p` for the test that the two are equal. That is the bootstrap's
+            under that method, and otherwise Wald's. It is the same on both scales.
 
-        @in_float64
-        def answer(question: "Question") -> np.ndarray:
-            return predictions(fit, question, band())
+        Examples
+        --------
+        >>> from afc_jax import Pairs, fit
+        >>> xy, hot = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], [1, 1, 1, 0, 0, 0]
+        >>> pairs = Pairs(xy, covariates={"hot": hot})
+        >>> result = fit(pairs, "exponential", formula="hot", dependence="none")
+        >>> result.contrast("hazard", 2, {"hot": [1]}, {"hot": [0]}, of="x", scale="ratio").round(2)
+           row   at  estimate  lower  upper     p
+        0    0  2.0       3.0   0.61  14.86  0.18
+        """
+        from ._predict import Request
 
-        return prediction_table(
-            fit.spec, fit.sample, fit.estimates.coefficients, request, answer, doubts
-        )
+        answers = answers_of(self, level, method, replicates, seed)
+        request = Request(what, at, newdata, **options)
+        return answers.warning_of(answers.contrast(request, versus, scale))
+
+    def acceleration_factors(
+        self,
+        use: Any,
+        stresses: Any = None,
+        level: float | None = 0.95,
+        *,
+        method: str | None = None,
+        replicates: int = 999,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """How many times longer the median life is at the use conditions than under each stress.
+
+        Unless a shape has a formula, or the margin is a spline, that holds for every quantile.
+
+        Parameters
+        ----------
+        use
+            Such as {"temp": 80}. Terms that read other covariates stay at their means.
+        stresses
+            A table of the same covariates; by default their settings in the data, or five of many.
+        level, method, replicates, seed
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            The stresses, and for each `member` the factor's `estimate`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> from afc_jax import Pairs, fit
+        >>> xy, load = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], [2, 2, 2, 1, 1, 1]
+        >>> pairs = Pairs(xy, covariates={"load": load})
+        >>> result = fit(pairs, "exponential", formula="load", dependence="none")
+        >>> result.acceleration_factors({"load": 1}).estimate.round(2).tolist()
+        [1.0, 1.0, 3.0, 0.33]
+        """
+        answers = answers_of(self, level, method, replicates, seed)
+        return answers.warning_of(answers.acceleration_factors(use, stresses))
 
     @progress("Predicting")
     def sensitivity(
@@ -343,7 +426,8 @@ class FitResult:
         request, doubts = Request(what, at, newdata, **options), list[str]()
 
         def predict(fit: FitRecord) -> "pd.DataFrame":
-            return FitResult(fit)._predictions(request, level, method, replicates, seed, doubts)
+            answers = answers_of(FitResult(fit), level, method, replicates, seed, doubts)
+            return answers.predict(request)
 
         table = sensitivity_table(refits(self._record, kendall_taus, link), predict, doubts)
         table.attrs["what"] = what
@@ -387,7 +471,8 @@ class FitResult:
             "kendall_tau" or "spearman_rho"; "early_tail" or "late_tail", for `tail_dependence`; or
             any function from the distribution to a number.
         method
-            "profile" (the default), "wald" or "bootstrap" (the default for moment fits).
+            "profile" (the default), "wald" or "bootstrap" (the default for moment fits). With
+            robust errors it is "wald" (the default) or a "bootstrap" of the clusters.
         level
             The confidence level, between 0 and 1.
         replicates, seed
@@ -541,13 +626,15 @@ class FitResult:
         from ..uncertainty import Profile  # here, as a fit alone does not load SciPy's optimisers
 
         profile = Profile(self._record._replace(spec=spec), along_theta=along_theta)
-        return profile.at_strength(strengths.ravel()).loglik.reshape(strengths.shape)
+        logliks = profile.at_strength(strengths.ravel()).loglik.reshape(strengths.shape)
+        return logliks * self._record.sample.mean_weight
 
     @progress("Testing")
     def test_independence(self, *, replicates: int = 499, seed: int = 0) -> HypothesisTest:
         """The likelihood ratio test of independence against the dependence that this fit allows.
 
-        It warns if the data clearly have dependence of the other sign, which it cannot see.
+        It warns if the data clearly have dependence of the other sign, which it cannot see. With
+        clusters, sampling weights or pairwise groups it tests the rank correlation, two-sided.
 
         Parameters
         ----------
@@ -571,6 +658,37 @@ class FitResult:
         spec = self._record.spec.with_dependence("any")
         warn(unidentified(spec, self._record.sample, "the test's statistic and p-value"))
         return test
+
+    @progress("Testing")
+    def test_wald(self, hypothesis: Any, equals: Any = None) -> HypothesisTest:
+        """Wald's test of whole terms, or of linear equations in the `coefficients`.
+
+        Parameters
+        ----------
+        hypothesis
+            A term such as "C(site)" or "bs(age, df=3)", that all its coefficients are 0, or as
+            "alpha:C(site)" those of one parameter; an equation such as "alpha:trt = gamma:trt"; or
+            a list of those, to test at once. Or a matrix with a column for each coefficient.
+        equals
+            What such a matrix's rows should give; by default 0.
+
+        Returns
+        -------
+        HypothesisTest
+            With the chi-squared `statistic`, its `df` and its `p_value`.
+
+        Examples
+        --------
+        >>> from afc_jax import Pairs, fit
+        >>> xy, hot = [(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], [1, 1, 1, 0, 0, 0]
+        >>> pairs = Pairs(xy, covariates={"hot": hot})
+        >>> result = fit(pairs, "exponential", formula="hot", dependence="none")
+        >>> result.test_wald("hot").df, round(result.test_wald("alpha:hot = gamma:hot").p_value, 3)
+        (2, 0.057)
+        """
+        from ..uncertainty import wald_test
+
+        return wald_test(self._record, hypothesis, equals)
 
     @progress("Testing")
     def test_against(
@@ -669,23 +787,15 @@ class FitResult:
     @progress("Computing")
     def to_dict(self) -> dict[str, Any]:
         """The findings as strict JSON values: "inf" for an infinity and None for NaN."""
-        return self._saved_findings() | to_json_values(
-            {"tail_dependence": self.tail_dependence._asdict(), "terminal": self.terminal}
-        )
-
-    def _saved_findings(self) -> dict[str, Any]:
-        fields = "family method dependence n names params se loglik aic bic converged"
-        fields += " at_boundary kendall_tau notes fixed shared df formula link"
-        terms = Terms(self._record.spec, self._record.sample.effects)
-        columns = wald_coefficients(self._record, terms)._asdict()
-        coefficients = [
-            {"parameter": name, "term": term} | {key: each[k] for key, each in columns.items()}
-            for k, (name, term) in enumerate(terms.names)
-        ]
-        findings = {name: getattr(self, name) for name in fields.split()}
-        if any(self.knots):
-            findings["knots"] = dict(zip("xy", self.knots, strict=True))
-        return to_json_values(findings | {"coefficients": coefficients})
+        found, terms = saved_findings(self), Terms(self._record.spec, self._record.sample.effects)
+        ratios = wald_hazard_ratios(self._record, terms)
+        found["hazard_ratios"] = {
+            terms.labels[k]: Interval(*ratios[:, k])._asdict()
+            for k in np.flatnonzero(terms.have_hazard_ratios)
+        }
+        found |= {name: getattr(self, name) for name in ("terminal", "robust", "clusters")}
+        found["covariance"] = terms.covariance(self._record.estimates)
+        return to_json_values(found | {"tail_dependence": self.tail_dependence._asdict()})
 
     @progress("Saving")
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -696,7 +806,50 @@ class FitResult:
         path
             A failure leaves an earlier file there whole.
         """
-        write_fit(self._record, self._saved_findings(), path)
+        write_fit(self._record, saved_findings(self), path)
+
+
+def saved_findings(result: FitResult) -> dict[str, Any]:
+    fields = "family method dependence n names params se loglik aic bic converged"
+    fields += " at_boundary kendall_tau notes fixed shared df formula link"
+    terms = Terms(result._record.spec, result._record.sample.effects)
+    columns = wald_coefficients(result._record, terms)._asdict()
+    coefficients = [
+        {"parameter": name, "term": term} | {key: each[k] for key, each in columns.items()}
+        for k, (name, term) in enumerate(terms.names)
+    ]
+    findings = {name: getattr(result, name) for name in fields.split()}
+    if any(result.knots):
+        findings["knots"] = dict(zip("xy", result.knots, strict=True))
+    return to_json_values(findings | {"coefficients": coefficients})
+
+
+def answers_of(
+    result: FitResult,
+    level: float | None,
+    method: str | None,
+    replicates: int,
+    seed: int,
+    doubts: list[str] | None = None,
+) -> "Answers":
+    """Its bands are worked out once, when the first is wanted."""
+    from ..uncertainty import Region, predictions  # here, as a fit alone needs neither
+    from ._answers import Answers
+
+    fit, doubts = result._record, [] if doubts is None else doubts
+
+    @cache
+    def band() -> "Band | None":
+        if level is None:
+            return None
+        region = result._regions.setdefault(level, Region(fit, level))
+        return region.band(method, replicates, seed, doubts)
+
+    @in_float64
+    def answer(question: "Asked") -> np.ndarray:
+        return predictions(fit, question, band())
+
+    return Answers(fit.spec, fit.sample, fit.estimates.coefficients, answer, doubts)
 
 
 def record_of(result: FitResult) -> FitRecord:

@@ -15,7 +15,15 @@ from .. import __version__
 from .._output import write_text
 from .._progress import show_now
 from .._warning import warn
-from ..data import Observation, Sample, checked_sample, with_declared_terminal, with_terminal
+from ..data import (
+    Observation,
+    Sample,
+    Sampling,
+    checked_sample,
+    require_sampling_weights,
+    with_declared_terminal,
+    with_terminal,
+)
 from ..estimation import Estimates, FitRecord, Specification
 from ..model import Model
 from ._stored_definitions import described, require_same_law, stored_parts, with_classes
@@ -26,7 +34,16 @@ FORMAT, VERSION = "afc_jax.fit", 3
 # The coefficients that version 1 stored for every model.
 _VERSION_1_NAMES = ["alpha", "lam", "gamma", "nu", "tau"]
 #: The parts that are null where they would say nothing. "has" lists the others.
-_OPTIONAL = ("censored", "upper", "entry", "weights", "labels", "covariates", "declared")
+_OPTIONAL = (
+    "censored",
+    "upper",
+    "entry",
+    "weights",
+    "labels",
+    "covariates",
+    "declared",
+    "sampling",
+)
 # About a second's work for json.
 _MANY_ROWS, _MANY_BYTES = 300_000, 20_000_000
 _MOST_NESTED = 20
@@ -58,7 +75,7 @@ def _optional_parts(record: dict[str, Any]) -> list[str]:
     return found
 
 
-def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[str]) -> None:
+def stored_fit(fit: FitRecord, findings: dict[str, Any]) -> dict[str, Any]:
     """`findings` are for readers of the file; of them `read_fit` takes only the specification."""
     estimates = {"names": _coefficient_names(fit.spec), **fit.estimates._asdict()}
     record = {"format": FORMAT, "version": VERSION, "afc_jax": __version__, **findings}
@@ -68,7 +85,17 @@ def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[
     data = {"xy": sample.lower_ends, "censored": sample.censored, "entry": sample.entry}
     data |= {"upper": sample.upper, "weights": sample.weights}
     record |= to_json_values({"estimates": estimates, "sign_chosen": fit.spec.sign_chosen, **data})
-    record |= {"labels": None, "covariates": None, "effects": {}, "declared": None}
+    record |= {
+        "labels": None,
+        "covariates": None,
+        "effects": {},
+        "declared": None,
+        "sampling": None,
+    }
+    if sample.sampling:
+        record["sampling"] = to_json_values(
+            sample.sampling._asdict() | {"excess_df": fit.excess_df}
+        )
     if (terminal := sample.terminal).is_declared:
         record["declared"] = {"terminal": terminal.name, "remark": terminal.remark}
     if fit.sample.labels is not None:
@@ -77,8 +104,11 @@ def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[
         record |= to_json_values(to_stored(fit.sample, fit.spec))
     if fit.model.definitions:
         record["definitions"] = described(fit.model)
-    record["has"] = _optional_parts(record)
-    write_text(path, json.dumps(record, allow_nan=False))
+    return record | {"has": _optional_parts(record)}
+
+
+def write_fit(fit: FitRecord, findings: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    write_text(path, json.dumps(stored_fit(fit, findings), allow_nan=False))
 
 
 def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
@@ -97,7 +127,7 @@ def _from_version_2(record: dict[str, Any]) -> dict[str, Any]:
 
         upgrade_version_2(record)
     record = {"labels": None, "covariates": None, "effects": {}, "sign_chosen": False} | record
-    record["declared"] = None
+    record |= {"declared": None, "sampling": None}
     return record | {"has": _optional_parts(record)}
 
 
@@ -118,6 +148,16 @@ def _with_declarations(sample: Sample, declared: dict[str, Any]) -> Sample:
     return sample._replace(terminal=terminal._replace(remark=part(declared, "remark", str)))
 
 
+def _sampling(stored: dict[str, Any], n: int) -> Sampling:
+    given = [name for name in Sampling._fields if part(stored, name, list, NULL) is not None]
+    found = {name: numbers(stored, name, (n,)) for name in given}
+    for each in found.values():
+        require_sampling_weights(each, None)
+    if "clusters" in found:
+        found["clusters"] = np.array(items(stored, "clusters", int))
+    return Sampling(**found)
+
+
 def _sample(record: dict[str, Any], spec: Specification) -> Sample:
     if (has := items(record, "has", str)) != _optional_parts(record):
         raise ValueError("it does not hold the parts that 'has' lists")
@@ -130,6 +170,8 @@ def _sample(record: dict[str, Any], spec: Specification) -> Sample:
     sample = checked_sample(xy, censored, names=names, observation=Observation(**observed))
     if "declared" in has:
         sample = _with_declarations(sample, part(record, "declared", dict))
+    if "sampling" in has:
+        sample = sample._replace(sampling=_sampling(part(record, "sampling", dict), len(xy)))
     sample = with_terminal(sample)
     entries(record, "effects", entries(record, "formula", None, str), dict)
     if "labels" in has or "covariates" in has:
@@ -170,9 +212,9 @@ def _fit_of(
     spec = _specification(record, model)
     sample = _sample(record, spec)
     spec = spec.with_effects(sample.effects).for_failures_of(sample)
-    fit = FitRecord(
-        spec, sample, _estimates(part(record, "estimates", dict), spec, version), method
-    )
+    estimates = _estimates(part(record, "estimates", dict), spec, version)
+    excess = float(numbers(record["sampling"], "excess_df", ())) if sample.sampling else 0.0
+    fit = FitRecord(spec, sample, estimates, method, excess)
     require_findings(record, fit, version)
     if not sample.effects:
         return fit, []
@@ -189,7 +231,7 @@ def _depth(content: bytes) -> int:
     return int(np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1)).max(initial=0))
 
 
-def _parsed(content: bytes) -> Any:
+def _json(content: bytes) -> Any:
     """None if it is not JSON, or is nested as no fit is."""
     if len(content) > _MANY_BYTES:
         show_now()
@@ -200,7 +242,7 @@ def _parsed(content: bytes) -> Any:
 
 
 @contextlib.contextmanager
-def _reading(path: str | os.PathLike[str]) -> Iterator[None]:
+def reading(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
@@ -208,25 +250,47 @@ def _reading(path: str | os.PathLike[str]) -> Iterator[None]:
         raise ValueError(f"{path} is damaged ({cause}). Fit the data and save again.") from None
 
 
-def read_fit(path: str | os.PathLike[str], family: Any = None, link: Any = None) -> FitRecord:
-    """`family` and `link` hold any of the user's own classes that it needs."""
-    record = _parsed(Path(path).read_bytes())
-    if not isinstance(record, dict) or record.get("format") != FORMAT:
+def is_netcdf(path: str | os.PathLike[str]) -> bool:
+    """A pipe is not looked into, as that would use it up."""
+    if not Path(path).is_file():
+        return False
+    with open(path, "rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
+def parsed(content: bytes, path: str | os.PathLike[str], form: str, newest: int) -> dict[str, Any]:
+    """A record of this format, in a version that can be read."""
+    record = _json(content)
+    if not isinstance(record, dict) or record.get("format") != form:
         raise ValueError(
             f"{path} is not a saved fit, or is damaged. Give a file written by FitResult.save."
         )
-    if type(version := record.get("version")) is int and version > VERSION:
+    if type(version := record.get("version")) is int and version > newest:
         raise ValueError(
-            f"{path} has format version {version}, and this afc_jax reads up to {VERSION}. "
+            f"{path} has format version {version}, and this afc_jax reads up to {newest}. "
             "Upgrade afc_jax."
         )
-    with _reading(path):
+    with reading(path):
         if part(record, "version", int) < 1:
             raise ValueError("'version' is unknown")
+    return record
+
+
+def read_fit(path: str | os.PathLike[str], family: Any = None, link: Any = None) -> FitRecord:
+    """`family` and `link` hold any of the user's own classes that it needs."""
+    if is_netcdf(path):
+        raise ValueError(f"{path} is not a saved fit but netCDF. For NUTS's, use load_bayes.")
+    return fit_from(parsed(Path(path).read_bytes(), path, FORMAT, VERSION), path, family, link)
+
+
+def fit_from(
+    record: dict[str, Any], path: str | os.PathLike[str], family: Any, link: Any
+) -> FitRecord:
+    with reading(path):
         parts = stored_parts(record)
     model = with_classes(parts, family, link, path) if parts else None
-    with _reading(path):
-        fit, notes = _fit_of(record, record["version"], model)
+    with reading(path):
+        fit, notes = _fit_of(record, part(record, "version", int), model)
     if model:
         require_same_law(fit, path)
     warn(notes)

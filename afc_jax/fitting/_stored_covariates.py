@@ -106,6 +106,7 @@ def upgrade_version_2(record: dict[str, Any]) -> None:
         kinds |= entries(effect, "columns", None, str)
         effect |= {"read_as_version": 2, "orders": dict.fromkeys(effect["columns"])}
         effect["has_old_state_keys"] = True
+        part(effect, "basis", dict)["mean_offset"] = 0.0
         for name in part(effect, "levels", dict):
             _tag_infinities(effect["levels"], name)
     for table in (part(covariates, "x", dict), part(covariates, "y", dict)):
@@ -121,7 +122,8 @@ def _basis(stored: dict[str, Any], terms: int) -> Basis:
     if 1 + whitening.shape[1] + undecided.shape[1] != terms:
         raise ValueError("a basis does not match its terms")
     vanishing = numbers(stored, "vanishing", (None, undecided.shape[1]))
-    return Basis(constant, centre, whitening, undecided, vanishing)
+    mean_offset = float(numbers(stored, "mean_offset", ()))
+    return Basis(constant, centre, whitening, undecided, vanishing, mean_offset)
 
 
 def _unlearned_formula(stored: dict[str, Any]) -> Formula:
@@ -192,8 +194,7 @@ def from_stored(sample: Sample, spec: Specification, stored: dict[str, Any]) -> 
         formula = _formula(effect, [covariates.of(column) for column in owners.values()])
         basis = _basis(part(effect, "basis", dict), len(formula.terms))
         for each, column in owners.items():
-            placement = basis.place(formula.matrix([covariates.of(column)]))
-            effects[each] = Effect(formula, basis, column, placement)
+            effects[each] = Effect.of(formula, basis, column, covariates.of(column))
     return sample._replace(labels=labels, covariates=covariates, effects=effects)
 
 

@@ -43,6 +43,8 @@ def require_findings(record: dict[str, Any], fit: FitRecord, version: int) -> No
         "loglik": is_close(record, "loglik", fit.loglik),
         "params": all(is_close(record["params"], *each) for each in fit.params.items()),
     }
+    if fit.sample.sampling:
+        agreeing["aic"] = is_close(record, "aic", fit.aic)
     if fit.model.knots:  # the data choose them again
         stored = entries(record, "knots", "xy", list)
         agreeing["knots"] = all(

@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..data import Sample
 from ..estimation import FitRecord, Terms
-from ..uncertainty import wald_coefficients
+from ..uncertainty import wald_coefficients, wald_hazard_ratios
 
 _HEADINGS = ("estimate", "factor", "std. error", "lower 95%", "upper 95%", "z", "p")
 
@@ -48,7 +49,31 @@ def coefficient_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str
                 f" Covariates of {' and '.join(changing)} have one that changes with time; their "
                 "factor is the ratio of the cumulative hazards at time 1."
             )
-    return [heading, *lines, textwrap.fill(legend, 96), ""]
+    return [heading, *lines, textwrap.fill(legend, 96), *_other_readings(fit, terms), ""]
+
+
+def _other_readings(fit: FitRecord, terms: Terms) -> list[str]:
+    """Of the terms that are activation energies, or have hazard ratios besides their factors."""
+    found, has_ratio = wald_coefficients(fit, terms), terms.have_hazard_ratios
+    if fit.model.splines:  # whose factor is one, as the legend says
+        has_ratio &= ~terms.are_log_hazard_ratios
+    readings = {
+        "Activation energies in eV": (
+            terms.are_activation_energies,
+            np.array([found.estimate, found.lower, found.upper]),
+        ),
+        "Hazard ratios": (
+            has_ratio & ~terms.are_activation_energies,
+            wald_hazard_ratios(fit, terms),
+        ),
+    }
+    lines, width = [], max(map(len, terms.labels))
+    for title, (which, limits) in readings.items():
+        lines += [f"{title}, with 95% intervals:"] if which.any() else []
+        for k in np.flatnonzero(which):
+            estimate, lower, upper = (_cell(each, ".4g") for each in limits[:, k])
+            lines.append(f"  {terms.labels[k]:{width}}{estimate:>11}  ({lower} to {upper})")
+    return lines
 
 
 def parameter_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str]:
@@ -58,6 +83,21 @@ def parameter_lines(fit: FitRecord, meaning: Callable[[str], str]) -> list[str]:
         f"{name:{width}}{value:13.6g}{_cell(errors[name], '.4g'):>13}   {meaning(name)}"
         for name, value in fit.params.items()
     ]
+
+
+def sampling_lines(sample: Sample) -> list[str]:
+    if not sample.sampling:
+        return []
+    clusters, weights, _ = sample.sampling
+    source = (
+        "each pair is a cluster" if clusters is None else f"from {sample.cluster_count} clusters"
+    )
+    parts = [f"Errors are robust: {source}."]
+    if sample.is_pairwise:
+        parts.append("The likelihood is pairwise.")
+    if weights is not None:
+        parts.append("The pairs have sampling weights.")
+    return [" ".join(parts)]
 
 
 def knot_lines(fit: FitRecord) -> list[str]:

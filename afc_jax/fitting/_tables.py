@@ -6,21 +6,29 @@ from scipy import special
 
 from ..estimation import FitRecord, Terms
 from ..kernels import in_float64
-from ..uncertainty import residual_hazards, wald_coefficients
+from ..uncertainty import residual_hazards, wald_coefficients, wald_hazard_ratios
 
 RESIDUALS = ("deviance", "martingale", "cox_snell", "normal")
 
 
+def _index(terms: Terms) -> pd.MultiIndex:
+    return pd.MultiIndex.from_tuples(terms.names, names=["parameter", "term"])
+
+
+def covariance_table(fit: FitRecord) -> pd.DataFrame:
+    terms = Terms(fit.spec, fit.sample.effects)
+    return pd.DataFrame(terms.covariance(fit.estimates), _index(terms), _index(terms))
+
+
 def coefficient_table(fit: FitRecord, level: float = 0.95) -> pd.DataFrame:
     terms = Terms(fit.spec, fit.sample.effects)
-    index = pd.MultiIndex.from_tuples(terms.names, names=["parameter", "term"])
-    table = pd.DataFrame(wald_coefficients(fit, terms, level)._asdict(), index)
+    table = pd.DataFrame(wald_coefficients(fit, terms, level)._asdict(), _index(terms))
     with np.errstate(over="ignore"):
         factors = np.exp(table[["estimate", "lower", "upper"]].to_numpy().T)
     factors[:, ~terms.are_logs] = np.nan
     table[["factor", "factor_lower", "factor_upper"]] = factors.T
-    if fit.model.splines:
-        ratios = np.where(terms.are_log_hazard_ratios, factors, np.nan)
+    if fit.model.splines or terms.have_hazard_ratios.any():
+        ratios = wald_hazard_ratios(fit, terms, level)
         table[["hazard_ratio", "hazard_ratio_lower", "hazard_ratio_upper"]] = ratios.T
     return table
 

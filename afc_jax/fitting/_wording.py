@@ -15,12 +15,14 @@ from ..uncertainty import (
     association,
     double_failures,
     exceeded_reach,
+    few_clusters,
     meaning_of,
+    remark_on_sampling,
     sample_kendall,
     stopped_follow_up,
     unidentified,
 )
-from ._summary import coefficient_lines, knot_lines, parameter_lines
+from ._summary import coefficient_lines, knot_lines, parameter_lines, sampling_lines
 
 
 def wrapped_notes(notes: tuple[str, ...]) -> list[str]:
@@ -102,6 +104,8 @@ class Wording:
             )
         if "link" in self._model.definitions:
             return "Choose another link, such as link='frailty'."
+        if self._fit.sample.is_pairwise and not self._model.link.is_signed:
+            return "Among like members, link='frank' and link='gaussian' have either sign."
         fixed = dict(self._fit.spec.fixed)
         deciding = "theta" if self._theta_has_the_sign else "tau"
         if held := [name for name in ("kendall_tau", deciding) if name in fixed]:
@@ -272,6 +276,7 @@ class Wording:
             messages.append(f"Do not rely on this fit. {fault}")
         if self._warns_of_the_terminal:
             messages.append(self._on_the_terminal)
+        messages += few_clusters(fit.sample)
         messages += self._infinite_terms()
         messages += self._ridge
         if wrong_sign := bool(self._sides) and self._has_other_sign(self._sides):
@@ -289,7 +294,7 @@ class Wording:
     def blind_spot(self) -> tuple[str, ...]:
         """For the test of independence, which looks only where the model can go."""
         free = self._fit.spec.with_dependence("any").directions
-        if not self._has_other_sign(self._sides or free):
+        if self._fit.sample.complication or not self._has_other_sign(self._sides or free):
             return ()
         return (
             f"{self._correlated}, which this test cannot see: its p-value is no evidence of "
@@ -363,8 +368,10 @@ class Wording:
     def _remarks(self) -> tuple[str, ...]:
         """What the fit assumes against the data, and why a standard error is missing."""
         fit, tau, notes = self._fit, self._tau, list(self.remarks_on_the_terminal)
+        notes += remark_on_sampling(fit.sample)
         if fit.spec.is_independent and self._association.sign:
-            notes.append(f"{self._correlated}, which holding tau at 0 leaves out.")
+            mended = " The robust errors allow for that." if fit.sample.sampling else ""
+            notes.append(f"{self._correlated}, which holding tau at 0 leaves out.{mended}")
         if fit.spec.profiled and self._lacks_double_failures:
             notes.append(
                 "No pair has two failures, and hardly one would under independence. So the data "
@@ -503,7 +510,7 @@ class Wording:
         ):
             if found.any():
                 rows += f", {sample.counts @ found.any(axis=1)} {what}"
-        lines = [f"AFC {fit.spec.label} model, by {method} ({rows})", ""]
+        lines = [f"AFC {fit.spec.label} model, by {method} ({rows})", *sampling_lines(sample), ""]
         lines += coefficient_lines(fit, self.meaning) + parameter_lines(fit, self.meaning)
         lines += [
             *knot_lines(fit),

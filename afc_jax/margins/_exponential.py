@@ -11,6 +11,7 @@ class Exponential(Weibull):
     """The Weibull margin at the shape of 1 that every shapeless margin is handed."""
 
     name = "exponential"
+    hazard_exponent = ""
     label = "exponential"
     parameters = (RATE,)
     least_spread = 1.0

@@ -40,6 +40,7 @@ def _mean_and_squared_cv(shape: Array) -> tuple[Array, Array]:
 
 class Gompertz(NamedMargin):
     name = "gompertz"
+    hazard_factor = "shape"
     label = "Gompertz"
     special_cases = {"exponential": {}}
     steep_tailed = True

@@ -56,6 +56,8 @@ class MarginLaw(ABC):
     is_built_in = False
     #: Whether that one multiplies time.
     has_rate = False
+    #: The parameter that multiplies the hazard, if any; and the one to whose power it does so.
+    hazard_factor = hazard_exponent = ""
     #: The parameters that no fit estimates, and those values of them that are `known` without data.
     knots: tuple[str, ...] = ()
     known: Mapping[str, float] = {}

@@ -14,6 +14,7 @@ from ._special import EULER, exp_remainder, log_expm1, rough_digamma, sigmoids, 
 
 class Lomax(TimeMargin):
     name = "lomax"
+    hazard_factor = "shape"
     label = "Lomax"
     special_cases = {"exponential": {}}
     heavy_tailed = True

@@ -94,6 +94,7 @@ class SplineLaw(FlexibleMargin):
     """With `count` interior knots. A fit chooses them, unless they are `given`."""
 
     can_be_slowed = False
+    hazard_factor = "rate"
     special_cases = {"weibull": None, "exponential": None}
 
     def __init__(self, count: int, given: tuple[float, ...] = ()) -> None:

@@ -40,6 +40,7 @@ def _log_moment_ratio(shape: Array) -> Array:
 
 class Weibull(TimeMargin):
     name = "weibull"
+    hazard_factor, hazard_exponent = "rate", "shape"
     label = "Weibull"
     special_cases = {"exponential": {}}
 

@@ -50,6 +50,12 @@ class Member:
         """The parameter whose logarithm the formulas take, if any."""
         return self.location if self.margin.is_built_in else None
 
+    @property
+    def hazard_factor(self) -> tuple[str, str]:
+        """The parameter that multiplies its hazard, and that one's exponent; empty if none."""
+        factor, exponent = self.margin.hazard_factor, self.margin.hazard_exponent
+        return factor and self.name_of(factor), exponent and self.name_of(exponent)
+
     @cached_property
     def knots(self) -> tuple[str, ...]:
         return tuple(map(self.name_of, self.margin.knots))

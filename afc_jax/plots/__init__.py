@@ -6,23 +6,28 @@
 'x'
 """
 
+from ._curves import contrast, curves
 from ._density import density, gallery
-from ._effects import coefficients, curves, residuals
+from ._effects import coefficients, residuals
 from ._hazard import hazard
-from ._margins import marginal, probability, qq
+from ._margins import marginal, qq
+from ._probability import probability
 from ._profile import profile
 from ._risks import incidence, sensitivity, states
+from ._stress import life_stress
 from ._survival import conditional_survival, joint_survival
 
 __all__ = [
     "coefficients",
     "conditional_survival",
+    "contrast",
     "curves",
     "density",
     "gallery",
     "hazard",
     "incidence",
     "joint_survival",
+    "life_stress",
     "marginal",
     "probability",
     "profile",

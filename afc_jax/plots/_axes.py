@@ -5,13 +5,21 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import (
+    FixedLocator,
+    LogFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    NullLocator,
+)
 
 from ..data import Sample
 from ..distributions import AFCDistribution
 from ..estimation import FitRecord, adjusted_sample, distribution_at
 from ..fitting import FitResult, record_of
 from ..kernels import in_float64
+from ..model import Values
 from ..uncertainty import stopped_follow_up
 
 MODEL, DATA, CENSORED = "#c4442d", "#2f6690", "#d98e04"
@@ -19,12 +27,12 @@ MAX_POINTS = 5000
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None, height: float = 4.2) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
+    return pyplot.subplots(figsize=(5.5, height), layout="constrained")[1]
 
 
 def require_fit(result: object) -> FitRecord:
@@ -36,12 +44,19 @@ def require_fit(result: object) -> FitRecord:
     return record_of(result)
 
 
+def either_fit(result: object) -> FitRecord:
+    """For a plot that takes a posterior too."""
+    return require_fit(getattr(result, "mle", result))
+
+
 @in_float64
-def at_mean_covariates(result: object) -> tuple[Sample, AFCDistribution, str]:
-    """A fit's data and law with any covariates' effects taken out, and what to say of that."""
+def at_mean_covariates(
+    result: object, values: Values | None = None
+) -> tuple[Sample, AFCDistribution, str]:
+    """A fit's data and law at the mean covariates, or at these `values`; and what to say of it."""
     fit = require_fit(result)
-    remark = "times adjusted to the mean covariates" if fit.spec.slopes else ""
-    return adjusted_sample(fit), distribution_at(fit.model, fit.values), remark
+    remark = "times adjusted to the mean covariates" if fit.spec.slopes and not values else ""
+    return adjusted_sample(fit, values), distribution_at(fit.model, values or fit.values), remark
 
 
 def require_both_lives(result: object) -> None:
@@ -63,11 +78,11 @@ def legend(ax: Axes, **options: Any) -> None:
         text.set(**_LITERAL)
 
 
-def label(ax: Axes, x: str, y: str, title: str = "") -> None:
+def label(ax: Axes, x: str, y: str, title: str = "", width: int = 55) -> None:
     """A column named "$ in" or "a_b" is not mathematics."""
-    ax.set_xlabel(textwrap.fill(x, 55, max_lines=2), **_LITERAL)
+    ax.set_xlabel(textwrap.fill(x, width, max_lines=3), **_LITERAL)
     ax.set_ylabel(textwrap.fill(y, 45, max_lines=2), **_LITERAL)
-    ax.set_title(textwrap.fill(title, 55, max_lines=2), fontsize="medium", **_LITERAL)
+    ax.set_title(textwrap.fill(title, width, max_lines=3), fontsize="medium", **_LITERAL)
 
 
 def wants_log(values: np.ndarray, choice: bool | None) -> bool:
@@ -93,7 +108,27 @@ def set_scale(ax: Axes, which: str, points: np.ndarray, log: bool) -> None:
     elif 1e-4 < points[0] and points[-1] < 1e6:
         axis.set_major_formatter("{x:g}")
         narrow = points[-1] < 20 * points[0]
+        if not narrow and points[-1] < 100 * points[0]:  # which may hold one power of ten
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
         axis.set_minor_formatter(LogFormatter() if narrow else NullFormatter())
+
+
+def set_ratio_scale(ax: Axes, which: str, ratios: np.ndarray) -> None:
+    """Logarithmic and through 1, with ticks far enough apart for a narrow axis."""
+    points = span(np.append(ratios[np.isfinite(ratios)], [0.99, 1.01]), log=True)
+    low, high = points[[0, -1]]
+    ticks = np.array(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high))
+    if high > 4 * low:
+        decades = np.arange(np.floor(np.log10(low)), np.log10(high) + 1).clip(-300, 300)
+        ticks = np.outer(10**decades, [1, 2, 5] if high < 300 * low else [1]).ravel()
+    kept, gap = [1.0], np.log(high / low) / 6.5
+    for tick in sorted(ticks[(low <= ticks) & (ticks <= high)], key=lambda k: abs(np.log(k))):
+        if np.abs(np.log(tick) - np.log(kept)).min() > gap:
+            kept.append(tick)
+    ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
+    axis = getattr(ax, f"{which}axis")
+    axis.set(major_locator=FixedLocator(sorted(kept)), minor_locator=NullLocator())
+    axis.set_major_formatter("{x:g}")
 
 
 def thinned(size: int) -> np.ndarray:

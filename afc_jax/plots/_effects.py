@@ -1,136 +1,30 @@
-"""What the covariates do: predicted curves, coefficients and residuals."""
-
-from collections.abc import Sequence
-from typing import Any
+"""What the covariates do: coefficients and residuals."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from .._progress import progress
 from ..data import column_number, listed
-from ..estimation import FitRecord, Terms, covariates_of
-from ..fitting import CURVES, FitResult, rows_naming, wording_of
+from ..estimation import Terms
+from ..fitting import FitResult, wording_of
 from ..uncertainty import meaning_of
 from . import _axes
 
-_MOST_CURVES = 12
-_STYLES = ("-", "--")
-_MEANS = 8
-_QUANTITIES = {"series": "both work", "parallel": "at least one works", "incidence": "failed first"}
+_MEANS, _LABEL_WIDTH, _ELLIPSIS = 8, 26, "\u2026"
 
 
-def _row_names(fit: FitRecord, newdata: Any, rows: Sequence[Any]) -> list[str]:
-    """Each row's label; where that is a mere position, the covariates that set it apart."""
-    if newdata is None or set(rows) == {"average"}:
-        if len(rows) == 1:
-            return ["average" if fit.spec.slopes else ""]
-        return [str(row) for row in rows]
-    table = covariates_of(fit.sample, newdata).x
-    read = {name for effect in fit.sample.effects.values() for name in effect.formula.kinds}
-    differing = [name for name in table if name in read and table[name].nunique() > 1]
-    if not (differing and isinstance(table.index, pd.RangeIndex)):
-        return [str(row) * (len(rows) > 1) for row in rows]
-    return [", ".join(f"{k} {table[k].iloc[row]}" for k in differing) for row in range(len(table))]
-
-
-@progress("Plotting")
-def curves(
-    result: FitResult,
-    what: str = "survival",
-    at: Any = None,
-    newdata: Any = None,
-    ax: Axes | None = None,
-    *,
-    level: float | None = 0.95,
-    log: bool = False,
-    **options: Any,
-) -> Axes:
-    """`result.predict` as curves with bands: one for each row of `newdata`, or else the average.
-
-    Parameters
-    ----------
-    result
-        A fit.
-    what, at, newdata, level, **options
-        As in `FitResult.predict`. `at` spans the data's times by default, as far as a spline's
-        last knot.
-    ax
-        The matplotlib axes to draw on; by default new ones.
-    log
-        Whether time has a logarithmic axis.
-
-    Returns
-    -------
-    Axes
-        The plot's.
-
-    Examples
-    --------
-    >>> from afc_jax import fit
-    >>> result = fit([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], "exponential")
-    >>> [line.get_label() for line in curves(result).lines]
-    ['x', 'y']
-    """
-    fit = _axes.require_fit(result)
-    if what not in CURVES:
-        raise ValueError(f"{what!r} is no curve. Choose from {listed(CURVES)}.")
-    if at is None:
-        times = fit.sample.times[fit.sample.times > 0].clip(max=_axes.last_time(fit))
-        at = (
-            np.geomspace(times.min(), times.max(), 100) if log else np.linspace(0, times.max(), 101)
-        )
-        at = (
-            np.linspace(0.01, 0.99, 99)
-            if what == "quantile"
-            else at[at > 0]
-            if what == "hazard"
-            else at
-        )
-    options.setdefault("average", newdata is None and bool(fit.spec.slopes))
-    table = result.predict(what, at, newdata, level, **options)
-    # A row of a long table's members has one curve, and its label says whose.
-    is_both = "member" in table and rows_naming(fit.sample, newdata) is None
-    members = fit.sample.names if is_both else ("",)
-    shape = (-1, len(members), np.size(at))
-    points, *columns = (
-        table[k].to_numpy().reshape(shape) for k in ("at", "estimate", "lower", "upper")
-    )
-    meanings = np.reshape(np.asarray(table.get("meaning", [""] * len(table))), shape)
-    if len(points) > _MOST_CURVES:
-        raise ValueError(
-            f"{len(points)} rows are too many curves. Give at most {_MOST_CURVES} as newdata, or "
-            "pass average=True."
-        )
-    ax, order = _axes.axes_or_new(ax), np.argsort(points[0, 0])
-    names = _row_names(fit, newdata, table["row"].iloc[:: len(table) // len(points)].tolist())
-    if "member" in table and not is_both:
-        owners = table["member"].iloc[:: np.size(at)]
-        names = [", ".join(filter(None, pair)) for pair in zip(owners, names, strict=True)]
-    for row, k in np.ndindex(len(points), len(members)):
-        x, (estimate, lower, upper) = (
-            points[row, k, order],
-            (each[row, k, order] for each in columns),
-        )
-        colour, style = (f"C{k}", "-") if len(points) == 1 else (f"C{row}", _STYLES[k])
-        latent = meanings[row, k, 0] if meanings[row, k, 0].startswith("if ") else ""
-        label = ", ".join(filter(None, (members[k], latent, names[row])))
-        ax.plot(x, estimate, style, color=colour, label=label.lstrip("_"))
-        ax.fill_between(x, lower, upper, color=colour, alpha=0.15, linewidth=0)
-    ax.set(
-        xscale="log" if log else "linear",
-        xlim=points[0, 0, order[[0, -1]]] if len(order) > 1 else None,
-    )
-    ax.set_ylim(0, None if what in ("hazard", "quantile") else 1.02)
-    since = "time from the present age" if options.get("ages") is not None else "time"
-    quantity = {**_QUANTITIES, "quantile": since}.get(what, what)
-    subject = "" if options.get("of") is None else f" of {options['of']}"
-    title = f"{100 * level:g}% intervals at each point" if level else ""
-    _axes.label(ax, "share failed" if what == "quantile" else since, quantity + subject, title)
-    if len(points) * len(members) > 1 or latent:
-        _axes.legend(ax)
-    return ax
+def _wrapped(name: str) -> str:
+    """On two lines at most. A long one loses its middle, since a level stands at its end."""
+    if len(name) <= _LABEL_WIDTH:
+        return name
+    cuts = [
+        k for k in range(_LABEL_WIDTH + 1) if name[k] in " [" and len(name) - k <= _LABEL_WIDTH + 2
+    ]
+    if cuts:
+        return f"{name[: cuts[-1]]}\n{name[cuts[-1] :].lstrip()}"
+    start, rest = name[:_LABEL_WIDTH], name[_LABEL_WIDTH:]
+    return f"{start}\n{rest if len(rest) <= _LABEL_WIDTH else _ELLIPSIS + rest[-_LABEL_WIDTH:]}"
 
 
 def _moved(result: FitResult, name: str) -> str:
@@ -173,7 +67,8 @@ def coefficients(
     terms = [each for each in result.coefficients.index if each[1] != "Intercept"]
     if not terms:
         raise ValueError("This fit has no covariates. Refit with a formula.")
-    table, ax = result.intervals(terms, method=method, level=level), _axes.axes_or_new(ax)
+    table = result.intervals(terms, method=method, level=level)
+    ax = _axes.axes_or_new(ax, height=max(1.2 + 0.42 * len(terms), 3))
     meanings = [_moved(result, name) for name, _ in terms]
     alone = len(set(meanings)) == 1
     names = [
@@ -183,28 +78,25 @@ def coefficients(
     ax.hlines(places, factors.lower, factors.upper, color=_axes.DATA)
     ax.plot(factors.estimate, places, "o", color=_axes.DATA)
     ax.axvline(1, color="grey", linewidth=0.8, linestyle="--")
-    points = _axes.span(np.append(factors.stack().dropna(), [0.99, 1.01]), log=True)
-    _axes.set_scale(ax, "x", points, log=True)
-    if (ratio := points[-1] / points[0]) < 1000:
-        ticks = MaxNLocator(6) if ratio < 5 else LogLocator(subs=(1, 2, 5))
-        ax.xaxis.set(major_locator=ticks, minor_locator=NullLocator())
+    _axes.set_ratio_scale(ax, "x", factors.to_numpy())
     names = [
         name if np.isfinite(k) else f"{name} (not finite)"
         for name, k in zip(names, table.estimate, strict=True)
     ]
-    ax.set_yticks(places, names, parse_math=False)
+    ax.set_yticks(places, list(map(_wrapped, names)), parse_math=False, fontsize="small")
     ax.set_ylim(len(terms) - 0.5, -0.5)
     meaning = f"factor on the {meanings[0]}" if alone else "factor"
     if dict(fit.spec.slopes).keys() <= set(fit.model.rates):
         meaning += " (above 1, life is shorter)"
-    if (ratios := Terms(fit.spec, fit.sample.effects).are_log_hazard_ratios).sum() == len(terms):
+    ratios = Terms(fit.spec, fit.sample.effects).are_log_hazard_ratios & bool(fit.model.splines)
+    if ratios.sum() == len(terms):
         meaning = "hazard ratio" + (meanings[0].removeprefix("hazard") if alone else "")
     elif ratios.any():
         meaning += " (on a hazard, the hazard ratio)"
     title = f"{100 * level:g}% intervals"
     for k in filter(fit.sample.terminal.censors, range(2)):
         title += f"; {fit.sample.names[k]} {meaning_of(fit.sample, '', k)}"
-    _axes.label(ax, meaning, "", title)
+    _axes.label(ax, meaning, "", title, width=36)
     return ax
 
 

@@ -16,7 +16,8 @@ def _cause_specific(result: FitResult, column: int, ax: Axes, log: bool | None) 
     own, sample = FirstToFail(result, column), _axes.require_fit(result).sample
     first = first_failures(sample)
     ends, entry = (each[:, None].repeat(2, axis=1) for each in (first.time, first.entry))
-    together = Sample(ends, first.causes == 0, sample.names, entry=entry, weights=sample.weights)
+    together = Sample(ends, first.causes == 0, sample.names, entry=entry)
+    together = together._replace(weights=sample.weights, sampling=sample.sampling)
     times, smoothed = smoothed_hazard(together.trimmed(), column)
     before, after = own.expected(np.outer([0.99, 1.01], times))[0]
     ax.plot(times, smoothed, "--", color=_axes.DATA, label="data alone, smoothed")

@@ -7,7 +7,7 @@ from .._progress import progress
 from .._warning import warn
 from ..fitting import FitResult
 from ..kernels import in_float64
-from ..uncertainty import Profile, check_level, unidentified
+from ..uncertainty import Profile, check_level, require_own_errors, unidentified
 from . import _axes
 
 
@@ -42,6 +42,7 @@ def profile(result: FitResult, ax: Axes | None = None, *, level: float = 0.95) -
     """
     check_level(level)
     fit = _axes.require_fit(result)
+    require_own_errors(fit, "The profile's interval", "See the interval of 'kendall_tau'.")
     if not (name := fit.spec.profiled):
         raise ValueError(
             "This fit holds tau fixed. Refit with dependence='any' and nothing fixed to profile it."

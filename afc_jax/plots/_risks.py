@@ -42,7 +42,8 @@ def incidence(
     ax
         The matplotlib axes to draw on; by default new ones.
     level
-        Of the band round the data's estimate, at each time. None leaves it out.
+        Of the band round the data's estimate, at each time. None leaves it out, as clusters and
+        sampling weights do.
     log
         Whether times have a logarithmic axis; by default if they have a long tail.
 
@@ -61,6 +62,8 @@ def incidence(
     names = _axes.require_fit(result).sample.names
     if level is not None:
         check_level(level)
+    if _axes.require_fit(result).sample.complication:  # which the data's own band would ignore
+        level = None
     columns = range(2) if column is None else [column_number(names, column)]
     members, ax = [FirstToFail(result, k) for k in columns], _axes.axes_or_new(ax)
     log = _axes.wants_log(members[0].times, log)

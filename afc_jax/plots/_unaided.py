@@ -18,6 +18,7 @@ from ..data import (
     unaided_estimate,
 )
 from ..estimation import member_hazards
+from ..model import Values
 from ..uncertainty import expected_first_failures
 from . import _axes
 
@@ -88,11 +89,12 @@ class Shown(abc.ABC):
 
 
 class Column(Shown):
-    """One member's margin, at the mean covariates."""
+    """One member's margin, at the mean covariates or else at these `values`."""
 
-    def __init__(self, result: object, column: int | str) -> None:
+    def __init__(self, result: object, column: int | str, values: Values | None = None) -> None:
         super().__init__(result, column)
-        self.sample, self.distribution, remark = _axes.at_mean_covariates(result)
+        self.sample, self.distribution, remark = _axes.at_mean_covariates(result, values)
+        self._values = values or self._fit.values
         self.margin = (self.distribution.marginal_x, self.distribution.marginal_y)[self.number]
         if remark:
             self.name += f" ({remark})"
@@ -131,7 +133,7 @@ class Column(Shown):
         grid = np.unique([self.start, *times.clip(self.start)])
         partners = logs_of(sample.entry[:, [1 - k]])
         hazards = member_hazards(
-            fit.model, fit.values, self.member, logs_of(grid) + 0 * partners, partners
+            fit.model, self._values, self.member, logs_of(grid) + 0 * partners, partners
         )
         at_risk = (sample.entry[:, [k]] < grid[1:]) & (sample.middles[:, [k]] >= grid[:-1])
         weights = at_risk + 1e-9  # where nobody is, all count
@@ -179,8 +181,8 @@ class FirstToFail(Shown):
         return -np.log1p(-self.expected(times)[1].clip(max=1 - 1e-15))
 
 
-def as_seen(result: object, column: int | str) -> Shown:
+def as_seen(result: object, column: int | str, values: Values | None = None) -> Shown:
     """A member's margin; or where its partner's failure censors it, its incidence."""
     sample = _axes.require_fit(result).sample
     is_censored = sample.terminal.censors(column_number(sample.names, column))
-    return (FirstToFail if is_censored else Column)(result, column)
+    return FirstToFail(result, column) if is_censored else Column(result, column, values)

@@ -1,6 +1,7 @@
 from ._newdata import read_newdata as read_newdata
 from ._newdata import read_setting as read_setting
 from ._read import Table as Table
+from ._read import outcomes as outcomes
 from ._read import read_pairs as read_pairs
 from ._request import Coordinate as Coordinate
 from ._request import Format as Format

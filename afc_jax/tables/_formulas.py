@@ -30,7 +30,7 @@ class Covariates(NamedTuple):
 
 def find_covariates(layout: Layout, roles: Roles, formulas: Sequence[str]) -> Covariates:
     """A name that the file lacks is left for the fit to refuse."""
-    taken = {*roles.used, *layout.unnamed} - {roles.member}
+    taken = {*roles.used, *layout.unnamed} - {roles.member, roles.cluster, roles.sampling_weight}
     available = [name for k, name in enumerate(layout.names) if k not in taken]
     found = Covariates({}, set(), {})
     for formula in dict.fromkeys(formulas):

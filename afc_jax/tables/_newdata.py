@@ -42,7 +42,7 @@ def _listed_levels(name: str, text: str, levels: Sequence[Any]) -> list[Any]:
     return found
 
 
-def _listed_numbers(name: str, text: str) -> list[Any]:
+def _listed_numbers(name: str, text: str, option: str) -> list[Any]:
     def number(word: str) -> Any:
         if word in TRUTHS:
             return TRUTHS[word]
@@ -51,11 +51,11 @@ def _listed_numbers(name: str, text: str) -> list[Any]:
     try:
         return [number(part.strip().lower()) for part in text.split(",")]
     except ValueError:
-        raise ValueError(f"{name!r} takes numbers, not {text!r}. Correct --set.") from None
+        raise ValueError(f"{name!r} takes numbers, not {text!r}. Correct {option}.") from None
 
 
 def read_setting(
-    text: str, names: Sequence[str], levels: Mapping[str, Sequence[Any]]
+    text: str, names: Sequence[str], levels: Mapping[str, Sequence[Any]], option: str = "--set"
 ) -> tuple[str, list[Any]]:
     """From NAME=LIST, in which the name and the levels may themselves hold = and commas."""
     for k in reversed([k for k, sign in enumerate(text) if sign == "="]):
@@ -66,9 +66,9 @@ def read_setting(
             name = found[0]
             if name in levels:
                 return name, _listed_levels(name, values, levels[name])
-            return name, _listed_numbers(name, values)
+            return name, _listed_numbers(name, values, option)
     raise ValueError(
-        f"--set takes NAME=VALUE for a covariate of the fit, not {text!r}. It has: "
+        f"{option} takes NAME=VALUE for a covariate of the fit, not {text!r}. It has: "
         f"{', '.join(names) or 'none'}."
     )
 

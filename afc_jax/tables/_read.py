@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data import Pairs
+from ..data import Pairs, sample_of
 from ._account import Account, counted, quoted
 from ._assembly import assembled, chosen_members
 from ._body import open_sheet, read_body
@@ -40,6 +40,11 @@ class Table(NamedTuple):
     @property
     def xy(self) -> np.ndarray:
         return self.pairs.xy
+
+
+def _as_clusters(column: Column, conventions: Conventions) -> Any:
+    absent = absent_cells(column, conventions)
+    return as_ids(column.with_cells(dict.fromkeys(absent, "")))
 
 
 class _Reader:
@@ -146,7 +151,8 @@ class _Reader:
 
     @property
     def _ids(self) -> np.ndarray | None:
-        place = self._roles.id
+        """Of rows that are left out together, as those of a larger group are not."""
+        place = None if self._study.pairwise else self._roles.id
         return None if place is None else np.char.strip(self._columns[place].cells)
 
     @property
@@ -174,7 +180,7 @@ class _Reader:
         roles, columns, conventions = self._roles, self._columns, self._conventions
         layout, covariates, account = self._sheet.layout, self._covariates, self._account
         table: dict[str, Any] = {}
-        arguments = {}
+        arguments: dict[str, Any] = {"pairwise": True} if self._study.pairwise else {}
         if roles.id is not None:
             arguments["id"] = name = layout.names[roles.id]
             table[name] = as_ids(columns[roles.id])
@@ -183,9 +189,15 @@ class _Reader:
             spellings = spellings or [layout.names[roles.member]]
             arguments["member"] = spellings[0]
             table |= dict.fromkeys(spellings, self._member_column(roles.member))
-        if roles.weight is not None:
-            arguments["weight"] = name = layout.names[roles.weight]
-            table[name] = as_numbers(columns[roles.weight], conventions, account)
+        for role in ("weight", "sampling_weight", "cluster"):
+            if (place := getattr(roles, role)) is not None:
+                arguments[role] = name = layout.names[place]
+                is_label, column = role == "cluster", columns[place]
+                table[name] = (
+                    _as_clusters(column, conventions)
+                    if is_label
+                    else as_numbers(column, conventions, account)
+                )
         table |= covariate_values(covariates, self._covariate_columns, table, conventions, account)
         if self._study.formulas:
             # The columns that no formula reads are there for a message to list.
@@ -231,7 +243,7 @@ class _Reader:
         )
         if not pairs.censored.any(axis=0).all():
             remark_on_unused_flags(self._sheet.layout, list(self._columns), ways, account)
-        if roles.id is not None:
+        if roles.id is not None and not self._study.pairwise:
             order = "X is {!r} and Y is {!r}.".format(*pairs.names)
             account.remarks.append(order if self._study.member else "X is each id's first row.")
         unit, one_clock = self._unit()
@@ -240,12 +252,21 @@ class _Reader:
         return Table(pairs, left_out, remarks, account.warnings, unit, one_clock)
 
 
+def outcomes(pairs: Pairs) -> dict[str, tuple[int, int]]:
+    """The failures and the suspensions, by member; of groups, for all their members as one."""
+    sample, names = sample_of(pairs), list(pairs.names)
+    if sample.is_pairwise:
+        sample, names = sample.pooled(), ["all members"]
+    failures, suspensions = (sample.totals(k).tolist() for k in (~sample.flags, sample.flags))
+    return {name: (failures[k], suspensions[k]) for k, name in enumerate(names)}
+
+
 def _counts(pairs: Pairs, members: Sequence[Member]) -> list[str]:
-    failures, suspensions = pairs.weights @ ~pairs.censored, pairs.weights @ pairs.censored
     return [
-        f"{name!r} has {counted(failures[k], 'failure')} and "
-        f"{counted(suspensions[k], 'suspension')}: {members[k % len(members)].how}."
-        for k, name in enumerate(pairs.names)
+        f"{'The column of times' if sample_of(pairs).is_pairwise else repr(name)} has "
+        f"{counted(failures, 'failure')} and {counted(suspensions, 'suspension')}: "
+        f"{members[k % len(members)].how}."
+        for k, (name, (failures, suspensions)) in enumerate(outcomes(pairs).items())
     ]
 
 

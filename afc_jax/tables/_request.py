@@ -35,6 +35,9 @@ class Study(NamedTuple):
     formulas: Sequence[str] = ()
     terminal: str | None = None
     cause: str | None = None
+    cluster: str | None = None
+    sampling_weight: str | None = None
+    pairwise: bool = False
 
 
 class Format(NamedTuple):

@@ -26,6 +26,8 @@ class Roles(NamedTuple):
     id: int | None
     member: int | None
     weight: int | None
+    sampling_weight: int | None
+    cluster: int | None
 
     @property
     def times(self) -> list[int]:
@@ -37,9 +39,13 @@ class Roles(NamedTuple):
         return list(dict.fromkeys(k for k in places if isinstance(k, int)))
 
 
+def _of_both(study: Study) -> list[str | None]:
+    return [getattr(study, role) for role in Roles._fields[1:]]
+
+
 def names_asked(coordinates: Sequence[Coordinate], study: Study) -> list[str]:
     names = [name for k in coordinates for name in (k.column, k.upper, k.entry, k.status)]
-    return [name for name in (*names, study.id, study.member, study.weight) if name]
+    return [name for name in (*names, *_of_both(study)) if name]
 
 
 def _inferred_times(layout: Layout, count: int, taken: list[int], options: str) -> list[int]:
@@ -79,9 +85,10 @@ def find_roles(layout: Layout, coordinates: Sequence[Coordinate], study: Study) 
 
     times = [place(each.column) for each in coordinates]
     others = [(place(each.upper), place(each.entry), place(each.status)) for each in coordinates]
-    shared = [place(name) for name in (study.id, study.member, study.weight)]
+    shared = list(map(place, _of_both(study)))
+    apart = shared[:-1] if shared[-1] == shared[0] else shared  # an id may be the cluster too
     # Both members may have one column in a role, but no column may have two roles.
-    by_role = [{*role} - {None} for role in (*zip(*others, strict=True), *zip(shared))]
+    by_role = [{*role} - {None} for role in (*zip(*others, strict=True), *zip(apart))]
     own_times = times[:1] if study.terminal == "both" and times[0] == times[-1] else times
     taken = [k for role in (own_times, *by_role) for k in role if k is not None]
     if len(set(taken)) < len(taken):

@@ -40,7 +40,7 @@ class Association(NamedTuple):
 
 def _association(sample: Sample) -> Association:
     def mean(values: np.ndarray) -> float:
-        return float(np.average(values, weights=sample.weights))
+        return float(np.average(values, weights=sample.masses))
 
     x, y = rank_scores(sample, 0), rank_scores(sample, 1)
     if not (x.any() and y.any()):
@@ -48,6 +48,9 @@ def _association(sample: Sample) -> Association:
     x, y = x / np.sqrt(mean(x**2)), y / np.sqrt(mean(y**2))
     correlation = mean(x * y)
     influence = x * y - correlation * (x**2 + y**2) / 2
+    if sample.complication:
+        totals = sample.cluster_totals(np.column_stack([influence, x * y]) * sample.masses[:, None])
+        return Association(correlation, *np.linalg.norm(totals, axis=0) / sample.masses.sum())
     # A shared end of follow-up, or a few double failures, spread it more than permuting would.
     null_variance = 1.0 if sample.is_complete else max(1.0, mean((x * y) ** 2))
     return Association(
@@ -58,10 +61,10 @@ def _association(sample: Sample) -> Association:
 
 
 def association(sample: Sample) -> Association:
-    """From at most 65,536 rows."""
+    """From at most 65,536 rows, unless its clusters or sampling weights need them all."""
     if sample.terminal.members:  # ranks take a member that was stopped for one that failed too
         return Association(0.0, math.inf, math.inf)
-    return _association(thinned(sample, _MOST_ROWS))
+    return _association(sample if sample.complication else thinned(sample, _MOST_ROWS))
 
 
 def sample_kendall(sample: Sample) -> float | None:

@@ -1,4 +1,4 @@
-"""Parametric bootstrap samples, in batches for the fitting engine."""
+"""Bootstrap samples in batches for the fitting engine: drawn from the model, or of clusters."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._progress import progress
-from ..data import MOST_REPEATED, Sample, with_failures_apart
+from ..data import MOST_REPEATED, Sample, with_failures_apart, with_survivors_counted
 from ..estimation import (
     Estimates,
     FitRecord,
@@ -52,6 +52,13 @@ def ready_to_redraw(fit: FitRecord) -> FitRecord:
     return fit._replace(sample=fit.sample.repeated())
 
 
+def _check_replicates(replicates: int) -> None:
+    if not isinstance(replicates, int | np.integer) or replicates < MIN_REPLICATES:
+        raise ValueError(
+            f"replicates must be a whole number of at least {MIN_REPLICATES}, not {replicates!r}."
+        )
+
+
 def bootstrap(
     statistic: Callable[[Search], Tree],
     spec: Specification,
@@ -65,11 +72,8 @@ def bootstrap(
     The sample is `ready_to_redraw`. The data sets' covariates are the search's `places`, and each
     chooses its own knots.
     """
-    if not isinstance(replicates, int | np.integer) or replicates < MIN_REPLICATES:
-        raise ValueError(
-            f"replicates must be a whole number of at least {MIN_REPLICATES}, not {replicates!r}."
-        )
-    spec, groups = spec.with_open_knots, None
+    _check_replicates(replicates)
+    groups = None
     if sample.weights is not None:
         groups = SurvivorGroups(spec.model, truth, sample, replicates, seed)
         sample, truth = groups.sample, groups.truth
@@ -89,7 +93,43 @@ def bootstrap(
         generators = [np.random.default_rng([seed, index]) for index in indices]
         return as_batch(observed_like(sample, rows, generators))
 
-    workers = worker_count(usable_devices()[:1])
+    return _in_batches(statistic, spec, sample, draw, replicates)
+
+
+def resampled(
+    statistic: Callable[[Search], Tree],
+    spec: Specification,
+    sample: Sample,
+    replicates: int,
+    seed: int,
+) -> Tree:
+    """As `bootstrap`, for the sample's own clusters drawn with replacement, which reweighs it."""
+    _check_replicates(replicates)
+    sample, stream = with_survivors_counted(sample), stream_key(seed, "clusters")
+    rows, clusters = Rows.of(sample), sample.sampling and sample.sampling.clusters
+    if clusters is None:
+        counts, clusters = sample.counts, np.arange(len(sample.times))
+    else:
+        clusters = np.unique(clusters, return_inverse=True)[1]
+        counts = np.ones(clusters.max() + 1, int)
+
+    def draw(indices: range) -> Batch[Rows]:
+        generators = (np.random.default_rng([*stream, index]) for index in indices)
+        drawn = np.array([k.multinomial(counts.sum(), counts / counts.sum()) for k in generators])
+        copies = select_rows(rows, np.zeros(len(indices), int))
+        return as_batch(copies._replace(weights=(drawn / counts)[:, clusters] * sample.masses))
+
+    return _in_batches(statistic, spec, sample, draw, replicates)
+
+
+def _in_batches(
+    statistic: Callable[[Search], Tree],
+    spec: Specification,
+    sample: Sample,
+    draw: Callable[[range], Batch[Rows]],
+    replicates: int,
+) -> Tree:
+    spec, n, workers = spec.with_open_knots, len(sample.times), worker_count(usable_devices()[:1])
     step = min(batch_size(n), max(-(-replicates // workers), _LEAST_PART))
     if sample.lower is not None:
         step = min(step, max(_INTERVALS_AT_ONCE // n, 1))

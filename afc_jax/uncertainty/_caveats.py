@@ -2,10 +2,46 @@
 
 from statistics import NormalDist
 
+import numpy as np
+
 from ..data import Sample
 from ..estimation import FitRecord, Specification, estimate
 
-_FEW_DOUBLE_FAILURES = 3
+_FEW_DOUBLE_FAILURES, _FEW_CLUSTERS = 3, 30
+
+
+def require_own_errors(fit: FitRecord, results: str, remedy: str) -> None:
+    """For `results` that take a likelihood ratio to be chi-squared."""
+    if fit.sample.sampling:
+        raise ValueError(
+            f"{results} rests on the likelihood ratio, which is not chi-squared where robust "
+            f"errors are needed. {remedy}"
+        )
+
+
+def few_clusters(sample: Sample) -> list[str]:
+    """Unequal ones are worth fewer, by Kish's formula."""
+    if not sample.sampling:
+        return []
+    worth = sample.masses.sum() ** 2 / np.sum(sample.cluster_totals(sample.masses * 1.0) ** 2)
+    if (worth := round(worth)) >= _FEW_CLUSTERS:
+        return []
+    unequal = f", so unequal that they are worth {worth}" if worth < sample.cluster_count else ""
+    return [
+        f"The robust errors come from few clusters: {sample.cluster_count}{unequal}. Below about "
+        f"{_FEW_CLUSTERS} they tend to be too small, so intervals are too narrow and p-values too "
+        "low. Collect more, or put the clusters into the formula as a factor."
+    ]
+
+
+def remark_on_sampling(sample: Sample) -> list[str]:
+    if not sample.complication:
+        return []
+    scaled = ", with the weights at a mean of 1" if sample.mean_weight != 1 else ""
+    return [
+        f"With {sample.complication} the log-likelihood is a pseudo-likelihood's. AIC and BIC are "
+        f"corrected for that{scaled}, and compare only fits of this same design."
+    ]
 
 
 def stopped_follow_up(sample: Sample) -> str:
@@ -67,9 +103,10 @@ def bootstrap_caveats(fit: FitRecord) -> list[str]:
     ):
         is_open = fit.spec.profiled in fit.at_boundary
         if is_open or double_failures(fit.sample) < _FEW_DOUBLE_FAILURES:
+            remedy = "Without robust errors, use" if fit.sample.sampling else "Use"
             caveats.append(
                 "So few pairs have two failures that the bootstrap understates how uncertain the "
-                "dependence is. Use method='profile' for whatever rests on it."
+                f"dependence is. {remedy} method='profile' for whatever rests on it."
             )
     return caveats
 
@@ -88,7 +125,7 @@ def doubt_of_the_sign(fit: FitRecord, level: float) -> list[str]:
     others = [each for each in fit.spec.rivals if each != fit.spec]
     if not others or fit.method != "mle":
         return []
-    loss = fit.loglik - estimate(others[0], fit.sample).loglik
+    loss = fit.estimates.loglik - estimate(others[0], fit.sample).estimates.loglik
     if not 2 * loss < NormalDist().inv_cdf(0.5 + level / 2) ** 2:
         return []
     return [

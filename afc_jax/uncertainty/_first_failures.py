@@ -72,7 +72,7 @@ def incidence_limits(seen: Incidences, level: float) -> np.ndarray:
     """Wald's for log(-log(1 - F)), lower and upper along a new first axis."""
     hazard, z = -np.log1p(-seen.estimate.clip(max=1)), NormalDist().inv_cdf(0.5 + level / 2)
     reach = np.nan_to_num(z * np.sqrt(seen.variance) / (1 - seen.estimate) / hazard, posinf=0)
-    return -np.expm1(-hazard * np.exp([-reach, reach]))
+    return np.where(np.isnan(seen.variance), np.nan, -np.expm1(-hazard * np.exp([-reach, reach])))
 
 
 def _distances(model: Model, values: Values, sample: Sample) -> np.ndarray:

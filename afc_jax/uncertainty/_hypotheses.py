@@ -1,16 +1,29 @@
 """Tests of independence and of fit, with parametric bootstrap p-values."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..data import Sample, require_first_failures
-from ..estimation import TIE, Estimates, FitRecord, Rows, Search, Specification, highest
+from ..estimation import (
+    TIE,
+    Estimates,
+    FitRecord,
+    Rows,
+    Search,
+    Specification,
+    adjusted_sample,
+    highest,
+)
 from ..kernels import in_float64, select_rows
 from ..model import Model, Values
+from ._association import association
 from ._bootstrap import MIN_REPLICATES, bootstrap, ready_to_redraw, refit, searches_of
 from ._distances import joint_distances, margin_distances
+
+_BY_EYE = "Judge the fit by its plots, and by its AIC beside a spline's."
 
 
 @dataclass(frozen=True)
@@ -25,9 +38,9 @@ class HypothesisTest:
         A small p-value speaks against the hypothesis.
     replicates
         The bootstrap fits that succeeded; 1 / (replicates + 1) is the least p-value. It is 0 for a
-        chi-squared p-value.
+        p-value that needs none.
     df
-        The degrees of freedom of a test between two fits; otherwise None.
+        The degrees of freedom of Wald's test, or of one between two fits; otherwise None.
 
     Examples
     --------
@@ -90,14 +103,27 @@ def _likelihood_ratios(
     return np.where(estimates.converged, ratios, np.nan)[:, None], estimates
 
 
+def _rank_test(fit: FitRecord, hypothesis: str) -> HypothesisTest:
+    """No model can draw clusters again, but they show the error of a rank correlation."""
+    if fit.sample.terminal.members:
+        fit.sample.require_likelihood("The test of independence", "See theta's interval.")
+    found = association(adjusted_sample(fit))
+    z = found.correlation / found.null_error
+    p_value = math.erfc(abs(z) / math.sqrt(2))
+    return HypothesisTest(hypothesis, "rank correlation, robust", float(z), p_value, 0)
+
+
 @in_float64
 def independence_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
     """Against the fit's own dependence, free or fixed; against its link's, if it has none."""
+    hypothesis = "{} and {} are independent".format(*fit.sample.names)
+    if fit.sample.complication:
+        return _rank_test(fit, hypothesis)
     spec = fit.spec.with_dependence("any") if fit.spec.is_independent else fit.spec
     sample = ready_to_redraw(fit).sample
     observed, estimates = select_rows(_likelihood_ratios(Search.of(spec, fit.sample)), 0)
     null = dict(spec.values(estimates.coefficients, sample.places)) | {"tau": np.zeros(())}
-    names = [("{} and {} are independent".format(*sample.names), "likelihood ratio")]
+    names = [(hypothesis, "likelihood ratio")]
     return _bootstrapped(
         spec,
         null,
@@ -153,6 +179,7 @@ def _incidence_tests(
 
 @in_float64
 def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisTest]:
+    fit.sample.require_likelihood("The tests of fit", _BY_EYE)
     names = [
         (f"{fit.sample.names[each.column]} is {each.margin.label}", "Anderson-Darling")
         for each in fit.model.members
@@ -171,6 +198,7 @@ def margin_tests(fit: FitRecord, replicates: int, seed: int) -> list[HypothesisT
 
 @in_float64
 def joint_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
+    fit.sample.require_likelihood("The tests of fit", _BY_EYE)
     names = [(f"the pairs follow the {fit.spec.label} model", "Rosenblatt, Neyman smooth")]
     fit = ready_to_redraw(fit)
     return _tests_of_fit(fit, fit.pair_values, joint_distances, names, replicates, seed)[0]

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._progress import progress
-from ..estimation import FitRecord, Terms, standard_errors
+from ..estimation import Estimates, FitRecord, Search, Terms, standard_errors
 from ..kernels import in_float64, select_rows
-from ._bootstrap import bootstrap, ready_to_redraw, refit
-from ._caveats import bootstrap_caveats, doubt_of_the_sign, unidentified
+from ._bootstrap import bootstrap, ready_to_redraw, refit, resampled
+from ._caveats import bootstrap_caveats, doubt_of_the_sign, require_own_errors, unidentified
 from ._targets import Target, TargetLike, as_target
 from ._wald import Ellipsoid, wald_limits
 
@@ -48,8 +48,18 @@ class Coefficients(NamedTuple):
 
 def wald_coefficients(fit: FitRecord, terms: Terms, level: float = 0.95) -> Coefficients:
     estimate = terms.values(fit.estimates.coefficients)
-    valid = np.isfinite(estimate) & fit.converged
-    se = np.where(valid, terms.errors(fit.estimates), np.nan)
+    return _by_normal(estimate, np.sqrt(np.diag(terms.covariance(fit.estimates))), level)
+
+
+def wald_hazard_ratios(fit: FitRecord, terms: Terms, level: float = 0.95) -> np.ndarray:
+    """Three rows: each term's hazard ratio and its limits, or NaN."""
+    logs = terms.log_hazard_ratios(fit.estimates.coefficients)
+    found = _by_normal(logs, terms.log_hazard_ratio_errors(fit.estimates), level)
+    with np.errstate(over="ignore"):
+        return np.exp([found.estimate, found.lower, found.upper])
+
+
+def _by_normal(estimate: np.ndarray, se: np.ndarray, level: float) -> Coefficients:
     reach, z = NormalDist().inv_cdf(0.5 + level / 2) * se, estimate / se
     p = np.array([math.erfc(abs(each) / math.sqrt(2)) for each in z])
     return Coefficients(estimate, se, estimate - reach, estimate + reach, z, p)
@@ -58,7 +68,12 @@ def wald_coefficients(fit: FitRecord, terms: Terms, level: float = 0.95) -> Coef
 def _wald(fit: FitRecord, level: float, target: Target) -> _Ends:
     spec, z = fit.spec, NormalDist().inv_cdf(0.5 + level / 2)
     errors = standard_errors(spec, fit.estimates)
-    if target.term is None:
+    if target.hazard_ratio is not None:
+        terms = Terms(spec, fit.sample.effects)
+        _, lower, upper = wald_hazard_ratios(fit, terms, level)[:, target.hazard_ratio]
+        if exists := not math.isnan(lower):
+            return lower, upper, ""
+    elif target.term is None:
         names = [target.parameter] if target.parameter else spec.free
         exists = not any(math.isnan(errors[name]) for name in names)
     else:
@@ -69,7 +84,7 @@ def _wald(fit: FitRecord, level: float, target: Target) -> _Ends:
             return float(row.lower), float(row.upper), ""
     if not exists:
         cause = "a parameter is on a boundary" if fit.at_boundary else "standard errors are missing"
-        other = "profile" if fit.method == "mle" else "bootstrap"
+        other = "profile" if fit.method == "mle" and not fit.sample.sampling else "bootstrap"
         return math.nan, math.nan, f"no Wald interval exists, as {cause}. Use the {other} method"
     if target.parameter is None:
         limits = wald_limits([Ellipsoid(fit, z)], lambda rows, _: target.values(rows), np.arange(1))
@@ -119,15 +134,15 @@ def bootstrap_coefficients(fit: FitRecord, level: float, replicates: int, seed: 
         raise ValueError(
             f"A level of {level} needs at least {needed} replicates, not {replicates}."
         )
-    fit = ready_to_redraw(fit)
-    refits = bootstrap(
-        lambda search: refit(fit, search)[0],
-        fit.spec,
-        fit.pair_values,
-        fit.sample,
-        replicates,
-        seed,
-    )
+
+    def refitted(search: Search) -> Estimates:
+        return refit(fit, search)[0]
+
+    if fit.sample.sampling:
+        refits = resampled(refitted, fit.spec, fit.sample, replicates, seed)
+    else:
+        fit = ready_to_redraw(fit)
+        refits = bootstrap(refitted, fit.spec, fit.pair_values, fit.sample, replicates, seed)
     return refits.coefficients[refits.converged]
 
 
@@ -156,10 +171,14 @@ def _by_bootstrap(
 
 def chosen_method(fit: FitRecord, method: str | None, level: float, usual: str) -> str:
     """Checks a request for intervals. `usual` is the default for a maximum likelihood fit."""
+    if fit.sample.sampling and usual == "profile":
+        usual = "wald"
     method = method or (usual if fit.method == "mle" else "bootstrap")
     if method not in METHODS:
         raise ValueError(f"Unknown interval method {method!r}. Choose from {', '.join(METHODS)}.")
     check_level(level)
+    if method == "profile":
+        require_own_errors(fit, "A profile interval", "Use method='wald' or method='bootstrap'.")
     if not fit.converged:
         raise ValueError("The fit did not converge, so it has no intervals. Try another family.")
     return method

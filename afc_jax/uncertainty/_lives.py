@@ -98,6 +98,10 @@ class Life(NamedTuple):
     ages: tuple[np.ndarray, np.ndarray]
     shares: np.ndarray
 
+    @property
+    def _members(self) -> tuple[int, ...]:
+        return (0, 1) if isinstance(self.of, str) else (self.of,)
+
     def _cases(self, which: np.ndarray) -> "Life":
         values, ages = jax.tree.map(lambda each: each[which], (self.values, self.ages))
         return self._replace(values=values, ages=ages)
@@ -253,9 +257,9 @@ class Life(NamedTuple):
         return special.logsumexp(pieces.integral, axis=0)
 
     def _log_means_by_quadrature(self) -> np.ndarray:
-        count, falling = len(self.ages[0]), (0, 1) if isinstance(self.of, str) else (self.of,)
+        count = len(self.ages[0])
         means = self._log_integrals(
-            Life.log_survival, np.full(count, np.inf), falling, _FOR_SURVIVALS
+            Life.log_survival, np.full(count, np.inf), self._members, _FOR_SURVIVALS
         )
         far, farther = (k + self.log_survival(np.full(count, k)) for k in (2e4, 4e4))
         return np.where((farther > far - 1e-6) & ~met_the_ceiling(far), np.inf, means)
@@ -297,6 +301,14 @@ class Life(NamedTuple):
             return life._log_failing_first(log_t) + life.terms(log_t, (0, 1))[:, 0]
 
         return self._log_integrals(hazard, log_t, (0, 1), _FOR_FIRST_FAILURES)
+
+    def log_restricted_mean(self, log_t: np.ndarray) -> np.ndarray:
+        """The integral of the survival up to t."""
+        shape = self.ages[0].shape
+        found = self._apart()._log_integrals(
+            Life.log_survival, log_t.repeat(shape[1]), self._members, _FOR_SURVIVALS
+        )
+        return np.minimum(self._averaged(found.reshape(shape)), log_t)
 
     def log_mean(self) -> np.ndarray:
         if (each := self._margin("log_mean")) is None:

@@ -8,6 +8,7 @@ from ..estimation import TIE, FitRecord, Search, Specification
 from ..kernels import in_float64
 from ..model import NamedMember, twin_of
 from ._bootstrap import bootstrap, ready_to_redraw, searches_of
+from ._caveats import require_own_errors
 from ._hypotheses import HypothesisTest
 
 _LARGE = "larger model's "
@@ -32,6 +33,7 @@ def _reachable(
             continue
         directions[k, :, index] = 1
         if spec.varies(name):
+            fixed[k] = fit.sample.places[name].offset
             directions[k, :, spec.slope_indices(name)] = fit.sample.places[name].coordinates
     return fixed.ravel(), directions[..., directions.any(axis=(0, 1))].reshape(2 * n, -1)
 
@@ -154,6 +156,7 @@ def _ordered(first: FitRecord, second: FitRecord) -> tuple[FitRecord, FitRecord]
     for fit in (first, second):
         if fit.method != "mle" or not fit.converged:
             raise ValueError("A likelihood ratio needs two converged maximum likelihood fits.")
+        require_own_errors(fit, "This test", "Use the larger fit's test_wald.")
     observed = ("lower_ends", "upper_ends", "entries", "counts")
     if not all(
         np.array_equal(getattr(first.sample, k), getattr(second.sample, k)) for k in observed

@@ -1,5 +1,6 @@
 """What an interval can be asked for: a parameter, or a function of the distribution."""
 
+import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,13 +32,15 @@ _TAILS = ("early_tail", "late_tail")
 class Target(NamedTuple):
     """`values` maps rows of coefficients to numbers.
 
-    `parameter` is its name if it is one, and `term` its place among the `Terms` if it is one.
+    `parameter` is its name if it is one, and `term` its place among the `Terms` if it is one, or
+    `hazard_ratio` if it is one's hazard ratio.
     """
 
     name: str
     values: Callable[[np.ndarray], np.ndarray]
     parameter: str | None = None
     term: int | None = None
+    hazard_ratio: int | None = None
 
 
 def _of_distribution(
@@ -100,6 +103,16 @@ def as_target(fit: FitRecord, target: TargetLike | Target, newdata: Any = None) 
         "kendall_tau, spearman_rho, early_tail and late_tail, or give a function of the "
         "distribution."
     )
+
+
+def hazard_ratio_targets(terms: Terms) -> list[Target]:
+    """Of the terms of rates. Any other's hazard ratio is its factor."""
+
+    def ratios(term: int, rows: np.ndarray) -> np.ndarray:
+        return np.exp(terms.log_hazard_ratios(rows)[:, term])
+
+    places = np.flatnonzero(terms.have_hazard_ratios & ~terms.are_log_hazard_ratios).tolist()
+    return [Target(terms.labels[k], functools.partial(ratios, k), hazard_ratio=k) for k in places]
 
 
 def usual_targets(fit: FitRecord) -> list[str]:

@@ -20,7 +20,7 @@ from ..model import NamedMember
 from ._hazard_coordinates import WIDEST, HazardCoordinates
 
 _LARGEST_LOG = 600.0
-_MAX_TURNS = 25
+_MAX_TURNS, _MAX_PROJECTIONS = 25, 12
 _STEP, _SETTLED_TURN = 1e-5, 5e-3
 #: Gives, for rows of coefficients and the number of a function for each, those functions' values.
 Functions = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -39,12 +39,12 @@ class Ellipsoid:
     def __init__(self, fit: FitRecord, radius: float) -> None:
         spec, covariance = fit.spec, np.nan_to_num(fit.estimates.covariance)
         self._spec, self._centre, self.dimension = spec, fit.estimates.coefficients, spec.dimension
-        errors = np.sqrt(np.diag(covariance).clip(0))
+        self.radius, errors = radius, np.sqrt(np.diag(covariance).clip(0))
         scale = np.where(errors > 0, errors, 1.0)
         variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
         # The symmetric root, so that a direction means much the same in a like ellipsoid.
         self._axes = radius * (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T * errors
-        logs, events = logs_of(fit.sample.middles), ~fit.sample.flags * fit.sample.counts[:, None]
+        logs, events = logs_of(fit.sample.middles), ~fit.sample.flags * fit.sample.masses[:, None]
         #: The members whose rate and shape both move, with the mean log time of their failures.
         self._event_centres = {
             member: np.average(logs[:, columns], weights=events[:, columns])
@@ -179,6 +179,38 @@ class _Extremes:
                     trying, turn = trying[~higher], turn[~higher]
             turning = np.concatenate(risen)
         return (sign * height).reshape(2, -1)
+
+
+def tangents(
+    ellipsoid: Ellipsoid, functions: Functions, points: np.ndarray, numbers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each function's value at its own point of the ball, and its gradient there."""
+    steps = np.vstack([np.zeros(ellipsoid.dimension), _STEP * np.eye(ellipsoid.dimension)])
+    models = ellipsoid.models((points[:, None] + steps).reshape(-1, ellipsoid.dimension))
+    values = functions(models, numbers.repeat(len(steps))).reshape(len(numbers), -1)
+    return values[:, 0], (values[:, 1:] - values[:, :1]) / _STEP
+
+
+@np.errstate(all="ignore")
+def distances_to_zero(
+    ellipsoid: Ellipsoid, functions: Functions, numbers: np.ndarray
+) -> np.ndarray:
+    """From the centre to where each function is 0, in radii, by Hasofer and Lind's projections.
+
+    Where those do not settle, the first stands, which is the delta method's.
+    """
+    points, moving = np.zeros((len(numbers), ellipsoid.dimension)), np.arange(len(numbers))
+    for turn in range(_MAX_PROJECTIONS):
+        value, slope = tangents(ellipsoid, functions, points[moving], numbers[moving])
+        reach = (np.vecdot(slope, points[moving]) - value) / np.hypot.reduce(slope, axis=1)
+        if not turn:
+            distances = np.where(value == 0, 0.0, np.abs(reach))
+        nearest = _unit(slope) * reach[:, None]
+        settled = np.linalg.norm(nearest - points[moving], axis=1) < _SETTLED_TURN * np.abs(reach)
+        distances[moving[settled]], points[moving] = np.abs(reach[settled]), nearest
+        if not (moving := moving[~settled & np.isfinite(reach) & (reach != 0)]).size:
+            break
+    return distances
 
 
 @np.errstate(all="ignore")

@@ -1,8 +1,10 @@
 import arviz as az
+import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
 from numpyro import handlers
+from numpyro.infer import MCMC, NUTS
 from regressions import FORMULA, pairs_of, study
 from scipy import stats
 
@@ -119,3 +121,25 @@ def test_the_numpyro_model_takes_pairs(float64):
     model = handlers.substitute(handlers.seed(afc_model, 0), mle.params)
     site = handlers.trace(model).get_trace(pairs, "exponential")["xy"]
     assert float(site["fn"].log_prob(site["value"]).sum()) == pytest.approx(mle.loglik)
+
+
+@pytest.mark.slow
+def test_afc_model_takes_a_formula_and_predicts_for_other_pairs():
+    table, options = study(n=300), {"formula": "load", "dependence": "none"}
+    with jax.enable_x64(True):
+        mcmc = MCMC(NUTS(afc_model), num_warmup=200, num_samples=400, progress_bar=False)
+        mcmc.run(jax.random.key(0), pairs_of(table), "weibull", **options)
+        draws, hot = mcmc.get_samples(), pairs_of(table.assign(load=table.load + 2)[:20])
+
+        def rates(**posterior):
+            model = handlers.seed(handlers.substitute(afc_model, posterior), 0)
+            return model(hot, "weibull", **options).alpha
+
+        first = {name: each[0] for name, each in draws.items()}
+        expected = np.exp(first["alpha_coef"][0] + first["alpha_coef"][1] * (table.load + 2)[:20])
+        assert np.asarray(rates(**first)) == pytest.approx(expected.to_numpy())
+    terms = fit(pairs_of(table), "weibull", **options).coefficients.loc["alpha"]
+    gaps = (
+        np.asarray(draws["alpha_coef"]).mean(axis=0) - terms.estimate.to_numpy()
+    ) / terms.se.to_numpy()
+    assert np.abs(gaps).max() < 0.4

@@ -245,7 +245,8 @@ def test_a_lomax_margin_reaches_its_limit_beside_covariates():
     assert lomax.loglik == pytest.approx(plain.loglik) and "lam" in lomax.at_boundary
     found = lomax.coefficients.loc["alpha"]
     assert found.estimate["Intercept"] == -np.inf and lomax.distribution.family[0] == "exponential"
-    np.testing.assert_allclose(found.iloc[1:], plain.coefficients.loc["alpha"].iloc[1:], rtol=1e-3)
+    expected = plain.coefficients.loc["alpha", list(found)]
+    np.testing.assert_allclose(found.iloc[1:], expected.iloc[1:], rtol=1e-3)
     with pytest.warns(FitWarning, match="take lam to be infinite"):
         found = lomax.predict("series", [1, 3], TABLE[:2])
     np.testing.assert_allclose(found, plain.predict("series", [1, 3], TABLE[:2]), rtol=1e-3)

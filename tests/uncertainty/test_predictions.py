@@ -9,7 +9,7 @@ from scipy_likelihood import joint_survival
 from tiers import slow, sweep
 
 from afc_jax import Pairs, fit
-from afc_jax.uncertainty import _prediction
+from afc_jax.uncertainty import _questions
 
 pytestmark = STRICT
 TABLE = study()
@@ -201,7 +201,7 @@ def test_the_average_is_of_the_pairs_curves(result, monkeypatch):
     assert average("mean") == pytest.approx(
         result.predict("mean", of="y", level=None).estimate.mean()
     )
-    monkeypatch.setattr(_prediction, "_PAIRS_FOR_A_BAND", 100)
+    monkeypatch.setattr(_questions, "_PAIRS_FOR_A_BAND", 100)
     thinned = result.predict("parallel", [1, 4], average=True)
     np.testing.assert_allclose(thinned[LIMITS], found[LIMITS], atol=0.003)
 

@@ -78,14 +78,15 @@ class RowSums:
         wanted = up_to_second(names)
         return [each + total.derivative(k) for each, k in zip(terms, wanted, strict=True)]
 
-    def _of_piece(
+    def _terms(
         self, names: list[str], models: Models, rows: slice, barrier: float | None
-    ) -> Evaluation:
+    ) -> Sequence[np.ndarray]:
+        """Each row's derivatives `up_to_second`, in the coefficient of a parameter that varies."""
         spec, inner, curved = self._spec, dict(models.inner), {}
-        designs = [self.design(name, rows) for name in names] if spec.slopes else []
         for name in filter(spec.varies, names):
+            place = self._places[name].rows(rows)
             slopes = models.coefficients[:, spec.slope_indices(name)]
-            offsets = slopes @ designs[names.index(name)][1:]
+            offsets = slopes @ place.coordinates.T + place.offset
             parameter = spec.model.declared[name].from_origin
             if name in spec.model.logged:
                 inner[name] = inner[name][:, None] + offsets
@@ -100,24 +101,43 @@ class RowSums:
         terms = row_derivatives(spec.model, names, some, p, by_stages)
         if spec.splines and barrier is not None:
             terms = self._with_barrier(terms, names, p, barrier)
-        if not spec.slopes:
-            return Evaluation.of(np.sum(terms, axis=-1).T, len(names))
+        if not curved:
+            return terms
         pairs = [tuple(sorted(pair)) for pair in up_to_second(names)[1 + len(names) :]]
         curvatures = dict(zip(pairs, terms[1 + len(names) :], strict=True))
         jet = Jet(terms[0], dict(zip(names, terms[1:], strict=False)), curvatures)
-        if curved:
-            jet = chain_rule(jet, {name: Jet.variable(name, 0.0) for name in names} | curved)
+        jet = chain_rule(jet, {name: Jet.variable(name, 0.0) for name in names} | curved)
+        return [jet.derivative(each) for each in up_to_second(names)]
+
+    def _of_piece(
+        self, names: list[str], models: Models, rows: slice, barrier: float | None
+    ) -> Evaluation:
+        terms = self._terms(names, models, rows, barrier)
+        if not self._spec.slopes:
+            return Evaluation.of(np.sum(terms, axis=-1).T, len(names))
+        designs = [self.design(name, rows) for name in names]
         blocks, order = dict[tuple[int, int], np.ndarray](), range(len(names))
-        for i, j in itertools.combinations_with_replacement(order, 2):
-            narrow, wide = sorted((i, j), key=lambda k: len(designs[k]))
-            weighted = jet.derivative((names[i], names[j]))[:, None] * designs[narrow]
-            blocks[narrow, wide] = weighted @ designs[wide].T
+        pairs = itertools.combinations_with_replacement(order, 2)
+        for pair, curvature in zip(pairs, terms[1 + len(names) :], strict=True):
+            narrow, wide = sorted(pair, key=lambda k: len(designs[k]))
+            blocks[narrow, wide] = (curvature[:, None] * designs[narrow]) @ designs[wide].T
             blocks[wide, narrow] = blocks[narrow, wide].mT
         return Evaluation(
-            jet.value.sum(axis=1),
-            np.hstack([jet.slopes[names[k]] @ designs[k].T for k in order]),
+            terms[0].sum(axis=1),
+            np.hstack([terms[1 + k] @ designs[k].T for k in order]),
             np.block([[blocks[i, j] for j in order] for i in order]),
         )
+
+    def scores(self, names: list[str], models: Models, jacobian: np.ndarray) -> np.ndarray:
+        """Each row's part of the gradient, times the `jacobian`: of shape (tasks, n, ...)."""
+        scores = np.empty((len(jacobian), self._batch.n, jacobian.shape[-1]))
+        for some, rows in _pieces(len(jacobian), self._batch.n):
+            slopes = self._terms(names, select_rows(models, some), rows, None)[1:]
+            parts = [
+                k[:, None] * self.design(name, rows) for name, k in zip(names, slopes, strict=False)
+            ]
+            scores[some, rows] = np.concatenate(parts, axis=1).mT @ jacobian[some]
+        return scores
 
     def __call__(self, names: list[str], models: Models, barrier: float | None) -> Evaluation:
         """In each of these parameters; or if it has slopes, in its coefficient and then those."""

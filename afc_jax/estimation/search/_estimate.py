@@ -7,6 +7,7 @@ import numpy as np
 from ...data import Sample, with_survivors_counted
 from ...kernels import in_float64, select_rows, usable_devices
 from ..optimiser._newton import compile_in_background
+from ..specification._groups import for_groups, require_symmetry
 from ..specification._record import FitRecord
 from ..specification._specification import Specification
 from ._information import require_a_maximum, require_enough_rows, require_information
@@ -18,6 +19,14 @@ from ._search import Search
 def _require_data(spec: Specification, sample: Sample) -> None:
     require_information(spec, sample)
     require_enough_rows(spec, sample)
+
+
+@np.errstate(all="ignore")
+def _excess_df(covariance: np.ndarray, score_covariance: np.ndarray) -> np.ndarray:
+    """Takeuchi's trace, less the number of coefficients that it is taken over."""
+    own = np.diagonal(covariance @ score_covariance, axis1=1, axis2=2) - 1
+    variances = np.diagonal(covariance, axis1=1, axis2=2)
+    return np.where((variances > 0) & np.isfinite(own), own, 0.0).sum(axis=1)
 
 
 @in_float64
@@ -44,9 +53,15 @@ def estimate_together(
     shortcut = (
         search.one_run(exact=True) if search.trusts_one_run else led_by_a_pilot(search, counted[0])
     )
-    estimates = search.estimates(search.maximum(shortcut))
+    maxima, filling, excess = search.maximum(shortcut), None, np.zeros(len(samples))
+    if counted[0].sampling:
+        filling = search.score_covariance(maxima, counted[0])
+        if counted[0].complication:
+            excess = _excess_df(maxima.covariance, filling)
+    estimates = search.estimates(maxima, filling)
     return [
-        FitRecord(spec, each, select_rows(estimates, k), "mle") for k, each in enumerate(samples)
+        FitRecord(spec, each, select_rows(estimates, k), "mle", float(excess[k]))
+        for k, each in enumerate(samples)
     ]
 
 
@@ -57,10 +72,15 @@ def estimate(
     """By maximum likelihood ("mle") or by the method of moments ("mme")."""
     if method not in ("mle", "mme"):
         raise ValueError(f"Unknown method {method!r}. Choose 'mle' or 'mme'.")
+    if method == "mme" and sample.sampling:
+        raise ValueError("Robust errors belong to a maximum likelihood fit. Use method='mle'.")
+    spec = for_groups(spec, sample)
     if not spec.theta and len(signs := spec.signs_to_choose) > 1:
         return best_estimate(signs, sample, method)
     if method == "mle":
-        return estimate_together(spec, [sample], [alone])[0]
+        fit = estimate_together(spec, [sample], [alone])[0]
+        require_symmetry(fit)
+        return fit
     _require_data(spec, sample)
     return FitRecord(spec, sample, select_rows(fit_by_moments(spec, sample), 0), method)
 
@@ -68,7 +88,8 @@ def estimate(
 @in_float64
 def log_likelihood_of(fit: FitRecord) -> float:
     """Computed anew, at its estimates."""
-    return float(Search.of(fit.spec, fit.sample).log_likelihoods(fit.estimates.coefficients)[0])
+    found = Search.of(fit.spec, fit.sample).log_likelihoods(fit.estimates.coefficients)
+    return float(found[0]) * fit.sample.mean_weight
 
 
 def best_estimate(specs: list[Specification], sample: Sample, method: str = "mle") -> FitRecord:

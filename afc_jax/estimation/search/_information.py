@@ -37,6 +37,11 @@ def require_information(spec: Specification, sample: Sample) -> None:
 
 
 def require_enough_rows(spec: Specification, sample: Sample) -> None:
+    if sample.sampling and sample.cluster_count < 2:
+        raise ValueError(
+            "All the pairs are in one cluster, and robust errors come from how clusters differ. "
+            "Check the column of clusters, or leave it out."
+        )
     if sample.size < (needed := spec.dimension + 1):
         fewer_terms = ", or fewer terms" if spec.slopes else ""
         raise ValueError(
@@ -75,7 +80,7 @@ def _require_spread(spec: Specification, sample: Sample, member: Member) -> None
 def _require_survivors(spec: Specification, sample: Sample, member: Member) -> None:
     """The mirror image of a group without failures."""
     members = [spec.model.members[column] for column in spec.columns_of(member)]
-    coordinates, limit = map(
+    coordinates, limit, _ = map(
         np.concatenate, zip(*(sample.places[m.location] for m in members), strict=True)
     )
     times, lower, entry = (

@@ -16,7 +16,7 @@ def led_by_a_pilot(search: Search, sample: Sample) -> Maxima | None:
     only, n, dimension = np.arange(search.batch.size), len(sample.times), search.spec.dimension
     events = max(search.statistics.events.min(), 1)
     size = max(_LEAST_ROWS, int(n * _EVENTS_PER_COEFFICIENT * dimension / events))
-    if not search.spec.slopes or sample.weights is not None or size > _LARGEST_SHARE * n:
+    if not search.spec.slopes or sample.is_weighted or size > _LARGEST_SHARE * n:
         return None
     rows = np.sort(np.random.default_rng(0).choice(n, size, replace=False))
     pilot = search.on_part(sample._replace(covariates=None).rows(rows))

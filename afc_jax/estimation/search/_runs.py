@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...data import Sample
 from ...kernels import Batch, concatenate, select_rows, with_rows
 from .._rows import Rows
 from ..optimiser._coordinates import Frame
@@ -200,8 +201,19 @@ class Runs:
         )
         return highest(in_parts(maxima, len(starts)))
 
-    def estimates(self, maxima: Maxima) -> Estimates:
-        """Maxima as coefficients, with the boundaries that they sit on."""
+    def score_covariance(self, maxima: Maxima, sample: Sample) -> np.ndarray:
+        """The sandwich's filling, for data sets that were sampled as this one was."""
+        moves = np.diagonal(maxima.covariance, axis1=1, axis2=2)[:, None] > 0
+        scores = np.where(moves, self.objective.scores(maxima.point, maxima.frame), 0.0)
+        totals = sample.cluster_totals(scores.swapaxes(0, 1)).swapaxes(0, 1)
+        with np.errstate(all="ignore"):
+            return totals.mT @ totals
+
+    def estimates(self, maxima: Maxima, score_covariance: np.ndarray | None = None) -> Estimates:
+        """Maxima as coefficients, with the boundaries that they sit on.
+
+        With a `score_covariance` their errors are robust ones.
+        """
         points, loglik = self.coordinates.at_limits(maxima.point), maxima.loglik.copy()
         at_boundary = np.abs(points - maxima.point) > 0
         if (moved := np.flatnonzero(at_boundary.any(axis=1))).size:
@@ -220,7 +232,14 @@ class Runs:
         for index in self.coordinates.plain:  # on a bound, a parameter counts as known
             jacobian[ridges[:, index], index] = 0
         with np.errstate(all="ignore"):
-            covariance = jacobian @ maxima.covariance @ jacobian.mT
+            covariance = maxima.covariance
+            if (
+                score_covariance is not None
+            ):  # the scores vanish along a ridge, and its error must not
+                is_level = ridges[:, :, None] & ridges[:, None]
+                sandwich = covariance @ score_covariance @ covariance
+                covariance = np.where(is_level, covariance, sandwich)
+            covariance = jacobian @ covariance @ jacobian.mT
         events = self.statistics.events[maxima.frame.dataset]
         has_events = [
             events[:, columns].any(axis=1) for columns in self.spec.columns_with_estimates

@@ -298,9 +298,10 @@ class Search(Runs):
             starts, frame = self._suggested()
         else:
             return None
-        rough = _DIRECT_TOLERANCE * min((self.objective.n / 1000) ** 0.25, 2.0)
+        n = float(self.objective.n)
+        rough = _DIRECT_TOLERANCE * min((n / 1000) ** 0.25, 2.0)
         # A small sample's maximum is far from quadratic, and its run is cheap.
-        exact |= self.objective.n < _DIRECT_ROWS and self.batch.rows.spans is None
+        exact |= n < _DIRECT_ROWS and self.batch.rows.spans is None
         exact |= spec.has_rare_failures
         return self._direct(starts, frame, TOLERANCE if exact else rough)
 

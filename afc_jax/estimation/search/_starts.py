@@ -38,7 +38,9 @@ def rough_fit(objective: Objective) -> tuple[Statistics, np.ndarray]:
         gram, products = 0.0, 0.0
         designs = {k: sums.design(spec.model.members[k].location) for k in spec.columns_of(member)}
         for column, design in designs.items():
-            design = design * (logs[column][0] > LOG_ZERO)
+            is_known = logs[column][0] > LOG_ZERO
+            offset = objective.places[spec.model.members[column].location].offset
+            design, logs[column] = design * is_known, logs[column] + is_known * offset
             counted = design if typical.weights is None else design * typical.weights[0]
             gram, products = gram + counted @ design.T, products + counted @ logs[column].T
         slopes = -np.linalg.lstsq(gram, products)[0][1:].T

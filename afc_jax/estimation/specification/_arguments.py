@@ -19,10 +19,10 @@ def check_dependence(dependence: str) -> None:
         raise ValueError(f"Unknown dependence {dependence!r}. Choose from {', '.join(SIDES)}.")
 
 
-def as_switch(shared: Any) -> bool:
-    if not isinstance(shared, bool | np.bool_):
-        raise ValueError(f"shared must be True or False, not {shared!r}.")
-    return bool(shared)
+def as_switch(value: Any, name: str = "shared") -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def fixed_values(fixed: Mapping[str, Any] | None) -> dict[str, float]:

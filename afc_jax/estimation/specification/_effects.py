@@ -1,6 +1,5 @@
 """From a user's formulas to a sample's effects."""
 
-import itertools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,18 +8,16 @@ import numpy as np
 from ...data import (
     Basis,
     Effect,
-    Pairs,
     Placement,
     Sample,
     basis_of,
     listed,
     require_full_rank,
     rows_without_failures,
-    sample_of,
 )
 from ...model import Model, twin_of
 from ._arguments import require_parameter
-from ._specification import Places, Specification
+from ._specification import Specification
 
 if TYPE_CHECKING:
     from ...data import Covariates, Formula
@@ -63,6 +60,12 @@ def weighted_basis(sample: Sample, matrix: np.ndarray, used: np.ndarray) -> Basi
     return basis_of(matrix[rows[used[rows]]])
 
 
+def mean_over_known(sample: Sample, columns: list[int], values: np.ndarray) -> float:
+    """Of these members' `values`, end to end, by their counts."""
+    weights = ((sample.times[:, columns] > 0).T * sample.counts).ravel()
+    return float(weights @ values / weights.sum())
+
+
 class _Learner:
     """Learns each parameter's effect. A formula on the same table is evaluated once."""
 
@@ -101,12 +104,15 @@ class _Learner:
                 )
             basis = weighted_basis(self._sample, matrix, known)
             require_full_rank(basis, formula.terms, where)
-            self._learned[key] = formula, matrix, basis, basis.place(matrix).coordinates
+            self._learned[key] = formula, matrix, basis, basis.place(matrix, 0 * known).coordinates
         return self._learned[key]
 
-    def _require_agreement(self, name: str, formula: "Formula", matrix: np.ndarray) -> None:
+    def _require_agreement(self, name: str, formula: "Formula") -> None:
         x, y, _ = self._covariates
-        if x is not y and (differing := (formula.matrix([y]) != matrix).any(axis=1)).any():
+        if x is y:
+            return
+        own, other = (np.column_stack([formula.matrix([k]), formula.offset([k])]) for k in (x, y))
+        if (differing := (own != other).any(axis=1)).any():
             raise ValueError(
                 f"{name} belongs to a pair, but the terms of {formula.text!r} differ between the "
                 f"members of {listed(x.index[differing])}. Use columns that both members share."
@@ -115,7 +121,7 @@ class _Learner:
     def effects(self, name: str, text: str, columns: list[int]) -> list[Effect]:
         """One for each of the `columns` that has this parameter; none if it has no covariates."""
         formula, matrix, basis, coordinates = self._on_all_rows(name, text, columns)
-        if not basis.size:
+        if not (basis.size or formula.offsets):
             return []
         known, member = self._known[columns].ravel(), self._model.members[columns[0]]
         direction = member.margin.direction if name == member.location else 0
@@ -124,15 +130,19 @@ class _Learner:
             rows = slice(None) if known.all() else known
             silent[rows] = rows_without_failures(coordinates[rows], failed[rows])
             self._silent[columns] = silent.reshape(len(columns), -1)
-        placement = Placement(coordinates, np.zeros(len(matrix)))
+        offset = formula.offset([self._covariates.of(k) for k in columns])
+        mean_offset = mean_over_known(self._sample, columns, offset)
+        placement = Placement(coordinates, np.zeros(len(matrix)), offset - mean_offset)
+        basis = basis._replace(mean_offset=mean_offset)
         if name in self._model.dependence_names:
-            self._require_agreement(name, formula, matrix)
+            self._require_agreement(name, formula)
         elif (silent := self._silent[columns].ravel()).any():
             basis = weighted_basis(self._sample, matrix, known & ~silent)
             if direction:
                 vanishing = direction * np.unique(basis.along_undecided(matrix[silent]), axis=0)
                 basis = basis._replace(vanishing=vanishing)
-            placement = basis.place(matrix)
+            basis = basis._replace(mean_offset=mean_offset)
+            placement = basis.place(matrix, offset)
         n = len(matrix) // len(columns)
         return [
             Effect(formula, basis, column, placement.rows(slice(k * n, (k + 1) * n)))
@@ -169,48 +179,3 @@ def specified(
     """Both, with a user's formulas."""
     sample = with_effects(sample, as_formulas(formula, spec.model, spec.shared), spec)
     return spec.with_effects(sample.effects), sample
-
-
-def covariates_of(sample: Sample, newdata: Any) -> "Covariates":
-    """A user's new pairs, laid out as the sample's are."""
-    from ...data import new_covariates
-
-    if isinstance(newdata, Pairs) and (newdata := sample_of(newdata).covariates) is None:
-        raise ValueError("These Pairs have no covariates, so they cannot be newdata. Add them.")
-    read = {name for effect in sample.effects.values() for name in effect.formula.kinds}
-    if (
-        getattr(newdata, "ndim", 0) == 1
-        and hasattr(newdata, "iloc")
-        and read
-        and read <= set(newdata.index)
-    ):
-        newdata = newdata.to_frame().T.infer_objects()  # one row of a pandas table
-    return new_covariates(newdata, sample.covariates and sample.covariates.layout)
-
-
-def counts_of(sample: Sample, newdata: Any) -> np.ndarray | None:
-    """Of the pairs in `places_of`, if they have any."""
-    if newdata is None:
-        return sample.weights if sample.effects else None
-    return sample_of(newdata).weights if isinstance(newdata, Pairs) else None
-
-
-def places_of(sample: Sample, newdata: Any) -> tuple[Any, Places]:
-    """The labels and the places of new pairs, or without any, of the sample's own."""
-    if newdata is not None:
-        found = covariates_of(sample, newdata)
-        return found.x.index, {k: v.place(found.of(v.column)) for k, v in sample.effects.items()}
-    return (sample.labels, sample.places) if sample.effects else (range(1), {})
-
-
-def require_positive_hazards(
-    spec: Specification, coefficients: np.ndarray, labels: Any, places: Places
-) -> None:
-    """Of the pairs from `places_of`. A fit keeps a spline rising only for its own."""
-    names = [k for each in spec.splines for k in each.coefficients if spec.varies(k)]
-    if names and (falls := spec.model.has_negative_hazard(spec.values(coefficients, places))).any():
-        raise ValueError(
-            f"The pairs {listed(list(itertools.compress(labels, falls)))} would have a negative "
-            f"hazard at some time: their covariates take {' and '.join(names)} too far beyond the "
-            "fitted pairs'. Leave them out, or fit without that formula."
-        )

@@ -31,15 +31,15 @@ def _failures(rows: Rows, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarra
 def knots_of(rows: Rows, columns: Sequence[int], count: int) -> np.ndarray:
     """A row of times for each data set, with `count` interior ones; NaN if it cannot carry them."""
     logs, counts = _failures(rows, columns)
-    reached, knots = np.cumsum(counts, axis=1), []
-    for share in np.linspace(0, 1, count + 2):  # as NumPy's quantiles, of the rows repeated
+    reached, knots = np.cumsum(counts, axis=1).round(9), []
+    for share in np.linspace(0, 1, count + 2)[:-1]:  # as NumPy's quantiles, of the rows repeated
         place = share * (reached[:, -1:] - 1)
         low, high = (
             np.take_along_axis(logs, (reached <= rank).sum(axis=1, keepdims=True), 1)
             for rank in (np.floor(place), np.ceil(place).clip(max=reached[:, -1:] - 1))
         )
         knots.append(low + place % 1 * (high - low))
-    found = np.hstack(knots)
+    found = np.hstack([*knots, np.where(logs < np.inf, logs, -np.inf).max(axis=1, keepdims=True)])
     distinct = 1 + ((np.diff(logs) > 1e-12) & (logs[:, 1:] < np.inf)).sum(axis=1)
     is_carried = (np.diff(found) > 1e-9).all(axis=1) & (distinct >= count + 2)
     is_carried &= reached[:, -1] >= _FAILURES_PER_KNOT * (count + 2)

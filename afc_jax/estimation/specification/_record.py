@@ -12,12 +12,16 @@ from ._specification import Specification
 
 
 class FitRecord(NamedTuple):
-    """`estimates` is a single row. `method` is "mle" or "mme"."""
+    """`estimates` is a single row. `method` is "mle" or "mme".
+
+    Where the rows' sum is no likelihood, the information criteria count an `excess_df` too.
+    """
 
     spec: Specification
     sample: Sample
     estimates: Estimates
     method: str
+    excess_df: float = 0.0
 
     @property
     def model(self) -> Model:
@@ -82,7 +86,8 @@ class FitRecord(NamedTuple):
 
     @property
     def loglik(self) -> float:
-        return float(self.estimates.loglik)
+        """With the sampling weights as they were given. The criteria take them at a mean of 1."""
+        return float(self.estimates.loglik) * self.sample.mean_weight
 
     @property
     def df(self) -> int:
@@ -92,8 +97,9 @@ class FitRecord(NamedTuple):
 
     @property
     def aic(self) -> float:
-        return 2 * self.df - 2 * self.loglik
+        return 2 * (self.df + self.excess_df) - 2 * float(self.estimates.loglik)
 
     @property
     def bic(self) -> float:
-        return math.log(self.sample.size) * self.df - 2 * self.loglik
+        penalty = math.log(self.sample.cluster_count) * (self.df + self.excess_df)
+        return penalty - 2 * float(self.estimates.loglik)

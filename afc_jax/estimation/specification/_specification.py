@@ -376,12 +376,12 @@ class Specification:
 
     def offsets(self, name: str, coefficients: np.ndarray, places: Places) -> np.ndarray:
         """What each pair's covariates add to a parameter's coefficient, along a new last axis."""
-        coordinates, limit = places[name]
+        coordinates, limit, offset = places[name]
         for member in self.model.members:
             if name in member.names and name != member.location and member.location in places:
                 limit = np.where(places[member.location].limit == 0, limit, 0)  # it never fails
         slopes = coefficients[..., self.slope_indices(name), None]
-        return (coordinates @ slopes)[..., 0] + limit
+        return (coordinates @ slopes)[..., 0] + limit + offset
 
     @np.errstate(over="ignore", divide="ignore")
     def values(self, coefficients: np.ndarray, places: Places | None = None) -> Values:
