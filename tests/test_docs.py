@@ -15,7 +15,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TIERS = dict.fromkeys(["command-line.md", "diagnostics.md", "fitting.md", "guide.md"], slow)
 TIERS |= dict.fromkeys(["flexible-margins.md", "life-tests.md", "risks.md", "robust.md"], slow)
-TIERS |= dict.fromkeys(["links.md", "observation.md", "own-models.md", "study.md"], slow)
+TIERS |= dict.fromkeys(
+    ["links.md", "observation.md", "own-models.md", "planning.md", "study.md"], slow
+)
 
 
 def pages_with(pattern, flags):
@@ -74,3 +76,11 @@ def test_the_options_that_the_pages_name_exist():
     for name in ("command-line.md", "files.md", "guide.md"):
         named = re.findall(r"(?<![-\w])--[a-z][-a-z]*", (ROOT / "docs" / name).read_text("utf-8"))
         assert named and set(named) <= known | {"--help"}
+
+
+@pytest.mark.slow
+def test_the_file_of_scenarios_runs(capsys):
+    page = (ROOT / "docs/planning.md").read_text("utf-8")
+    Path("plan.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    main(["simstudy", "plan.toml", "--replicates", "20"])
+    assert "rmst of x at 1000" in capsys.readouterr().out

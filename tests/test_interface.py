@@ -109,11 +109,12 @@ def documented():
         for name in set(module.__all__) - {
             *RESULTS,
             "Interval",
+            "SampleSize",
             "HypothesisTest",
             "TailDependence",
         }:
             yield getattr(module, name)
-    for kind in (afc_jax.FitResult, afc_jax.BayesResult, afc_jax.Pairs):
+    for kind in (afc_jax.FitResult, afc_jax.BayesResult, afc_jax.Pairs, simstudy.Scenario):
         yield from (getattr(kind, name) for name in vars(kind) if name[0] != "_")
 
 

@@ -37,8 +37,8 @@ def _newdata(sample: Sample, asked: Prediction, form: FileFormat) -> pd.DataFram
         lacking = [k for k in kinds if k not in table and not (layout and k == layout.member)]
         if lacking and not (asked.average or asked.what == ["acceleration"]):
             raise ValueError(
-                f"The fit also needs {listed(list(map(repr, lacking)))}. Give each with --set; or add --average, "
-                "for all the fitted pairs together under these settings."
+                f"The fit also needs {listed(list(map(repr, lacking)))}. Give each with --set; "
+                "or add --average, for all the fitted pairs together under these settings."
             )
         return table
     if asked.newdata is None:

@@ -16,9 +16,9 @@ from ._columns import KINDS as KINDS
 from ._columns import level_names as level_names
 from ._covariates import Covariates as Covariates
 from ._covariates import LongLayout as LongLayout
+from ._covariates import matched_covariates as matched_covariates
 from ._covariates import new_covariates as new_covariates
 from ._effect import Effect as Effect
-from ._effect import Source as Source
 from ._evaluation import arrhenius as arrhenius
 from ._expressions import Reads as Reads
 from ._flags import as_censored as as_censored
@@ -56,6 +56,7 @@ from ._sample import spans_of as spans_of
 from ._sampling import Sampling as Sampling
 from ._sampling import require_sampling_weights as require_sampling_weights
 from ._smoothed_hazard import smoothed_hazard as smoothed_hazard
+from ._source import Source as Source
 from ._stops import Stops as Stops
 from ._survivors import MOST_REPEATED as MOST_REPEATED
 from ._survivors import survivors_of as survivors_of

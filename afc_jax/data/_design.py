@@ -16,11 +16,11 @@ from formulaic.utils.cast import as_columns
 
 from ._arithmetic import is_factor
 from ._columns import level_codes
-from ._effect import Source
 from ._evaluation import Factor
 from ._expansion import Expansion
 from ._expressions import Expression, columns_in
 from ._formula_limits import require_few_terms
+from ._source import Source
 
 
 class Numbers:

@@ -10,13 +10,6 @@ if TYPE_CHECKING:
     from ._formula import Formula
 
 
-class Source(NamedTuple):
-    """The whole term that a column comes from, such as C(site), and the covariates it reads."""
-
-    label: str = "Intercept"
-    reads: frozenset[str] = frozenset()
-
-
 class Effect(NamedTuple):
     """`column` is the member whose covariates it reads; `placement` holds the sample's rows."""
 

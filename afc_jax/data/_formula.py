@@ -32,13 +32,13 @@ from ._design import (
     sources_of,
     term_names,
 )
-from ._effect import Source
 from ._evaluation import Evaluator, Factor
 from ._expansion import Expansion, expand, first_line
 from ._expressions import Call, Expression, Reads, calls_in, columns_in, reads_of
 from ._formula_limits import TooLargeError
 from ._labels import listed
 from ._old_formulas import OldEvaluator, old_reading, shares_a_state
+from ._source import Source
 
 
 def _expressions_in(text: str, available: Sequence[str], is_old: bool = False) -> list[Expression]:

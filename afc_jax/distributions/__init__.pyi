@@ -1,4 +1,5 @@
 from ._any_margins import AFCJoint as AFCJoint
+from ._any_margins import declared_form as declared_form
 from ._censored import Censored as Censored
 from ._families import AFCExponential as AFCExponential
 from ._families import AFCGamma as AFCGamma

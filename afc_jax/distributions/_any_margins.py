@@ -4,9 +4,11 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from numpyro.distributions import Distribution
+from numpyro.distributions import Distribution, constraints
 
 from .._promotion import with_standard_promotion
+from ..margins import Margin
+from ..model import Model, Values
 from ._inputs import is_concrete
 from ._joint import AFCDistribution
 from ._numpyro_margin import NumpyroMargin, checked_margin
@@ -69,3 +71,23 @@ class AFCJoint(AFCDistribution):
             rises = NumpyroMargin(self.x_margin).has_rising_rate(self.x_margin)
             if is_concrete(rises) and not np.all(rises):
                 raise ValueError(self._model.refusal_of_slowing("Give a tau of -1 or 1"))
+
+
+class _Rescaled(Margin):
+    """One of numpyro's distributions, aged at a `rate`."""
+
+    parameters = {"rate": constraints.positive}
+
+    def __init__(self, law: Distribution) -> None:
+        self.law, self.name = law, f"numpyro {type(law).__name__}"
+
+    def log_survival(self, t: Any, rate: Any) -> Any:  # type: ignore[override]
+        return -NumpyroMargin(self.law).hazards(jnp.log(t * rate), self.law).cumulative
+
+
+def declared_form(d: AFCDistribution) -> tuple[Model, Values]:
+    """Its law as a model whose values say it all. numpyro's margins gain a rate of 1."""
+    if not isinstance(d, AFCJoint):
+        return d._model, d._values()
+    model = Model.of((_Rescaled(d.x_margin), _Rescaled(d.y_margin)), d._model.link)
+    return model, {"x_rate": 1.0, "y_rate": 1.0, **d._values()}

@@ -30,6 +30,7 @@ from .search._estimate import best_estimate as best_estimate
 from .search._estimate import estimate as estimate
 from .search._estimate import estimate_together as estimate_together
 from .search._estimate import log_likelihood_of as log_likelihood_of
+from .search._information import require_enough_rows as require_enough_rows
 from .search._information import require_information as require_information
 from .search._moments import moment_estimates as moment_estimates
 from .search._runs import FLAT as FLAT

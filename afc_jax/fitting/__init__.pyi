@@ -1,4 +1,5 @@
 from ._answers import Answers as Answers
+from ._answers import member_sides as member_sides
 from ._auto import is_automatic as is_automatic
 from ._auto import rank_automatically as rank_automatically
 from ._bayes import BayesResult as BayesResult
@@ -18,8 +19,11 @@ from ._newdata import extrapolation as extrapolation
 from ._newdata import rows_naming as rows_naming
 from ._newdata import tested_conditions as tested_conditions
 from ._predict import CURVES as CURVES
+from ._predict import Plan as Plan
 from ._predict import Request as Request
+from ._predict import is_prediction as is_prediction
 from ._predict import members_behind as members_behind
+from ._predict import plan_of as plan_of
 from ._predict import states_of as states_of
 from ._ranking import Choices as Choices
 from ._ranking import Option as Option

@@ -16,6 +16,21 @@ from ._newdata import beyond_the_knots, rows_naming, tested_conditions
 from ._predict import OF_BOTH, Plan, Request, at_limits, doubts_of_latent_figures, plan_of
 
 
+def member_sides(names: tuple[str, str], request: Request, versus: Any) -> tuple[Request, Request]:
+    """Of a contrast between two lives of one pair."""
+    if request.what in OF_BOTH or (versus is None and request.of in SYSTEMS):
+        raise ValueError("Say what to compare it with: give other covariates as versus=.")
+    given: list[Any] = [
+        k if k in (None, *SYSTEMS) else column_number(names, k)
+        for k in list[Any]([request.of, versus])
+    ]
+    first = given[0] if given[0] is not None else int(given[1] == 0)
+    second = given[1] if given[1] is not None else int(first == 0)
+    if first == second:
+        raise ValueError("of= and versus= name the same life. Give the other as versus=.")
+    return request._replace(of=first), request._replace(of=second)
+
+
 @dataclass
 class Answers:
     """`answer` gives a question's estimates, lower and upper limits, and a contrast's p-values.
@@ -104,17 +119,7 @@ class Answers:
         if request.average:
             request = request._replace(newdata=completed(sample, request.newdata))
         if versus is None or isinstance(versus, str | int | np.integer):
-            if request.what in OF_BOTH or (versus is None and request.of in SYSTEMS):
-                raise ValueError("Say what to compare it with: give other covariates as versus=.")
-            given: list[Any] = [
-                k if k in (None, *SYSTEMS) else column_number(sample.names, k)
-                for k in list[Any]([request.of, versus])
-            ]
-            first = given[0] if given[0] is not None else int(given[1] == 0)
-            second = given[1] if given[1] is not None else int(first == 0)
-            if first == second:
-                raise ValueError("of= and versus= name the same life. Give the other as versus=.")
-            return request._replace(of=first), request._replace(of=second)
+            return member_sides(sample.names, request, versus)
         if not sample.effects:
             raise ValueError(
                 "This fit has no formula, so no covariate changes it. Refit with one; or leave "

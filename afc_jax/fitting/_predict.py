@@ -14,6 +14,7 @@ from ._newdata import extrapolation, require_own_members, rows_naming
 #: Of time, or for "quantile" of the share that has failed.
 CURVES = ("survival", "failure", "hazard", "quantile", "rmst", "incidence", *SYSTEMS)
 _NAMES = (*CURVES, "mean", "median", "B10", "cross_ratio", "states")
+_B_LIFE = re.compile(r"[Bb](\d+\.?\d*)")
 #: What is about the pair, and the system whose life gives it.
 OF_BOTH = {"series": "series", "parallel": "parallel", "cross_ratio": "series", "states": "series"}
 
@@ -31,11 +32,15 @@ class Request(NamedTuple):
     average: bool = False
 
 
+def is_prediction(what: str) -> bool:
+    return what in _NAMES or bool(_B_LIFE.fullmatch(what))
+
+
 def _quantity(request: Request) -> tuple[str, np.ndarray]:
     """Its name among the `QUANTITIES`, and where to take it."""
     what, at = str(request.what), request.at
-    b_life = re.fullmatch(r"[Bb](\d+\.?\d*)", what)
-    if not b_life and what not in _NAMES:
+    b_life = _B_LIFE.fullmatch(what)
+    if not is_prediction(what):
         raise ValueError(f"Cannot predict {request.what!r}. Choose from {', '.join(_NAMES)}.")
     if b_life or what in ("median", "mean"):
         if at is not None:

@@ -11,6 +11,7 @@ from ._density import density, gallery
 from ._effects import coefficients, residuals
 from ._hazard import hazard
 from ._margins import marginal, qq
+from ._planning import coverage, power
 from ._probability import probability
 from ._profile import profile
 from ._risks import incidence, sensitivity, states
@@ -21,6 +22,7 @@ __all__ = [
     "coefficients",
     "conditional_survival",
     "contrast",
+    "coverage",
     "curves",
     "density",
     "gallery",
@@ -29,6 +31,7 @@ __all__ = [
     "joint_survival",
     "life_stress",
     "marginal",
+    "power",
     "probability",
     "profile",
     "qq",

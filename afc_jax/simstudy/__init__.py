@@ -1,4 +1,4 @@
-"""Simulation studies: `python -m afc_jax.simstudy`, or `run_study` from Python."""
+"""Simulation studies: `python -m afc_jax.simstudy`, or `run_scenarios` and `run_study`."""
 
 import lazy_loader
 

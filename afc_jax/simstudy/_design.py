@@ -1,38 +1,19 @@
 """What a study simulates."""
 
-import hashlib
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from ..estimation import MOST_THETA, Specification
-from ..kernels import in_float64
 from ..margins import PAPER_FAMILIES
-from ..model import Link, Model, Parameters, Values, link_of
+from ..model import Link, Model, Values, link_of
+from ._truth import fingerprint
 
 _OWN_FIELDS = ("alpha", "lam", "gamma", "nu", "tau", "theta")
-
-
-@in_float64
-def _fingerprint(model: Model, truth: Values) -> list[str]:
-    """A few quantiles and joint survivals, which show whether a user's formula has changed."""
-
-    def values(p: Parameters) -> Array:
-        log_x, log_y = (
-            margin.log_quantile(jnp.array([0.3, 1.5]), own.shape) - own.log_rate
-            for margin, own in ((model.x, p.x), (model.y, p.y))
-        )
-        return jnp.exp(jnp.concatenate([log_x, log_y, model.log_survival(p, log_x, log_y)]))
-
-    return [f"{each:.7g}" for each in np.asarray(jax.jit(values)(model.parameters(truth)))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,7 +195,4 @@ class Design:
     @cached_property
     def _fingerprints(self) -> dict[str, list[str]]:
         own = {name: model for name, model in self._models.items() if model.definitions}
-        return {name: _fingerprint(model, self._truth(model)) for name, model in own.items()}
-
-    def _digest(self) -> str:
-        return hashlib.sha256(json.dumps(self._record(), sort_keys=True).encode()).hexdigest()[:10]
+        return {name: fingerprint(model, self._truth(model)) for name, model in own.items()}

@@ -1,21 +1,42 @@
 """A study's folder: its design record and its finished chunks."""
 
+import functools
 import io
 import json
+import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .. import __version__
 from .._output import UNFINISHED, write_text, writing
 from .._warning import warn_caller
-from ._design import Design
-from ._replicates import Columns, library_versions, run_chunk
+from ._study import Cell, Columns, Study
 
-FORMAT, VERSION = "afc_jax.study", 3
+FORMAT, VERSION = "afc_jax.study", 4
 _OUTPUTS = ("summary.csv", "estimates.csv", "tables.md", "tables.tex", "figure.png", "study.json")
+#: The keys that a whole record of a `Design` has, and one of scenarios.
+_WHOLE = (
+    {*"families sizes alpha lam gamma nu tau censoring sampler seed".split()},
+    {*"scenarios fits sizes targets seed level".split()},
+)
+
+
+@functools.cache
+def library_versions() -> dict[str, str]:
+    """Those that a replicate's values can depend on."""
+    libraries = {name: version(name) for name in ("jax", "jaxlib", "numpy", "optax")}
+    return {"afc_jax": __version__, **libraries}
+
+
+def _first_replicate(path: Path) -> int:
+    found = re.search(r"_(\d+)-\d+$", path.stem)
+    return int(found[1]) if found else 0
 
 
 def _read_chunk(path: Path) -> Columns | None:
@@ -37,23 +58,21 @@ def _read_chunk(path: Path) -> Columns | None:
 class StudyFolder:
     """Opening one checks that it holds this design or none. The caller holds its lock."""
 
-    def __init__(self, path: Path, design: Design) -> None:
-        self.path, self._design = path, design
+    def __init__(self, path: Path, study: Study) -> None:
+        self.path, self._study, self._damaged = path, study, set[Path]()
         self._noticed: list[Any] = []
         stored = self._read_record()
         if stored is None:
-            record = design._record()
             # The oldest version that holds it, so that older releases can go on with it.
-            stored = {
-                "format": FORMAT,
-                "version": VERSION if "definitions" in record else 2 if "link" in record else 1,
-                "design": record,
-            }
+            stored = {"format": FORMAT, "version": study.version, "design": study.record()}
             stored["libraries"] = self._libraries_of_matching_chunks() or library_versions()
             write_text(path / "study.json", json.dumps(stored, indent=1))
-        elif stored["design"] != design._record():
+        elif (design := stored["design"]) != (record := study.record()):
+            if "scenarios" in design:  # which is too long to show
+                keys = ", ".join(key for key in design if design[key] != record.get(key))
+                design = f"see the {keys} in its study.json"
             raise ValueError(
-                f"{path} holds a different design: {stored['design']}. Repeat those options to go "
+                f"{path} holds a different design: {design}. Repeat those options to go "
                 "on with it, or choose another folder."
             )
         self._libraries = stored["libraries"]
@@ -75,7 +94,7 @@ class StudyFolder:
                 f"{self.path} has format version {version}. Upgrade afc_jax to open it."
             )
         design = stored.get("design")
-        whole = isinstance(design, dict) and design.keys() >= Design()._record().keys()
+        whole = isinstance(design, dict) and any(design.keys() >= each for each in _WHOLE)
         return stored if is_ours and whole and isinstance(stored.get("libraries"), dict) else None
 
     def _libraries_of_matching_chunks(self) -> dict[str, str] | None:
@@ -92,15 +111,11 @@ class StudyFolder:
                     "Choose another folder."
                 )
             return None
-        cells = {f"{family}_{n}": (family, n) for family, n in self._design.cells}
+        cells = {f"{each.label}_{each.n}": each for each in self._study.cells}
         for cell, chunk in firsts.items():
             index = int(chunk["replicate"][0])
-            again = cell in cells and run_chunk(self._design, *cells[cell], range(index, index + 1))
-            # Another version's optimiser may stop a little further from the same maximum.
-            if not again or not all(
-                np.allclose(again[name], chunk[name][0], rtol=1e-7, atol=slack, equal_nan=True)
-                for name, slack in (("mle.pearson", 1e-8), ("mle.loglik", 0.01))
-            ):
+            again = cell in cells and cells[cell].run(range(index, index + 1))
+            if not again or not self._study.agree(again, chunk):
                 raise ValueError(
                     f"{self.path}/study.json is damaged or missing, and these options do not "
                     f"reproduce the chunks of {cell}. Repeat the options, and the version of JAX, "
@@ -123,18 +138,20 @@ class StudyFolder:
                 f"{libraries}, so their data may differ. Install the same versions everywhere."
             )
 
-    def save(self, family: str, n: int, indices: range, columns: Columns) -> None:
-        name = f"{family}_{n}_{indices.start}-{indices.stop}.npz"
+    def save(self, cell: Cell, indices: range, columns: Columns) -> None:
+        name = f"{cell.label}_{cell.n}_{indices.start}-{indices.stop}.npz"
         with writing(self.path / "chunks" / name) as file:
             np.savez(file, replicate=np.array(indices), **columns)  # type: ignore[arg-type]
         self._notice(json.loads(str(columns["libraries"])))
 
-    def load(self, family: str, n: int) -> list[Columns]:
-        """A cell's chunks. A damaged one counts as missing, and so is computed again."""
-        chunks = []
-        for path in sorted((self.path / "chunks").glob(f"{family}_{n}_*.npz")):
-            if chunk := _read_chunk(path):
-                chunks.append({name: chunk[name] for name in chunk if name != "libraries"})
-            else:
-                warn_caller(f"{path} is damaged; its replicates are redone.")
-        return chunks
+    def load(self, cell: Cell, replicates: int) -> Iterator[Columns]:
+        """Each replicate once, in order. A damaged chunk counts as missing, and so is redone."""
+        paths, reached = (self.path / "chunks").glob(f"{cell.label}_{cell.n}_*.npz"), 0
+        for path in sorted(paths, key=_first_replicate):
+            if not (chunk := _read_chunk(path)):
+                if path not in self._damaged:
+                    warn_caller(f"{path} is damaged; its replicates are redone.")
+                self._damaged.add(path)
+            elif (new := (reached <= chunk["replicate"]) & (chunk["replicate"] < replicates)).any():
+                reached = chunk["replicate"][new][-1] + 1
+                yield {name: each[new] for name, each in chunk.items() if name != "libraries"}

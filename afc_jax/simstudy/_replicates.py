@@ -1,41 +1,28 @@
-"""Drawing and fitting a range of replicates of one design cell."""
-
-import functools
-import json
-from importlib.metadata import version
+"""Drawing and fitting a range of replicates of one cell of a `Design`."""
 
 import numpy as np
 
-from .. import __version__
 from .._progress import progress
 from ..estimation import (
     Estimates,
     Rows,
-    Search,
     Specification,
     Statistics,
-    censored_sampler,
     describe,
     moment_estimates,
     pearson_errors,
     pearson_rhos,
     reported_values,
-    simulate,
     standard_errors,
     stream_key,
 )
 from ..kernels import Batch, batch_size, concatenate, in_float64
 from ..model import Model
+from ._analysis import Fitted
 from ._design import Design
-
-Columns = dict[str, np.ndarray]
-
-
-@functools.cache
-def library_versions() -> dict[str, str]:
-    """Those that a replicate's values can depend on."""
-    libraries = {name: version(name) for name in ("jax", "jaxlib", "numpy", "optax")}
-    return {"afc_jax": __version__, **libraries}
+from ._observation import Observation
+from ._scenario import Source
+from ._study import Columns
 
 
 def estimators(design: Design, model: Model) -> tuple[str, ...]:
@@ -51,9 +38,8 @@ def _draw(design: Design, model: Model, n: int, indices: range, estimator: str) 
         from ._paper import draw_as_the_paper
 
         return draw_as_the_paper(model, truth, n, stream, indices, estimator)
-    if design.censoring:
-        return simulate(model, truth, n, stream, indices, censored_sampler, design.censoring)
-    return simulate(model, truth, n, stream, indices)
+    observation = Observation(censoring=design.censoring)
+    return Source.without_covariates(model, truth, observation, n, stream).draw(indices)
 
 
 @progress("Drawing")
@@ -125,15 +111,15 @@ def _columns(
 
 @in_float64
 def run_chunk(design: Design, family: str, n: int, indices: range) -> Columns:
-    """Every estimator's results for these replicates, as "estimator.column", and "libraries"."""
+    """Every estimator's results for these replicates, as "estimator.column"."""
     spec, step = design._specification(family), batch_size(n)
     model = spec.model
     parts = [indices[start : start + step] for start in range(0, len(indices), step)]
-    searches = (Search(spec, _draw(design, model, n, part, "mle")) for part in parts)
-    estimates, statistics = concatenate([(s.maximise(), s.statistics) for s in searches])
+    fitted = (Fitted(spec, _draw(design, model, n, part, "mle")) for part in parts)
+    estimates, statistics = concatenate([(k.estimates, k.search.statistics) for k in fitted])
     columns = _columns(spec, estimates, statistics, "mle")
     if "mme" in estimators(design, model):
         if design.sampler == "paper":
             statistics = concatenate([describe(_draw(design, model, n, p, "mme")) for p in parts])
         columns |= _columns(spec, moment_estimates(spec, statistics), statistics, "mme")
-    return columns | {"libraries": np.array(json.dumps(library_versions()))}
+    return columns

@@ -1,10 +1,12 @@
 """Running a study's missing chunks on threads or a Dask cluster."""
 
 import contextlib
+import functools
 import itertools
+import json
 import os
 import queue
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
@@ -14,36 +16,37 @@ import numpy as np
 import pandas as pd
 
 from .. import _progress
-from .._output import writing
-from ..kernels import batch_size, in_float64, on_device, usable_devices, worker_count
-from ._csv import csv_rows
-from ._design import Design
-from ._folder import StudyFolder
-from ._replicates import Columns, run_chunk
-from ._summary import estimates_table, summarise
-from ._tables import write_tables
+from .._output import write_text, writing
+from ..kernels import in_float64, on_device, usable_devices, worker_count
+from ._folder import StudyFolder, library_versions
+from ._study import Cell, Columns, Reader, Study
 
-Chunk = tuple[str, int, range]
+Chunk = tuple[Cell, range]
 #: Chunks as they finish. Closing it stops the work.
 Results = Generator[tuple[Chunk, Columns], None, None]
-_BATCHES_PER_CHUNK = 2
 
 
-def _missing_chunks(folder: StudyFolder, design: Design, replicates: int) -> list[Chunk]:
+def run_chunk(cell: Cell, indices: range) -> Columns:
+    return cell.run(indices) | {"libraries": np.array(json.dumps(library_versions()))}
+
+
+def _missing_chunks(folder: StudyFolder, study: Study, replicates: int) -> list[Chunk]:
     by_cell = []
     # Backwards, the default design starts with gamma, which takes longest to compile.
-    for family, n in sorted(reversed(design.cells), key=lambda cell: cell[1]):
-        done = [index for chunk in folder.load(family, n) for index in chunk["replicate"]]
-        missing = np.setdiff1d(np.arange(replicates), done)
-        step = min(batch_size(n) * _BATCHES_PER_CHUNK, max(batch_size(n), 1024))
-        runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
-        parts = [run[start : start + step] for run in runs for start in range(0, len(run), step)]
-        by_cell.append([(family, n, range(part[0], part[-1] + 1)) for part in parts])
+    for cell in sorted(reversed(study.cells), key=lambda cell: cell.n):
+        gaps, start = [], 0
+        for chunk in folder.load(cell, replicates):
+            gaps.append(range(start, chunk["replicate"][0]))
+            start = int(chunk["replicate"][-1]) + 1
+        gaps.append(range(start, replicates))
+        by_cell.append(
+            [(cell, gap[k : k + cell.step]) for gap in gaps for k in range(0, len(gap), cell.step)]
+        )
     # Taking turns lets the workers compile different families at the same time.
     return [chunk for turn in itertools.zip_longest(*by_cell) for chunk in turn if chunk]
 
 
-def _on_threads(design: Design, chunks: list[Chunk], workers: int | None) -> Results:
+def _on_threads(chunks: list[Chunk], workers: int | None) -> Results:
     devices = usable_devices()
     workers = workers or worker_count(devices)
     idle: queue.SimpleQueue = queue.SimpleQueue()
@@ -53,7 +56,7 @@ def _on_threads(design: Design, chunks: list[Chunk], workers: int | None) -> Res
     def work(chunk: Chunk) -> tuple[Chunk, Columns]:
         device = idle.get()
         try:
-            return chunk, on_device(device, run_chunk)(design, *chunk)
+            return chunk, on_device(device, run_chunk)(*chunk)
         finally:
             idle.put(device)
 
@@ -65,7 +68,7 @@ def _on_threads(design: Design, chunks: list[Chunk], workers: int | None) -> Res
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(design: Design, chunks: list[Chunk], client: Any) -> Results:
+def _on_cluster(chunks: list[Chunk], client: Any) -> Results:
     import cloudpickle
     import distributed
 
@@ -77,7 +80,7 @@ def _on_cluster(design: Design, chunks: list[Chunk], client: Any) -> Results:
     pending: dict[Any, Chunk] = {}
     try:
         for chunk in chunks:
-            sealed = cloudpickle.dumps((run_chunk, design, *chunk))
+            sealed = cloudpickle.dumps((run_chunk, *chunk))
             pending[client.submit(unseal_and_run, sealed, pure=False)] = chunk
         for future in distributed.as_completed(list(pending), loop=client.loop):
             columns = future.result()
@@ -98,50 +101,38 @@ def _on_cluster(design: Design, chunks: list[Chunk], client: Any) -> Results:
                 client.cancel(list(pending))
 
 
-def _write_estimates(folder: StudyFolder, design: Design, replicates: int) -> pd.DataFrame:
-    """Write estimates.csv, holding one cell in memory at a time, and return the summary."""
-    firsts = [estimates_table(folder, *cell, 1) for cell in design.cells[:: len(design.sizes)]]
-    columns = pd.concat(firsts).columns
-    summaries: list[pd.DataFrame] = []
-    with writing(folder.path / "estimates.csv") as file:
-        file.write(f"{','.join(columns)}\n".encode())
-        for family, n in design.cells:
-            cell = estimates_table(folder, family, n, replicates)
-            file.write(csv_rows(cell.reindex(columns=columns)))
-            summaries.append(summarise(cell, design))
-    return pd.concat(summaries, ignore_index=True)
-
-
 def _compute(
-    folder: StudyFolder, design: Design, replicates: int, workers: int | None, client: Any
+    folder: StudyFolder, study: Study, replicates: int, workers: int | None, client: Any
 ) -> None:
-    chunks = _missing_chunks(folder, design, replicates)
-    total = replicates * sum(n for _, n in design.cells)
-    done = total - sum(n * len(indices) for _, n, indices in chunks)
-    results = (
-        _on_cluster(design, chunks, client) if client else _on_threads(design, chunks, workers)
-    )
+    chunks = _missing_chunks(folder, study, replicates)
+    total = replicates * sum(cell.n for cell in study.cells)
+    done = total - sum(cell.n * len(indices) for cell, indices in chunks)
+    results = _on_cluster(chunks, client) if client else _on_threads(chunks, workers)
     style: dict[str, Any] = {"initial": done, "unit": " rows", "unit_scale": True, "leave": True}
     bar = _progress.progress("", total, in_logs=True, **style)
     with bar as count, contextlib.closing(results):
-        for (family, n, indices), columns in results:
-            folder.save(family, n, indices, columns)
-            count(n * len(indices))
+        for (cell, indices), columns in results:
+            folder.save(cell, indices, columns)
+            count(cell.n * len(indices))
 
 
-@in_float64
-def run_and_show(
-    design: Design,
+def require_counts(replicates: Any, workers: Any) -> None:
+    counts = replicates, 1 if workers is None else workers
+    if not all(isinstance(each, int | np.integer) and each >= 1 for each in counts):
+        raise ValueError("The numbers of replicates and of workers must be whole, and at least 1.")
+
+
+@contextlib.contextmanager
+def finished(
+    study: Study,
     out: str | os.PathLike[str],
-    show: Callable[[pd.DataFrame], None],
-    replicates: int = 10_000,
-    workers: int | None = None,
-    client: Any = None,
-    progress: bool = True,
-) -> pd.DataFrame:
-    """`run_study`, which shows the summary even if the files cannot then be written."""
-    if replicates < 1 or (workers is not None and workers < 1):
-        raise ValueError("The numbers of replicates and of workers must be at least 1.")
+    replicates: int,
+    workers: int | None,
+    client: Any,
+    progress: bool,
+) -> Iterator[Reader]:
+    """Compute the chunks that the folder lacks, and hold its lock while they are read."""
+    require_counts(replicates, workers)
     path = Path(out)
     path.mkdir(parents=True, exist_ok=True)
     try:
@@ -151,56 +142,30 @@ def run_and_show(
             f"Another study is running in {path}. Wait, or use another folder."
         ) from None
     with lock, _progress.progress("Reading and writing", wanted=progress):
-        folder = StudyFolder(path, design)
-        _compute(folder, design, replicates, workers, client)
-        try:
-            summary = _write_estimates(folder, design, replicates)
-        except OSError:
-            cells = (estimates_table(folder, *cell, replicates) for cell in design.cells)
-            show(pd.concat([summarise(cell, design) for cell in cells], ignore_index=True))
-            raise
-        show(summary)
-        write_tables(summary, path)
-    return summary
+        folder = StudyFolder(path, study)
+        in_float64(_compute)(folder, study, replicates, workers, client)
+        yield functools.partial(folder.load, replicates=replicates)
 
 
-def run_study(
-    design: Design,
+@in_float64
+def run_and_show(
+    study: Study,
     out: str | os.PathLike[str],
-    *,
+    show: Callable[[str], None],
     replicates: int = 10_000,
     workers: int | None = None,
     client: Any = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run, resume or extend a study.
-
-    Parameters
-    ----------
-    design
-        What to draw and fit.
-    out
-        The study's folder. Replicates that it already holds are kept.
-    replicates
-        How many for each family and size.
-    workers
-        The number of threads.
-    client
-        A Dask client, whose workers then run the chunks.
-    progress
-        Whether to show a progress bar.
-
-    Returns
-    -------
-    DataFrame
-        The summary.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> design = Design(families=["exponential"], sizes=[600])
-    >>> with tempfile.TemporaryDirectory() as out:
-    ...     int(run_study(design, out, replicates=20, progress=False).failed.sum())
-    0
-    """
-    return run_and_show(design, out, lambda _: None, replicates, workers, client, progress)
+    """The summary is shown even if the files cannot then be written."""
+    path = Path(out)
+    with finished(study, path, replicates, workers, client, progress) as read:
+        summary = study.summary(read)
+        show(study.text(summary))
+        with writing(path / "estimates.csv") as file:
+            file.writelines(study.estimates(read))
+        write_text(path / "summary.csv", summary.to_csv(index=False))
+        write_text(path / "tables.md", study.text(summary, "markdown"))
+        write_text(path / "tables.tex", study.text(summary, "latex"))
+        study.draw(summary, path / "figure.png")
+    return summary

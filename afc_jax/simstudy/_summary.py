@@ -1,18 +1,19 @@
 """From every replicate's estimates to means, spreads, coverage and their Monte Carlo errors."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from ..estimation import pearson_rhos
 from ..kernels import in_float64, select_rows
 from ._design import Design
-from ._folder import StudyFolder
+from ._study import Columns
 
 
-def estimates_table(folder: StudyFolder, family: str, n: int, replicates: int) -> pd.DataFrame:
+def estimates_table(chunks: Iterable[Columns], family: str, n: int) -> pd.DataFrame:
     """A cell's estimates, one row per estimator and replicate."""
-    cell = pd.concat(map(pd.DataFrame, folder.load(family, n))).drop_duplicates("replicate")
-    cell = cell[cell.replicate < replicates].sort_values("replicate")
+    cell = pd.concat(map(pd.DataFrame, chunks))
     tables = []
     for estimator in ("mle", "mme"):
         own = {name[4:]: cell[name] for name in cell.columns if name.startswith(f"{estimator}.")}

@@ -2,14 +2,11 @@
 
 import math
 import textwrap
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
-from tabulate import tabulate
-
-from .._output import write_text, writing
+from tabulate import LATEX_ESCAPE_RULES, tabulate
 
 _SHOWN = "n estimator parameter truth mean sd lower upper bias rmse coverage pearson failed".split()
 _WITHOUT_UNITS = ("coverage", "pearson")
@@ -54,7 +51,45 @@ def format_tables(summary: pd.DataFrame, style: str = "text") -> str:
     return "\n".join([*parts, textwrap.fill(_LEGEND, 96) + "\n"])
 
 
-def _figure(summary: pd.DataFrame) -> Figure:
+def _with_error(value: float, error: float) -> str:
+    """To the second digit of its Monte Carlo error."""
+    if not math.isfinite(value) or not 0 < error < math.inf:
+        return "-" if math.isnan(value) else f"{value:.4g}"
+    places = 1 - math.floor(math.log10(error))
+    if 0 <= places <= 6:
+        return f"{value:.{places}f} ({error:.{places}f})"
+    return f"{value:.4g} ({error:.2g})"
+
+
+def format_performance(summary: pd.DataFrame, level: float, style: str = "text") -> str:
+    """One table per scenario."""
+    (table_format, title), parts = _STYLES[style], []
+    measures = ["bias", "sd", "mean_se", "coverage", "width", "power"]
+    for name, rows in summary.groupby("scenario", sort=False):
+        cells = [
+            [str(row[k]) for k in ("n", "fit", "target")]
+            + [_with_error(row["truth"], 0)]
+            + [_with_error(row[k], row[f"mcse_{k}"]) for k in measures]
+            + [str(row["failed"])]
+            for row in rows.to_dict("records")
+        ]
+        headings = ["n", "fit", "target", "truth", *measures, "failed"]
+        sides = ["left" if each in ("fit", "target") else "right" for each in headings]
+        table = tabulate(cells, headings, table_format, disable_numparse=True, colalign=sides)
+        heading = f"{name}: {rows.replicates.max()} replicates"
+        if style == "latex":
+            heading = "".join(LATEX_ESCAPE_RULES.get(each, each) for each in heading)
+        parts.append(f"{title.format(heading)}\n{table}\n")
+    legend = (
+        "In brackets are Monte Carlo standard errors. The sd is the estimates' spread, beside "
+        f"their mean standard error. Coverage and width are of Wald's {100 * level:g} percent "
+        "intervals, and power is the share that rejects no effect, or independence. A dash is what "
+        "a fit lacks."
+    )
+    return "\n".join([*parts, textwrap.fill(legend, 96) + "\n"])
+
+
+def paper_figure(summary: pd.DataFrame) -> Figure:
     """Relative to the truth and on log scales, or one wild parameter would flatten the rest."""
     size = summary.truth.abs().replace(0, 1)
     summary = summary.assign(bias=summary.bias / size, sd=summary.sd / size)
@@ -89,15 +124,3 @@ def _figure(summary: pd.DataFrame) -> Figure:
     }
     figure.legend(handles=list(lines.values()), loc="lower center", ncols=6)
     return figure
-
-
-def write_tables(summary: pd.DataFrame, folder: Path) -> None:
-    texts = {
-        "summary.csv": summary.to_csv(index=False),
-        "tables.md": format_tables(summary, "markdown"),
-        "tables.tex": format_tables(summary, "latex"),
-    }
-    for name, text in texts.items():
-        write_text(folder / name, text)
-    with writing(folder / "figure.png") as file:
-        _figure(summary).savefig(file, format="png")

@@ -25,6 +25,7 @@ from ._hypotheses import rehearse_tests as rehearse_tests
 from ._intervals import Interval as Interval
 from ._intervals import check_level as check_level
 from ._intervals import intervals as intervals
+from ._intervals import parameter_limits as parameter_limits
 from ._intervals import wald_coefficients as wald_coefficients
 from ._intervals import wald_hazard_ratios as wald_hazard_ratios
 from ._linear import wald_test as wald_test

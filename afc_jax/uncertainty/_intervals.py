@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._progress import progress
-from ..estimation import Estimates, FitRecord, Search, Terms, standard_errors
+from ..estimation import Estimates, FitRecord, Search, Specification, Terms, standard_errors
 from ..kernels import in_float64, select_rows
 from ._bootstrap import bootstrap, ready_to_redraw, refit, resampled
 from ._caveats import bootstrap_caveats, doubt_of_the_sign, require_own_errors, unidentified
@@ -65,6 +65,25 @@ def _by_normal(estimate: np.ndarray, se: np.ndarray, level: float) -> Coefficien
     return Coefficients(estimate, se, estimate - reach, estimate + reach, z, p)
 
 
+@np.errstate(all="ignore")
+def parameter_limits(
+    spec: Specification, name: str, estimates: np.ndarray, reach: np.ndarray
+) -> np.ndarray:
+    """Wald's, on a scale without bounds, along a new first axis. `reach` is z standard errors."""
+    reach = np.multiply.outer([-1, 1], reach)
+    if name == "tau":
+        # Fisher's z transform of tau's place in its range, which is the logit.
+        low, high = spec.strength_range
+        middle, half = (high + low) / 2, (high - low) / 2
+        place = (estimates - middle) / half
+        return middle + half * np.tanh(np.arctanh(place) + reach / half / (1 - place**2))
+    parameter = spec.model.declared[name]
+    ends = parameter.coefficient(estimates) + reach / parameter.derivatives(estimates)[0]
+    if parameter == spec.model.theta and parameter.is_signed:  # perhaps one sign is ruled out
+        ends = np.clip(ends, *spec.edges(parameter))
+    return np.asarray(parameter.value(ends))
+
+
 def _wald(fit: FitRecord, level: float, target: Target) -> _Ends:
     spec, z = fit.spec, NormalDist().inv_cdf(0.5 + level / 2)
     errors = standard_errors(spec, fit.estimates)
@@ -89,23 +108,8 @@ def _wald(fit: FitRecord, level: float, target: Target) -> _Ends:
     if target.parameter is None:
         limits = wald_limits([Ellipsoid(fit, z)], lambda rows, _: target.values(rows), np.arange(1))
         return limits[0, 0], limits[1, 0], ""
-    estimate, reach = fit.params[target.parameter], z * errors[target.parameter] * np.array([-1, 1])
-    if target.parameter == "tau":
-        # Fisher's z transform of tau's place in its range, which is the logit.
-        low, high = spec.strength_range
-        middle, half = (high + low) / 2, (high - low) / 2
-        place = (estimate - middle) / half
-        lower, upper = middle + half * np.tanh(np.arctanh(place) + reach / half / (1 - place**2))
-    else:
-        parameter = fit.model.declared[target.parameter]
-        with np.errstate(over="ignore"):
-            shifts = reach / parameter.derivatives(estimate)[0]
-            ends = parameter.coefficient(estimate) + shifts
-            if (
-                parameter == spec.model.theta and parameter.is_signed
-            ):  # perhaps one sign is ruled out
-                ends = np.clip(ends, *spec.edges(parameter))
-            lower, upper = parameter.value(ends)
+    name = target.parameter
+    lower, upper = parameter_limits(spec, name, np.array(fit.params[name]), z * errors[name])
     return lower, upper, ""
 
 

@@ -73,7 +73,7 @@ def test_a_worker_with_another_jax_is_noticed(cluster, tmp_path):
     from distributed import Client
 
     def pretend():
-        from afc_jax.simstudy._replicates import library_versions
+        from afc_jax.simstudy._folder import library_versions
 
         library_versions()["jax"] = "0.0.elsewhere"
 

@@ -38,12 +38,15 @@ def rough_fit(objective: Objective) -> tuple[Statistics, np.ndarray]:
         gram, products = 0.0, 0.0
         designs = {k: sums.design(spec.model.members[k].location) for k in spec.columns_of(member)}
         for column, design in designs.items():
-            is_known = logs[column][0] > LOG_ZERO
+            is_known = logs[column] > LOG_ZERO
             offset = objective.places[spec.model.members[column].location].offset
-            design, logs[column] = design * is_known, logs[column] + is_known * offset
-            counted = design if typical.weights is None else design * typical.weights[0]
-            gram, products = gram + counted @ design.T, products + counted @ logs[column].T
-        slopes = -np.linalg.lstsq(gram, products)[0][1:].T
+            logs[column] = logs[column] + is_known * offset
+            counts = is_known if typical.weights is None else is_known * typical.weights[0]
+            distinct = counts[:1] if (counts == counts[0]).all() else counts
+            gram = gram + (distinct[:, None] * design) @ design.T
+            products = products + (counts * logs[column]) @ design.T
+        inverse = np.linalg.pinv(np.asarray(gram), 1e-13, hermitian=True)
+        slopes = -(inverse @ np.asarray(products)[..., None])[:, 1:, 0]
         coefficients[:, spec.slope_indices(member.rate)] = slopes
         for column, design in designs.items():
             logs[column] = logs[column] + (logs[column] > LOG_ZERO) * (slopes @ design[1:])

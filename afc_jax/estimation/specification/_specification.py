@@ -85,14 +85,17 @@ class Specification:
         )
         return replace(self, hazard_scales=(x, y))
 
+    def with_terminals(self, sample: Sample) -> "Specification":
+        count = len(sample.terminal.members)
+        return self if count == self.terminals else replace(self, terminals=count)
+
     def for_failures_of(self, sample: Sample) -> "Specification":
         """With its `knots`, its `hazard_scales` and its `terminals`."""
         knots = dict(self.knots)
         for member in self.open_splines:
             knots |= chosen_knots(sample, member, self.columns_of(member))
-        spec, terminals = self, len(sample.terminal.members)
-        if self.open_splines or terminals != self.terminals:
-            spec = replace(self, knots=tuple(knots.items()), terminals=terminals)
+        spec = replace(self, knots=tuple(knots.items())) if self.open_splines else self
+        spec = spec.with_terminals(sample)
         if sample.censored is None:
             return spec.for_failure_shares(1, 1)
         failed, known = ~sample.censored.T, sample.times.T > 0

@@ -131,25 +131,27 @@ class Terms:
         return values
 
     def errors(self, estimates: Estimates) -> np.ndarray:
-        """For one fit. NaN where there is none, as for a term of theta that has run off."""
-        return np.sqrt(np.diag(self._covariance(estimates)))
+        """NaN where there is none, as for a term of theta that has run off."""
+        return np.sqrt(np.diagonal(self._covariance(estimates), axis1=-2, axis2=-1))
 
     def covariance(self, estimates: Estimates) -> np.ndarray:
-        """Likewise; and NaN where a term is not finite, or the fit did not converge."""
+        """For one fit; also NaN where a term is not finite, or the fit did not converge."""
         valid = np.isfinite(self.values(estimates.coefficients)) & estimates.converged
         return np.where(np.outer(valid, valid), self._covariance(estimates), np.nan)
 
+    @np.errstate(all="ignore")
     def _covariance(self, estimates: Estimates) -> np.ndarray:
-        jacobian = self.matrix.copy()
-        if (index := self._spec.index(self._spec.theta)) is not None:
-            strength, scale = estimates.coefficients[index], self._spec.theta_scale
-            excess = scale.excess_at(strength)
-            jacobian[:, index] *= (
-                np.sign(strength) * scale.slope(excess) / excess if strength else 0
-            )
-        covariance = jacobian @ estimates.covariance @ jacobian.T
-        variances = np.diag(covariance)
-        on_bound = [estimates.at_boundary[self._spec.free.index(name)] for name, _ in self.names]
+        spec, slopes = self._spec, np.ones(estimates.covariance.shape[:-1])
+        if (index := spec.index(spec.theta)) is not None:
+            strength = estimates.coefficients[..., index]
+            excess = spec.theta_scale.excess_at(strength)
+            of_log = np.sign(strength) * spec.theta_scale.slope(excess) / excess
+            slopes[..., index] = np.where(strength == 0, 0.0, of_log)
+        jacobian = self.matrix * slopes[..., None, :]
+        covariance = jacobian @ estimates.covariance @ jacobian.mT
+        variances = np.diagonal(covariance, axis1=-2, axis2=-1)
+        on_bound = estimates.at_boundary[..., [spec.free.index(name) for name, _ in self.names]]
         is_level = variances > RIDGE_ERROR**2 * (self.matrix**2).sum(axis=1)
-        exists = (variances > 0) & ~(np.array(on_bound, bool) & is_level)
-        return np.where(np.outer(exists, exists), (covariance + covariance.T) / 2, np.nan)
+        exists = (variances > 0) & ~(on_bound & is_level)
+        both = exists[..., None] & exists[..., None, :]
+        return np.where(both, (covariance + covariance.mT) / 2, np.nan)
