@@ -4,6 +4,7 @@ Each data set fills whole blocks of a buffer of fixed capacity. Kernels take a f
 lanes, and loop over however many lanes and blocks are in use.
 """
 
+import mmap
 from typing import Generic, NamedTuple
 
 import jax
@@ -14,7 +15,6 @@ from ._devices import is_cpu, usable_devices
 from ._trees import Tree
 
 BLOCK = 256
-_ALIGNMENT = 64
 
 
 class Sizing(NamedTuple):
@@ -87,10 +87,11 @@ def pack(rows: Tree) -> Batch[Tree]:
     used = size * blocks_for(n)
 
     def padded(values: np.ndarray) -> Array:
-        # A CPU takes aligned memory as it is, so the unused blocks are never touched.
-        memory = np.zeros(capacity_for(used) * BLOCK * values.itemsize + _ALIGNMENT, np.uint8)
-        aligned = memory[-memory.ctypes.data % _ALIGNMENT :][: len(memory) - _ALIGNMENT]
-        buffer = aligned.view(values.dtype).reshape(-1, BLOCK)
+        # A CPU takes fresh pages as they are, so the unused blocks are never touched.
+        memory = mmap.mmap(
+            -1, capacity_for(used) * BLOCK * values.itemsize, access=mmap.ACCESS_COPY
+        )
+        buffer = np.frombuffer(memory, values.dtype).reshape(-1, BLOCK)
         buffer[:used].reshape(size, -1)[:, :n] = values
         return jax.device_put(buffer)
 

@@ -1,6 +1,6 @@
 """One way to analyse each replicate: `fit`'s arguments, applied to a batch of data sets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -26,18 +26,26 @@ _USUAL |= {"shared": False, "formula": None, "robust": False, "method": "mle"}
 
 
 class Fitted:
-    """A batch under one specification. A `sample` has its covariates. Needs float64."""
+    """A batch under one specification. Needs float64.
+
+    A `sample` has its covariates. `typical` gives coefficients that spare a run its first steps.
+    """
 
     def __init__(
-        self, spec: Specification, batch: Batch[Rows], sample: Sample | None = None
+        self,
+        spec: Specification,
+        batch: Batch[Rows],
+        sample: Sample | None = None,
+        typical: Callable[[], np.ndarray | None] = lambda: None,
     ) -> None:
         self.spec, self.search = spec, Search(spec, batch, sample and sample.places)
-        self._sample = sample
+        self._sample, self._typical = sample, typical
 
     @cached_property
     def estimates(self) -> Estimates:
         search = self.search
-        maxima = search.maximum(search.one_run())
+        near = self._typical() if search.is_large_enough_for_one_run else None
+        maxima = search.maximum(search.one_run(near))
         if self._sample and self._sample.sampling:
             return search.estimates(maxima, search.score_covariance(maxima, self._sample))
         return search.estimates(maxima)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data import Sample
-from ..estimation import Specification, Terms, columns_read
-from ..kernels import batch_size, device_sizing, in_float64
+from ..estimation import Rows, Specification, Terms, columns_read
+from ..kernels import Batch, batch_size, device_sizing, in_float64
 from ..uncertainty import under_each
 from . import _estimands
 from ._analysis import Analysis, Fitted
@@ -21,8 +21,8 @@ from ._targets import Prediction, Target, differing_columns, labels_of, question
 from ._true_values import true_kendall, true_parameter, true_term
 
 # On a CPU, few enough to share out among the cores and to stay in their caches.
-_ROWS_AT_ONCE, _INTERVALS_AT_ONCE = 2**16, 2**14
-_ROWS_FOR_SHARES = 4000
+_ROWS_AT_ONCE, _INTERVALS_AT_ONCE = 2**17, 2**14
+_FIRST_ROWS = 4000
 
 
 @contextlib.contextmanager
@@ -77,6 +77,7 @@ class ScenarioCell:
         for name, analysis in analyses.items():
             with naming(f"fits.{name}"):
                 self._fits[name] = analysis.prepared(self._source.sample, shares)
+        self._medians: dict[tuple[Specification, str], np.ndarray | None] = {}
         firsts = [(specs[0], sample) for specs, sample in self._fits.values()]
         #: The targets that can be named.
         self.offered = [k for spec, sample in firsts for k in _estimated_by(spec, sample)]
@@ -89,12 +90,23 @@ class ScenarioCell:
         most = _INTERVALS_AT_ONCE if self._source.observation.has_inspections else _ROWS_AT_ONCE
         self.step = min(batch_size(n), max(most // n, 1) if device_sizing().width == 1 else 2**62)
 
+    def _first_replicates(self) -> Batch[Rows]:
+        return self._source.draw(range(-(-_FIRST_ROWS // len(self._source.sample.times))))
+
+    def _typical(self, spec: Specification, fit: str) -> np.ndarray | None:
+        """The first replicates' median, unless the sign of their dependence is in doubt."""
+        if (spec, fit) not in self._medians:
+            estimates = Fitted(spec, self._first_replicates(), self._fits[fit][1]).estimates
+            signs = np.sign(estimates.coefficients[:, spec.free.index(spec.profiled)])
+            is_clear = estimates.converged.all() and abs(signs.mean()) == 1 and not spec.splines
+            self._medians[spec, fit] = np.median(estimates.coefficients, 0) if is_clear else None
+        return self._medians[spec, fit]
+
     def _failure_shares(self) -> np.ndarray:
         """Which tell the search whether failures are rare."""
         if self._source.observation == Observation():
             return np.ones(2)
-        count = -(-_ROWS_FOR_SHARES // len(self._source.sample.times))
-        flags = np.array(self._source.draw(range(count)).unpack().censored)
+        flags = np.array(self._first_replicates().unpack().censored)
         return np.maximum(np.sum(~flags, axis=(1, 2)), 0.5) / flags[0].size
 
     def _estimated(self, fit: str, label: str) -> list[Row]:
@@ -146,7 +158,10 @@ class ScenarioCell:
         """As "fit.failed" and "fit.loglik", and "row.figure", by their numbers."""
         batch, columns, every = self._source.draw(indices), Columns(), np.arange(len(indices))
         for number, (name, (specs, sample)) in enumerate(self._fits.items()):
-            fitted = [Fitted(spec, batch, sample) for spec in specs]
+            fitted = [
+                Fitted(spec, batch, sample, functools.partial(self._typical, spec, name))
+                for spec in specs
+            ]
             logliks = np.array([each.estimates.loglik for each in fitted])
             best = np.nan_to_num(logliks, nan=-np.inf).round(6).argmax(axis=0)
             failed = ~np.array([each.estimates.converged for each in fitted])[best, every]

@@ -115,9 +115,12 @@ def row_kernel(
 def _compiled_for(model: Model, names: Sequence[str]) -> tuple[Model, Wanted, list[int]]:
     """The kernel that serves these derivatives, and their places among its results.
 
-    A built-in model has one for all, so that fixing or sharing a parameter compiles nothing.
+    A built-in model has one for all, so that fixing or sharing a parameter compiles nothing. A
+    copula that is not slowed never needs tau's.
     """
-    compiled = up_to_second(names if model.definitions else list(model.declared))
+    has_tau = "tau" in names or not model.link.parameters
+    every = [name for name in model.declared if name != "tau" or has_tau]
+    compiled = up_to_second(names if model.definitions else every)
     return model.general, compiled, list(map(compiled.index, up_to_second(names)))
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...data import LOG_ZERO
-from ...kernels import Batch, Jet, chain_rule, rows_per_call, select_rows
+from ...kernels import BLOCK, Batch, Jet, blocks_for, chain_rule, rows_per_call, select_rows
 from ...model import Model, Parameters
 from .._rows import Rows
 from ..specification._specification import Places, Specification
@@ -33,9 +33,17 @@ class Models(NamedTuple):
 def _pieces(tasks: int, n: int) -> Iterator[tuple[slice, slice]]:
     """Some of the tasks and some of their rows, which together fill a call."""
     most = rows_per_call()
-    group = max(most // n, 1)
+    group = max(most // (blocks_for(n) * BLOCK), 1)
     for task, row in itertools.product(range(0, tasks, group), range(0, n, most)):
         yield slice(task, task + group), slice(row, row + most)
+
+
+def _weighted_products(weights: np.ndarray, narrow: np.ndarray, wide: np.ndarray) -> np.ndarray:
+    """narrow diag(w) wide', for each row w of the weights, by the smaller temporary array."""
+    if len(weights) <= len(wide):
+        return (weights[:, None] * narrow) @ wide.T
+    products = (narrow[:, None] * wide).reshape(-1, wide.shape[1])
+    return (weights @ products.T).reshape(len(weights), len(narrow), len(wide))
 
 
 class RowSums:
@@ -120,7 +128,7 @@ class RowSums:
         pairs = itertools.combinations_with_replacement(order, 2)
         for pair, curvature in zip(pairs, terms[1 + len(names) :], strict=True):
             narrow, wide = sorted(pair, key=lambda k: len(designs[k]))
-            blocks[narrow, wide] = (curvature[:, None] * designs[narrow]) @ designs[wide].T
+            blocks[narrow, wide] = _weighted_products(curvature, designs[narrow], designs[wide])
             blocks[wide, narrow] = blocks[narrow, wide].mT
         return Evaluation(
             terms[0].sum(axis=1),

@@ -270,6 +270,11 @@ class Search(Runs):
         return _DIRECT_ROWS / 5 if self._estimates_theta_alone else _DIRECT_ROWS
 
     @property
+    def is_large_enough_for_one_run(self) -> bool:
+        has_strength = bool(self.spec.sides) or self.spec.has_signed_theta
+        return has_strength and self.objective.n >= self._least_for_one_run
+
+    @property
     def trusts_one_run(self) -> bool:
         """For a user's own data: under theta, or where each run costs much more."""
         spec, rows = self.spec, self.batch.rows
@@ -294,7 +299,7 @@ class Search(Runs):
         elif near is not None and (side := int(np.sign(near[self.coordinates.strength]))):
             frame = self._frames.on_side(side)
             starts = self._near(near, frame)
-        elif (spec.sides or spec.has_signed_theta) and self.objective.n >= self._least_for_one_run:
+        elif self.is_large_enough_for_one_run:
             starts, frame = self._suggested()
         else:
             return None
