@@ -1,6 +1,6 @@
 """The log-likelihood with its gradient, as NUTS asks for it, beside the formula typed out.
 
-    python benchmarks/likelihood.py [--float32] [FAMILY ...]
+    python benchmarks/likelihood.py [--float32] [FAMILY[/COPULA] ...]
 
 Nanoseconds per row of 10,000, each the median of turns taken in one process. The data are
 arguments of the compiled function, and about 30% of them are censored where any are.
@@ -22,8 +22,9 @@ from afc_jax import AFCMixed, Censored
 N, TURNS = 10_000, 15
 
 
-def model(family: str, p: dict) -> AFCMixed:
-    return AFCMixed(family, family, **{"tau": -1.0} | p)
+def model(case: str, p: dict) -> AFCMixed:
+    family, _, link = case.partition("/")
+    return AFCMixed(family, family, **p, link=link or None)
 
 
 def ours(family: str, p: dict, xy: jax.Array, censored: jax.Array | None) -> jax.Array:
@@ -88,4 +89,4 @@ def chosen_families(description: str) -> list[str]:
 
 
 if __name__ == "__main__":
-    print(pd.concat({family: nanoseconds(family) for family in chosen_families(__doc__)}).round(2))
+    print(pd.concat({k: nanoseconds(k) for k in chosen_families(__doc__)}).round(2).to_string())

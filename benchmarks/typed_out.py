@@ -9,9 +9,13 @@ TRUTHS = dict.fromkeys(["exponential", "halfcauchy"], SHAPELESS)
 TRUTHS |= dict.fromkeys(
     ["lomax", "weibull", "loglogistic", "gamma"], SHAPELESS | {"lam": 3.0, "nu": 4.0}
 )
-# These lack the paper's link, and take Clayton's frailty.
-TRUTHS["lognormal"] = {"alpha": 1.0, "gamma": 2.0, "theta": 1.0, "lam": 3.0, "nu": 4.0}
-TRUTHS["gompertz"] = TRUTHS["lognormal"] | {"lam": 0.1, "nu": 0.2}
+_MARGINS = TRUTHS | {"lognormal": TRUTHS["gamma"], "gompertz": SHAPELESS | {"lam": 0.1, "nu": 0.2}}
+#: A case is a family under the paper's link, or "family/copula".
+TRUTHS |= {
+    f"{family}/{link}": {k: v for k, v in truth.items() if k != "tau"} | {"theta": theta}
+    for link, theta in {"frailty": 1.0, "gumbel": 1.5, "frank": 3.0}.items()
+    for family, truth in _MARGINS.items()
+}
 
 # At unit rate, each gives the log survival, the log density of log T, the exponent e and m(t).
 
@@ -59,21 +63,50 @@ def gompertz(u: Array, k: Array) -> tuple[Array, ...]:
     return survival, jnp.log(k) + u + t + survival
 
 
-def clayton(family: str, p: dict[str, Array], xy: Array, censored: Array | None) -> Array:
-    theta, total, powers, seen = p["theta"], 0.0, -1.0, []
+# From the log survivals, theta and whether each failed, these give the copula's part.
+
+
+def frailty(x: Array, y: Array, theta: Array, x_seen: Array, y_seen: Array) -> Array:
+    log_sum = jnp.log(jnp.exp(-theta * x) + jnp.exp(-theta * y) - 1)
+    own = x_seen * y_seen * jnp.log1p(theta) - (1 + theta) * (x_seen * x + y_seen * y)
+    return own - (1 / theta + x_seen + y_seen) * log_sum
+
+
+def gumbel(x: Array, y: Array, theta: Array, x_seen: Array, y_seen: Array) -> Array:
+    log_a, log_b = jnp.log(-x), jnp.log(-y)
+    log_s = jnp.log(jnp.exp(theta * log_a) + jnp.exp(theta * log_b)) / theta
+    own = x_seen * ((theta - 1) * (log_a - log_s) - x) + y_seen * (
+        (theta - 1) * (log_b - log_s) - y
+    )
+    return own - jnp.exp(log_s) + x_seen * y_seen * jnp.log1p((theta - 1) / jnp.exp(log_s))
+
+
+def frank(x: Array, y: Array, theta: Array, x_seen: Array, y_seen: Array) -> Array:
+    u, v = jnp.exp(x), jnp.exp(y)
+    a, b, d = (-jnp.expm1(-theta * each) for each in (u, v, 1.0))
+    log_n = jnp.log(d - a * b)
+    both = jnp.log(theta * d) - theta * (u + v) - 2 * log_n
+    x_only, y_only = jnp.log(b) - theta * u - log_n, jnp.log(a) - theta * v - log_n
+    neither = jnp.log(-jnp.log1p(-a * b / d) / theta)
+    return jnp.where(x_seen, jnp.where(y_seen, both, x_only), jnp.where(y_seen, y_only, neither))
+
+
+def joined(family: str, link: str, p: dict[str, Array], xy: Array, censored: Array | None) -> Array:
+    total, survivals, seen = 0.0, [], []
     for k, (rate, shape) in enumerate([("alpha", "lam"), ("gamma", "nu")]):
         log_time = jnp.log(xy[:, k])
-        survival, density = globals()[family](log_time + jnp.log(p[rate]), p[shape])
+        survival, density, *_ = globals()[family](log_time + jnp.log(p[rate]), p.get(shape))
+        survivals.append(survival)
         seen.append(1.0 if censored is None else 1.0 - censored[:, k])
-        total += seen[k] * (density - log_time - (1 + theta) * survival)
-        powers += jnp.exp(-theta * survival)
-    return total + seen[0] * seen[1] * jnp.log1p(theta) - (1 / theta + sum(seen)) * jnp.log(powers)
+        total += seen[k] * (density - log_time)
+    return total + globals()[link](*survivals, p["theta"], *seen)
 
 
-def log_likelihood(family: str, p: dict[str, Array], xy: Array, censored: Array | None) -> Array:
+def log_likelihood(case: str, p: dict[str, Array], xy: Array, censored: Array | None) -> Array:
     """Of each row."""
-    if "theta" in p:
-        return clayton(family, p, xy, censored)
+    family, _, link = case.partition("/")
+    if link:
+        return joined(family, link, p, xy, censored)
     margin, log_x, log_y = globals()[family], jnp.log(xy[:, 0]), jnp.log(xy[:, 1])
     u, lam, nu = log_x + jnp.log(p["alpha"]), p.get("lam", 1.0), p.get("nu", 1.0)
     x_survival, x_density, *_ = margin(u, lam)

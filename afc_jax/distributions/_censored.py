@@ -23,7 +23,7 @@ from ..data import (
     upper_faults,
 )
 from ..margins import finite_exp, underflow_to_zero
-from ..model import CensoringInterval, draw_beyond, log_or_zero
+from ..model import UNSLOWED_VALUES, VALUES_ONLY, CensoringInterval, draw_beyond, log_or_zero
 from ._common import LifetimeDistribution, public
 from ._inputs import as_flags, as_float_array, as_pairs, is_concrete
 from ._joint import AFCDistribution
@@ -37,7 +37,7 @@ def _spans(lower: Array, times: Array) -> Array:
     return jnp.where(near, close, jnp.log(times) - jnp.log(lower))
 
 
-def _interval_log_likelihood(d: AFCDistribution, lower: Array, upper: Array) -> Array:
+def _interval_log_likelihood(d: AFCDistribution, lower: Array, upper: Array, sign: int) -> Array:
     """For ends that have the whole shape of the result."""
     p, censored = d._parameters(lower, upper), upper == jnp.inf
     lower, upper = lower.astype(p.log_tau.dtype), upper.astype(p.log_tau.dtype)
@@ -48,9 +48,8 @@ def _interval_log_likelihood(d: AFCDistribution, lower: Array, upper: Array) -> 
         for k, logs in enumerate(d._logs(p, times))
     )
     possible = ((upper >= lower) & (upper > 0) & (lower < jnp.inf)).all(-1)
-    result = jnp.where(
-        possible, underflow_to_zero(d._model.interval_log_likelihood(p, x, y)), -jnp.inf
-    )
+    result = d._model.interval_log_likelihood(p, x, y, UNSLOWED_VALUES if sign else VALUES_ONLY)
+    result = jnp.where(possible, underflow_to_zero(result), -jnp.inf)
     return d._checked(jnp.where(jnp.isnan(lower + times).any(-1), jnp.nan, result), -math.inf)
 
 
@@ -169,17 +168,18 @@ class Censored(LifetimeDistribution):
         return super()._in_support(np.where((upper > 0) & (value == 0), 1.0, value))
 
     def _log_prob(self, value: Array) -> Array:
+        sign = self.base_dist._sign
         if self.upper is None and self.entry is None:
             flags = None if self.censored is None else jnp.asarray(self.censored)
-            result = self.base_dist.expand(self.batch_shape)._log_likelihood(value, flags)
+            result = self.base_dist.expand(self.batch_shape)._log_likelihood(value, flags, sign)
         else:
-            result = self._log_incomplete(value)
+            result = self._log_incomplete(value, sign)
         if self.weights is None:
             return result
         return self.weights * jnp.where(self.weights == 0, 0.0, result)
 
-    @jax.jit
-    def _log_incomplete(self, value: Array) -> Array:
+    @jax.jit(static_argnums=2)
+    def _log_incomplete(self, value: Array, sign: int) -> Array:
         base = self.base_dist.expand(self.batch_shape)
         lower = jnp.broadcast_to(value, jnp.broadcast_shapes(value.shape, (*self.batch_shape, 2)))
         upper, impossible = self._upper_ends(lower), jnp.array(False)
@@ -191,10 +191,10 @@ class Censored(LifetimeDistribution):
             lower = jnp.where(lower < entry, entry, lower)
         if self.upper is None:
             result = base._log_likelihood(
-                lower, None if self.censored is None else upper == jnp.inf
+                lower, None if self.censored is None else upper == jnp.inf, sign
             )
         else:
-            result = _interval_log_likelihood(base, lower, upper)
+            result = _interval_log_likelihood(base, lower, upper, sign)
             if self.censored is not None:
                 result = jnp.where((self.censored != (upper == jnp.inf)).any(-1), jnp.nan, result)
         if self.entry is None:

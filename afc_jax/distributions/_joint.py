@@ -21,6 +21,8 @@ from ..margins import (
     underflow_to_zero,
 )
 from ..model import (
+    UNSLOWED_VALUES,
+    VALUES_ONLY,
     GivenY,
     Model,
     Parameters,
@@ -217,8 +219,16 @@ class AFCDistribution(LifetimeDistribution):
             model = replace(model, y=model.y.for_many_points())
         return model, using
 
-    @jax.jit
-    def _log_likelihood(self, xy: Array, censored: Array | None) -> Array:
+    @property
+    def _sign(self) -> int:
+        """-1 if every tau is known to be -1; 1 if each is known to be that or 1; otherwise 0."""
+        if not is_concrete(self.tau) or not np.all(np.abs(np.asarray(self.tau)) == 1):
+            return 0
+        return -1 if np.all(np.asarray(self.tau) == -1) else 1
+
+    @jax.jit(static_argnums=3)
+    def _log_likelihood(self, xy: Array, censored: Array | None, sign: int) -> Array:
+        """Its `_sign` must be read outside any jit."""
         p = self._parameters(xy)
         logs = [extended_log(xy[..., k].astype(p.log_tau.dtype)) for k in range(2)]
         flags = unknown = None
@@ -229,7 +239,12 @@ class AFCDistribution(LifetimeDistribution):
         remoteness = lax.stop_gradient(jnp.abs(logs[0]) + jnp.abs(logs[1]))  # or else inf, or NaN
         log_x, log_y = self._logs(p, xy)
         model, using = self._for_many_points(p, log_x)
-        result = model.log_likelihood(p, log_x, log_y, flags, using, unknown)
+        if sign == -1 and model.has_plain_form:
+            model = replace(model, x=model.x.for_many_points()) if using else model
+            result = model.plain_log_likelihood(p, log_x, log_y, flags, unknown)
+        else:
+            stages = UNSLOWED_VALUES if sign else VALUES_ONLY
+            result = model.log_likelihood(p, log_x, log_y, flags, using, unknown, stages)
         result += jnp.where(met_the_ceiling(result), -jnp.inf, 0.0)
         # Zero in a sound row. Stored, or XLA would repeat its tests for each parameter's gradient.
         fault = self._checked(jnp.where(remoteness < jnp.inf, 0.0, -remoteness), -math.inf)
@@ -238,7 +253,7 @@ class AFCDistribution(LifetimeDistribution):
         return jnp.where(fault == 0, result, fault.astype(result.dtype))
 
     def _log_prob(self, value: Array) -> Array:
-        return self._log_likelihood(value, None)
+        return self._log_likelihood(value, None, self._sign)
 
     @jax.jit
     def _log_survival(self, xy: Array) -> Array:

@@ -71,6 +71,8 @@ class NumpyroMargin(NumericalMargin):
     def __init__(self, law: Distribution) -> None:
         self.name = self.label = self.identity = type(law).__name__
 
+    __repr__ = object.__repr__  # its formula is not ours, so no program of it may be stored
+
     def zeros(self, shape: Distribution) -> Array:
         return jnp.zeros_like(density_like(shape))
 

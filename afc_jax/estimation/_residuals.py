@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..data import LOG_ZERO, Sample, logs_of
-from ..kernels import by_rows, map_lanes
+from ..kernels import by_rows, map_lanes, program
 from ..margins import MarginLaw
 from ..model import Member, Model, Values, hazard_beside
 from ._rows import Rows
@@ -24,7 +24,7 @@ def _elementwise(run_kernel: Callable[..., Any], arguments: Any) -> Any:
     return jax.tree.map(lambda each: each.reshape(shape), by_rows(run_kernel, flat))
 
 
-@jax.jit(static_argnums=(0, 1, 2))
+@program(static_argnums=(0, 1, 2))
 def _margin_kernel(margin: MarginLaw, method: str, width: int, blocks: Any, count: Array) -> Any:
     return map_lanes(lambda block: getattr(margin, method)(*block), blocks, count, width)
 
@@ -34,7 +34,7 @@ def margin_function(margin: MarginLaw, method: str, *arguments: Any) -> Any:
     return _elementwise(functools.partial(_margin_kernel, margin, method), arguments)
 
 
-@jax.jit(static_argnums=(0, 1, 2))
+@program(static_argnums=(0, 1, 2))
 def _beside_kernel(model: Model, column: int, width: int, blocks: Any, count: Array) -> Array:
     def hazards(block: tuple[Values, Array, Array]) -> Array:
         return hazard_beside(model, model.parameters(block[0]), column, *block[1:])

@@ -20,6 +20,7 @@ from ..kernels import (
     kernel,
     map_blocks,
     map_lanes,
+    program,
     select_rows,
 )
 from ..margins import ExposureFunction
@@ -119,7 +120,7 @@ def simulate(
     return Batch(rows, n, size)
 
 
-@jax.jit(static_argnums=(0, 1))
+@program(static_argnums=(0, 1))
 def _pair_sampling_kernel(
     model: Model, width: int, blocks: Any, count: Array, stream: Array
 ) -> Rows:

@@ -24,6 +24,7 @@ from ._loops import map_lanes as map_lanes
 from ._loops import rows_per_call as rows_per_call
 from ._packed import Packed as Packed
 from ._polynomials import horner as horner
+from ._program import program as program
 from ._trees import AnyArray as AnyArray
 from ._trees import Tree as Tree
 from ._trees import concatenate as concatenate

@@ -11,6 +11,7 @@ from typing import Any
 import jax
 
 from .._warning import warn_caller
+from ._program import Program
 
 # It adds settings to every program's key, so whatever was compiled before it would compile again.
 with contextlib.suppress(ImportError):
@@ -51,10 +52,10 @@ class Kernel:
 
         functools.update_wrapper(self, function)
         self._width_at = list(inspect.signature(function).parameters).index("width")
-        self._plain = jax.jit(function, static_argnums=static_argnums)
-        self._tuned = jax.jit(
+        self._plain = Program(function, static_argnums)
+        self._tuned = Program(
             traced_as_tuned,
-            static_argnums=static_argnums,
+            static_argnums,
             compiler_options=_CPU_OPTIONS | (_HURRIED_OPTIONS if hurried else {}),
         )
 

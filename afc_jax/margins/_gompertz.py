@@ -10,7 +10,7 @@ from ._exponential import Exponential
 from ._law import Hazards
 from ._named import NamedMargin
 from ._roots import solve_increasing
-from ._special import EULER, capped, log_failure, softpluses
+from ._special import EULER, capped, log_ceiling, log_failure, softpluses
 
 # The trapezium rule over the log of a unit exponential E, for T = log(1 + E / shape).
 _LOG_HAZARDS = np.arange(-36, 4, 0.25)
@@ -24,10 +24,10 @@ def _hazards(u: Array, shape: Array) -> tuple[Hazards, Array]:
     u = jnp.where(u > _FAR, _FAR, u)
     t = jnp.exp(u)
     log_cumulative = capped(jnp.log(shape) + t + log_failure(t, u))
-    # Where nothing can overflow, the plain product keeps the hazard exactly linear in the shape.
-    plain = (t < 60) & (log_cumulative < 60)
-    product = shape * jnp.expm1(jnp.where(plain, t, 0.0))
-    return Hazards(jnp.where(plain, product, jnp.exp(log_cumulative)), u + t), log_cumulative
+    # A product keeps the hazard exactly linear in the shape, and in halves none of it overflows.
+    most = log_ceiling(t) - jnp.log(shape)
+    half = jnp.exp(jnp.where(t > most, most, t) / 2)
+    return Hazards(-jnp.expm1(-t) * (shape * half) * half, u + t), log_cumulative
 
 
 def _mean_and_squared_cv(shape: Array) -> tuple[Array, Array]:
@@ -62,6 +62,9 @@ class Gompertz(NamedMargin):
     def log_odds(self, u: Array, shape: Array) -> Array:
         (cumulative, _), log_cumulative = _hazards(u, shape)
         return cumulative + log_failure(cumulative, log_cumulative)
+
+    def log_cumulative(self, u: Array, shape: Array) -> Array:
+        return _hazards(u, shape)[1]
 
     def log_mean(self, shape: Array) -> Array:
         return jnp.log(_mean_and_squared_cv(shape)[0])

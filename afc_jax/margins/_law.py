@@ -74,6 +74,10 @@ class MarginLaw(ABC):
     def __hash__(self) -> int:
         return hash((type(self).__name__, self.identity))
 
+    def __repr__(self) -> str:
+        """Stored programs are found by it, so it tells apart all that are not equal."""
+        return f"{type(self).__name__}({self.identity!r})"
+
     @property
     def general(self) -> "MarginLaw":
         """The family of which it is a special case, and whose compiled programs can serve it."""
@@ -121,6 +125,12 @@ class MarginLaw(ABC):
         # Where the hazard underflows it is a power of t.
         by_power = log_rate + self.log_hazard_scale(shape) - jnp.log(self.lower_index(shape))
         return cumulative + log_failure(cumulative, by_power)
+
+    def log_cumulative(self, u: Array, shape: Bundle) -> Array:
+        """The log of the cumulative hazard, also where that underflows."""
+        cumulative = self.hazards(u, shape).cumulative
+        minute = cumulative < smallest_safe(cumulative)
+        return jnp.where(minute, self.log_odds(u, shape), jnp.log(jnp.where(minute, 1, cumulative)))
 
     def log_time_at_odds(self, log_odds: Array, shape: Bundle) -> Array:
         """The inverse of `log_odds`."""

@@ -37,6 +37,12 @@ class Lomax(TimeMargin):
     def log_hazard_scale(self, shape: Array) -> Array:
         return jnp.log(shape)
 
+    def log_cumulative(self, u: Array, shape: Array) -> Array:
+        minute = u < -40
+        return jnp.log(shape) + jnp.where(
+            minute, u, jnp.log(jnp.where(minute, 1, softpluses(u)[0]))
+        )
+
     def log_quantile(self, hazard: Array, shape: Array) -> Array:
         return log_expm1(hazard / shape)
 

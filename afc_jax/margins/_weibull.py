@@ -55,6 +55,9 @@ class Weibull(TimeMargin):
     def log_hazard_scale(self, shape: Array) -> Array:
         return jnp.log(shape)
 
+    def log_cumulative(self, u: Array, shape: Array) -> Array:
+        return capped(shape * u)
+
     def log_quantile(self, hazard: Array, shape: Array) -> Array:
         return jnp.log(hazard) / shape
 

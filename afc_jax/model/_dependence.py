@@ -1,6 +1,5 @@
 """Moments and rank correlations of the joint law, for every pair of margins."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..kernels import program
 from ..margins import (
     Bundle,
     Exposure,
@@ -21,7 +21,7 @@ from ..margins import (
 from ._model import Model
 from ._parameters import Parameters
 
-_per_model = functools.partial(jax.jit, static_argnums=0)
+_per_model = program(static_argnums=0)
 
 
 def _zeros(model: Model, p: Parameters) -> Array:

@@ -43,7 +43,7 @@ def log_mean_decay(hazard: Array) -> Array:
     small = hazard < 0.1
     near, rest = jnp.where(small, hazard, 0.1), jnp.where(small, 0.1, hazard)
     series = near**2 * horner(_MEAN_DECAY_SERIES, near**2) - near / 2
-    return jnp.where(small, series, jnp.log(-jnp.expm1(-rest)) - jnp.log(rest))
+    return jnp.where(small, series, jnp.log(-jnp.expm1(-rest) / rest))
 
 
 class Mass(NamedTuple):

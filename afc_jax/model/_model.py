@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import DTypeLike
 
+from ..kernels import Jet
 from ..margins import (
     MARGINS,
     Bundle,
@@ -39,6 +40,7 @@ from ._member import Member, NamedMember, SplineMember, member_of, twin_of
 from ._parameters import Flags, Parameters, Values, stand_in_for_zero
 from ._registry import LINKS, link_of
 from ._stages import VALUES_ONLY, Stages, Term
+from .copulas._law import PlainForm, Spent
 
 Family = str | Margin | Spline | Sequence[str | Margin | Spline]
 _TAU = Parameter(
@@ -284,18 +286,48 @@ class Model:
         """
         p = stages.terms(p)
         margin, u, shape = stages.locate(self.x, p.x, log_x)
-        term, hazard, log_ratio = stages.run(
-            _x_terms, margin, log_x, censored, using, u=u, shape=shape, log_tau=p.log_tau
-        )
-        slowed, at_zero = hazard, 0.0
-        if self.link.reads_odds:
-            inputs = {"v": u + p.log_tau, "shape": shape}
-            slowed = stages.run(margin_terms, margin, log_x, censored, **inputs)[1]
-            at_zero = -far(log_x)
+        is_unslowed = stages.is_unslowed(p.log_tau)
+        if is_unslowed and isinstance(self.link, CopulaLink) and using is None:
+            # X needs no more than Y does, so one compiled stage serves both.
+            flags = censored and (censored[1], censored[0])
+            term, log_odds = stages.run(margin_terms, margin, log_x, flags, v=u, shape=shape)
+            hazard = stages.run_by_hand(_hazard_at, log_odds=log_odds)
+            term = term if censored is None else term - hazard * censored[0]
+        else:
+            term, hazard, log_ratio = stages.run(
+                _x_terms, margin, log_x, censored, using, u=u, shape=shape, log_tau=p.log_tau
+            )
+            if self.link.reads_odds:
+                inputs = {"v": u + p.log_tau, "shape": shape}
+                log_odds = stages.run(margin_terms, margin, log_x, censored, **inputs)[1]
+        if is_unslowed:  # as a difference, its gradient in reverse would swamp all the rest
+            log_ratio = stages.constant(0 * log_x)
+        slowed, at_zero = (log_odds, -far(log_x)) if self.link.reads_odds else (hazard, 0.0)
         if unknown is not None:
             term, slowed = jnp.where(unknown[0], 0.0, term), jnp.where(unknown[0], at_zero, slowed)
         y_term = self.link.y_term(stages, self.y, p, log_y, slowed, log_ratio, censored)
         return term + (y_term if unknown is None else jnp.where(unknown[1], 0.0, y_term))
+
+    @property
+    def has_plain_form(self) -> bool:
+        return isinstance(self.link, CopulaLink) and isinstance(self.link.copula, PlainForm)
+
+    def plain_log_likelihood(
+        self, p: Parameters, log_x: Array, log_y: Array, censored: Flags, unknown: Flags
+    ) -> Array:
+        """`log_likelihood` at a tau of -1, which needs no slowed hazard, mixture or mirror."""
+        total, lives, copula = 0 * log_x, [], cast(Any, self.link).copula
+        for member, log_t in zip(self.members, (log_x, log_y), strict=True):
+            (log_rate, shape), margin, k = p.of(member.column), member.margin, member.column
+            hazard, log_slope = margin.hazards(u := log_t + log_rate, shape)
+            log_hazard = margin.log_cumulative(u, shape)
+            if unknown is not None:
+                hazard = jnp.where(unknown[k], 0.0, hazard)
+                log_hazard = jnp.where(unknown[k], -far(u), log_hazard)
+            seen = True if censored is None else ~censored[k]
+            total += jnp.where(seen, margin.log_hazard_scale(shape) + log_slope - log_t, 0.0)
+            lives.append(Spent(hazard, log_hazard, seen))
+        return total + copula.plain_term(*lives, p.theta)
 
     def interval_log_likelihood(
         self,
@@ -314,7 +346,7 @@ class Model:
             return own.log_probability + other.log_probability
         if stages.is_unslowed(p.log_tau):
             own = slowed = stages.run(share_of, margin, x, upright, u=u, shape=shape)
-            log_ratio = stages.constant(np.zeros(upright.shape))
+            log_ratio = stages.constant(0 * x.log_time)
         else:
             both = [{"u": u}, {"u": u + p.log_tau}]
             own, slowed = stages.run_for_each(share_of, margin, x, upright, each=both, shape=shape)
@@ -344,6 +376,14 @@ class Model:
         x_key, y_key = jax.random.split(key)
         log_x = self.x.draw(x_key, p.x.shape, size) - p.x.log_rate
         return log_x, self.link.draw(y_key, self.y, p, self.exposure(p, log_x, using), size)
+
+
+def _hazard_at(log_odds: Any) -> Jet:
+    """For an array of either library."""
+    xp = np if isinstance(log_odds, np.ndarray) else jnp
+    hazard, rest = (xp.logaddexp(0, sign * log_odds) for sign in (1, -1))
+    curvatures: dict[tuple[str, ...], Any] = {("log_odds", "log_odds"): xp.exp(-hazard - rest)}
+    return Jet(hazard, {"log_odds": xp.exp(-rest)}, curvatures)
 
 
 def _x_terms(

@@ -68,4 +68,9 @@ class Stages:
         return False
 
 
-VALUES_ONLY = Stages()
+class _Unslowed(Stages):
+    def is_unslowed(self, log_tau: Term) -> bool:
+        return True
+
+
+VALUES_ONLY, UNSLOWED_VALUES = Stages(), _Unslowed()

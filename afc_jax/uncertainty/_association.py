@@ -10,6 +10,7 @@ from jax import Array
 
 from ..data import Sample, logs_of, rank_scores, thinned, turnbull
 from ..estimation import Rows, member_log_times, observed_like
+from ..kernels import program
 from ..margins import Exposure
 from ..model import LINKS, Model, Parameters, Values
 
@@ -83,7 +84,7 @@ def sample_kendall(sample: Sample) -> float | None:
     return float(concordant - discordant) / (math.sqrt(untied_x * untied_y) or math.nan)
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0)
 def _hazards_at_reach(model: Model, p: Parameters) -> Array:
     """Draws of X's and Y's cumulative hazards at |tau| = 1, where X's margin plays no part."""
     x_key, y_key = jax.random.split(jax.random.key(0))

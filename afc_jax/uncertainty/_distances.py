@@ -14,7 +14,7 @@ from jax import Array
 from numpy.polynomial import legendre
 
 from ..estimation import Rows, interval_hazards, member_hazards, member_log_times
-from ..kernels import by_rows, horner, kernel, map_blocks, map_lanes
+from ..kernels import by_rows, horner, kernel, map_blocks, map_lanes, program
 from ..margins import log1mexp
 from ..model import Member, Model, Values
 
@@ -102,7 +102,7 @@ def _legendre(hazards: Array) -> Array:
     return jnp.stack([horner(list(each), z) + 0 * z for each in powers])
 
 
-@jax.jit(static_argnums=(0, 1))
+@program(static_argnums=(0, 1))
 def _products_kernel(model: Model, width: int, blocks: Any, count: Array) -> list[Array]:
     """The Legendre products of the Rosenblatt transform, averaged over each row's intervals."""
 

@@ -17,7 +17,7 @@ from scipy import integrate, special
 from scipy.optimize import elementwise
 
 from ..estimation import margin_function
-from ..kernels import by_rows, in_float64, map_lanes
+from ..kernels import by_rows, in_float64, map_lanes, program
 from ..margins import met_the_ceiling
 from ..model import Model, Values
 
@@ -51,7 +51,7 @@ _FOR_SURVIVALS = _Rule(60, 1e-9, (3, 6))
 _FOR_FIRST_FAILURES = _Rule(np.inf, 1e-11, (4, 8))
 
 
-@jax.jit(static_argnums=(0, 1, 2, 3))
+@program(static_argnums=(0, 1, 2, 3))
 def _model_kernel(
     model: Model, cdf: bool, rates: bool, width: int, blocks: Any, count: Array
 ) -> Array:

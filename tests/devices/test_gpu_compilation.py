@@ -29,6 +29,7 @@ from afc_jax.estimation.search import _moments
 from afc_jax.fitting import record_of
 from afc_jax.kernels import _batch, select_rows
 from afc_jax.kernels._kernel import Kernel
+from afc_jax.kernels._program import Program
 from afc_jax.model import Model
 from afc_jax.simstudy import Design, replicate_data
 from afc_jax.uncertainty import _distances
@@ -46,7 +47,7 @@ gpu_device_info {
   device_memory_size: 42331013120  memory_bandwidth: 1555200000000
 }
 """
-JITTED = (Kernel, type(jax.jit(abs)))
+JITTED = (Kernel, Program, type(jax.jit(abs)))
 TRUTH = dict(alpha=1.0, lam=3.0, gamma=2.0, nu=4.0, tau=0.9)
 
 

@@ -13,7 +13,7 @@ from tiers import sweep
 
 from afc_jax import AFCWeibull, Pairs, fit
 from afc_jax.estimation import Rows, _statistics
-from afc_jax.kernels import BLOCK, _flat_program, _kernel, _scheduling, map_blocks, pack
+from afc_jax.kernels import BLOCK, _flat_program, _kernel, _scheduling, _store, map_blocks, pack
 from afc_jax.simstudy import Design, run_study
 from afc_jax.simstudy._replicates import run_chunk
 
@@ -26,6 +26,7 @@ FAMILIES = "exponential lomax weibull loglogistic halfcauchy gamma lognormal gom
 def test_a_kernel_whose_tuning_fails_compiles_plainly(fault, monkeypatch, float64):
     batch = pack(Rows(*np.log(XY.T[:, None])))
     expected = _statistics.describe(batch)
+    monkeypatch.setattr(_store, "store_folder", lambda: None)  # which has it whole
     if fault == "option":
         monkeypatch.setitem(_kernel._CPU_OPTIONS, "xla_cpu_withdrawn_option", 1)
     elif fault == "import":

@@ -15,7 +15,16 @@ import numpy as np
 import optax
 from jax import Array, lax
 
-from ...kernels import Packed, Tree, device_sizing, in_lanes, map_lanes, on_device, select_rows
+from ...kernels import (
+    Packed,
+    Tree,
+    device_sizing,
+    in_lanes,
+    map_lanes,
+    on_device,
+    program,
+    select_rows,
+)
 from ._derivatives import Evaluation
 
 RUNNING, CONVERGED, STALLED = 0, 1, 2
@@ -137,7 +146,7 @@ def _advance(ascent: Any, problem: Any, at_trial: Any) -> Ascent:
     return Ascent._make((point, at_point, trial, radius, newton.covariance, status))
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0)
 def newton_kernel(
     width: int, tasks: tuple[Packed[Ascent], Packed[Problem], Packed[Evaluation]], count: Array
 ) -> Packed[Ascent]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...kernels import Jet, differentiate, in_lanes
+from ...kernels import Jet, differentiate, in_lanes, program
 from ...margins import NamedMargin
 
 # A band round a curve asks for thousands at once.
@@ -24,7 +24,7 @@ class ShapeFunctions(NamedTuple):
     inverse_power: Jet  # 1 / `NamedMargin.dependence_power`
 
 
-@jax.jit(static_argnums=(0, 1))
+@program(static_argnums=(0, 1))
 def _shape_kernel(margin: NamedMargin, towards_limit: bool, coordinates: Array) -> Array:
     def functions(coordinate: Array) -> tuple[Array]:
         shape = margin.shape_at(coordinate) if towards_limit else jnp.exp(coordinate)

@@ -3,13 +3,12 @@
 import functools
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ...data import Sample
-from ...kernels import AnyArray, device_sizing, in_lanes, kernel, map_blocks, select_rows
+from ...kernels import AnyArray, device_sizing, in_lanes, kernel, map_blocks, program, select_rows
 from ...margins import underflow_to_zero
 from ...model import Model, Values, kendall_for_relative_covariance, tau_for_relative_covariance
 from .._rows import batch_of
@@ -123,7 +122,7 @@ def _covariance(spec: Specification, sample: Sample, moments: _Moments) -> np.nd
     return jacobian @ spread @ jacobian.T / sample.size
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0)
 def _log_densities(model: Model, logs: Array, values: Values) -> Array:
     return underflow_to_zero(model.log_likelihood(model.parameters(values), logs[:, 0], logs[:, 1]))
 

@@ -272,7 +272,7 @@ class Search(Runs):
     @property
     def is_large_enough_for_one_run(self) -> bool:
         has_strength = bool(self.spec.sides) or self.spec.has_signed_theta
-        return has_strength and self.objective.n >= self._least_for_one_run
+        return has_strength and bool(self.objective.n >= self._least_for_one_run)
 
     @property
     def trusts_one_run(self) -> bool:

@@ -16,7 +16,7 @@ from .._interval_censoring import SPENT, Share
 from .._mixture import Part
 from .._stages import Stages, Term
 from ._clayton_intervals import log_coincidence, log_overlap, moved_interval
-from ._law import STRENGTH, Conditional, mirrored
+from ._law import STRENGTH, Conditional, PlainForm, Spent, mirrored
 from ._rotated import Rotatable
 from ._special import log_hazard_at
 
@@ -76,7 +76,7 @@ def _weights(
 
 
 @dataclass(frozen=True)
-class Clayton(Rotatable):
+class Clayton(Rotatable, PlainForm):
     name = "frailty"
     rotated_name = "clayton180"
     parameters = (Parameter("theta", STRENGTH, closed=True, independence=0.0, halfway=2.0),)
@@ -86,6 +86,20 @@ class Clayton(Rotatable):
         moved = _moved(hazard, log_odds, theta)
         density = Part(moved.log_slope, jnp.log1p(theta) - _times(theta, moved.hazard))
         return Conditional(*_tails(moved.hazard, moved.log_rest, theta), density)
+
+    def plain_term(self, x: Spent, y: Spent, theta: Array) -> Array:
+        x_leads = x.hazard > y.hazard
+        more, less = (jnp.where(x_leads, *k) for k in ((x.hazard, y.hazard), (y.hazard, x.hazard)))
+        high, low = _times(theta, more), _times(theta, less)
+        # log(e^high + e^low - 1) - high has a form for each regime in which it does not cancel.
+        weak = low < math.log(2)
+        factor = jnp.expm1(jnp.where(weak, -high, low - high)) + ~weak
+        part = jnp.log1p(-jnp.expm1(-low) * factor)
+        rest = part + jnp.where(weak, low, 0.0)
+        term = -more - jnp.where(weak, less, 0.0) - part / theta
+        term -= jnp.where(x.seen, rest + jnp.where(x_leads, 0.0, high - low), 0.0)
+        term -= jnp.where(y.seen, rest + jnp.where(x_leads, high - low, 0.0), 0.0)
+        return term + jnp.where(x.seen & y.seen, jnp.log1p(theta), 0.0)
 
     def inverse(
         self, hazard: Array, wanted: Array, theta: Array, log_ratio: Array | None = None

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from ...margins import Parameter, softpluses
-from ._law import Conditional
+from ._law import Conditional, PlainForm, Spent
 from ._special import complements, log_mean_exp, part
 from ._two_tailed import TwoTailedCopula
 
@@ -21,7 +21,7 @@ _DEBYE_END = 45.0
 
 
 @dataclass(frozen=True)
-class Frank(TwoTailedCopula):
+class Frank(TwoTailedCopula, PlainForm):
     name = "frank"
     parameters = (
         Parameter(
@@ -49,6 +49,21 @@ class Frank(TwoTailedCopula):
         return Conditional(
             part(below, -second_below), part(above, -second_above), part(-x_scale, log_density)
         )
+
+    def plain_term(self, x: Spent, y: Spent, theta: Array) -> Array:
+        failed = -jnp.expm1(-y.hazard)
+        u, p = theta * jnp.exp(-x.hazard), theta * jnp.exp(-y.hazard)
+        at_u, at_p, at_not_p, whole = (log_mean_exp(-k) for k in (u, p, theta * failed, theta))
+        # The formula's denominator over theta, as a sum of two positive terms.
+        lead = p - u + at_p - at_not_p - y.hazard
+        small = jnp.exp(jnp.where(lead > 0, -lead, lead))
+        log_sum = jnp.log(jnp.where(lead > 0, failed * small + 1, failed + small))
+        log_scale = log_sum + jnp.where(lead > 0, lead, 0.0) - p + at_not_p
+        x_part, y_part = jnp.where(x.seen, -u, at_u), jnp.where(y.seen, -p, at_p)
+        neither = -whole - log_mean_exp(log_scale - whole)
+        rest = jnp.where(x.seen | y.seen, -log_scale, neither)
+        rest += jnp.where(x.seen & y.seen, whole - log_scale, 0.0)
+        return x_part + y_part + rest - x.hazard - y.hazard
 
     @jax.jit(static_argnums=0)
     def kendall_tau(self, theta: Array) -> Array:

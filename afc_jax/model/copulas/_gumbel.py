@@ -11,14 +11,14 @@ from jax import Array
 
 from ...margins import Parameter, softpluses
 from .._mixture import Part
-from ._law import STRENGTH, Conditional, CopulaLaw
+from ._law import STRENGTH, Conditional, CopulaLaw, PlainForm, Spent
 from ._rotated import Rotatable, Rotated
 from ._special import log1p_times, log_failure_at, log_hazard_at, log_mean_exp, part
 from ._two_tailed import TwoTailedCopula
 
 
 @dataclass(frozen=True)
-class Gumbel(TwoTailedCopula, Rotatable):
+class Gumbel(TwoTailedCopula, Rotatable, PlainForm):
     name = "gumbel"
     rotated_name = "gumbel180"
     parameters = (Parameter("theta", STRENGTH, 1.0, closed=True, independence=1.0, halfway=1.0),)
@@ -46,6 +46,14 @@ class Gumbel(TwoTailedCopula, Rotatable):
                 gain - excess * over_b, gain - excess * over_b - drop + log1p_times(excess, -log_s)
             ),
         )
+
+    def plain_term(self, x: Spent, y: Spent, excess: Array) -> Array:
+        lead = (1 + excess) * (y.log_hazard - x.log_hazard)
+        over_a, over_b = (each / (1 + excess) for each in softpluses(lead))
+        log_s = jnp.where(lead > 0, y.log_hazard + over_b, x.log_hazard + over_a)
+        drop = jnp.where(x.seen, over_a, 0.0) + jnp.where(y.seen, over_b, 0.0)
+        together = jnp.where(x.seen & y.seen, log1p_times(excess, -log_s), 0.0)
+        return together - jnp.exp(log_s) - excess * drop
 
     def log_gain(self, x_odds: Array, log_odds: Array, excess: Array) -> Array:
         log_a, log_b, theta = log_hazard_at(x_odds), log_hazard_at(log_odds), 1 + excess

@@ -66,6 +66,22 @@ class Conditional(NamedTuple):
         return self.above.second - self.below.second
 
 
+class Spent(NamedTuple):
+    """A member's cumulative hazard and the log of that, and whether its failure was seen then."""
+
+    hazard: Array
+    log_hazard: Array
+    seen: Array | bool
+
+
+class PlainForm(ABC):
+    """A copula with a short formula for the ordinary model, in which tau is -1."""
+
+    @abstractmethod
+    def plain_term(self, x: Spent, y: Spent, theta: Array) -> Array:
+        """The log-likelihood of the two cumulative hazards, which are unit exponentials."""
+
+
 class CopulaLaw(ABC):
     """A family of copulas. It must be hashable, as compiled programs are kept by it."""
 
