@@ -24,6 +24,9 @@ class Contrast(NamedTuple):
     def size(self) -> int:
         return max(self.first.size, self.second.size)
 
+    def moved_by(self, spec: Specification) -> list[int]:
+        return sorted({*self.first.moved_by(spec), *self.second.moved_by(spec)})
+
     def merged(self) -> "Contrast":
         return Contrast(self.first.merged(), self.second.merged(), self.is_ratio)
 

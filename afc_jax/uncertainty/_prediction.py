@@ -1,5 +1,6 @@
 """Predictions and contrasts, with the bands round them."""
 
+import functools
 from collections.abc import Callable
 from functools import cached_property
 from statistics import NormalDist
@@ -18,7 +19,7 @@ from ._questions import EVALUATIONS_AT_ONCE, Question
 from ._targets import Target
 from ._wald import Ellipsoid, wald_limits
 
-_BANDS_AT_ONCE = 2048
+_BANDS_AT_ONCE = 2**14
 Asked = Question | Contrast
 #: From a question and the numbers of some answers to their limits on its scale, of shape (2, ...).
 #: A contrast's p-values follow as a third row.
@@ -111,7 +112,8 @@ class Region:
 
     def _by_wald(self, question: Asked, numbers: np.ndarray) -> np.ndarray:
         spec = self._fit.spec
-        limits = wald_limits(self._ellipsoids, lambda *at: question.answers(spec, *at), numbers)
+        answers, moving = functools.partial(question.answers, spec), question.moved_by(spec)
+        limits = wald_limits(self._ellipsoids, answers, numbers, moving)
         return self._with_p_values(limits, question, numbers)
 
     def band(self, method: str | None, replicates: int, seed: int, doubts: list[str]) -> Band:

@@ -83,6 +83,12 @@ class Question(NamedTuple):
         is_joint = isinstance(self.of, str) or QUANTITIES[self.quantity].is_joint
         return (0, 1) if is_joint else (int(self.of),)
 
+    def moved_by(self, spec: Specification) -> list[int]:
+        """The coefficients that its answers depend on."""
+        if len(self.members) > 1 or self.ages.any():
+            return list(range(spec.dimension))
+        return spec.indices_of(spec.model.members[self.members[0]])
+
     def _of_pairs(self, kept: np.ndarray, counts: np.ndarray) -> "Question":
         places = {name: each.rows(kept) for name, each in self.places.items()}
         return self._replace(places=places, ages=self.ages[kept], counts=counts)

@@ -22,6 +22,9 @@ from ._hazard_coordinates import WIDEST, HazardCoordinates
 _LARGEST_LOG = 600.0
 _MAX_TURNS, _MAX_PROJECTIONS = 25, 12
 _STEP, _SETTLED_TURN = 1e-5, 5e-3
+# A function that strays from its tangent by this share of its reach has its extremes within a few
+# thousandths of that reach of where the tangent has them.
+_FLAT, _PROBES, _SEARCHES_AT_ONCE = 0.01, 2, 2048
 #: Gives, for rows of coefficients and the number of a function for each, those functions' values.
 Functions = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -99,6 +102,12 @@ class Ellipsoid:
         here = parameter.position(centre := self._centre[index])
         moved = here + here * (1 - here) * (rows[:, index] - centre)
         rows[:, index] = self._spec.coefficient_at(parameter, moved)
+
+    def steps_in(self, moving: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and a short step in each of these coefficients; and their axes in the ball."""
+        reach = np.linalg.norm(self._axes[:, moving], axis=0)
+        steps = np.eye(self.dimension)[moving] * _STEP * reach[:, None]
+        return self._centre + np.vstack([0 * steps[0], steps]), _unit(self._axes[:, moving].T)
 
     def models(self, points: np.ndarray) -> np.ndarray:
         rows = self._centre + points @ self._axes
@@ -213,9 +222,46 @@ def distances_to_zero(
     return distances
 
 
+def _under_each(functions: Functions, models: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Of shape (models, numbers)."""
+    if len(numbers) >= _SEARCHES_AT_ONCE:  # then no model need be copied
+        shape = len(numbers), models.shape[1]
+        return np.array([functions(np.broadcast_to(each, shape), numbers) for each in models])
+    found = functions(models.repeat(len(numbers), axis=0), np.tile(numbers, len(models)))
+    return found.reshape(len(models), -1)
+
+
+def _limits_where_flat(
+    ellipsoid: Ellipsoid, functions: Functions, numbers: np.ndarray, moving: list[int]
+) -> np.ndarray:
+    """At the ends of each function's gradient; NaN where it bends too much for that to do."""
+    steps, to_ball = ellipsoid.steps_in(moving)
+    probes = _unit(np.random.default_rng(0).normal(size=(_PROBES, len(moving))) @ to_ball)
+    found = _under_each(functions, np.vstack([steps, ellipsoid.models(probes)]), numbers)
+    centre, stepped, probed = found[0], found[1 : len(steps)], found[len(steps) :]
+    gradient = (stepped - centre).T @ to_ball / _STEP
+    reach, uphill = np.linalg.norm(gradient, axis=1), _unit(gradient)
+    limits = np.array([functions(ellipsoid.models(k * uphill), numbers) for k in (-1, 1)])
+    gaps = np.vstack([probed - probes @ gradient.T, limits - np.outer([-1, 1], reach)]) - centre
+    return np.where(np.abs(gaps).max(axis=0) < _FLAT * reach, limits, np.nan)
+
+
 @np.errstate(all="ignore")
 def wald_limits(
-    ellipsoids: Sequence[Ellipsoid], functions: Functions, numbers: np.ndarray
+    ellipsoids: Sequence[Ellipsoid],
+    functions: Functions,
+    numbers: np.ndarray,
+    moving: list[int] | None = None,
 ) -> np.ndarray:
-    """Each function's lowest value, then its highest, among the models for which it exists."""
-    return _Extremes(ellipsoids, functions).limits(numbers)
+    """Each function's lowest value, then its highest, among the models for which it exists.
+
+    `moving` are the coefficients that the functions depend on, if that is known.
+    """
+    limits = np.full((2, len(numbers)), np.nan)
+    if moving and len(ellipsoids) == 1:
+        limits = _limits_where_flat(ellipsoids[0], functions, numbers, moving)
+    search, bent = _Extremes(ellipsoids, functions), np.flatnonzero(np.isnan(limits[0]))
+    for start in range(0, len(bent), _SEARCHES_AT_ONCE):
+        some = bent[start : start + _SEARCHES_AT_ONCE]
+        limits[:, some] = search.limits(numbers[some])
+    return limits

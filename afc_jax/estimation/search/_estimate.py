@@ -50,9 +50,10 @@ def estimate_together(
         search.margins_alone = np.zeros((len(samples), spec.dimension))
         for member, own in zip(spec.estimated_members, zip(*alone, strict=True), strict=False):
             search.margins_alone[:, spec.indices_of(member)] = own
-    shortcut = (
-        search.one_run(exact=True) if search.trusts_one_run else led_by_a_pilot(search, counted[0])
-    )
+    wants_a_pilot = search.batch.rows.is_plain or not search.trusts_one_run
+    shortcut = led_by_a_pilot(search, counted[0]) if wants_a_pilot else None
+    if shortcut is None and search.trusts_one_run:
+        shortcut = search.one_run(exact=True)
     maxima, filling, excess = search.maximum(shortcut), None, np.zeros(len(samples))
     if counted[0].sampling:
         filling = search.score_covariance(maxima, counted[0])

@@ -22,7 +22,7 @@ _DIRECT_TOLERANCE = 0.1  # at 1000 rows; what is left also falls as 1 / sqrt(n)
 _SHORT_RUN_TOLERANCE, _SHORT_RUN_STEPS = 0.3, 12
 # One run is trusted only in a sample this large whose dependence is this many errors from none,
 # or gains this much log-likelihood over none.
-_DIRECT_ROWS = 500
+_DIRECT_ROWS, _COSTLY_ROWS = 500, 2000
 _DIRECT_SCORE, _DIRECT_GAIN = 2.5, 2.0
 _STARTING_TAUS, _STARTING_THETAS = (0.03, 0.15, 0.55, 1.0), (0.03, 0.3, 0.7)  # as strengths
 _FIRST_FAILURE_THETAS = (*_STARTING_THETAS, 0.88)  # whose likelihood often has several maxima
@@ -285,7 +285,9 @@ class Search(Runs):
         if spec.is_slowed or (spec.model.x.heavy_tailed and not self._estimates_theta_alone):
             return False
         is_simple = self._estimates_theta_alone and not spec.slopes
-        return rows.spans is not None or rows.entry is not None or is_simple
+        is_costly = spec.slopes and self.batch.n >= _COSTLY_ROWS
+        is_costly = is_costly and not any(map(spec.varies, spec.model.dependence_names))
+        return rows.spans is not None or rows.entry is not None or is_simple or bool(is_costly)
 
     def one_run(self, near: np.ndarray | None = None, exact: bool = False) -> Maxima | None:
         """A shortcut, unless the samples are too small for it.
