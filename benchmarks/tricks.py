@@ -127,6 +127,7 @@ def variant(switch):
 
 
 def compiled(names):
+    jax.config.update("jax_enable_compilation_cache", False)  # a stored program has every trick
     usual, rows = variant(contextlib.nullcontext()), {}
     for name in names or WITHOUT:
         without, rows[name] = variant(WITHOUT[name]), {}

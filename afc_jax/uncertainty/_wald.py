@@ -22,9 +22,9 @@ from ._hazard_coordinates import WIDEST, HazardCoordinates
 _LARGEST_LOG = 600.0
 _MAX_TURNS, _MAX_PROJECTIONS = 25, 12
 _STEP, _SETTLED_TURN = 1e-5, 5e-3
-# A function that strays from its tangent by this share of its reach has its extremes within a few
-# thousandths of that reach of where the tangent has them.
-_FLAT, _PROBES, _SEARCHES_AT_ONCE = 0.01, 2, 2048
+# A function that strays from its tangent by this share of its reach has its extremes within a
+# hundredth of that reach of the tangent's. Among many functions that spares the search.
+_FLAT, _PROBES, _MANY, _SEARCHES_AT_ONCE = 0.01, 2, 500, 2048
 #: Gives, for rows of coefficients and the number of a function for each, those functions' values.
 Functions = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -258,7 +258,7 @@ def wald_limits(
     `moving` are the coefficients that the functions depend on, if that is known.
     """
     limits = np.full((2, len(numbers)), np.nan)
-    if moving and len(ellipsoids) == 1:
+    if moving and len(ellipsoids) == 1 and len(numbers) >= _MANY:
         limits = _limits_where_flat(ellipsoids[0], functions, numbers, moving)
     search, bent = _Extremes(ellipsoids, functions), np.flatnonzero(np.isnan(limits[0]))
     for start in range(0, len(bent), _SEARCHES_AT_ONCE):

@@ -164,3 +164,12 @@ def test_the_plot_of_a_contrast_draws_its_table(result):
     assert ax.get_ylabel().replace("\n", " ").endswith("arm 1, age 60 minus arm 0")
     ax = plots.contrast(result, "failure", ax=Figure().subplots(), scale="ratio", level=None)
     assert ax.get_yscale() == "log" and ax.get_ylabel() == "ratio of failure: x over y"
+
+
+@pytest.mark.parametrize(("what", "share"), [("survival", 1e-6), ("series", 0.01)])
+def test_many_bands_at_once_are_those_of_the_search(result, what, share):
+    rows, times = trial()[:30], np.linspace(0.1, 2, 20)
+    many = result.predict(what, times, rows).query("row < 3")
+    few = result.predict(what, times, rows[:3])
+    gaps = (many[["lower", "upper"]] - few[["lower", "upper"]]).abs().max(axis=1)
+    assert (gaps < share * (few.upper - few.lower)).all()
