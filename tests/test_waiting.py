@@ -17,7 +17,8 @@ import afc_jax
 from afc_jax import _progress, plots
 from afc_jax._progress import progress, say
 from afc_jax.fitting import _storage
-from afc_jax.simstudy import Design, _run, run_study
+from afc_jax.simstudy import Design, run_study
+from afc_jax.simstudy._design_study import DesignStudy
 
 pytestmark = STRICT
 XY = np.array([(1, 9), (2, 4), (3, 5), (4, 1), (6, 2), (8, 3)], float)
@@ -149,7 +150,7 @@ def test_a_study_shows_its_writing_too(impatient, watched, capsys, monkeypatch, 
         written.append(wait_for("Reading and writing", capsys))
 
     written = []
-    monkeypatch.setattr(_run, "write_tables", write_slowly)
+    monkeypatch.setattr(DesignStudy, "draw", write_slowly)
     run_study(STUDY, tmp_path, replicates=20)
     assert "Reading and writing" in written[0]
 

@@ -7,7 +7,7 @@ import json
 import os
 import queue
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from ..kernels import in_float64, on_device, usable_devices, worker_count
 from ._folder import StudyFolder, library_versions
 from ._study import Cell, Columns, Reader, Study
 
+_AHEAD = 4
 Chunk = tuple[Cell, range]
 #: Chunks as they finish. Closing it stops the work.
 Results = Generator[tuple[Chunk, Columns], None, None]
@@ -60,10 +61,15 @@ def _on_threads(chunks: list[Chunk], workers: int | None) -> Results:
         finally:
             idle.put(device)
 
-    pool = ThreadPoolExecutor(workers)
+    pool, waiting, pending = ThreadPoolExecutor(workers), iter(chunks), set[Future]()
     try:
-        for future in as_completed(pool.submit(work, chunk) for chunk in chunks):
-            yield future.result()
+        while True:
+            # Only a few at a time, or results would pile up where the disk is slow.
+            wanted = itertools.islice(waiting, _AHEAD * workers - len(pending))
+            if not (pending := pending | {pool.submit(work, chunk) for chunk in wanted}):
+                return
+            done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
     finally:
         pool.shutdown(cancel_futures=True)
 

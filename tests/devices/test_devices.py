@@ -162,7 +162,7 @@ def test_a_helping_thread_shares_its_callers_programs(named):
     assert len(traces) == 1
 
 
-def test_the_first_kernel_of_a_process_compiles_once():
+def test_the_first_kernel_of_a_process_compiles_once(tmp_path):
     program = """
         import jax
         from afc_jax.simstudy import Design, replicate_data
@@ -176,7 +176,7 @@ def test_the_first_kernel_of_a_process_compiles_once():
         replicate_data(Design(), "exponential", 100, 1)
         assert not events, events
     """
-    run(program)
+    run(program, JAX_COMPILATION_CACHE_DIR=str(tmp_path))
 
 
 def test_as_many_optimiser_runs_as_cores_do_not_deadlock():

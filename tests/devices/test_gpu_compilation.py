@@ -30,8 +30,10 @@ from afc_jax.fitting import record_of
 from afc_jax.kernels import _batch, select_rows
 from afc_jax.kernels._kernel import Kernel
 from afc_jax.kernels._program import Program
+from afc_jax.margins import MARGINS
 from afc_jax.model import Model
-from afc_jax.simstudy import Design, replicate_data
+from afc_jax.model._registry import LINKS
+from afc_jax.simstudy import Design, Scenario, replicate_data, run_scenarios
 from afc_jax.uncertainty import _distances
 
 pytestmark = [STRICT, pytest.mark.gpu]
@@ -86,6 +88,9 @@ def programs():
 
 
 def use_everything():
+    trial = Scenario(afc_jax.AFCExponential(1.0, 1.0, 0.5), {"arm": [0, 1]}, follow_up=2.0)
+    analysis = {"family": "exponential", "formula": "arm"}
+    run_scenarios(trial, 50, {"true": analysis}, replicates=2, progress=False)
     xy = np.asarray(AFCGamma(**TRUTH).sample(jax.random.key(0), (200,)))
     family = "exponential,loglogistic"
     fit(xy, family, method="mme").test_joint(replicates=19)
@@ -146,22 +151,34 @@ def test_every_program_compiles(compile_for_gpu, monkeypatch, float64):
         compile_for_gpu(function, *arguments)
 
 
-@pytest.mark.parametrize(
-    ("family", "x64"),
-    [
-        ("gamma,halfcauchy", False),
-        ("lomax,gamma", True),
-        ("weibull,lognormal", False),
-        ("spline1,gengamma", True),
-    ],
-)
-def test_likelihoods_and_draws_compile(compile_for_gpu, family, x64):
-    model = Model.of(family)
+MODELS = [
+    ("gamma,halfcauchy", "time", False),
+    ("lomax,gamma", "time", True),
+    ("weibull,lognormal", "odds", False),
+    ("spline1,gengamma", "frailty", True),
+    ("gompertz,loglogistic", "gumbel", False),
+    ("exponential", "slowed-gumbel180", True),
+    ("exponential", "clayton180", False),
+    ("exponential", "slowed-frank", False),
+    ("exponential", "gaussian", True),
+]
+
+
+def test_the_models_have_every_margin_and_link():
+    """Splines differ only in their number of knots, and a slowed link only in what a fit frees."""
+    margins = {name for family, _, _ in MODELS for name in family.split(",")}
+    assert margins == {re.sub(r"\d", "1", name) for name in MARGINS}
+    assert {LINKS[link].unslowed for _, link, _ in MODELS} == {k.unslowed for k in LINKS.values()}
+
+
+@pytest.mark.parametrize(("family", "link", "x64"), MODELS)
+def test_likelihoods_and_draws_compile(compile_for_gpu, family, link, x64):
+    model = Model.of(family, link)
 
     @jax.jit
     def program(values, xy, key):
         def make(values):
-            return afc_jax.AFCMixed(model.x.name, model.y.name, **values)
+            return afc_jax.AFCMixed(model.x.name, model.y.name, **values, link=link)
 
         slopes = jax.grad(lambda v: Censored(make(v), xy > 1).log_prob(xy).sum())(values)
         return slopes, make(values).sample(key, (len(xy),))
@@ -181,21 +198,19 @@ COPULAS = (
 
 
 @pytest.mark.parametrize("link", COPULAS)
-def test_each_copula_compiles(compile_for_gpu, link, float64):
-    """Its likelihood with two derivatives, as a fit has it; an interval's; and its draws."""
-
+def test_a_copulas_hessian_and_intervals_compile(compile_for_gpu, link, float64):
     @jax.jit
-    def program(values, xy, key):
+    def program(values, xy):
         model = Model.of("exponential", f"slowed-{link}")
         d = afc_jax.AFCExponential(**values, link=model.link)
         rows = Rows(*xy.T, tuple(xy.T > 1))
         jet = JetStages(model, [("theta", "theta")]).of_rows(rows, model.parameters(values))
         inspected = Censored(d, upper=2 * xy).log_prob(xy)
-        return jet.derivative(("theta", "theta")), inspected, d.sample(key, (len(xy),))
+        return jet.derivative(("theta", "theta")), inspected
 
     values = dict.fromkeys(["alpha", "gamma", "tau", "theta"], jax.numpy.ones(()))
-    compiled = compile_for_gpu(program, values, jax.numpy.ones((256, 2)), jax.random.key(0))
-    assert [each.shape for each in compiled.out_info] == [(256,), (256,), (256, 2)]
+    compiled = compile_for_gpu(program, values, jax.numpy.ones((256, 2)))
+    assert [each.shape for each in compiled.out_info] == [(256,), (256,)]
 
 
 class Called(Exception):

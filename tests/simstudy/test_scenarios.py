@@ -1,5 +1,6 @@
 """Scenarios beside theory, and beside `fit` on the same data."""
 
+import gc
 import json
 import tracemalloc
 
@@ -20,6 +21,7 @@ from afc_jax.simstudy import (
     _cells,
     _cli,
     _folder,
+    _run,
     run_replicates,
     run_scenarios,
     sample_size,
@@ -305,15 +307,20 @@ def test_a_study_resumes_extends_and_knows_its_own_folder(tmp_path, monkeypatch)
         )
 
 
-def test_memory_does_not_grow_with_the_replicates(monkeypatch):
+def test_memory_does_not_grow_with_the_replicates(monkeypatch, request):
+    """Python keeps freed tuples until a full collection, so there is one before each chunk."""
+    run_chunk = _run.run_chunk
+    monkeypatch.setattr(_run, "run_chunk", lambda *chunk: (gc.collect(), run_chunk(*chunk))[1])
     monkeypatch.setattr(_cells, "_ROWS_AT_ONCE", 2000)
+    gc.freeze()  # which makes them quick
+    request.addfinalizer(gc.unfreeze)
     peaks = []
     for replicates in (100, 400, 4000):
         tracemalloc.start()
         run_scenarios(TWO_ARMS, [20], PLAIN, ["alpha:arm"], replicates, workers=1, **QUIET)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < peaks[1] + 200_000
+    assert peaks[2] < peaks[1] + 100_000
 
 
 @pytest.mark.slow
