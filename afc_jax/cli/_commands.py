@@ -68,7 +68,7 @@ def _check(findings: Findings, chooser: Chooser, choice: Choice, method: str | N
         findings.add_lives(method)
         if findings.result.method == "mle" and findings.result.dependence != "none":
             findings.other_order = chooser.in_the_other_order(choice)
-        if findings.enquiry.report and findings.is_small:
+        if findings.enquiry.report:
             with contextlib.suppress(Exception):  # which the report will meet, after the tests
                 _draw_once(findings)
     findings.add_tests()

@@ -149,11 +149,6 @@ class Findings:
         return not self.fit.sample.terminal.members or shows_first_failures(self.fit.sample)
 
     @property
-    def is_small(self) -> bool:
-        """Whether the wait for tests is mostly their compilation."""
-        return self._rows_to_draw * self._cost_of_a_row <= _TEST_ROWS
-
-    @property
     def _cost_of_a_row(self) -> int:
         if self.fit.sample.lower is not None or self.fit.sample.entry is not None:
             return _INTERVAL_COST
@@ -216,7 +211,7 @@ class Findings:
     def compiling_the_tests(self) -> Iterator[None]:
         """On a spare core, by a test of few replicates."""
         with ThreadPoolExecutor(1) as pool:
-            if self.is_small and not self.fit.sample.complication:
+            if not self.fit.sample.complication:
                 # Its failure is left for the real test to meet and report.
                 pool.submit(on_device(usable_devices()[0], rehearse_tests), self.fit)
             yield

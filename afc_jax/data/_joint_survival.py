@@ -69,7 +69,7 @@ def joint_survival(sample: Sample, x_nodes: np.ndarray | None = None) -> JointSu
 
     def weighed(masses: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
         """The rows' summed log probabilities, and that sum's slope in each cell's mass."""
-        chances = ((x @ masses) * y).sum(axis=1)
+        chances = np.einsum("ij,ij->i", x @ masses, y)
         return sample.counts @ np.log(chances), (x * (sample.counts / chances)[:, None]).T @ y
 
     masses, reached = _independent(sample, nodes), -np.inf

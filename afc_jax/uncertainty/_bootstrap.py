@@ -35,9 +35,10 @@ from ..model import Values
 from ._survivors import SurvivorGroups
 
 MIN_REPLICATES = 19
-# Fewer replicates repay no thread. More rows would stall a CPU's progress bar, and the
-# tests of fit keep dozens of numbers for each.
-_LEAST_PART, _ROWS_AT_ONCE, _INTERVALS_AT_ONCE = 100, 2**19, 2**15
+# A thread is repaid by this many replicates, or rows.
+_LEAST_PART, _LEAST_ROWS = 100, 2**15
+# More rows would stall a CPU's progress bar, and the tests of fit keep dozens of numbers for each.
+_ROWS_AT_ONCE, _INTERVALS_AT_ONCE = 2**19, 2**15
 
 
 def ready_to_redraw(fit: FitRecord) -> FitRecord:
@@ -130,7 +131,7 @@ def _in_batches(
     replicates: int,
 ) -> Tree:
     spec, n, workers = spec.with_open_knots, len(sample.times), worker_count(usable_devices()[:1])
-    step = min(batch_size(n), max(-(-replicates // workers), _LEAST_PART))
+    step = min(batch_size(n), max(-(-replicates // workers), min(_LEAST_PART, _LEAST_ROWS // n)))
     if sample.lower is not None:
         step = min(step, max(_INTERVALS_AT_ONCE // n, 1))
     elif device_sizing().width == 1:

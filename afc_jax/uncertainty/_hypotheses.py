@@ -23,6 +23,7 @@ from ._association import association
 from ._bootstrap import MIN_REPLICATES, bootstrap, ready_to_redraw, refit, searches_of
 from ._distances import joint_distances, margin_distances
 
+_REHEARSED_ROWS = 500
 _BY_EYE = "Judge the fit by its plots, and by its AIC beside a spline's."
 
 
@@ -205,5 +206,8 @@ def joint_test(fit: FitRecord, replicates: int, seed: int) -> HypothesisTest:
 
 
 def rehearse_tests(fit: FitRecord) -> None:
-    """Compile what the tests need."""
+    """Compile what the tests need, by running them on few pairs."""
+    fit = ready_to_redraw(fit)
+    if fit.sample.weights is None:
+        fit = fit._replace(sample=fit.sample.repeated(_REHEARSED_ROWS))
     joint_test(fit, MIN_REPLICATES, 0)
