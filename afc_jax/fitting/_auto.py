@@ -19,7 +19,7 @@ import numpy as np
 from .._progress import progress
 from ..data import Sample
 from ..estimation import Alone, Rough, Screen, Specification
-from ..kernels import in_float64, on_threads
+from ..kernels import in_float64
 from ..margins import FLEXIBLE_MARGINS, MARGINS, NAMED_MARGINS, MarginLaw
 from ..model import LINKS, Link, Model
 from ._candidates import Candidate
@@ -119,7 +119,7 @@ class _Shortlist:
             self._count(1)
             return result
 
-        return on_threads(counted, tasks)
+        return self._ranking.run_each(counted, tasks)
 
     def _specified(self, option: Option) -> Specification | None:
         try:

@@ -29,7 +29,8 @@ from ..model import LINKS, Link, Model, link_of, twin_of
 from ._candidates import Candidate
 from ._result import FitResult, record_of, wording_of
 
-_FEW_ROWS = 2000
+#: On so few rows a fit's cost is mostly Python's, and it takes about this many seconds at most.
+_FEW_ROWS, _HEAD_START = 2000, 0.3
 _FAILURES = (ValueError, ArithmeticError, RuntimeError)
 #: The user's column, and a margin.
 _ColumnsMargin = tuple[int, MarginLaw]
@@ -85,6 +86,10 @@ class Ranking:
         self.sample, self.choices, self._lock = sample, choices, threading.Lock()
         self._samples: dict[Any, Sample] = {}
         self._alone: dict[_ColumnsMargin, np.ndarray] = {}
+        self._is_small = len(sample.times) <= _FEW_ROWS
+
+    def run_each(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        return on_threads(work, tasks, _HEAD_START if self._is_small else 0.0)
 
     def prepared(self, option: Option) -> tuple[Specification, Sample]:
         """Raises if the choices do not suit it. What is said of a margin goes with its column."""
@@ -176,11 +181,10 @@ class Ranking:
 
     def of(self, options: list[Option], count: Callable[[int], Any]) -> list[Candidate]:
         """Best first. Beside models with dependence, only the best of those without is kept."""
-        # On few rows the cost is Python's and each call's, which orders can share but threads not.
-        is_small, choices = len(self.sample.times) <= _FEW_ROWS, self.choices
         jobs = first = [[each] for each in options]
         if sum(each.independent for each in options) > 1:
-            at_once = is_small and not (choices.fixed or choices.formula)
+            # The two orders can share their calls.
+            at_once = self._is_small and not (self.choices.fixed or self.choices.formula)
             jobs = _grouped(options, lambda each: (each.margins, at_once or each.swapped))
             first = _leaders(jobs)
         found: dict[Option, Candidate] = {}
@@ -189,9 +193,8 @@ class Ranking:
             found.update(self._run(job, job in first))
             count(len(job))
 
-        on_threads(run, first)
-        each = map if is_small and len(choices.links) == 1 else on_threads
-        list(each(run, [job for job in jobs if job not in first]))
+        self.run_each(run, first)
+        self.run_each(run, [job for job in jobs if job not in first])
         candidates = [found[option] for option in options if not option.independent]
         independent = [found[option] for option in options if option.independent]
         candidates += (

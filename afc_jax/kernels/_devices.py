@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import ParamSpec, TypeVar
 
 import jax
@@ -97,10 +97,20 @@ def on_device(device: jax.Device, function: Callable[_P, _R]) -> Callable[_P, _R
     return wrapped
 
 
-def on_threads(work: Callable[[_Task], _R], tasks: Sequence[_Task]) -> list[_R]:
-    """Threads share the compiling and the kernels' work, though not Python's."""
-    pool = ThreadPoolExecutor(min(core_count(), 8))
+def on_threads(
+    work: Callable[[_Task], _R], tasks: Sequence[_Task], head_start: float = 0.0
+) -> list[_R]:
+    """Threads share the compiling and the kernels' work, though not Python's.
+
+    Tasks that are mostly Python only hinder each other. With a `head_start` the next one waits so
+    many seconds, and then runs beside one that must be compiling.
+    """
+    pool, work = ThreadPoolExecutor(min(core_count(), 8)), on_device(usable_devices()[0], work)
+    futures: list[Future[_R]] = []
     try:
-        return list(pool.map(on_device(usable_devices()[0], work), tasks))
+        for task in tasks:
+            wait(futures[-1:], head_start)
+            futures.append(pool.submit(work, task))
+        return [each.result() for each in futures]
     finally:
         pool.shutdown(cancel_futures=True)

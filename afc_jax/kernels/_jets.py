@@ -74,17 +74,18 @@ def chain_rule(outer: Jet, inputs: Mapping[str, Jet]) -> Jet:
             _accumulate(result.slopes, name, _times(factor, slope))
         for pair, curvature in inputs[input_name].curvatures.items():
             _accumulate(result.curvatures, pair, factor * curvature)
-    for (first, second), factor in outer.curvatures.items():
-        for first_name, first_slope in inputs[first].slopes.items():
-            scaled = _times(factor, first_slope)
-            for second_name, second_slope in inputs[second].slopes.items():
-                # Only one triangle is stored: skip a mirror image, or count a missing one.
-                if first == second and first_name > second_name:
-                    continue
-                term = _times(scaled, second_slope)
-                if first != second and first_name == second_name:
-                    term = 2 * term
-                _accumulate(result.curvatures, _pair(first_name, second_name), term)
+    # S' H S, for the inputs' slopes S: first H S, and then one triangle of the product.
+    pulls: dict[str, dict[str, _Term]] = {name: {} for name in inputs}
+    firsts = {name: min(jet.slopes) for name, jet in inputs.items() if jet.slopes}
+    for pair, factor in outer.curvatures.items():
+        for own, other in dict.fromkeys([pair, pair[::-1]]):
+            for name, slope in inputs[other].slopes.items():
+                if own in firsts and name >= firsts[own]:
+                    _accumulate(pulls[own], name, _times(factor, slope))
+    for input_name, pull in pulls.items():
+        for first, slope in inputs[input_name].slopes.items():
+            for second in (each for each in pull if each >= first):
+                _accumulate(result.curvatures, (first, second), _times(pull[second], slope))
     return result
 
 

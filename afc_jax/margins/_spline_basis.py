@@ -34,8 +34,9 @@ def basis(u: Any, knots: Terms) -> tuple[Terms, Terms]:
     for knot in interior:
         past, since = xp.where(inside > knot, inside - knot, 0.0), inside - first
         share = (last - knot) / (last - first)
-        slopes.append(3 * (past**2 - share * since**2))
-        values.append(past**3 - share * since**3 + slopes[-1] * (u - inside))
+        own, lowest = past**2, share * since**2  # a cube would go through NumPy's slow `power`
+        slopes.append(3 * (own - lowest))
+        values.append(own * past - lowest * since + slopes[-1] * (u - inside))
     return values, slopes
 
 

@@ -287,12 +287,14 @@ class Model:
         p = stages.terms(p)
         margin, u, shape = stages.locate(self.x, p.x, log_x)
         is_unslowed = stages.is_unslowed(p.log_tau)
-        if is_unslowed and isinstance(self.link, CopulaLink) and using is None:
-            # X needs no more than Y does, so one compiled stage serves both.
-            flags = censored and (censored[1], censored[0])
-            term, log_odds = stages.run(margin_terms, margin, log_x, flags, v=u, shape=shape)
-            hazard = stages.run_by_hand(_hazard_at, log_odds=log_odds)
-            term = term if censored is None else term - hazard * censored[0]
+        is_joined = isinstance(self.link, CopulaLink) and using is None
+        if is_joined and stages.is_independent(p.log_tau):
+            own = _own_terms(stages, margin, log_x, censored and censored[0], u, shape)[0]
+            margin, v, shape = stages.locate(self.y, p.y, log_y)
+            return own + _own_terms(stages, margin, log_y, censored and censored[1], v, shape)[0]
+        if is_joined and is_unslowed:
+            flags = censored and censored[0]
+            term, hazard, log_odds = _own_terms(stages, margin, log_x, flags, u, shape)
         else:
             term, hazard, log_ratio = stages.run(
                 _x_terms, margin, log_x, censored, using, u=u, shape=shape, log_tau=p.log_tau
@@ -384,6 +386,16 @@ def _hazard_at(log_odds: Any) -> Jet:
     hazard, rest = (xp.logaddexp(0, sign * log_odds) for sign in (1, -1))
     curvatures: dict[tuple[str, ...], Any] = {("log_odds", "log_odds"): xp.exp(-hazard - rest)}
     return Jet(hazard, {"log_odds": xp.exp(-rest)}, curvatures)
+
+
+def _own_terms(
+    stages: Stages, margin: MarginLaw, log_t: Array, censored: Any, u: Term, shape: Term
+) -> tuple[Term, Term, Term]:
+    """A member's log-likelihood alone, its hazard and its log odds, by the stage that Y needs."""
+    flags = None if censored is None else (censored, censored)
+    term, log_odds = stages.run(margin_terms, margin, log_t, flags, v=u, shape=shape)
+    hazard = stages.run_by_hand(_hazard_at, log_odds=log_odds)
+    return term if censored is None else term - hazard * censored, hazard, log_odds
 
 
 def _x_terms(
