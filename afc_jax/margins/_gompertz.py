@@ -25,9 +25,9 @@ def _hazards(u: Array, shape: Array) -> tuple[Hazards, Array]:
     t = jnp.exp(u)
     log_cumulative = capped(jnp.log(shape) + t + log_failure(t, u))
     # A product keeps the hazard exactly linear in the shape, and in halves none of it overflows.
-    most = log_ceiling(t) - jnp.log(shape)
-    half = jnp.exp(jnp.where(t > most, most, t) / 2)
-    return Hazards(-jnp.expm1(-t) * (shape * half) * half, u + t), log_cumulative
+    most = softpluses(log_ceiling(t) - jnp.log(shape))[0]
+    half = jnp.expm1(jnp.where(t > most, most, t) / 2)
+    return Hazards(shape * half * (half + 2), u + t), log_cumulative
 
 
 def _mean_and_squared_cv(shape: Array) -> tuple[Array, Array]:

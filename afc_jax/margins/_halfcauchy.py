@@ -86,8 +86,8 @@ class HalfCauchy(TimeMargin):
         return jnp.full_like(shape, 2.0)
 
     def positive_log_survival_ratio(self, u: Array, shape: Array) -> Array:
-        near = jnp.where(u > _FAR, _FAR, u)
-        return log1mexp(-_hazards(near)[1]) - 2 * (u - near)
+        shortfall = jnp.where(u > _FAR, 1.0, -_hazards(u)[1])
+        return jnp.where(u > _FAR, math.log(2 / 3) - 2 * u, log1mexp(shortfall))
 
     def positive_second_moments(self, shape: Array) -> tuple[Array, Array]:
         return jnp.full_like(shape, 2 / math.pi), jnp.ones_like(shape)

@@ -51,10 +51,14 @@ def _copula_term(
     censored: Flags,
     log_odds: Array,
     slowed: Array,
-    log_ratio: Array,
     theta: Bundle,
+    log_ratio: Array | None = None,
 ) -> Array:
-    """Y's part of the log-likelihood, less its own log density where it is seen."""
+    """Y's part of the log-likelihood, less its own log density where it is seen.
+
+    The `log_ratio` is 0 by default, which leaves one input fewer to differentiate in.
+    """
+    log_ratio = jnp.zeros_like(slowed) if log_ratio is None else log_ratio
     conditional = copula.at_odds if copula.reads_odds else copula.conditional
     law = conditional(slowed, mirrored(positive, log_odds), theta)
 
@@ -191,7 +195,9 @@ class CopulaLink(Link[MarginLaw]):
     ) -> Term:
         margin, v, shape = stages.locate(margin, p.y, log_y)
         term, log_odds = stages.run(margin_terms, margin, log_y, censored, v=v, shape=shape)
-        inputs = {"log_odds": log_odds, "slowed": slowed, "log_ratio": log_ratio, "theta": p.theta}
+        inputs = {"log_odds": log_odds, "slowed": slowed, "theta": p.theta}
+        if not stages.is_unslowed(p.log_tau):
+            inputs["log_ratio"] = log_ratio
         return term + stages.run(_copula_term, self.copula, p.positive, censored, **inputs)
 
     def y_interval_parts(
