@@ -1,10 +1,10 @@
 """Effective samples per second in numpyro's NUTS, with our likelihood and with it typed out.
 
-    python benchmarks/nuts.py [--float32] [FAMILY ...]
+    python benchmarks/nuts.py [--float32] [FAMILY[/COPULA] ...]
 
 One model serves both sides: 1,000 pairs, one chain of 500 + 500 steps from the truth, a dense mass
 matrix. A figure is the least bulk ESS of any parameter over the seconds, compiling left out: the
-median of three chains.
+mean over five seeds.
 """
 
 import functools
@@ -21,7 +21,7 @@ import pandas as pd
 import typed_out
 from numpyro.infer import NUTS, init_to_value
 
-N, STEPS, TURNS = 1000, 500, 3
+N, STEPS, TURNS = 1000, 500, 5
 
 
 def chain(rows, family: str, truth: dict, data: tuple, key: jax.Array) -> dict[str, jax.Array]:
@@ -55,7 +55,7 @@ def race(family: str, truth: dict, *data) -> dict[str, float]:
         program = jax.jit(functools.partial(chain, rows, family, truth))
         runs[side] = functools.partial(program.lower(data, jax.random.key(0)).compile(), data)
     turns = [{side: per_second(run, seed) for side, run in runs.items()} for seed in range(TURNS)]
-    return {side: statistics.median(turn[side] for turn in turns) for side in runs}
+    return {side: statistics.mean(turn[side] for turn in turns) for side in runs}
 
 
 if __name__ == "__main__":
@@ -64,4 +64,5 @@ if __name__ == "__main__":
         for family in likelihood.chosen_families(__doc__)
         for setting, arguments in likelihood.settings(family, N).items()
     }
-    print(pd.DataFrame(found).T.round(0))
+    table = pd.DataFrame(found).T
+    print(table.round(0).assign(ratio=(table.afc_jax / table["typed out"]).round(2)).to_string())

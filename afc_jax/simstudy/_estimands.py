@@ -60,10 +60,10 @@ def _by_differences(
     rows = np.where(estimates.converged[:, None], estimates.coefficients, np.nan)
     if not (kept := np.flatnonzero(estimates.converged)).size:
         return rows[:, 0], rows[:, 0]
-    covariance = np.nan_to_num(estimates.covariance[np.ix_(kept, moving, moving)])
+    covariance = np.nan_to_num(estimates.covariance[kept][:, moving][:, :, moving])
     errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2).clip(0))
     # Towards 0, which is away from a strength's bounds.
-    steps = -np.copysign(_STEP * np.minimum(errors, 1.0), rows[np.ix_(kept, moving)])
+    steps = -np.copysign(_STEP * np.minimum(errors, 1.0), rows[kept][:, moving])
     shifted = rows[kept][None].repeat(1 + len(moving), axis=0)
     shifted[1 + np.arange(len(moving)), :, moving] += steps.T
     centre, *others = function(shifted.reshape(-1, rows.shape[1])).reshape(len(shifted), -1)
