@@ -1,8 +1,9 @@
 """Two requests to XLA's CPU compiler: to store an array, and to join many loops in one function.
 
-JAX 0.12 joins a block's loops by itself. JAX 0.10 would start each apart, and spread them over
-threads that cost more than they save. It joins those of a call that is marked as small. It cannot
-compile a barrier in such a call, but a call that it may not inline does the same job.
+Unasked, it starts a block's loops apart, and spreads them over threads that cost more than they
+save: JAX 0.10 always, and JAX 0.12 in a large program. Both join the loops of a call that is marked
+as small. JAX 0.10 cannot compile a barrier in such a call, but a call that it may not inline does
+the same job.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from typing import Any
 import jax
 from jax import Array, lax
 
-_JOINS_UNASKED = jax.__version_info__ >= (0, 12)
+_JOINS_BARRIERS = jax.__version_info__ >= (0, 12)
 
 
 def _called(function: Callable[..., Any], **marks: str) -> Any:
@@ -22,9 +23,9 @@ def _called(function: Callable[..., Any], **marks: str) -> Any:
 
 def stored(array: Array) -> Array:
     """`array`, computed once for all its readers."""
-    return lax.optimization_barrier(array) if _JOINS_UNASKED else _called(lambda same: same)(array)
+    return lax.optimization_barrier(array) if _JOINS_BARRIERS else _called(lambda same: same)(array)
 
 
 def joined(function: Callable[..., Any]) -> Callable[..., Any]:
     # XLA aborts on a small call with an argument that nothing reads. The inner call reads them all.
-    return function if _JOINS_UNASKED else _called(_called(function), xla_cpu_small_call="true")
+    return _called(_called(function), xla_cpu_small_call="true")
