@@ -19,8 +19,6 @@ from ..kernels import (
     device_sizing,
     kernel,
     map_blocks,
-    map_lanes,
-    program,
     select_rows,
 )
 from ..margins import ExposureFunction
@@ -120,7 +118,7 @@ def simulate(
     return Batch(rows, n, size)
 
 
-@program(static_argnums=(0, 1))
+@kernel(static_argnums=(0, 1))
 def _pair_sampling_kernel(
     model: Model, width: int, blocks: Any, count: Array, stream: Array
 ) -> Rows:
@@ -132,7 +130,7 @@ def _pair_sampling_kernel(
             return Rows(*draw_failing(model, p, key, entry, ends))
         return Rows(*(draw_beyond(model, p, key, entry) if entry else model.draw(key, p, (BLOCK,))))
 
-    return map_lanes(draw, blocks, count, width)
+    return map_blocks(draw, blocks, count, width)
 
 
 def simulate_pairs(

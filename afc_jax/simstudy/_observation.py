@@ -74,6 +74,11 @@ class Observation:
         """Whether nothing but the share `censoring`, if any, hides a lifetime."""
         return self == Observation(censoring=self.censoring)
 
+    @property
+    def is_random(self) -> bool:
+        """Whether chance, beyond the lifetimes themselves, decides what is seen."""
+        return bool(self.censoring or self.dropout or len(set(self.follow_up)) > 1)
+
     def _around(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The last inspection before each time, or 0; and the first from then on, or infinity."""
         if self.step:

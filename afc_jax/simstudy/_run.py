@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import json
+import math
 import os
 import queue
 from collections.abc import Callable, Generator, Iterator
@@ -40,8 +41,10 @@ def _missing_chunks(folder: StudyFolder, study: Study, replicates: int) -> list[
             gaps.append(range(start, chunk["replicate"][0]))
             start = int(chunk["replicate"][-1]) + 1
         gaps.append(range(start, replicates))
+        # Chunks of one length end together, so that no worker waits long for the last.
+        step = math.ceil(replicates / math.ceil(replicates / cell.step))
         by_cell.append(
-            [(cell, gap[k : k + cell.step]) for gap in gaps for k in range(0, len(gap), cell.step)]
+            [(cell, gap[k : k + step]) for gap in gaps for k in range(0, len(gap), step)]
         )
     # Taking turns lets the workers compile different families at the same time.
     return [chunk for turn in itertools.zip_longest(*by_cell) for chunk in turn if chunk]

@@ -59,8 +59,9 @@ class Source(NamedTuple):
         rows = simulate_pairs(model, values, sample, stream, indices)
         if observation.is_only_censored and not share:
             return as_batch(rows)
-        generators = (np.random.default_rng([*stream, index]) for index in indices)
-        uniforms = np.stack([each.random((n, 4)).T for each in generators], axis=1)
+        uniforms = np.zeros((4, len(indices), n))
+        for place, index in enumerate(indices if observation.is_random else ()):
+            uniforms[:, place] = np.random.default_rng([*stream, index]).random((n, 4)).T
         limits = np.full(uniforms[2:].shape, np.inf)
         for member in model.members if share else ():
             hazards = -np.log1p(-uniforms[2 + member.column]) * (1 - share) / share
