@@ -315,21 +315,29 @@ class Model:
         return isinstance(self.link, CopulaLink) and isinstance(self.link.copula, PlainForm)
 
     def plain_log_likelihood(
-        self, p: Parameters, log_x: Array, log_y: Array, censored: Flags, unknown: Flags
-    ) -> Array:
+        self,
+        p: Parameters,
+        log_x: Array,
+        log_y: Array,
+        censored: Flags,
+        unknown: Flags = None,
+        stages: Stages = VALUES_ONLY,
+    ) -> Term:
         """`log_likelihood` at a tau of -1, which needs no slowed hazard, mixture or mirror."""
-        total, lives, copula = 0 * log_x, [], cast(Any, self.link).copula
-        for member, log_t in zip(self.members, (log_x, log_y), strict=True):
-            (log_rate, shape), margin, k = p.of(member.column), member.margin, member.column
-            hazard, log_slope = margin.hazards(u := log_t + log_rate, shape)
-            log_hazard = margin.log_cumulative(u, shape)
-            if unknown is not None:
-                hazard = jnp.where(unknown[k], 0.0, hazard)
-                log_hazard = jnp.where(unknown[k], -far(u), log_hazard)
-            seen = True if censored is None else ~censored[k]
-            total += jnp.where(seen, margin.log_hazard_scale(shape) + log_slope - log_t, 0.0)
-            lives.append(Spent(hazard, log_hazard, seen))
-        return total + copula.plain_term(*lives, p.theta)
+        p, seen = (
+            stages.terms(p),
+            (True, True) if censored is None else (~censored[0], ~censored[1]),
+        )
+
+        def alone(member: Member, log_t: Array) -> tuple[Term, Term, Term]:
+            margin, u, shape = stages.locate(member.margin, p.of(k := member.column), log_t)
+            return stages.run(
+                _spent, margin, log_t, seen[k], unknown and unknown[k], u=u, shape=shape
+            )
+
+        x, y = map(alone, self.members, (log_x, log_y))
+        copula = cast(Any, self.link).copula
+        return x[0] + y[0] + stages.run(_plain_term, copula, seen, x=x[1:], y=y[1:], theta=p.theta)
 
     def interval_log_likelihood(
         self,
@@ -396,6 +404,22 @@ def _own_terms(
     term, log_odds = stages.run(margin_terms, margin, log_t, flags, v=u, shape=shape)
     hazard = stages.run_by_hand(_hazard_at, log_odds=log_odds)
     return term if censored is None else term - hazard * censored, hazard, log_odds
+
+
+def _spent(
+    margin: MarginLaw, log_t: Array, seen: Any, unknown: Array | None, u: Array, shape: Bundle
+) -> tuple[Array, Array, Array]:
+    """A member's log hazard rate if it is seen, its cumulative hazard, and the log of that."""
+    (hazard, log_slope), log_hazard = margin.hazards(u, shape), margin.log_cumulative(u, shape)
+    if unknown is not None:
+        hazard = jnp.where(unknown, 0.0, hazard)
+        log_hazard = jnp.where(unknown, -far(u), log_hazard)
+    term = margin.log_hazard_scale(shape) + log_slope - log_t
+    return jnp.where(seen, term, 0.0), hazard, log_hazard
+
+
+def _plain_term(copula: PlainForm, seen: Any, x: Any, y: Any, theta: Array) -> Array:
+    return copula.plain_term(Spent(x[0], x[1], seen[0]), Spent(y[0], y[1], seen[1]), theta)
 
 
 def _x_terms(

@@ -9,7 +9,7 @@ import pytest
 from tiers import sweep
 
 from afc_jax import Pairs
-from afc_jax.data import sample_of
+from afc_jax.data import LOG_ZERO, sample_of
 from afc_jax.estimation import Rows
 from afc_jax.estimation.optimiser._derivatives import (
     Evaluation,
@@ -62,6 +62,35 @@ def test_every_kernel_agrees_with_jax_hessian(family, positive, censor):
         np.testing.assert_allclose(found.value[0], value, rtol=1e-13)
         np.testing.assert_allclose(found.gradient[0], gradient, rtol=1e-11)
         np.testing.assert_allclose(found.hessian[0], hessian, rtol=1e-11)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("family", "link", "thetas"),
+    [
+        ("weibull", "frailty", [1e-4, 2.0, 0.5, 50.0]),
+        ("weibull", "gumbel", [1.0, 2.0, 1.5, 50.0]),
+        sweep("lomax,loglogistic", "frank", [-50.0, -3.0, 0.0, 5.0]),
+        sweep("gamma,lognormal", "frailty", [1e-3, 2.0, 0.5, 50.0]),
+    ],
+)
+def test_a_plain_copulas_short_formula_has_the_general_ones_derivatives(family, link, thetas):
+    """Tasks at a tau of -1 take it, among others that cannot. Some members are not seen at all."""
+    model, generator = Model.of(family, link), np.random.default_rng(0)
+    logs, flags = 2 * generator.normal(size=(2, 4, 300)), generator.random((2, 4, 300)) < 0.3
+    logs[flags & (logs < -1)] = LOG_ZERO
+    taus = [-1.0, -0.5 if link == "frailty" else -1.0, -1.0, -1.0]
+    margins = dict(alpha=1.2, lam=1.7, gamma=0.7, nu=0.8)
+    tasks = [
+        model.parameters(margins | {"tau": tau, "theta": theta})
+        for tau, theta in zip(taus, thetas, strict=True)
+    ]
+    p, names = jax.tree.map(lambda *each: np.array(each), *tasks), [*margins, "theta"]
+    found, expected = (
+        row_derivatives(model, names, Rows(*logs, tuple(flags)), p, one_off)
+        for one_off in (False, True)
+    )
+    np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-8, equal_nan=False)
 
 
 def by_stages(row, rows):

@@ -17,12 +17,14 @@ from ...kernels import (
     Batch,
     Packed,
     by_rows,
+    concatenate,
     device_sizing,
     fold_blocks,
     in_lanes,
     kernel,
     map_blocks,
     map_lanes,
+    select_rows,
 )
 from ...margins import met_the_ceiling
 from ...model import Model, Parameters
@@ -101,15 +103,34 @@ def likelihood_kernel(
     return map_lanes(totals, tasks.tree, count, width)
 
 
-@kernel(static_argnums=(0, 1, 2))
+@kernel(static_argnums=(0, 1, 2, 3))
 def row_kernel(
-    model: Model, wanted: Wanted, width: int, blocks: tuple[Rows, Parameters], count: Array
+    model: Model,
+    wanted: Wanted,
+    is_plain: bool,
+    width: int,
+    blocks: tuple[Rows, Parameters],
+    count: Array,
 ) -> list[Array]:
+    stages = JetStages(model, wanted)
+
     def derivatives(block: tuple[Rows, Parameters]) -> list[Array]:
-        jet = JetStages(model, wanted).of_rows(*block)
+        jet = (stages.of_plain_rows if is_plain else stages.of_rows)(*block)
         return [jet.derivative(each) for each in wanted]
 
     return map_blocks(derivatives, blocks, count, width)
+
+
+def _by_row_kernels(model: Model, wanted: Wanted, rows: Rows, p: Parameters) -> Any:
+    """A task whose tau is held at -1 takes the copula's short formula, whatever the others take."""
+    is_plain = np.zeros(1, bool)
+    if model.has_plain_form and rows.spans is None and ("tau",) not in wanted:
+        is_plain = np.asarray(p.positive & (p.log_tau == 0))
+    if is_plain.all() or not is_plain.any():
+        return by_rows(functools.partial(row_kernel, model, wanted, bool(is_plain[0])), (rows, p))
+    kinds = np.flatnonzero(is_plain), np.flatnonzero(~is_plain)
+    parts = [_by_row_kernels(model, wanted, *select_rows((rows, p), each)) for each in kinds]
+    return select_rows(concatenate(parts), np.argsort(np.concatenate(kinds)))
 
 
 def _compiled_for(model: Model, names: Sequence[str]) -> tuple[Model, Wanted, list[int]]:
@@ -145,7 +166,7 @@ def row_derivatives(
         if one_off:
             return by_stages(model, up_to_second(names), rows, p)
         general, compiled, places = _compiled_for(model, names)
-        found: Any = by_rows(functools.partial(row_kernel, general, compiled), (rows, p))
+        found = _by_row_kernels(general, compiled, rows, p)
         return [found[k] for k in places]
 
     terms = terms_of(rows._replace(entry=None, weights=None))

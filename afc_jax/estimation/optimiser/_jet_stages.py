@@ -85,3 +85,9 @@ class JetStages(Stages):
             return self.model.log_likelihood(p, log_x, log_y, censored, exposure, stages=self)
         x, y = map(CensoringInterval._make, zip((log_x, log_y), censored, rows.spans, strict=True))
         return self.model.interval_log_likelihood(p, x, y, self)
+
+    def of_plain_rows(self, rows: Rows, p: Parameters) -> Jet:
+        """The same at a tau of -1, for a model that `has_plain_form` and rows without intervals."""
+        observed: Any = rows[:3]
+        log_x, log_y, censored = observed
+        return self.model.plain_log_likelihood(p, log_x, log_y, censored, stages=self)
