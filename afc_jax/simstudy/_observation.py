@@ -91,11 +91,12 @@ class Observation:
         """The end of follow-up is an inspection too. A lone terminal failure needs none."""
         ending, (lower, upper) = self.terminal.members, self._around(times)
         upper = np.minimum(upper, end)
+        first: np.ndarray = lost.min(axis=0)
         if len(ending) == 2:
-            lost = np.broadcast_to(lost.min(axis=0), lost.shape)
+            lost = np.broadcast_to(first, lost.shape)
         elif ending:
             k, lost = ending[0], lost.copy()
-            lost[1 - k] = np.minimum(lost.min(axis=0), times[k])
+            lost[1 - k] = np.minimum(first, times[k])
         last = np.where((lost >= end) & (end < np.inf), end, self._around(lost)[0])
         if len(ending) == 2:
             last = np.minimum(last, upper.min(axis=0))
