@@ -4,7 +4,7 @@
 
 FOLDER holds areds.csv (from the R package CopulaCenR) and annuities.csv (from CASdatasets, with
 each spouse's entry, exit and died). Both sides fit Clayton's model with Weibull margins. They take
-turns in one process, after a first turn that is not counted. Needs surpyval 0.30.
+turns in one process, after a first turn that is not counted. Needs surpyval.
 """
 
 import argparse

@@ -126,7 +126,7 @@ class Asker:
     def usual_times(self, longest: float) -> np.ndarray:
         """Round ones from the first failures to the last, as far as the data go."""
         ends = np.array([self.ask("quantile", k, [0.03, 0.9], False)[:, 0] for k in range(2)])
-        low, high = ends[:, 0].min(), ends[:, 1].max()
+        low, high = float(ends[:, 0].min()), float(ends[:, 1].max())
         if not high < longest:
             low, high = min(low, longest / (5 if self._sample.entry is None else 1.2)), longest
         return _round_times(max(low, high * 1e-6), high)

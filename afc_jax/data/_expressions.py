@@ -27,7 +27,12 @@ UFUNCS = {
     if isinstance(value, np.ufunc) and value.signature is None and value.nout == 1
 }
 UFUNCS |= {name: getattr(np, name) for name in ("abs", "log", "log2", "log10", "exp", "exp2")}
-COMPARISONS = {"Eq": np.equal, "NotEq": np.not_equal, "Lt": np.less, "LtE": np.less_equal}
+COMPARISONS: dict[str, np.ufunc] = {
+    "Eq": np.equal,
+    "NotEq": np.not_equal,
+    "Lt": np.less,
+    "LtE": np.less_equal,
+}
 COMPARISONS |= {"Gt": np.greater, "GtE": np.greater_equal}
 #: By the names of Python's syntax tree.
 OPERATORS = COMPARISONS | {

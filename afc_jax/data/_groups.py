@@ -30,7 +30,8 @@ def pairs_within(groups: np.ndarray, ranks: np.ndarray) -> GroupPairs:
             f"The groups have {count:,} pairs, as the largest has {sizes.max():,} members. Check "
             "the column of ids, or take a random part of each large group."
         )
-    starts, parts = np.cumsum(sizes) - sizes, []
+    starts: np.ndarray = np.cumsum(sizes) - sizes
+    parts = []
     for size in np.unique(sizes):
         first, second = np.triu_indices(size, int(size > 1))
         places = np.where(2 * (second - first) > size, [second, first], [first, second])

@@ -52,7 +52,7 @@ _MOST_NESTED = 20
 def to_json_values(value: Any) -> Any:
     """JSON has no infinity or NaN, so they become "inf" or "-inf" and None."""
     if isinstance(value, np.ndarray | np.generic):
-        if np.isfinite(value).all():
+        if np.isfinite(np.asarray(value)).all():
             return value.tolist()
         value = value.tolist()
     if isinstance(value, dict):

@@ -120,13 +120,14 @@ def joint_survival(
         _axes.span(k if log else np.append(k, k[1] / 1e3 + k[0]), log, 100)
         for k, log in zip(nodes, logs, strict=True)
     )
-    grid = np.maximum(np.stack(np.meshgrid(xs, ys), axis=-1), start)
-    fitted = np.exp(d.log_survival(grid) - d.log_survival(start))
-    least = np.nanmin(np.append(unaided, fitted.mean()))
+    grid: np.ndarray = np.maximum(np.stack(np.meshgrid(xs, ys), axis=-1), start)
+    fitted: np.ndarray = np.exp(d.log_survival(grid) - d.log_survival(start))
+    least: float = np.nanmin(np.append(unaided, fitted.mean()))
     levels = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(least, 1)
     levels = [level for level in levels if least < level < 1 - 1e-12]
     lines = ax.contour(xs, ys, fitted, levels, colors=_axes.MODEL, linewidths=1.1)
-    inside = [np.maximum(nodes[0], xs[0] / 2 * logs[0]), np.maximum(nodes[1], ys[0] / 2 * logs[1])]
+    lows = float(xs[0]) / 2 * logs[0], float(ys[0]) / 2 * logs[1]
+    inside = [each.clip(min=low) for each, low in zip(nodes, lows, strict=True)]
     ax.contour(*inside, unaided.T, levels, colors=_axes.DATA, linewidths=1.1, linestyles="--")
     _axes.set_scale(ax, "x", xs, logs[0])
     _axes.set_scale(ax, "y", ys, logs[1])

@@ -141,7 +141,8 @@ class Profile:
                 excess, strengths[inner], strengths[outer], xtol=1e-30, rtol=rtol
             )
 
-        ends = [end(inside[0], inside[0] - 1), end(inside[-1], inside[-1] + 1)]
+        first, last = int(inside[0]), int(inside[-1])
+        ends = [end(first, first - 1), end(last, last + 1)]
         return np.unique([*ends, *strengths[inside]])
 
     @cached_property

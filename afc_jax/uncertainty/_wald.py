@@ -161,11 +161,12 @@ class _Extremes:
         """Turn along the surface until the gradient points straight out of it."""
         points, owners, values = self._starts(numbers)
         sign, row = np.repeat([-1, 1], len(numbers)), np.tile(np.arange(len(numbers)), 2)
-        heights = np.nan_to_num(
+        heights: np.ndarray = np.nan_to_num(
             sign[:, None] * values[row], nan=-np.inf, posinf=np.inf, neginf=-np.inf
         )
-        best = heights.argmax(axis=1)
-        point, owner, height = points[row, best], owners[best], sign * values[row, best]
+        best: np.ndarray = heights.argmax(axis=1)
+        point, owner = points[row, best], owners[best]
+        height: np.ndarray = sign * values[row, best]
 
         def heights_at(points: np.ndarray, which: np.ndarray) -> np.ndarray:
             return sign[which] * self._values(points, owner[which], numbers[row[which]])
