@@ -46,9 +46,11 @@ class _Rule(NamedTuple):
     levels: tuple[int, int]
 
 
-_FOR_SURVIVALS = _Rule(60, 1e-9, (3, 6))
+# SciPy's estimate of the error is often a thousand times too small, and two coarse levels may agree
+# by chance. So these ask for more than they need.
+_FOR_SURVIVALS = _Rule(60, 1e-11, (4, 6))
 # A density may fall to 0 as a low power, and under strong dependence the cause changes abruptly.
-_FOR_FIRST_FAILURES = _Rule(np.inf, 1e-11, (4, 8))
+_FOR_FIRST_FAILURES = _Rule(np.inf, 1e-13, (5, 8))
 
 
 @program(static_argnums=(0, 1, 2, 3))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from fit_warnings import STRICT, allowing
 from risks import lives, watched
-from scipy import special
+from scipy import integrate, special
 from scipy_likelihood import survival_of
 from tiers import slow, sweep
 
@@ -58,6 +58,23 @@ def test_incidences_match_sums_over_the_joint_survival(family, link, tau, theta)
         np.testing.assert_allclose(found, stieltjes(survival, end, ages), 2e-6, 1e-8)
     ever = result.predict("incidence", [0, np.inf], level=None).estimate
     assert ever[0] == ever[2] == 0 and ever.sum() == pytest.approx(1, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("family", "link"), [("weibull", "frailty"), slow("lognormal,gamma", "slowed-gumbel")]
+)
+def test_no_quadrature_stops_at_a_chance_agreement(family, link):
+    random, log_t = np.random.default_rng(0), np.linspace(-30, np.log(30), 8001)
+    for _ in range(60):
+        values = dict(zip(WEIBULLS, np.exp(random.normal(0, 0.6, 4)), strict=True))
+        values |= {"tau": random.uniform(-1, 1), "theta": random.uniform(1.2, 6)}
+        result = known(family, link, **values)
+        ever = result.predict("incidence", np.inf, level=None).estimate
+        assert ever.sum() == pytest.approx(1, abs=1e-10)
+        survival = survival_of(family, **values, copula=link.removeprefix("slowed-"))
+        area = integrate.simpson(np.exp(log_t) * survival(np.exp(log_t), np.exp(log_t)), x=log_t)
+        rmst = result.predict("rmst", 30, of="series", level=None).estimate
+        np.testing.assert_allclose(rmst, area, 2e-9)
 
 
 @pytest.mark.parametrize("shape", [0.05, 1.0, 60.0])
