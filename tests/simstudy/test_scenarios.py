@@ -308,19 +308,31 @@ def test_a_study_resumes_extends_and_knows_its_own_folder(tmp_path, monkeypatch)
 
 
 def test_memory_does_not_grow_with_the_replicates(monkeypatch, request):
-    """Python keeps freed tuples until a full collection, so there is one before each chunk."""
-    run_chunk = _run.run_chunk
-    monkeypatch.setattr(_run, "run_chunk", lambda *chunk: (gc.collect(), run_chunk(*chunk))[1])
-    monkeypatch.setattr(_cells, "_ROWS_AT_ONCE", 2000)
-    gc.freeze()  # which makes them quick
-    request.addfinalizer(gc.unfreeze)
-    peaks = []
-    for replicates in (100, 400, 4000):
+    """Neither in the last chunks nor in the summary that follows them."""
+    run_chunk, read_chunk, peaks = _run.run_chunk, _folder._read_chunk, []
+
+    def measured(*chunk):
+        columns = run_chunk(*chunk)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        gc.collect()  # Python keeps freed tuples and cycles until a full collection
+        tracemalloc.reset_peak()
+        return columns
+
+    def last_peaks(replicates):
         tracemalloc.start()
         run_scenarios(TWO_ARMS, [20], PLAIN, ["alpha:arm"], replicates, workers=1, **QUIET)
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        of_summary = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    assert peaks[2] < peaks[1] + 100_000
+        # Now and then a chunk's peak includes a block of 128 kB that is freed late.
+        return np.array([min(peaks[-3:]), of_summary])
+
+    monkeypatch.setattr(_run, "run_chunk", measured)
+    monkeypatch.setattr(_folder, "_read_chunk", lambda path: (gc.collect(), read_chunk(path))[1])
+    monkeypatch.setattr(_cells, "_ROWS_AT_ONCE", 2000)
+    gc.freeze()  # which makes collections quick
+    request.addfinalizer(gc.unfreeze)
+    _compiling, few, many = map(last_peaks, (100, 400, 4000))
+    np.testing.assert_array_less(many, few + 100_000)
 
 
 @pytest.mark.slow
