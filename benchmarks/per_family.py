@@ -80,7 +80,7 @@ def microseconds_per_row(family: str) -> dict[str, float]:
     batch = draw()
     spec = Specification(model)
     at_truth = jax.tree.map(lambda value: np.full(size, value), model.parameters(TRUTH))
-    tasks = Task(at_truth, np.arange(size), Coordinates(spec).frames(describe(batch)).x_range)
+    tasks = Task(at_truth, np.arange(size), Coordinates(spec).frames(describe(batch), {}).x_range)
 
     def one_pass(order: int) -> float:
         wanted = tuple(names for names in up_to_second(list(model.declared)) if len(names) <= order)

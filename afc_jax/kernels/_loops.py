@@ -101,17 +101,6 @@ def map_blocks(
     return map_lanes(scheduled_if_tuned(function), tasks, count, width)
 
 
-def _read_block(rows: Tree, dataset: Array, block: Array, n: Array) -> tuple[Tree, Array]:
-    """A block of a data set, and weights of 1 for data and 0 for padding.
-
-    Padding repeats the block's first row, so it is as harmless as the data are.
-    """
-    is_data = jnp.arange(BLOCK) < n - block * BLOCK
-    values = _row(rows, dataset * lax.div(n + BLOCK - 1, BLOCK) + block)
-    values = jax.tree.map(lambda a: jnp.where(is_data, a, a[0]), values)
-    return values, is_data * 1.0
-
-
 def fold_blocks(
     add_block: Callable[[_Result, Tree, Array], _Result],
     initial: _Result,
@@ -119,10 +108,20 @@ def fold_blocks(
     dataset: Array,
     n: Array,
 ) -> _Result:
-    """Inside a kernel: fold `add_block(total, block, is_data)` over one data set's blocks."""
+    """Inside a kernel: fold `add_block(total, block, is_data)` over one data set's blocks.
+
+    `is_data` is 0 for padding, which repeats the block's first row and so is as harmless as that.
+    """
+    count = lax.div(n + BLOCK - 1, BLOCK)
 
     @scheduled_if_tuned
-    def step(block: Array, total: _Result) -> _Result:
-        return add_block(total, *_read_block(rows, dataset, block, n))
+    def add(total: _Result, block: Tree, index: Array) -> _Result:
+        is_data = jnp.arange(BLOCK) < n - index * BLOCK
+        padded = jax.tree.map(lambda a: jnp.where(is_data, a, a[0]), block)
+        return add_block(total, padded, is_data * 1.0)
 
-    return lax.fori_loop(0, lax.div(n + BLOCK - 1, BLOCK), step, initial)
+    def step(index: Array, total: _Result) -> _Result:
+        # Read here, as JAX 0.12.2 does not join loops that touch an array of 256 kB or more.
+        return add(total, _row(rows, dataset * count + index), index)
+
+    return lax.fori_loop(0, count, step, initial)
