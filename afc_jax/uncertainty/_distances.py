@@ -14,7 +14,7 @@ from jax import Array
 from numpy.polynomial import legendre
 
 from ..estimation import Rows, interval_hazards, member_hazards, member_log_times
-from ..kernels import by_rows, horner, kernel, map_blocks, map_lanes, program
+from ..kernels import by_rows, horner, kernel, map_blocks
 from ..margins import log1mexp
 from ..model import Member, Model, Values
 
@@ -90,19 +90,27 @@ def _excess_of_failures(model: Model, rows: Rows, values: Values, member: Member
 
 
 def _across(low: Array, high: Array, count: int) -> tuple[Array, np.ndarray]:
-    """Gauss's rule for the probability between two cumulative hazards, along a new first axis."""
+    """Gauss's rule for the probability between two cumulative hazards, along a new first axis.
+
+    Each node is the share that has failed of those who reached the first.
+    """
     nodes, weights = (each.reshape(-1, *[1] * low.ndim) for each in legendre.leggauss(count))
-    return low - jnp.log1p((nodes + 1) / 2 * jnp.expm1(low - high)), weights / 2
+    return -(nodes + 1) / 2 * jnp.expm1(low - high), weights / 2
 
 
-def _legendre(hazards: Array) -> Array:
-    """The orthonormal polynomials of the probability, along a new first axis."""
-    z = 1 - 2 * jnp.exp(-hazards)
+def _legendre(low: Array, failed: Array) -> list[Array]:
+    """The orthonormal polynomials of the probability, at the nodes of `_across`."""
+    z = 1 - 2 * jnp.exp(-low) * (1 - failed)
     powers = [legendre.leg2poly([0] * k + [(2 * k + 1) ** 0.5]) for k in range(_SMOOTH_DEGREE + 1)]
-    return jnp.stack([horner(list(each), z) + 0 * z for each in powers])
+    return [horner(list(each), z) + 0 * z for each in powers]
 
 
-@program(static_argnums=(0, 1))
+def _total(nodes: Array) -> Array:
+    """Along the first axis. XLA's own sums are slow on so few terms."""
+    return functools.reduce(jnp.add, nodes)
+
+
+@kernel(static_argnums=(0, 1))
 def _products_kernel(model: Model, width: int, blocks: Any, count: Array) -> list[Array]:
     """The Legendre products of the Rosenblatt transform, averaged over each row's intervals."""
 
@@ -110,22 +118,22 @@ def _products_kernel(model: Model, width: int, blocks: Any, count: Array) -> lis
         p, x_ends, y_ends = model.parameters(block[0]), jnp.stack(block[1]), jnp.stack(block[2])
         hazards = model.x.hazards(x_ends + p.x.log_rate, p.x.shape).cumulative
         low, high = jnp.where(x_ends < jnp.inf, hazards, jnp.inf)
-        x_hazards, weights = _across(low, jnp.maximum(high, low), _X_NODES)
-        inside = model.x.log_quantile(x_hazards, p.x.shape) - p.x.log_rate
-        x = model.exposure(p, jnp.clip(inside, x_ends[0], x_ends[1]))
+        failed, weights = _across(low, jnp.maximum(high, low), _X_NODES)
+        inside = model.x.log_quantile(low - jnp.log1p(-failed), p.x.shape) - p.x.log_rate
+        x, of_x = model.exposure(p, jnp.clip(inside, x_ends[0], x_ends[1])), _legendre(low, failed)
 
         # An interval that is just wide enough gives the density at a time that is seen.
         y_ends = y_ends.at[0].min(y_ends[1] - 1e-6 * model.y.bulk(p.y.shape)[1])[:, None]
         hazards = model.y_hazard(p, y_ends, x.slowed_hazard, x.log_ratio)
         low, high = jnp.where(y_ends < jnp.inf, hazards, jnp.inf)
         within = jnp.maximum(high - low, jnp.finfo(low.dtype).tiny)
-        shares = jax.nn.softmax(np.log(weights) + log1mexp(within) - low, axis=0)
-        y_hazards, weights = _across(low, low + within, _Y_NODES)
-        of_y = (_legendre(y_hazards) * weights).sum(axis=1)
-        means = (_legendre(x_hazards)[:, None] * (of_y * shares)).sum(axis=2)
-        return [means[degrees] for degrees in _PRODUCTS]
+        log_shares = np.log(weights) + log1mexp(within) - low
+        shares = jnp.exp(log_shares - functools.reduce(jnp.maximum, log_shares))
+        failed, weights = _across(low, low + within, _Y_NODES)
+        of_y = [_total(each * weights) * shares for each in _legendre(low, failed)]
+        return [_total(of_x[i] * of_y[j]) / _total(shares) for i, j in _PRODUCTS]
 
-    return map_lanes(expected, blocks, count, width)
+    return map_blocks(expected, blocks, count, width)
 
 
 def _expected_products(model: Model, rows: Rows, values: Values) -> np.ndarray:

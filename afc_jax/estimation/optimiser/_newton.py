@@ -34,6 +34,8 @@ _LARGEST_STEP = 4.0
 _SETTLED_STEP = 0.05
 # A run is rough enough when it stands to gain less than this share of its rival's lead.
 _SHARE_OF_LEAD = 0.25
+# A run that has taken this many steps is judged by its pace over as many as the second.
+_STEPS_OF_GRACE, _STEPS_OF_PACE = 30, 10
 # Problems are padded to the first, or to a multiple of the second, to share a compiled step.
 _LEAST_DIMENSION, _DIMENSION_STEP = 5, 8
 
@@ -171,13 +173,24 @@ def _padded(dimension: int) -> int:
     return dimension + -dimension % _DIMENSION_STEP
 
 
+def _are_outrun(values: np.ndarray, reach: np.ndarray, contests: int) -> np.ndarray:
+    """Whether another run in the same contest is already beyond each one's `reach`."""
+    best = np.fmax.reduce(values.reshape(-1, contests))
+    return reach < np.tile(best, len(values) // contests) - 1
+
+
 def ascend(
     evaluate: Callable[[np.ndarray, np.ndarray], Evaluation],
     starts: np.ndarray,
     problem: Problem,
     max_iterations: int = MAX_ITERATIONS,
+    contests: int | None = None,
 ) -> Ascent:
-    """Ascend from every start. `evaluate(points, which)` is asked only about unfinished ones."""
+    """Ascend from every start. `evaluate(points, which)` is asked only about unfinished ones.
+
+    The starts may belong in turn to some `contests`, of each of which only the winner matters. A
+    run that creeps along a ridge then stops, if at that pace it could not win.
+    """
     size, dimension = starts.shape
     padded = _padded(dimension)
     starts, problem = _resized((np.clip(starts, problem.lower, problem.upper), problem), padded)
@@ -191,7 +204,16 @@ def ascend(
     width = max(device_sizing().width, 16 if padded <= 8 else 1)
     lanes = min(device_sizing().lanes, 8 * width)  # each is copied, whether or not it is in use
     ascent, advance = state.tree, functools.partial(newton_kernel, width)
-    for _ in range(max_iterations):
+    earlier = unseen.value
+    for step in range(max_iterations):
+        if contests and not step % _STEPS_OF_PACE:
+            values = ascent.at_point.value.copy()
+            if step >= _STEPS_OF_GRACE:
+                with np.errstate(invalid="ignore"):
+                    reach = values + (values - earlier) * (max_iterations - step) / _STEPS_OF_PACE
+                is_running = ascent.status == RUNNING
+                ascent.status[is_running & _are_outrun(values, reach, contests)] = STALLED
+            earlier = values
         which = np.flatnonzero(ascent.status == RUNNING)
         if not which.size:
             break

@@ -74,14 +74,15 @@ class Runs:
         tolerance: float = TOLERANCE,
         max_iterations: int = MAX_ITERATIONS,
         keeping: int | None = None,
+        contests: int | None = None,
     ) -> Maxima:
-        """Ascend from each start, in its frame. The coordinate `keeping` stays at its start.
+        """`ascend` from each start, in its frame. The coordinate `keeping` stays at its start.
 
         Newton's steps stick where a spline would begin to fall. Such a run starts again behind a
         barrier that fades, and so slides along that edge.
         """
         if not self.spec.splines:
-            return self._ascend(starts, frame, tolerance, max_iterations, keeping)
+            return self._ascend(starts, frame, tolerance, max_iterations, keeping, 0.0, contests)
         steps = min(max_iterations, _BARRIER_STEPS)
         maxima = self._ascend(starts, frame, tolerance, steps, keeping)
         least = self.objective.least_slopes(maxima.point, frame)
@@ -122,6 +123,7 @@ class Runs:
         max_iterations: int,
         keeping: int | None,
         barrier: float = 0.0,
+        contests: int | None = None,
     ) -> Maxima:
         coordinates, size = self.coordinates, len(starts)
         lower, upper = np.tile(coordinates.lower, (size, 1)), np.tile(coordinates.upper, (size, 1))
@@ -144,6 +146,7 @@ class Runs:
                 np.full(size, self.rival),
             ),
             max_iterations,
+            contests,
         )
         gradient = ascent.at_point.gradient
         with np.errstate(all="ignore"):
@@ -198,6 +201,7 @@ class Runs:
             tolerance,
             most_steps,
             keeping,
+            contests=len(starts[0]),
         )
         return highest(in_parts(maxima, len(starts)))
 
