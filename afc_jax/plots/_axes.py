@@ -23,7 +23,7 @@ from ..model import Values
 from ..uncertainty import stopped_follow_up
 
 MODEL, DATA, CENSORED = "#c4442d", "#2f6690", "#d98e04"
-MAX_POINTS = 5000
+MAX_POINTS, Y_LABEL_WIDTH = 5000, 45
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -81,7 +81,8 @@ def legend(ax: Axes, **options: Any) -> None:
 def label(ax: Axes, x: str, y: str, title: str = "", width: int = 55) -> None:
     """A column named "$ in" or "a_b" is not mathematics."""
     ax.set_xlabel(textwrap.fill(x, width, max_lines=3), **_LITERAL)
-    ax.set_ylabel(textwrap.fill(y, 45, max_lines=2), **_LITERAL)
+    lines = (textwrap.fill(each, Y_LABEL_WIDTH, max_lines=2) for each in y.split("\n", 1))
+    ax.set_ylabel("\n".join(lines), **_LITERAL)
     ax.set_title(textwrap.fill(title, width, max_lines=3), fontsize="medium", **_LITERAL)
 
 

@@ -209,7 +209,8 @@ def contrast(
     x, y, title = _words(what, level, options)
     y = f"ratio of {y}" if scale == "ratio" else f"difference in {y}"
     if sides[1]:
-        y += f": {sides[0] or 'each'} {'over' if scale == 'ratio' else 'minus'} {sides[1]}"
+        compared = f"{sides[0] or 'each'} {'over' if scale == 'ratio' else 'minus'} {sides[1]}"
+        y += ":" + (" " if len(y + compared) + 2 <= _axes.Y_LABEL_WIDTH else "\n") + compared
     if scale == "ratio":
         _axes.set_ratio_scale(ax, "y", table[["estimate", "lower", "upper"]].to_numpy())
     _axes.label(ax, x, y, title)

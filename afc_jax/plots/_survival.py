@@ -115,17 +115,24 @@ def joint_survival(
     sample, d, remark = _axes.at_mean_covariates(result)
     ax, (*nodes, unaided) = _axes.axes_or_new(ax), data.joint_survival(sample)
     choices, start = log if isinstance(log, tuple) else (log, log), np.array([k[0] for k in nodes])
-    logs = [_axes.wants_log(each, choice) for each, choice in zip(nodes, choices, strict=True)]
-    xs, ys = (
-        _axes.span(k if log else np.append(k, k[1] / 1e3 + k[0]), log, 100)
-        for k, log in zip(nodes, logs, strict=True)
-    )
-    grid: np.ndarray = np.maximum(np.stack(np.meshgrid(xs, ys), axis=-1), start)
-    fitted: np.ndarray = np.exp(d.log_survival(grid) - d.log_survival(start))
-    least: float = np.nanmin(np.append(unaided, fitted.mean()))
+
+    def fitted_at(xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+        grid = np.maximum(np.stack(np.meshgrid(xs, ys), axis=-1), start)
+        return np.exp(d.log_survival(grid) - d.log_survival(start))
+
+    at_nodes = fitted_at(*nodes).T
+    least: float = np.nanmin(np.append(unaided, at_nodes.mean()))
     levels = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(least, 1)
     levels = [level for level in levels if least < level < 1 - 1e-12]
-    lines = ax.contour(xs, ys, fitted, levels, colors=_axes.MODEL, linewidths=1.1)
+    # The axes end just past the last contour, or an outlier would crowd all into a corner.
+    is_within = np.fmax(unaided, at_nodes) >= min(levels, default=0)
+    shown = nodes[0][: is_within[:, 0].sum() + 1], nodes[1][: is_within[0].sum() + 1]
+    logs = [_axes.wants_log(each, choice) for each, choice in zip(shown, choices, strict=True)]
+    xs, ys = (
+        _axes.span(k if log else np.append(k, k[1] / 1e3 + k[0]), log, 100)
+        for k, log in zip(shown, logs, strict=True)
+    )
+    lines = ax.contour(xs, ys, fitted_at(xs, ys), levels, colors=_axes.MODEL, linewidths=1.1)
     lows = float(xs[0]) / 2 * logs[0], float(ys[0]) / 2 * logs[1]
     inside = [each.clip(min=low) for each, low in zip(nodes, lows, strict=True)]
     ax.contour(*inside, unaided.T, levels, colors=_axes.DATA, linewidths=1.1, linestyles="--")

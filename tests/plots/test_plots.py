@@ -36,6 +36,13 @@ def test_contours_enclose_the_shares_that_they_state(result):
     assert shares == pytest.approx([0.8, 0.5, 0.2], abs=0.03)
 
 
+def test_an_outlier_does_not_crowd_the_joint_survival_into_a_corner(result):
+    xy = np.vstack([result.xy, [60.0, 0.01]])
+    ax = plots.joint_survival(fit(xy, "exponential", dependence="none"), log=False)
+    for column, limits in zip(xy.T, (ax.get_xlim(), ax.get_ylim()), strict=True):
+        assert np.quantile(column, 0.8) < limits[1] < np.quantile(column, 0.99)
+
+
 def test_curves_are_the_fitted_model(result):
     alpha, gamma, tau = result.params.values()
     y, survival = plots.conditional_survival(result, at=[1.0]).lines[0].get_data()

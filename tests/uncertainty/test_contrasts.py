@@ -161,7 +161,7 @@ def test_the_plot_of_a_contrast_draws_its_table(result):
     ax = plots.contrast(result, "rmst", [0.5, 1], ax=Figure().subplots(), of="x", **ARMS)
     table = result.contrast("rmst", [0.5, 1], of="x", **ARMS)
     assert ax.lines[0].get_ydata() == pytest.approx(table.estimate.to_numpy())
-    assert ax.get_ylabel().replace("\n", " ").endswith("arm 1, age 60 minus arm 0")
+    assert ax.get_ylabel().splitlines()[-1] == "arm 1, age 60 minus arm 0"
     ax = plots.contrast(result, "failure", ax=Figure().subplots(), scale="ratio", level=None)
     assert ax.get_yscale() == "log" and ax.get_ylabel() == "ratio of failure: x over y"
 
