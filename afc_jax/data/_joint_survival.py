@@ -14,6 +14,8 @@ from ._turnbull import turnbull
 
 _MOST_PAIRS, _MOST_STEPS, _SETTLED_GAIN = 20_000, 400, 1e-7
 _NODES, _FEW_AT_RISK = 12, 5
+# Larger products leave the cache, and BLAS shares them among threads that cost more than they save.
+_ROWS_AT_ONCE = 400
 
 
 class JointSurvival(NamedTuple):
@@ -67,10 +69,17 @@ def joint_survival(sample: Sample, x_nodes: np.ndarray | None = None) -> JointSu
     beyond = map(_shares, nodes, entry, np.inf + entry)
     entered = list(map(np.maximum, beyond, intervals))  # a failure may lie at its very entry
 
+    counts = 1.0 * sample.counts
+    pieces = [slice(k, k + _ROWS_AT_ONCE) for k in range(0, len(counts), _ROWS_AT_ONCE)]
+
     def weighed(masses: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
         """The rows' summed log probabilities, and that sum's slope in each cell's mass."""
-        chances = np.einsum("ij,ij->i", x @ masses, y)
-        return sample.counts @ np.log(chances), (x * (sample.counts / chances)[:, None]).T @ y
+        total, slopes = 0.0, np.zeros(masses.shape)
+        for rows in pieces:
+            chances = np.einsum("ij,ij->i", x[rows] @ masses, y[rows])
+            total += counts[rows] @ np.log(chances)
+            slopes += (x[rows] * (counts[rows] / chances)[:, None]).T @ y[rows]
+        return total, slopes
 
     masses, reached = _independent(sample, nodes), -np.inf
     for _ in range(_MOST_STEPS):
@@ -87,6 +96,6 @@ def joint_survival(sample: Sample, x_nodes: np.ndarray | None = None) -> JointSu
         & (np.where(sample.flags[:, k], lower[k], np.inf)[:, None] >= nodes[k])
         for k in range(2)
     )
-    known = (1.0 * sample.counts * x.T) @ y >= min(_FEW_AT_RISK, sample.size)
+    known = (counts * x.T) @ y >= min(_FEW_AT_RISK, sample.size)
     with np.errstate(invalid="ignore"):
         return JointSurvival(nodes[0], nodes[1], np.where(known, survival / survival[0, 0], np.nan))
