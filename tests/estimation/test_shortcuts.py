@@ -8,6 +8,8 @@ from fit_warnings import STRICT, WRONG_SIGN, allowing
 
 from afc_jax import AFCGamma, Censored, compare, fit
 from afc_jax.estimation import Search, highest
+from afc_jax.estimation.optimiser._derivatives import Evaluation
+from afc_jax.estimation.optimiser._newton import Problem, ascend
 from afc_jax.fitting import record_of
 from afc_jax.uncertainty._bootstrap import bootstrap
 
@@ -33,6 +35,22 @@ def test_members_censored_at_time_zero_do_not_count_as_lives_that_go_on(float64)
     xy[:50, 0] = seen[:50, 0] = 0
     record = record_of(fit(xy, "weibull", observed=seen, dependence="none"))
     assert Search.of(record.spec, record.sample).statistics.timed.tolist() == [[147, 197]]
+
+
+def test_a_creeping_run_stops_only_if_it_cannot_win_its_contest(float64):
+    """Along a ridge, height - 1 / x, each step is of the greatest length and gains ever less."""
+    heights, steps = np.array([0.0, 0.0, -5.0, 5.0]), np.zeros(4)
+
+    def evaluate(points, which):
+        steps[which] += 1
+        return Evaluation(
+            heights[which] - 1 / points[:, 0], points**-2, -2 * points[..., None] ** -3
+        )
+
+    ones, column = np.ones(4), np.ones((4, 1))
+    problem = Problem(column, 1e9 * column, column < 0, 1e-4 * ones, 0 * ones, -np.inf * ones)
+    ascend(evaluate, column, problem, 100, contests=2)
+    assert steps.tolist() == [100, 30, 30, 100]
 
 
 @pytest.mark.slow
