@@ -23,7 +23,7 @@ from ..data import (
     upper_faults,
 )
 from ..margins import finite_exp, underflow_to_zero
-from ..model import UNSLOWED_VALUES, VALUES_ONLY, CensoringInterval, draw_beyond, log_or_zero
+from ..model import CensoringInterval, ReversibleStages, draw_beyond, log_or_zero
 from ._common import LifetimeDistribution, public
 from ._inputs import as_flags, as_float_array, as_pairs, is_concrete
 from ._joint import AFCDistribution
@@ -48,7 +48,7 @@ def _interval_log_likelihood(d: AFCDistribution, lower: Array, upper: Array, sig
         for k, logs in enumerate(d._logs(p, times))
     )
     possible = ((upper >= lower) & (upper > 0) & (lower < jnp.inf)).all(-1)
-    result = d._model.interval_log_likelihood(p, x, y, UNSLOWED_VALUES if sign else VALUES_ONLY)
+    result = d._model.interval_log_likelihood(p, x, y, ReversibleStages(unslowed=sign != 0))
     result = jnp.where(possible, underflow_to_zero(result), -jnp.inf)
     return d._checked(jnp.where(jnp.isnan(lower + times).any(-1), jnp.nan, result), -math.inf)
 

@@ -21,11 +21,10 @@ from ..margins import (
     underflow_to_zero,
 )
 from ..model import (
-    UNSLOWED_VALUES,
-    VALUES_ONLY,
     GivenY,
     Model,
     Parameters,
+    ReversibleStages,
     TailDependence,
     Values,
     YState,
@@ -239,11 +238,11 @@ class AFCDistribution(LifetimeDistribution):
         remoteness = lax.stop_gradient(jnp.abs(logs[0]) + jnp.abs(logs[1]))  # or else inf, or NaN
         log_x, log_y = self._logs(p, xy)
         model, using = self._for_many_points(p, log_x)
+        stages = ReversibleStages(unslowed=sign != 0)
         if sign == -1 and model.has_plain_form:
             model = replace(model, x=model.x.for_many_points()) if using else model
-            result = model.plain_log_likelihood(p, log_x, log_y, flags, unknown)
+            result = model.plain_log_likelihood(p, log_x, log_y, flags, unknown, stages)
         else:
-            stages = UNSLOWED_VALUES if sign else VALUES_ONLY
             result = model.log_likelihood(p, log_x, log_y, flags, using, unknown, stages)
         result += jnp.where(met_the_ceiling(result), -jnp.inf, 0.0)
         # Zero in a sound row. Stored, or XLA would repeat its tests for each parameter's gradient.

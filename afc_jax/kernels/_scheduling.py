@@ -42,6 +42,8 @@ def _needed_steps(program: FlatProgram) -> tuple[list[Step], collections.Counter
 
 def _run_step(equation: core.JaxprEqn, arguments: list[Array]) -> list[Array]:
     primitive, parameters = equation.primitive, equation.params
+    if primitive.name == "optimization_barrier":  # what is stored is decided here
+        return arguments
     if primitive.name in SUBSTITUTES and np.size(arguments[0]) >= _LEAST_SIZE:
         return [SUBSTITUTES[primitive.name](*arguments)]
     if primitive.name in _LOOPS:

@@ -27,7 +27,9 @@ from ._registry import NAMED_MARGINS as NAMED_MARGINS
 from ._registry import PAPER_FAMILIES as PAPER_FAMILIES
 from ._registry import margin_of as margin_of
 from ._roots import solve_increasing as solve_increasing
+from ._special import Sloped as Sloped
 from ._special import capped as capped
+from ._special import exp_less_one as exp_less_one
 from ._special import finite_exp as finite_exp
 from ._special import log1mexp as log1mexp
 from ._special import log_ceiling as log_ceiling
@@ -37,6 +39,7 @@ from ._special import open_uniform as open_uniform
 from ._special import smallest_safe as smallest_safe
 from ._special import softpluses as softpluses
 from ._special import underflow_to_zero as underflow_to_zero
+from ._special import with_slopes as with_slopes
 from ._spline import Spline as Spline
 from ._spline import SplineLaw as SplineLaw
 from ._spline_basis import basis as basis

@@ -10,24 +10,36 @@ from ._exponential import Exponential
 from ._law import Hazards
 from ._named import NamedMargin
 from ._roots import solve_increasing
-from ._special import EULER, capped, log_ceiling, log_failure, softpluses
+from ._special import (
+    EULER,
+    capped,
+    exp_less_one,
+    log_ceiling,
+    log_failure,
+    smallest_safe,
+    softpluses,
+)
 
 # The trapezium rule over the log of a unit exponential E, for T = log(1 + E / shape).
 _LOG_HAZARDS = np.arange(-36, 4, 0.25)
 _WEIGHTS = 0.25 * np.exp(_LOG_HAZARDS - np.exp(_LOG_HAZARDS))
 # Beyond this u the hazard is at its ceiling for any shape.
 _FAR = 8.0
+# Beyond this t, e^t - 1 is e^t.
+_LATE = 40.0
 
 
 def _hazards(u: Array, shape: Array) -> tuple[Hazards, Array]:
     """With the log of the cumulative hazard."""
     u = jnp.where(u > _FAR, _FAR, u)
     t = jnp.exp(u)
-    log_cumulative = capped(jnp.log(shape) + t + log_failure(t, u))
     # A product keeps the hazard exactly linear in the shape, and in halves none of it overflows.
     most = softpluses(log_ceiling(t) - jnp.log(shape))[0]
-    half = jnp.expm1(jnp.where(t > most, most, t) / 2)
-    return Hazards(shape * half * (half + 2), u + t), log_cumulative
+    half = exp_less_one(jnp.where(t > most, most, t) / 2)
+    early, late = t < smallest_safe(t), t > _LATE
+    log_growth = jnp.log(jnp.where(early | late, 1.0, half) * jnp.where(late, 1.0, half + 2))
+    log_growth = jnp.where(early, u, jnp.where(late, t, log_growth))
+    return Hazards(shape * half * (half + 2), u + t), capped(jnp.log(shape) + log_growth)
 
 
 def _mean_and_squared_cv(shape: Array) -> tuple[Array, Array]:

@@ -9,7 +9,14 @@ from jax import Array
 
 from ._law import Hazards
 from ._named import NamedMargin
-from ._normal import LOG_ROOT_2_PI, normal_hazards, normal_log_odds, normal_score, upper_score
+from ._normal import (
+    LOG_ROOT_2_PI,
+    normal_hazards,
+    normal_log_cumulative,
+    normal_log_odds,
+    normal_score,
+    upper_score,
+)
 from ._special import LOG_2, log1mexp, log_ceiling
 
 
@@ -40,6 +47,9 @@ class LogNormal(NamedMargin):
 
     def log_odds(self, u: Array, shape: Array) -> Array:
         return normal_log_odds(_score(u, shape))
+
+    def log_cumulative(self, u: Array, shape: Array) -> Array:
+        return normal_log_cumulative(_score(u, shape))
 
     def log_time_at_odds(self, log_odds: Array, shape: Array) -> Array:
         return normal_score(log_odds) / shape

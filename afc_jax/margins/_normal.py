@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from .._promotion import with_standard_promotion
 from ..kernels import horner
-from ._special import softpluses
+from ._special import smallest_safe, softpluses
 
 LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 # From here on the asymptotic series of Mills' ratio is exact, and erfc may soon underflow.
@@ -52,6 +52,16 @@ def upper_score(hazard: Array) -> Array:
 def _upper_score_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     z = upper_score(*primals)
     return z, tangents[0] * jnp.exp(-normal_hazards(z)[1])
+
+
+def normal_log_cumulative(z: Array) -> Array:
+    """The log of the cumulative hazard, which is Phi(z) where it underflows."""
+    cumulative = normal_hazards(z)[0]
+    minute = cumulative < smallest_safe(z)
+    inverse = 1 / jnp.where(minute, -z, _FAR)
+    mills = horner(_MILLS_SERIES[:9], inverse**2) * inverse
+    log_density = jnp.where(minute, -z * z / 2 - LOG_ROOT_2_PI, 0.0)
+    return jnp.log(jnp.where(minute, mills, cumulative)) + log_density
 
 
 def normal_log_odds(z: Array) -> Array:

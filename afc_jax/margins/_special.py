@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,23 @@ LOG_2 = math.log(2)
 EULER = 0.5772156649015329
 #: A Weibull law's shape times its standard deviation of log T.
 WEIBULL_SPREAD = math.pi / math.sqrt(6)
+
+
+#: A value, and its slope in each argument but any flags that follow.
+Sloped = tuple[Array, tuple[Array, ...]]
+
+
+def with_slopes(function: Callable[..., Sloped]) -> Callable[..., Array]:
+    """An elementwise function that gives its own slopes, from what its value needs anyway."""
+    value_of = jax.custom_jvp(lambda *arguments: function(*arguments)[0])
+
+    @value_of.defjvp
+    @with_standard_promotion
+    def _(primals, tangents):  # type: ignore[no-untyped-def]
+        value, slopes = function(*primals)
+        return value, functools.reduce(jnp.add, map(jnp.multiply, slopes, tangents))
+
+    return value_of
 
 
 def log_ceiling(like: AnyArray) -> float:
@@ -71,6 +89,13 @@ def softpluses(u: Array) -> tuple[Array, Array]:
 def _softpluses_jvp(primals, tangents):  # type: ignore[no-untyped-def]
     rising, falling = sigmoids(*primals)
     return softpluses(*primals), (rising * tangents[0], -falling * tangents[0])
+
+
+@with_slopes
+def exp_less_one(x: Array) -> Sloped:
+    """`expm1`, whose slope needs no second exponential, and so has only absolute precision."""
+    value = jnp.expm1(x)
+    return value, (value + 1,)
 
 
 def log1mexp(x: Array) -> Array:

@@ -31,8 +31,8 @@ from ._parameters import stand_in_for_zero as stand_in_for_zero
 from ._registry import LINK_NAMES as LINK_NAMES
 from ._registry import LINKS as LINKS
 from ._registry import link_of as link_of
-from ._stages import UNSLOWED_VALUES as UNSLOWED_VALUES
 from ._stages import VALUES_ONLY as VALUES_ONLY
+from ._stages import ReversibleStages as ReversibleStages
 from ._stages import Stage as Stage
 from ._stages import Stages as Stages
 from .copulas._user import Copula as Copula

@@ -26,7 +26,7 @@ from ..margins import (
 )
 from ._interval_censoring import CensoringInterval, Share, share_of
 from ._link import Link
-from ._mixture import Part, observed_term
+from ._mixture import Part, censored_term
 from ._parameters import Flags, MarginValues, Parameters
 from ._stages import Stages, Term
 from .copulas._law import CopulaLaw, mirrored, zeros_like
@@ -61,11 +61,10 @@ def _copula_term(
     log_ratio = jnp.zeros_like(slowed) if log_ratio is None else log_ratio
     conditional = copula.at_odds if copula.reads_odds else copula.conditional
     law = conditional(slowed, mirrored(positive, log_odds), theta)
-
-    def survival() -> Part:
-        return Part._make(jnp.where(positive, *pair) for pair in zip(*law[:2], strict=True))
-
-    return observed_term(law.density, survival, log_ratio, censored)
+    if censored is None:
+        return law.density.mixed(log_ratio)
+    survival = Part._make(jnp.where(positive, *pair) for pair in zip(*law[:2], strict=True))
+    return censored_term(law.density, survival, log_ratio, censored)
 
 
 class _Condition(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ..kernels import Jet
 from ..margins import MarginLaw
@@ -68,9 +68,24 @@ class Stages:
         return False
 
 
-class _Unslowed(Stages):
+class ReversibleStages(Stages):
+    """For values whose gradient will be taken in reverse, as in NUTS.
+
+    Each input of a stage is stored, and so is its slope, which XLA would otherwise work out again
+    for every parameter.
+    """
+
+    def __init__(self, unslowed: bool) -> None:
+        self._unslowed = unslowed
+
+    def run(self, stage: Stage, owner: Any, *context: Any, **inputs: Term) -> Any:
+        def stored(each: Array) -> Array:
+            return lax.optimization_barrier(each) if jnp.ndim(each) else each
+
+        return super().run(stage, owner, *context, **jax.tree.map(stored, inputs))
+
     def is_unslowed(self, log_tau: Term) -> bool:
-        return True
+        return self._unslowed
 
 
-VALUES_ONLY, UNSLOWED_VALUES = Stages(), _Unslowed()
+VALUES_ONLY = Stages()

@@ -11,10 +11,10 @@ from ..kernels import Jet
 from ..margins import Exposure, MarginLaw, TimeMargin, probability_rule
 from ._interval_censoring import CensoringInterval, Share, across_interval, far
 from ._link import Link
-from ._mixture import Part, hazard_increment, observed_term
+from ._mixture import Part, censored_term, hazard_increment
 from ._parameters import Flags, MarginValues, Parameters
 from ._stages import Stages, Term
-from ._time_mixture import MixtureShape, TimeMixture, log_survival_ratio
+from ._time_mixture import MixtureShape, TimeMixture, log_survival_tilt
 
 #: At this log time a tail that is a power is one to rounding error.
 _POWER_TAIL = 40.0
@@ -30,13 +30,13 @@ def _y_term(
     log_ratio: Array,
 ) -> Array:
     """Y's part of the log-likelihood, at v = log(beta(x) y)."""
-
-    def survival() -> Part:
-        hazards = margin.hazards(v, shape)
-        return Part(-hazards.cumulative, log_survival_ratio(margin, v, hazards, shape, positive))
-
     density = Part(margin.log_density(v, shape) - log_y, margin.log_tilt(v, shape, positive))
-    return observed_term(density, survival, log_ratio, censored)
+    if censored is None:
+        return density.mixed(log_ratio)
+    hazards = margin.hazards(v, shape)
+    log_tilt, is_excess = log_survival_tilt(margin, v, hazards, shape, positive)
+    survival = Part(-hazards.cumulative, log_tilt)
+    return censored_term(density, survival, log_ratio, censored, is_excess)
 
 
 def _interval_part(

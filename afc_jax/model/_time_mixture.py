@@ -12,21 +12,24 @@ from ..margins import (
     TimeMargin,
     capped,
     open_uniform,
-    softpluses,
     solve_increasing,
 )
 from ._mixture import log_mixture
 
 
-def log_survival_ratio(
+def log_survival_tilt(
     margin: TimeMargin, u: Array, hazards: Hazards, shape: Array, positive: Array
-) -> Array:
-    """log(second part's survival / G(t)) = log(1 + e t h(t)), which would cancel for e < 0."""
+) -> tuple[Array, Array | bool]:
+    """The second part's survival over G(t), as `log_mixture` takes it: a log tilt and `is_excess`.
+
+    That ratio is 1 + e t h(t), which would cancel for e < 0.
+    """
     log_scale = jnp.log(margin.exponent(shape, jnp.array(False))) + margin.log_hazard_scale(shape)
-    ratio = softpluses(capped(log_scale + hazards.log_rate))[0]
-    if margin.allows_positive:
-        return jnp.where(positive, margin.positive_log_survival_ratio(u, shape), ratio)
-    return ratio
+    excess = capped(log_scale + hazards.log_rate)
+    if not margin.allows_positive:
+        return excess, True
+    ratio = margin.positive_log_survival_ratio(u, shape)
+    return jnp.where(positive, ratio, excess), jnp.logical_not(positive)
 
 
 class MixtureShape(NamedTuple):
@@ -50,7 +53,7 @@ class TimeMixture(MarginLaw):
         """To full relative precision in both tails."""
         margin, (own, positive, log_ratio) = self._own, shape
         first = margin.hazards(u, own)
-        tilt = log_survival_ratio(margin, u, first, own, positive)
+        tilt, is_excess = log_survival_tilt(margin, u, first, own, positive)
         second = jnp.where(positive, first.cumulative - tilt, margin.second_hazard(u, own))
         cdf = jnp.expm1(log_ratio) * jnp.expm1(-first.cumulative)
         cdf -= jnp.exp(log_ratio) * jnp.expm1(-second)
@@ -58,7 +61,7 @@ class TimeMixture(MarginLaw):
         cumulative = jnp.where(
             lower,
             -jnp.log1p(-jnp.where(lower, cdf, 0.5)),
-            first.cumulative - log_mixture(log_ratio, tilt),
+            first.cumulative - log_mixture(log_ratio, tilt, is_excess),
         )
         return Hazards(cumulative, self.log_density(u, shape) + cumulative)
 

@@ -7,7 +7,6 @@ what it expects given only the row's entry. Nothing is drawn at random, and each
 import functools
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -95,7 +94,7 @@ def _across(low: Array, high: Array, count: int) -> tuple[Array, np.ndarray]:
     Each node is the share that has failed of those who reached the first.
     """
     nodes, weights = (each.reshape(-1, *[1] * low.ndim) for each in legendre.leggauss(count))
-    return -(nodes + 1) / 2 * jnp.expm1(low - high), weights / 2
+    return -jnp.expm1(low - high) * (nodes + 1) / 2, weights / 2
 
 
 def _legendre(low: Array, failed: Array) -> list[Array]:

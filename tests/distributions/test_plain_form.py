@@ -59,6 +59,20 @@ def test_values_and_gradients_agree_from_tail_to_tail(families, link):
     assert np.isfinite(jax.tree.leaves(slopes))[:, np.isfinite(plain)].all()
 
 
+@pytest.mark.parametrize("link", ["frailty", slow("gumbel"), slow("frank")])
+def test_single_precision_loses_only_its_own_digits(link):
+    random, n = np.random.default_rng(1), 2000
+    xy, censored = np.exp(random.normal(-1, 2, (n, 2))), random.random((n, 2)) < 0.4
+    values = dict.fromkeys(["alpha", "gamma"], np.ones(n))
+    values["theta"] = random.choice([k for k in THETAS[link] if abs(k) <= 20], n)
+    run = jax.jit(lambda *k: terms(["exponential"] * 2, link, jax.grad, k[0], -1.0, k[1], censored))
+    rounded = jax.tree.map(np.float32, (values, xy))
+    expected = run(*jax.tree.map(np.float64, rounded))
+    with jax.enable_x64(False):
+        found = run(*rounded)
+    np.testing.assert_allclose(jax.tree.leaves(found), jax.tree.leaves(expected), 2e-4, 2e-4)
+
+
 @pytest.mark.parametrize(("link", "tau"), [("gumbel", 1.0), slow("clayton180", -1.0)])
 def test_a_very_early_failure_keeps_its_gradient_under_a_known_tau(link, tau):
     """There the copula's density is minute, which the mixture of a slowed one divides by."""

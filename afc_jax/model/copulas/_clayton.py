@@ -11,7 +11,17 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ...margins import Exposure, Parameter, log1mexp, log_failure, softpluses, solve_increasing
+from ...margins import (
+    Exposure,
+    Parameter,
+    Sloped,
+    exp_less_one,
+    log1mexp,
+    log_failure,
+    softpluses,
+    solve_increasing,
+    with_slopes,
+)
 from .._interval_censoring import SPENT, Share
 from .._mixture import Part
 from .._stages import Stages, Term
@@ -75,6 +85,31 @@ def _weights(
     return moved.log_gain, moved.log_slope - moved.log_gain, -_times(theta, moved.hazard)
 
 
+@with_slopes
+def _plain_term(x: Array, y: Array, theta: Array, x_seen: Array, y_seen: Array) -> Sloped:
+    """Of the two cumulative hazards."""
+    x_leads = x > y
+    more, less = jnp.where(x_leads, x, y), jnp.where(x_leads, y, x)
+    # log(e^(theta x) + e^(theta y) - 1) has a form for each regime in which it does not cancel.
+    weak = theta * less < math.log(2)
+    kept, gap = jnp.where(weak, less, 0.0), jnp.where(weak, -more, less - more)
+    share, fall = -exp_less_one(-theta * less), exp_less_one(theta * gap)
+    factor = jnp.where(weak, fall, fall + 1)
+    part, inverse = jnp.log1p(share * factor), 1 / (1 + share * factor)
+    part_slope = (less * (1 - share) * factor + share * (fall + 1) * gap) * inverse
+
+    seen, both = jnp.asarray(x_seen, x.dtype) + y_seen, x_seen & y_seen
+    lag = jnp.where(jnp.where(x_leads, y_seen, x_seen), more - less, 0.0) + seen * kept
+    value = both * jnp.log1p(theta) - more - kept - (1 / theta + seen) * part - theta * lag
+    pull = (1 + seen * theta) * inverse
+    on_more, on_less = pull * jnp.where(weak, 1 - share, 1.0), pull * (fall + 1)
+    return value, (
+        theta * x_seen - jnp.where(x_leads, on_more, on_less),
+        theta * y_seen - jnp.where(x_leads, on_less, on_more),
+        (part / theta - part_slope) / theta - seen * part_slope - lag + both / (1 + theta),
+    )
+
+
 @dataclass(frozen=True)
 class Clayton(Rotatable, PlainForm):
     name = "frailty"
@@ -88,18 +123,7 @@ class Clayton(Rotatable, PlainForm):
         return Conditional(*_tails(moved.hazard, moved.log_rest, theta), density)
 
     def plain_term(self, x: Spent, y: Spent, theta: Array) -> Array:
-        x_leads = x.hazard > y.hazard
-        more, less = (jnp.where(x_leads, *k) for k in ((x.hazard, y.hazard), (y.hazard, x.hazard)))
-        high, low = _times(theta, more), _times(theta, less)
-        # log(e^high + e^low - 1) - high has a form for each regime in which it does not cancel.
-        weak = low < math.log(2)
-        factor = jnp.expm1(jnp.where(weak, -high, low - high)) + ~weak
-        part = jnp.log1p(-jnp.expm1(-low) * factor)
-        rest = part + jnp.where(weak, low, 0.0)
-        term = -more - jnp.where(weak, less, 0.0) - part / theta
-        term -= jnp.where(x.seen, rest + jnp.where(x_leads, 0.0, high - low), 0.0)
-        term -= jnp.where(y.seen, rest + jnp.where(x_leads, high - low, 0.0), 0.0)
-        return term + jnp.where(x.seen & y.seen, jnp.log1p(theta), 0.0)
+        return _plain_term(x.hazard, y.hazard, theta, x.seen, y.seen)
 
     def inverse(
         self, hazard: Array, wanted: Array, theta: Array, log_ratio: Array | None = None

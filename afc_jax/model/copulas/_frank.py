@@ -4,20 +4,33 @@ That formula cancels at a large theta, and is 0 / 0 at independence. Here every 
 `log_mean_exp`'s exponential, so that only sums of logarithms are left.
 """
 
+import math
 from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from ...margins import Parameter, softpluses
+from ...kernels import horner
+from ...margins import Parameter, Sloped, softpluses, with_slopes
 from ._law import Conditional, PlainForm, Spent
 from ._special import complements, log_mean_exp, part
 from ._two_tailed import TwoTailedCopula
 
 #: Beyond this, Debye's integrand adds nothing.
 _DEBYE_END = 45.0
+_FALL_SERIES = [(-1) ** k * (k + 1) / math.factorial(k + 2) for k in range(12)]
+
+
+@with_slopes
+def _mean_decay(x: Array) -> Sloped:
+    """(1 - e^-x) / x, for x from about 0 up."""
+    small, decay = x < 0.25, jnp.exp(-x)
+    near, inverse = jnp.where(small, x, 0.25), 1 / jnp.where(small, 0.25, x)
+    fall = jnp.where(small, horner(_FALL_SERIES, near), ((1 - decay) * inverse - decay) * inverse)
+    fall = lax.optimization_barrier(fall)  # or XLA would repeat the series for each reader
+    return decay + x * fall, (-fall,)
 
 
 @dataclass(frozen=True)
@@ -51,19 +64,26 @@ class Frank(TwoTailedCopula, PlainForm):
         )
 
     def plain_term(self, x: Spent, y: Spent, theta: Array) -> Array:
-        failed = -jnp.expm1(-y.hazard)
-        u, p = theta * jnp.exp(-x.hazard), theta * jnp.exp(-y.hazard)
-        at_u, at_p, at_not_p, whole = (log_mean_exp(-k) for k in (u, p, theta * failed, theta))
-        # The formula's denominator over theta, as a sum of two positive terms.
-        lead = p - u + at_p - at_not_p - y.hazard
-        small = jnp.exp(jnp.where(lead > 0, -lead, lead))
-        log_sum = jnp.log(jnp.where(lead > 0, failed * small + 1, failed + small))
-        log_scale = log_sum + jnp.where(lead > 0, lead, 0.0) - p + at_not_p
-        x_part, y_part = jnp.where(x.seen, -u, at_u), jnp.where(y.seen, -p, at_p)
-        neither = -whole - log_mean_exp(log_scale - whole)
-        rest = jnp.where(x.seen | y.seen, -log_scale, neither)
-        rest += jnp.where(x.seen & y.seen, whole - log_scale, 0.0)
-        return x_part + y_part + rest - x.hazard - y.hazard
+        is_negative = theta < 0
+        size, u, p = jnp.where(is_negative, -theta, theta), jnp.exp(-x.hazard), jnp.exp(-y.hazard)
+        at_u, at_p, at_not_p, at_one = (_mean_decay(size * k) for k in (u, p, 1 - p, 1))
+        # The formula's denominator over theta is a sum of two terms, with these exponents. It is
+        # never far below the larger exponential, so 1 - p needs no relative precision.
+        first = jnp.where(is_negative, size * (u + p), -size * u)
+        second = jnp.where(is_negative, size, -size * p)
+        leads, terms = first > second, (p * at_p, (1 - p) * at_not_p)
+        ratio = jnp.exp(jnp.where(leads, second - first, first - second))
+        log_scale = jnp.where(leads, first, second) + jnp.log(
+            jnp.where(leads, terms[0] + ratio * terms[1], ratio * terms[0] + terms[1])
+        )
+        whole = jnp.log(at_one) + is_negative * size
+        joint = jnp.where(is_negative, log_scale - whole, whole - log_scale)  # |theta| C
+        either = x.seen | y.seen
+        factor = jnp.where(x.seen, 1.0, at_u) * jnp.where(y.seen, 1.0, at_p)
+        term = jnp.log(factor / jnp.where(either, 1.0, _mean_decay(joint)))
+        term -= theta * ((x.seen | is_negative) * u + (y.seen | is_negative) * p)
+        term -= jnp.where(either, log_scale, whole + is_negative * joint)
+        return term + jnp.where(x.seen & y.seen, whole - log_scale, 0.0) - x.hazard - y.hazard
 
     @jax.jit(static_argnums=0)
     def kendall_tau(self, theta: Array) -> Array:
