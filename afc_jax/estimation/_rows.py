@@ -100,6 +100,4 @@ def as_batch(rows: Rows, one_off: bool = False) -> Batch[Rows]:
 def batch_of(*samples: Sample, one_off: bool = False) -> Batch[Rows]:
     """A user's data, of one size and kind: `one_off` if asked, or if small. Needs float64."""
     rows = concatenate(list(map(Rows.of, samples))) if samples[1:] else Rows.of(samples[0])
-    # A kernel gains less where the host must sum its rows.
-    most_rows = _ONE_OFF_ROWS if rows.is_plain else 2 * _ONE_OFF_ROWS
-    return as_batch(rows, one_off or len(samples[0].times) <= most_rows)
+    return as_batch(rows, one_off or len(samples[0].times) <= _ONE_OFF_ROWS)

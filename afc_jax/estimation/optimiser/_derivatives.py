@@ -121,15 +121,15 @@ def row_kernel(
     return map_blocks(derivatives, blocks, count, width)
 
 
-def _by_row_kernels(model: Model, wanted: Wanted, rows: Rows, p: Parameters) -> Any:
-    """A task whose tau is held at -1 takes the copula's short formula, whatever the others take."""
+def _by_row_kernels(model: Model, wanted: Wanted, short: bool, rows: Rows, p: Parameters) -> Any:
+    """A task whose tau is held at -1 may take the `short` formula, whatever the others take."""
     is_plain = np.zeros(1, bool)
-    if model.has_plain_form and rows.spans is None and ("tau",) not in wanted:
+    if short and model.has_plain_form and rows.spans is None and ("tau",) not in wanted:
         is_plain = np.asarray(p.positive & (p.log_tau == 0))
     if is_plain.all() or not is_plain.any():
         return by_rows(functools.partial(row_kernel, model, wanted, bool(is_plain[0])), (rows, p))
     kinds = np.flatnonzero(is_plain), np.flatnonzero(~is_plain)
-    parts = [_by_row_kernels(model, wanted, *select_rows((rows, p), each)) for each in kinds]
+    parts = [_by_row_kernels(model, wanted, short, *select_rows((rows, p), each)) for each in kinds]
     return select_rows(concatenate(parts), np.argsort(np.concatenate(kinds)))
 
 
@@ -155,18 +155,19 @@ def summed_derivatives(
 
 
 def row_derivatives(
-    model: Model, names: Sequence[str], rows: Rows, p: Parameters, one_off: bool
+    model: Model, names: Sequence[str], rows: Rows, p: Parameters, one_off: bool, short: bool = True
 ) -> Sequence[np.ndarray]:
     """Each of those `up_to_second`, in every row.
 
     The rows and the results have shape (tasks, n); a parameter has that, or one value to a task.
+    A copula's `short` formula is faster, but is one more kernel to compile.
     """
 
     def terms_of(rows: Rows) -> Any:
         if one_off:
             return by_stages(model, up_to_second(names), rows, p)
         general, compiled, places = _compiled_for(model, names)
-        found = _by_row_kernels(general, compiled, rows, p)
+        found = _by_row_kernels(general, compiled, short, rows, p)
         return [found[k] for k in places]
 
     terms = terms_of(rows._replace(entry=None, weights=None))

@@ -174,7 +174,7 @@ def _padded(dimension: int) -> int:
 
 
 def _are_outrun(values: np.ndarray, reach: np.ndarray, contests: int) -> np.ndarray:
-    """Whether another run in the same contest is already beyond each one's `reach`."""
+    """Whether another run in the same contest is well beyond each one's `reach` already."""
     best = np.fmax.reduce(values.reshape(-1, contests))
     return reach < np.tile(best, len(values) // contests) - 1
 

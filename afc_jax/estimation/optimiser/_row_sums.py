@@ -106,7 +106,7 @@ class RowSums:
         some = select_rows(self.rows, (models.dataset, rows))
         # A flexible margin has so many parameters that one kernel would compile for minutes.
         by_stages = self._batch.one_off or spec.model.is_flexible
-        terms = row_derivatives(spec.model, names, some, p, by_stages)
+        terms = row_derivatives(spec.model, names, some, p, by_stages, short=bool(spec.slopes))
         if spec.splines and barrier is not None:
             terms = self._with_barrier(terms, names, p, barrier)
         if not curved:
