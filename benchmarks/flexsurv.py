@@ -7,9 +7,9 @@ flexsurv fits recurrence and death apart. We do so too, and also fit them jointl
 Both sides go from a table in memory to standard errors, and take turns.
 """
 
+import argparse
 import statistics
 import subprocess
-import sys
 import timeit
 import warnings
 
@@ -61,4 +61,6 @@ def main(rscript: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rscript")
+    main(parser.parse_args().rscript)

@@ -4,7 +4,7 @@
 
 One model serves both sides: 1,000 pairs, one chain of 500 + 500 steps from the truth, a dense mass
 matrix. A figure is the least bulk ESS of any parameter over the seconds, compiling left out: the
-mean over five seeds.
+mean over five seeds. All the families take half an hour.
 """
 
 import functools
@@ -59,10 +59,9 @@ def race(family: str, truth: dict, *data) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    found = {
-        (family, setting): race(family, *arguments)
-        for family in likelihood.chosen_families(__doc__)
-        for setting, arguments in likelihood.settings(family, N).items()
-    }
-    table = pd.DataFrame(found).T
-    print(table.round(0).assign(ratio=(table.afc_jax / table["typed out"]).round(2)).to_string())
+    for family in likelihood.chosen_families(__doc__):
+        settings = likelihood.settings(family, N)
+        table = pd.DataFrame({name: race(family, *each) for name, each in settings.items()}).T
+        ratio = table.afc_jax / table["typed out"]
+        print(f"{family}: mean ratio {ratio.mean():.2f}")
+        print(table.round(0).assign(ratio=ratio.round(2)).to_string(), end="\n\n", flush=True)

@@ -97,7 +97,9 @@ WITHOUT_COLD = {
         "kernels._kernel._CPU_OPTIONS.pop('xla_backend_optimization_level', None)",
     ),
     "pilot search": (
-        "fit(afc_jax.Pairs(data(10**6), covariates={'z': np.arange(1e6)}), 'weibull', formula='z')",
+        # One optimiser run is not trusted under a heavy tail, so here the whole search is spared.
+        "fit(afc_jax.Pairs(data(10**6), covariates={'z': np.arange(1e6)}),"
+        " 'loglogistic', formula='z')",
         "estimation.search._pilot._LARGEST_SHARE = 0",
     ),
     "compiling in the background": (
