@@ -15,10 +15,8 @@ import timeit
 import jax
 import likelihood
 import pandas as pd
-import typed_out
 
 N, STEPS, TURNS = 1000, 2000, 9
-SIDES = {"afc_jax": likelihood.ours, "typed out": typed_out.log_likelihood}
 #: By heading, the operations that it counts, as XLA names them.
 COUNTED = {
     "passes": "fusion",
@@ -39,7 +37,7 @@ def steps(rows, family: str, start: dict, *data) -> dict:
 def profile(family: str, *arguments) -> pd.DataFrame:
     programs = {
         side: jax.jit(functools.partial(steps, rows, family)).lower(*arguments).compile()
-        for side, rows in SIDES.items()
+        for side, rows in likelihood.SIDES.items()
     }
 
     def microseconds(program) -> float:
@@ -50,9 +48,10 @@ def profile(family: str, *arguments) -> pd.DataFrame:
     table = {}
     for side, program in programs.items():
         table[side] = {"microseconds": round(statistics.median(turn[side] for turn in turns), 1)}
+        text = program.as_text()
         for heading, names in COUNTED.items():
             on_rows = rf"\[{N}[\d,]*\]\S* (?:{names})\("
-            table[side][heading] = len(re.findall(on_rows, program.as_text()))
+            table[side][heading] = len(re.findall(on_rows, text))
     return pd.DataFrame(table).T
 
 

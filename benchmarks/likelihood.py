@@ -32,6 +32,9 @@ def ours(family: str, p: dict, xy: jax.Array, censored: jax.Array | None) -> jax
     return (d if censored is None else Censored(d, censored)).log_prob(xy)
 
 
+SIDES = {"afc_jax": ours, "typed out": typed_out.log_likelihood}
+
+
 def total(rows, family: str, p: dict, xy: jax.Array, censored, load) -> jax.Array:
     if load is not None:
         p = p | {name: p[name] * jnp.exp(p[f"{name}:load"] * load) for name in ("alpha", "gamma")}
@@ -55,11 +58,11 @@ def settings(family: str, n: int) -> dict[str, tuple]:
 def nanoseconds(family: str) -> pd.DataFrame:
     calls = {}
     for setting, arguments in settings(family, N).items():
-        for side, rows in (("typed out", typed_out.log_likelihood), ("afc_jax", ours)):
+        for side, rows in SIDES.items():
             compiled = jax.jit(jax.value_and_grad(functools.partial(total, rows, family)))
             calls[setting, side] = functools.partial(compiled, *arguments)
         np.testing.assert_allclose(
-            calls[setting, side]()[0], calls[setting, "typed out"]()[0], 1e-3
+            calls[setting, "afc_jax"]()[0], calls[setting, "typed out"]()[0], 1e-3
         )
     seconds = {name: [] for name in calls}
     for _ in range(TURNS):

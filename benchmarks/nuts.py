@@ -18,7 +18,6 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pandas as pd
-import typed_out
 from numpyro.infer import NUTS, init_to_value
 
 N, STEPS, TURNS = 1000, 500, 5
@@ -51,7 +50,7 @@ def per_second(run, seed: int) -> float:
 
 def race(family: str, truth: dict, *data) -> dict[str, float]:
     runs = {}
-    for side, rows in (("afc_jax", likelihood.ours), ("typed out", typed_out.log_likelihood)):
+    for side, rows in likelihood.SIDES.items():
         program = jax.jit(functools.partial(chain, rows, family, truth))
         runs[side] = functools.partial(program.lower(data, jax.random.key(0)).compile(), data)
     turns = [{side: per_second(run, seed) for side, run in runs.items()} for seed in range(TURNS)]
