@@ -2,10 +2,11 @@
 
 python benchmarks/calibration.py WHAT [--datasets N]
 
-WHAT is coverage, wald, tests, notes, extrapolation, coefficients or bands.
+WHAT is coverage, wald, tests, notes, extrapolation, coefficients, bands or grids.
 """
 
 import argparse
+import functools
 import warnings
 
 import jax
@@ -153,18 +154,18 @@ def extrapolation(datasets: int) -> None:
 SLOPES = np.array([[0.0, 0.5, -0.4], [0.3, 0.3, 0.2]])
 
 
-def law_at(family: str, tau: float, table: pd.DataFrame) -> AFCMixed:
+def law_at(family: str, tau: float, table: pd.DataFrame, theta: float | None = None) -> AFCMixed:
     alpha, gamma = np.exp(SLOPES @ [np.ones(len(table)), table.load, table.hot])
-    return AFCMixed(family, family, alpha, 1.5, gamma, 2.0, tau)
+    return AFCMixed(family, family, alpha, 1.5, gamma, 2.0, tau, theta)
 
 
-def regressions(family: str, tau: float, share: float, datasets: int):
+def regressions(family: str, tau: float, share: float, datasets: int, theta: float | None = None):
     """Fits of 200 pairs, whose follow-up ends at a uniform time that censors `share` on average."""
 
     def drawn(n, index):
         random = np.random.default_rng(index)
         table = pd.DataFrame({"load": random.normal(size=n), "hot": random.integers(2, size=n)})
-        xy = np.asarray(law_at(family, tau, table).sample(jax.random.key(index)))
+        xy = np.asarray(law_at(family, tau, table, theta).sample(jax.random.key(index)))
         return table, xy, random.random((n, 1))
 
     _, xy, uniform = drawn(10**5, 10**6)
@@ -174,7 +175,8 @@ def regressions(family: str, tau: float, share: float, datasets: int):
         pairs = Pairs(
             np.minimum(xy, last * uniform), censored=xy > last * uniform, covariates=table
         )
-        yield fit(pairs, family, formula="load + hot"), table, last
+        link = "frailty" if theta else None
+        yield fit(pairs, family, formula="load + hot", link=link), table, last
 
 
 def coefficients(datasets: int) -> None:
@@ -230,10 +232,32 @@ def bands(datasets: int) -> None:
         print(f"{family}, tau {tau}, {share:.0%} censored, {len(covered)}: {rates}", flush=True)
 
 
+def grids(datasets: int) -> None:
+    """Under a frailty, series bands for 200 pairs at three times: at once, and time by time.
+
+    Only the first has enough points for the bands' shortcut by gradients.
+    """
+    for family, share in (("weibull", 0.3), ("loglogistic", 0.8)):
+        covered = []
+        for result, table, last in regressions(family, -1.0, share, datasets, theta=2.0):
+            times = last * np.array([0.1, 0.25, 1.0])
+            truth = np.ravel(law_at(family, -1.0, table, 2.0).series_reliability(times[:, None]).T)
+            ask = functools.partial(result.predict, "series", newdata=table)
+            apart = pd.concat(map(ask, times)).sort_values(["row", "at"])
+            covered.append(
+                {
+                    way: np.mean((band.lower <= truth) & (truth <= band.upper))
+                    for way, band in {"at once": ask(times), "time by time": apart}.items()
+                }
+            )
+        rates = (100 * pd.DataFrame(covered).mean()).round(2).to_dict()
+        print(f"{family}, {share:.0%} censored: {rates}", flush=True)
+
+
 if __name__ == "__main__":
     studies = {
         study.__name__: study
-        for study in (coverage, wald, tests, notes, extrapolation, coefficients, bands)
+        for study in (coverage, wald, tests, notes, extrapolation, coefficients, bands, grids)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=studies)
