@@ -19,9 +19,6 @@ import numpy as np
 from scipy import stats
 
 from afc_jax import FitResult, FitWarning, Pairs, fit
-from afc_jax.estimation import places_of
-from afc_jax.fitting import record_of
-from afc_jax.uncertainty import Question, Target
 
 N, THETA, EFFECT, CENSORED, Q = 200, 2.0, 0.5, 0.3, -0.5
 ARM = np.arange(N) % 2
@@ -40,25 +37,15 @@ def lifetimes(family: str, random: np.random.Generator, count: int) -> np.ndarra
     return LOG_LOGISTIC.isf(survival ** (1 / effect))
 
 
-def ratio_interval(result: FitResult, time: float) -> np.ndarray:
-    """As `interval` gives it for a function of the distribution, but for many models at once."""
-    record = record_of(result)
-    places, pairs = places_of(record.sample, {"arm": [0, 1]})[1], np.arange(2)
-    question = Question(
-        "hazard", 0, np.array([time]), places, np.zeros((2, 2)), False, False, pairs
-    )
-    target = Target("", lambda rows: np.diff(question.under_each(record.spec, rows, pairs))[:, 0])
-    return np.exp(result.interval(target, method="wald")[1:])
-
-
 def hits_of(result: FitResult) -> dict[str, bool]:
     law, effect = LOG_LOGISTIC, result.coefficients.loc[("alpha", "arm")]
     hits = {"factor": effect.factor_lower <= EFFECT <= effect.factor_upper}
     if result.family == "gengamma":
         law = GENGAMMA
         treated, control = (law.pdf(t) / law.sf(t) for t in law.median() * np.array([EFFECT, 1]))
-        lower, upper = ratio_interval(result, law.median())
-        hits["hazard ratio"] = lower <= EFFECT * treated / control <= upper
+        arms = {"newdata": {"arm": [1]}, "versus": {"arm": [0]}}
+        ratio = result.contrast("hazard", law.median(), **arms, of="x", scale="ratio").iloc[0]
+        hits["hazard ratio"] = ratio.lower <= EFFECT * treated / control <= ratio.upper
     band = result.predict("survival", law.ppf(SHARES), {"arm": [0]}, of="x")
     for survival, lower, upper in zip(1 - SHARES, band.lower, band.upper, strict=True):
         hits[f"survival of {survival:.0%}"] = lower <= survival <= upper
