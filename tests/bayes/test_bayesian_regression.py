@@ -6,7 +6,8 @@ import pytest
 from numpyro import handlers
 from numpyro.infer import MCMC, NUTS
 from regressions import FORMULA, pairs_of, study
-from scipy import stats
+from scipy import special, stats
+from scipy_likelihood import hessian, joint_loglik
 
 from afc_jax import FitWarning, afc_model, fit, fit_bayes
 
@@ -72,23 +73,43 @@ def test_the_posterior_matches_numerical_integration(own):
     )
 
 
+def flat_prior_posterior(table, centre):
+    """The means and SDs of a shared Weibull's six coefficients and tau, by importance sampling."""
+    north = table.site == "north"
+    terms = np.column_stack([np.ones(len(table)), table.load, north, table.load * north])
+    xy, censored = table[["x", "y"]].to_numpy(), ~table[["x_seen", "y_seen"]].to_numpy()
+
+    def loglik(point):
+        log_rate, shape = terms @ point[:4], np.exp(terms[:, [0, 2]] @ point[4:6])
+        return joint_loglik("weibull", xy, censored, [log_rate] * 2, [shape] * 2, point[6])
+
+    covariance = np.linalg.inv(-hessian(loglik, centre, 1e-4))
+    proposal = stats.multivariate_t(centre, covariance, df=8, seed=0)
+    points = proposal.rvs(20_000)
+    points = points[np.abs(points[:, 6]) < 1]
+    weights = special.softmax([loglik(each) for each in points] - proposal.logpdf(points))
+    assert 1 / np.sum(weights**2) > 10_000
+    mean = weights @ points
+    return mean, np.sqrt(weights @ (points - mean) ** 2)
+
+
 @pytest.mark.sweep
-def test_units_and_origins_change_nothing_and_the_mle_is_near(tmp_path):
+def test_units_and_origins_change_nothing_and_the_posterior_is_scipys(tmp_path):
     table, formula = study(), {"alpha": "load * site", "lam": "site"}
     options = {"formula": formula, "shared": True, **QUIET}
     usual = fit_bayes(pairs_of(table), "weibull", **options)
     moved = table.assign(load=2020 + 1e3 * table.load, x=table.x * 1e6, y=table.y * 1e6)
     moved = fit_bayes(pairs_of(moved), "weibull", **options)
     assert usual.converged and moved.converged
-    found, mle = usual.table, usual.mle.coefficients
+    found, mle = usual.table, usual.mle
     for name, factor in (("alpha:load:site[T.north]", 1e3), ("lam:site[T.north]", 1), ("tau", 1)):
         assert factor * moved.table["mean"][name] == pytest.approx(
             found["mean"][name], abs=0.12 * found.sd[name]
         )
-    np.testing.assert_allclose(
-        (found["mean"][: len(mle)].values - mle.estimate) / mle.se, 0, atol=0.25
-    )
-    np.testing.assert_allclose(found.sd[: len(mle)], mle.se, rtol=0.12)
+    # The priors are all but flat here. The shape's mean lies a fifth of an error below its MLE.
+    mean, sd = flat_prior_posterior(table, np.append(mle.coefficients.estimate, mle.params["tau"]))
+    np.testing.assert_allclose((found["mean"].iloc[: len(mean)] - mean) / sd, 0, atol=0.1)
+    np.testing.assert_allclose(found.sd.iloc[: len(sd)], sd, rtol=0.1)
     usual.save(tmp_path / "posterior.nc")
     assert list(az.from_netcdf(tmp_path / "posterior.nc")["posterior"]["lam_term"].values) == [
         "Intercept",
