@@ -1,7 +1,7 @@
 """Warranty data: a few failures among a great many pairs that survived."""
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, stats
 from scipy_likelihood import PEERS, joint_loglik
 
 from afc_jax import Pairs
@@ -48,6 +48,28 @@ def best_under_the_time_link(family, pairs, start):
         return -failures - pairs.weights[-1] * survivor
 
     return _highest(loss, np.log([start[name] for name in ("alpha", "gamma", "lam", "nu")]))
+
+
+def best_under_clayton180(pairs, start):
+    """SciPy's highest log-likelihood, with Weibull margins, from these parameters."""
+
+    def loss(point):
+        rates, shapes, theta = np.exp(point[:2]), np.exp(point[2:4]), np.exp(point[4])
+        failed = stats.weibull_min.cdf(pairs.xy, shapes, scale=1 / rates)
+        densities = stats.weibull_min.logpdf(pairs.xy, shapes, scale=1 / rates)
+        both = (np.sum(failed**-theta, axis=1) - 1) ** (-1 / theta)
+        partner_failed = (both[:, None] / failed) ** (1 + theta)
+        seen = ~pairs.censored
+        ties = (
+            np.log1p(both - failed.sum(axis=1)),
+            np.sum(np.log1p(-partner_failed), axis=1, where=seen),
+            np.log((1 + theta) * partner_failed.prod(axis=1) / both),
+        )
+        terms = np.sum(densities, axis=1, where=seen) + np.choose(seen.sum(axis=1), ties)
+        return -pairs.weights @ terms
+
+    names = "alpha", "gamma", "lam", "nu", "theta"
+    return _highest(loss, np.log([start[name] for name in names]))
 
 
 def _highest(loss, start):
